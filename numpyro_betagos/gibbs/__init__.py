@@ -1,0 +1,1 @@
+"""The sampler in pure JAX, one sequence at a time."""

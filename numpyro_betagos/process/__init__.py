@@ -1,0 +1,1 @@
+"""The prior: pairing labels, their distributions and their theory."""
