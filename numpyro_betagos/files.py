@@ -1,0 +1,160 @@
+"""Write results safely: atomically, reproducibly, and with users' text kept as text."""
+
+import gzip
+import hashlib
+import os
+import re
+import secrets
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_ROWS_PER_BLOCK = 50_000
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+# A leading double quote counts too: readers strip it, which would uncover a formula.
+_FORMULA = re.compile(r'\s*[=+\-@"\uff1d\uff0b\uff0d\uff20]')
+_HARMLESS = re.compile(r"[+-]|[+-]([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
+
+
+def refuse_existing(paths: Iterable[str | os.PathLike[str]]) -> None:
+    """Raise ``FileExistsError`` if any of the paths is taken, so that long work can fail early."""
+    for path in paths:
+        if os.path.lexists(path):
+            raise FileExistsError(
+                f"{path} already exists. Choose another place, or replace it with "
+                "--overwrite (overwrite=True in Python)."
+            )
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str], *, overwrite: bool = False) -> Iterator[Path]:
+    """Give a temporary path that becomes ``path`` only if the block succeeds.
+
+    The temporary path keeps the suffix, from which many writers take the format. Missing parent
+    folders are made.
+
+    Raises:
+        FileExistsError: if ``path`` exists, before or after the block, without ``overwrite``.
+    """
+    target = Path(path)
+    if target.is_dir():
+        raise IsADirectoryError(f"{target} is a folder. Give the name of a file.")
+    if not overwrite:
+        refuse_existing([target])
+    target.parent.mkdir(parents=True, exist_ok=True)
+    temporary = target.with_name(f".partial-{secrets.token_hex(6)}-{target.name[-40:]}")
+    try:
+        yield temporary
+        with open(temporary, "rb+") as stream:
+            os.fsync(stream.fileno())
+        _publish(temporary, target, overwrite)
+    except OSError as error:
+        if error.errno and str(error.filename or temporary) == str(temporary):
+            raise OSError(error.errno, os.strerror(error.errno), str(target)) from error
+        raise
+    finally:
+        if os.path.lexists(temporary):
+            temporary.unlink()
+
+
+def _publish(temporary: Path, target: Path, overwrite: bool) -> None:
+    if not overwrite:
+        try:
+            os.link(temporary, target)  # Unlike a rename, this cannot replace another run's file.
+            return
+        except OSError:  # The name is taken, or the disk has no hard links.
+            refuse_existing([target])
+    os.replace(temporary, target)
+
+
+def write_table(
+    frame: pd.DataFrame,
+    path: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    digits: int | None = None,
+    missing: str = "NA",
+) -> None:
+    """Write the columns of a table as unquoted, tab-separated UTF-8, atomically.
+
+    The same table always gives the same bytes. Text goes through :func:`safe_text`.
+
+    Args:
+        frame: The table. Its index is not written.
+        path: The file; gzipped if the name ends in ``.gz``.
+        overwrite: Whether an existing file may be replaced.
+        digits: Significant digits of floats; by default as many as read back exactly.
+        missing: What stands for a missing value.
+    """
+    with atomic_path(path, overwrite=overwrite) as temporary, ExitStack() as stack:
+        stream: Any = stack.enter_context(open(temporary, "wb"))
+        if str(path).lower().endswith(".gz"):
+            stream = stack.enter_context(gzip.GzipFile("", "wb", 2, stream, mtime=0))
+        stream.write(("\t".join(map(safe_text, frame.columns)) + "\n").encode())
+        for start in range(0, len(frame), _ROWS_PER_BLOCK):
+            block = frame.iloc[start : start + _ROWS_PER_BLOCK]
+            columns = [_cells(column, digits, missing) for _, column in block.items()]
+            stream.write(("\n".join(map("\t".join, zip(*columns, strict=True))) + "\n").encode())
+
+
+def _cells(column: pd.Series, digits: int | None, missing: str) -> list[str]:
+    # Posterior summaries repeat along a segment, so each distinct value is formatted once.
+    codes, values = pd.factorize(column)
+    kind = values.dtype.kind
+    if kind == "f" and digits is not None:
+        texts = list(map(f"%.{digits}g".__mod__, values.tolist()))
+    elif kind == "M" or (kind == "f" and values.dtype.itemsize < 8):
+        texts = values.astype(str).tolist()
+    else:
+        texts = list(map(str if kind in "biuf" else safe_text, values.tolist()))
+    return np.array([*texts, missing], dtype=object)[codes].tolist()
+
+
+def safe_text(text: object) -> str:
+    """Make text fit one cell of a table, where no spreadsheet takes it for a formula.
+
+    >>> safe_text("=SUM(A1)"), safe_text("002018"), safe_text("-")
+    ("'=SUM(A1)", '002018', '-')
+    """
+    cell = _CONTROL.sub(" ", str(text))
+    return f"'{cell}" if _FORMULA.match(cell) and not _HARMLESS.fullmatch(cell) else cell
+
+
+def safe_filename(name: str, among: Iterable[str] | None = None) -> str:
+    """Turn a name into a portable file name that stays in its folder and is its own.
+
+    A name that has to change gets a digest, so that different names never share a file, even on
+    a disk that ignores case.
+
+    Args:
+        name: Any text.
+        among: All the names that share the folder. Given these, a name with capitals stays as it
+            is unless another differs from it only in case.
+
+    >>> safe_filename("GM05296", among=["GM05296", "GM13330"])
+    'GM05296'
+    >>> safe_filename("../up").split("~")[0]
+    'up'
+    """
+    stem = re.sub(r"[^A-Za-z0-9._-]+", "_", name)[:100].lstrip("._-").rstrip(".") or "unnamed"
+    if _WINDOWS_DEVICE.match(stem):
+        stem = f"_{stem}"
+    lower = name.lower()
+    may_clash = among is None or any(other != name and other.lower() == lower for other in among)
+    if stem == name and (name == lower or not may_clash):
+        return name
+    return f"{stem}~{hashlib.sha256(name.encode(errors='surrogatepass')).hexdigest()[:12]}"
+
+
+def plot_text(text: object) -> str:
+    r"""Escape text so that Matplotlib draws it as it is, not as mathematics.
+
+    >>> print(plot_text("cost in $ or $"))
+    cost in \$ or \$
+    """
+    return _CONTROL.sub(" ", str(text)).replace("$", r"\$")
