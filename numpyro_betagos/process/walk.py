@@ -1,0 +1,59 @@
+"""Backward walks, all taken at once.
+
+A walk that passes position ``i`` with probability ``exp(-hazard[i])`` stops where the hazard that
+it has met first exceeds an exponential variate, so every walk is a search in one running sum. In
+float32 that sum would forget the hazards of a long sequence, so it is kept in fixed point.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from numpyro_betagos.process.labels import INNOVATION, positions
+from numpyro_betagos.process.variates import open_uniform
+from numpyro_betagos.process.weights import Weights
+
+# Above any exponential variate made from an open uniform, so it stops every walk.
+_CERTAIN = 40.0
+MAX_LENGTH = 50_000_000  # The whole part of the running sum must fit in 31 bits.
+
+
+def walk_back(hazard: Array, uniform: Array) -> Array:
+    """Walk back from every position, and return where each walk stops, or -1 if it never does.
+
+    Args:
+        hazard: Minus the log probability of passing each position, shape ``(n,)``.
+        uniform: One open uniform variate for each walk.
+    """
+    whole, fraction = _fixed_point(jnp.minimum(jnp.roll(hazard, 1).at[0].set(0), _CERTAIN))
+    total_fraction = jnp.cumsum(fraction, dtype=jnp.uint32)
+    total_whole = jnp.cumsum(whole + (total_fraction < fraction), dtype=jnp.int32)
+
+    whole, fraction = _fixed_point(-jnp.log(uniform))
+    goal_whole = total_whole - whole - (total_fraction < fraction)
+    goal_fraction = total_fraction - fraction
+
+    def advance(level: Array, reached: Array) -> Array:
+        trial = jnp.maximum(reached - (1 << (levels - 1 - level)).astype(jnp.int32), 0)
+        at_whole = total_whole.at[trial].get(mode="promise_in_bounds")
+        at_fraction = total_fraction.at[trial].get(mode="promise_in_bounds")
+        passes = (at_whole > goal_whole) | (at_whole == goal_whole) & (at_fraction >= goal_fraction)
+        return jnp.where(passes, trial, reached)
+
+    levels = len(hazard).bit_length()
+    return lax.fori_loop(jnp.int32(0), jnp.int32(levels), advance, positions(hazard)) - 1
+
+
+def sample_labels(key: Array, weights: Weights, innovation: Array) -> Array:
+    """Draw pairing labels given their weights, shape ``(..., n)``."""
+    walk, jump = open_uniform(key, (2, *weights.log_pass.shape))
+    stop = jnp.vectorize(walk_back, signature="(n),(n)->(n)")(-weights.log_pass, walk)
+    index = positions(stop)
+    labels = jnp.where(stop < 0, index, stop)
+    return jnp.where((jump < innovation) & (index > 0), INNOVATION, labels)
+
+
+def _fixed_point(value: Array) -> tuple[Array, Array]:
+    """Split a non-negative number into its whole part and 32 binary places."""
+    whole = jnp.floor(value)
+    fraction = jnp.minimum(jnp.round((value - whole) * 2.0**32), 2.0**32 - 1)
+    return whole.astype(jnp.int32), fraction.astype(jnp.uint32)
