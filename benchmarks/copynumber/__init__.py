@@ -1,0 +1,1 @@
+"""Accuracy of the copy-number caller, on real and simulated profiles."""
