@@ -108,7 +108,9 @@ def _cells(column: pd.Series, digits: int | None, missing: str) -> list[str]:
     kind = values.dtype.kind
     if kind == "f" and digits is not None:
         texts = list(map(f"%.{digits}g".__mod__, values.tolist()))
-    elif kind == "M" or (kind == "f" and values.dtype.itemsize < 8):
+    elif kind == "f" and values.dtype.itemsize < 8:
+        texts = values.to_numpy(np.float32).astype(str).tolist()
+    elif kind == "M":
         texts = values.astype(str).tolist()
     else:
         texts = list(map(str if kind in "biuf" else safe_text, values.tolist()))
