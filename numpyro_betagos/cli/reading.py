@@ -1,0 +1,85 @@
+"""Command-line options that say how to read input."""
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from numpyro_betagos.copynumber.validation import Probes
+
+_COLUMNS = {
+    "sample": "sample names, in a long table",
+    "chrom": "chromosomes",
+    "start": "starts, or single positions",
+    "end": "ends",
+    "value": "measurements",
+    "weight": "bin weights",
+    "gene": "gene names",
+    "depth": "read depths",
+}
+
+
+def add_text_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options about a file's text, which every command shares."""
+    group = parser.add_argument_group("text format (detected unless given)")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1251 or shift_jis")
+    group.add_argument(
+        "--delimiter", metavar="CHAR", help="one character, or tab, comma, semicolon or space"
+    )
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ','")
+    group.add_argument(
+        "--header-line", type=int, metavar="N", help="line of the column names; 0 if there is none"
+    )
+
+
+def text_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The options of :func:`add_text_options`, as keyword arguments."""
+    return {key: getattr(args, key) for key in ("encoding", "delimiter", "decimal", "header_line")}
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add the input files of ``betagos call`` and the options that describe them."""
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        metavar="INPUT",
+        help="CNVkit .cnr, GATK copy ratios, bedGraph, IGV .cn or .igv, or a long or wide CSV or "
+        "TSV table; gzipped or not",
+    )
+    group = parser.add_argument_group("input (columns are recognised by name unless given)")
+    group.add_argument(
+        "--scale",
+        choices=["log2", "log10", "ratio", "copy-number"],
+        help="scale of the measurements (default: log2, checked against the data)",
+    )
+    group.add_argument(
+        "--coordinates",
+        choices=["0-based", "1-based"],
+        help="0-based is half-open, 1-based is closed (default: as the format says)",
+    )
+    group.add_argument(
+        "--samples",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help="samples to call; in a wide table, their columns (default: all)",
+    )
+    for role, content in _COLUMNS.items():
+        group.add_argument(f"--{role}-column", metavar="NAME", help=f"column of {content}")
+    add_text_options(parser)
+
+
+def read_inputs(args: argparse.Namespace) -> "Probes":
+    """Read and validate the input files as the options say."""
+    from numpyro_betagos.copynumber.readers import read_profiles
+    from numpyro_betagos.copynumber.validation import validate
+
+    named = {role: getattr(args, f"{role}_column") for role in _COLUMNS}
+    table = read_profiles(
+        args.inputs,
+        scale=args.scale,
+        columns={role: name for role, name in named.items() if name is not None},
+        samples=args.samples,
+        zero_based=None if args.coordinates is None else args.coordinates == "0-based",
+        **text_options(args),
+    )
+    return validate(table, zero_based=False)

@@ -1,0 +1,148 @@
+"""Recognise what each column of a copy-number table holds."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from numpyro_betagos.tables.layout import simplify
+from numpyro_betagos.tables.table import Table
+
+# For each role, groups of simplified names. A later group counts only if no earlier one is found.
+_ALIASES = {
+    "sample": (
+        "sample sampleid samplename",
+        "patient patientid subject subjectid specimen cellline profile profileid tumor tumour",
+    ),
+    "chrom": ("chrom chromosome chr contig seqnames seqname chromosomename chrname seqid",),
+    "start": (
+        "start chromstart startpos startposition startbp bpstart begin",
+        "pos position physicalposition maploc bp location coordinate mapinfo",
+    ),
+    "end": ("end chromend endpos endposition endbp bpend stop",),
+    "value": (
+        "log2 log2ratio log2copyratio log2r l2r log2fc log2foldchange log2rat",
+        "logratio logr lrr logrratio log10 log10ratio",
+        "ratio copyratio copynumber cn value datavalue signal",
+    ),
+    "weight": ("weight weights",),
+    "gene": ("gene genes genename genesymbol symbol",),
+    "depth": ("depth",),
+}
+_ANNOTATION = re.compile(
+    r"|x|unnamed\d+|index|row(id|names?|number)?|id|name|feature(id|num)?|description|notes?"
+    r"|comments?|remarks?|(probe(set)?|snp|marker|(bac)?clone|bin|spot|target|reporter)(id|name)?"
+    r"|entrez(gene)?(id)?|geneid|(cyto)?band|arm|strand|gc(content|percent|fraction)?|rmask|spread"
+    r"|mappability|length|width|size|mid(point)?|(num|n)?(probes|mark|markers|reads)|coverage"
+    r"|baf|ballelefreq(uency)?|pvalue|qvalue|flags?|quality|(pos|position)?(kb|mb)"
+)
+KNOWN_NAMES = frozenset(" ".join(" ".join(groups) for groups in _ALIASES.values()).split())
+ROLES = tuple(_ALIASES)
+
+
+class Columns(NamedTuple):
+    """The column of each role that is present, and for a wide table the columns of samples."""
+
+    roles: dict[str, int]
+    samples: list[int]
+
+
+def find_roles(table: Table, named: Mapping[str, str], wanted: Sequence[str]) -> dict[str, int]:
+    """The columns of the wanted roles: as the user named them, or else by their usual names."""
+    if not isinstance(named, Mapping) or set(named) - set(ROLES):
+        raise ValueError(f"columns must map some of {', '.join(ROLES)} to names, not {named!r}.")
+    roles = {role: table.find(name) for role, name in named.items()}
+    if len(set(roles.values())) < len(roles):
+        raise ValueError(f"One column is named for two roles: {dict(named)}.")
+    simple = {k: simplify(name) for k, name in enumerate(table.names) if k not in roles.values()}
+    for role in wanted:
+        for group in () if role in roles else _ALIASES[role]:
+            found = [k for k, name in simple.items() if name in group.split()]
+            if len(found) > 1:
+                raise ValueError(
+                    f"{table.header}: any of {table.listing(found)} could be the {role} column. "
+                    f"Choose one with {_option(role)}."
+                )
+            if found:
+                roles[role] = found[0]
+                break
+    for role, what in (("chrom", "chromosomes"), ("start", "positions")):
+        if role not in roles:
+            raise ValueError(
+                f"{table.header or table.source}: no column of {what} among {table.listing()}. "
+                f"Name it with {_option(role)}. For one series without chromosomes, use "
+                "`betagos fit`."
+            )
+    return roles
+
+
+def recognise(table: Table, named: Mapping[str, str], samples: Sequence[str] | None) -> Columns:
+    """Find the roles of the columns of a long or wide table."""
+    roles = find_roles(table, named, ROLES)
+    spare = [k for k in range(len(table.names)) if k not in roles.values()]
+    if "value" not in roles and "sample" not in roles and samples is not None:
+        return Columns(roles, [k for k, name in enumerate(table.names) if name in samples])
+    values = [roles["value"]] if "value" in roles else _measurements(table, spare)
+    if not values or ("sample" in roles and len(values) > 1):
+        raise ValueError(
+            f"{table.header or table.source}: cannot tell which of {table.listing()} holds the "
+            f"measurements. Name it with {_option('value')}."
+        )
+    if "sample" not in roles and len(values) == 1:
+        for k in spare:  # "ID" names samples in SEG-like tables, and probes in others.
+            if simplify(table.names[k]) == "id" and _names_samples(table, k):
+                roles["sample"] = k
+    if "sample" in roles:
+        roles["value"] = values[0]
+    elif "value" not in roles:
+        if left_out := [k for k in spare if k not in values and table.names[k]]:
+            table.notes.append(
+                f"{table.source}: read {len(values)} column(s) as samples, but not "
+                f"{table.listing(left_out)}. To choose, give --samples."
+            )
+        return Columns(roles, values)
+    return Columns(roles, [])
+
+
+def _measurements(table: Table, spare: list[int]) -> list[int]:
+    """The columns of a wide table that are samples rather than notes about the probes."""
+    kinds = {k: table.kind(k) for k in spare if not _ANNOTATION.fullmatch(simplify(table.names[k]))}
+    numeric = [k for k, kind in kinds.items() if kind == "numbers"]
+    measured = {k for k in numeric if not _is_identifier(table, k)} or set(numeric)
+    return [k for k, kind in kinds.items() if k in measured or kind == "empty"]
+
+
+def _is_identifier(table: Table, column: int) -> bool:
+    """Whether a column holds whole numbers too large, or too orderly, to be copy numbers."""
+    values = table.numbers(column)
+    values = values[np.isfinite(values)]
+    if values.size == 0 or np.any(values != np.round(values)):
+        return False
+    return bool(np.median(values) > 20 or (values.size > 3 and np.all(np.diff(values) == 1)))
+
+
+def _names_samples(table: Table, column: int) -> bool:
+    """Whether each name covers many rows, as no probe's name does."""
+    names = len(table.text(column).unique())
+    return names == 1 or 10 * names <= len(table)
+
+
+def refuse_mixed_samples(table: Table, columns: Columns, places: np.ndarray) -> None:
+    """Refuse a long table whose sample column went unrecognised, rather than pool its samples."""
+    distinct = len(np.unique(places))
+    if "sample" in columns.roles or distinct > 0.6 * len(places):
+        return
+    for k in sorted(set(range(len(table.names))) - {*columns.roles.values(), *columns.samples}):
+        codes = table.text(k).codes.astype(np.int64)
+        told_apart = len(np.unique(places * (codes.max() + 1) + codes))
+        if 3 * len(np.unique(codes)) <= len(places) and told_apart >= 1.6 * distinct:
+            raise ValueError(
+                f"{table.header or table.source}: positions repeat for each value of "
+                f"{table.names[k]!r}. If that column names samples, say so with "
+                f"{_option('sample')}; if the rows are replicates, remove the column."
+            )
+
+
+def _option(role: str) -> str:
+    return f"--{role}-column (columns={{{role!r}: ...}} in Python)"

@@ -1,0 +1,155 @@
+"""Read profiles from files: what each format says about samples and coordinates."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES
+from numpyro_betagos.copynumber.readers.scales import check_scale_name, samples_off_scale
+from numpyro_betagos.copynumber.readers.tidy import (
+    refuse_absent,
+    refuse_too_many,
+    sample_names,
+    tidy,
+)
+from numpyro_betagos.tables.layout import simplify
+from numpyro_betagos.tables.read import TextOptions, read_table
+from numpyro_betagos.tables.table import Table
+
+_BEDGRAPH_SUFFIXES = (".bedgraph", ".bdg", ".bg", ".bed")
+_READ_GROUP = re.compile(r'@RG\b.*?([\t,;])"?SM:(.*?)"?(?:\1|$)')
+_TRACK_NAME = re.compile(r"""\bname=(?:"+([^"]*)"|'([^']*)'|([^\s,;]+))""")
+
+
+def read_profiles(
+    paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    *,
+    scale: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    samples: Sequence[str] | None = None,
+    zero_based: bool | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_line: int | None = None,
+) -> pd.DataFrame:
+    r"""Read copy-number profiles from one file or several.
+
+    CNVkit ``.cnr``, GATK copy ratios, bedGraph, IGV ``.cn`` and ``.igv``, and long or wide CSV and
+    TSV tables are recognised by their column names, compressed or not.
+
+    Args:
+        paths: The file or files.
+        scale: ``"log2"``, ``"log10"``, ``"ratio"`` or ``"copy-number"``. By default log2, and data
+            that plainly is not gets an error.
+        columns: The names of columns that are not recognised, by role: ``sample``, ``chrom``,
+            ``start``, ``end``, ``value``, ``weight``, ``gene`` or ``depth``.
+        samples: The samples to keep; in a wide table, the columns that are samples.
+        zero_based: Whether intervals are 0-based and half-open. By default the format decides.
+        encoding: The text encoding, if it is not UTF-8, UTF-16 or Windows-1252.
+        delimiter: The character between cells. Detected by default.
+        decimal: The decimal mark, ``"."`` or ``","``. Detected by default.
+        header_line: The line of column names, from 1, or 0 for none. Detected by default.
+
+    Returns:
+        One row a measurement, in file order: ``sample``, ``chrom``, ``start`` and ``end`` (1-based,
+        closed), ``log2``, and ``weight``, ``gene`` and ``depth`` where given. Missing values are
+        kept, to be counted when the table is called. ``attrs["notes"]`` lists what was guessed.
+
+    Example:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "tumour.bedgraph")
+        ...     _ = path.write_text("chr1\t0\t100\t0.5\n")
+        ...     read_profiles(path)
+           sample chrom  start  end  log2
+        0  tumour  chr1      1  100   0.5
+    """
+    if isinstance(paths, pd.DataFrame):
+        raise TypeError("read_profiles takes file names. A pandas table can be called as it is.")
+    files = [Path(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    if not files:
+        raise ValueError("No input files were given.")
+    for file in files:
+        file.stat()  # A mistyped last name should not wait for the others to be read.
+    scale, samples, columns = check_scale_name(scale), sample_names(samples), columns or {}
+    options = TextOptions(
+        encoding=encoding, delimiter=delimiter, decimal=decimal, header_line=header_line
+    )
+    known = KNOWN_NAMES | {simplify(name) for name in dict(columns).values()}
+    frames, notes, total = [], [], 0
+    owners: dict[tuple[str, str], Path] = {}
+    for file in files:
+        table = read_table(file, options, known=known)
+        name = Path(re.sub(r"(?i)\.(b?gz|bz2|xz)$", "", file.name))
+        is_zero_based = _apply_format(table, name.suffix.lower(), bool(columns))
+        frame = tidy(
+            table,
+            _default_sample(table, name.stem),
+            scale=scale,
+            columns=columns,
+            samples=samples,
+            zero_based=is_zero_based if zero_based is None else zero_based,
+        )
+        notes += table.notes
+        refuse_too_many(total := total + len(frame), str(file))
+        if len(files) > 1:
+            _claim(owners, frame, file)
+        frames.append(frame)
+    frame = pd.concat([f for f in frames if len(f)] or frames[:1], ignore_index=True)
+    refuse_absent(samples, frame)
+    if scale is None:
+        samples_off_scale(frame, str(files[0]) if len(files) == 1 else "The input")
+    frame = frame.astype({"start": "Int64", "end": "Int64"})
+    frame.attrs.update(notes=notes, converted_from=scale)
+    return frame
+
+
+def _apply_format(table: Table, suffix: str, has_named_columns: bool) -> bool | None:
+    """Name the columns of a bedGraph, and say if the format is 0-based; None if it does not say."""
+    is_bedgraph = suffix in _BEDGRAPH_SUFFIXES or any(
+        "type=bedgraph" in line.lower() for line in table.comments.values()
+    )
+    if table.header is None and not has_named_columns:
+        if len(table.names) != 4:
+            raise ValueError(
+                f"{table.where(0)}: there is no header, and these are not the four columns of a "
+                "bedGraph. Add a line of column names, or name columns as in --chrom-column V1."
+            )
+        if not is_bedgraph:
+            table.notes.append(f"{table.source}: four columns and no header, so read as bedGraph.")
+        table.names = ["chrom", "start", "end", "value"]
+        return True
+    if is_bedgraph or suffix in (".cnr", ".cnn", ".cns", ".igv"):
+        return True
+    return False if "log2copyratio" in map(simplify, table.names) else None
+
+
+def _default_sample(table: Table, stem: str) -> str | list[str]:
+    """The name in a GATK read group, or those of several bedGraph tracks, or else the file's."""
+    for line in table.comments.values():
+        if (found := _READ_GROUP.match(line.rstrip("\n"))) and found[2].strip():
+            return found[2].strip()
+    tracks = {n: line for n, line in table.comments.items() if line.lstrip(' "')[:5] == "track"}
+    if len(tracks) < 2:
+        return stem
+    names = [stem]
+    for number, line in enumerate(tracks.values(), 1):
+        found = _TRACK_NAME.search(line)
+        names.append((found and "".join(found.groups(""))) or f"{stem}-{number}")
+    return [names[k] for k in np.searchsorted(list(tracks), table.rows)]
+
+
+def _claim(owners: dict[tuple[str, str], Path], frame: pd.DataFrame, file: Path) -> None:
+    """A sample may be spread over files by chromosome; any other overlap is a clash of names."""
+    for sample, chrom in frame[["sample", "chrom"]].dropna().drop_duplicates().to_numpy():
+        if (sample, chrom) in owners:
+            raise ValueError(
+                f"Both {owners[sample, chrom]} and {file} hold chromosome {chrom!r} of sample "
+                f"{sample!r}. Rename one sample, or its file, or give each file once."
+            )
+        owners[sample, chrom] = file

@@ -1,0 +1,1 @@
+"""The one place that decodes text tables, however a program or a spreadsheet saved them."""

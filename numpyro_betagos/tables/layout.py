@@ -1,0 +1,173 @@
+"""Find the delimiter and the header among the first lines of a file."""
+
+import csv
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+from numpyro_betagos.tables.numbers import is_missing, is_number
+
+# Commas and spaces also occur inside cells, so they come late. A newline means one column.
+DELIMITERS = ("\t", ";", "|", ",", " ", "\n")
+_COMMENT = re.compile(
+    r"\s*(#(?!(?i:n/a|nv)\b|[A-Z/0]+[!?])|@[A-Z]{2}[\t,;]+\"?[A-Z]{2}:|@CO\t|```"
+    r"|\"?track\s+\w+=|track\s*$|browser\s+(position|hide|pack|dense|full|squish)\b|\"?sep=.\"?\W*$)"
+)
+# A row is judged by its first cells, which keeps very wide tables quick.
+_JUDGED = 60
+
+
+class Layout(NamedTuple):
+    """How a file is laid out. ``header`` and ``first_row`` count lines from 0."""
+
+    delimiter: str
+    names: list[str]
+    header: int | None
+    first_row: int
+
+
+def simplify(name: object) -> str:
+    """A column name without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", str(name).casefold())
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a comment or a preamble line of SAM, UCSC or Excel."""
+    return bool(_COMMENT.match(line))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """The trimmed cells of one line."""
+    line = line.strip() if delimiter == " " else line.rstrip("\n")
+    reader = csv.reader([line], delimiter=csv_delimiter(delimiter), skipinitialspace=True)
+    try:
+        return [cell.strip() for cell in next(reader, [])]
+    except csv.Error:  # A wide row under the wrong delimiter is one oversized cell.
+        return [line]
+
+
+def csv_delimiter(delimiter: str) -> str:
+    """The delimiter as the ``csv`` module needs it; decoded text never holds a NUL."""
+    return "\0" if delimiter == "\n" else delimiter
+
+
+def find_layout(
+    lines: list[str], source: str, known: Collection[str], delimiter: str | None, header: int | None
+) -> Layout:
+    """Work out the layout of a table from its first lines.
+
+    Args:
+        lines: The first lines, far enough to hold some rows of data.
+        source: The file's name, for errors.
+        known: Simplified column names that the caller expects, which mark the header.
+        delimiter: The delimiter, if given.
+        header: The header's line counted from 1, or 0 for none, if given.
+    """
+    if header is not None and header > len(lines):
+        raise ValueError(f"{source} has no line {header} to take the column names from.")
+    content = {i: x for i, x in enumerate(lines) if x.strip(' \t\n;,"') and not is_comment(x)}
+    if header:
+        content = {i: x for i, x in content.items() if i >= header - 1}
+        content = {header - 1: lines[header - 1].lstrip("#")} | content
+    if not content:
+        raise ValueError(f"{source} is empty: it has no rows of data.")
+    layouts = []
+    for candidate in [delimiter] if delimiter else _plausible_delimiters(list(content.values())):
+        rows = {i: split(line, candidate) for i, line in content.items()}
+        found = _layout(lines, rows, candidate, source, known, header)
+        if found.header is not None:
+            return found
+        layouts.append(found)
+    return layouts[0]
+
+
+def _plausible_delimiters(lines: list[str]) -> list[str]:
+    """Those that cut numbers out of most lines, in order of preference."""
+    scores = {}
+    for delimiter in DELIMITERS:
+        rows = [split(line, delimiter)[:_JUDGED] for line in lines[-50:]]
+        scores[delimiter] = sum(
+            (len(row) > 1 or delimiter == "\n") and any(map(is_number, row)) for row in rows
+        )
+    if best := max(scores.values()):
+        return [delimiter for delimiter, score in scores.items() if score > best / 2]
+    return [next((delimiter for delimiter in DELIMITERS[:4] if delimiter in lines[-1]), "\n")]
+
+
+def _layout(
+    lines: list[str],
+    rows: dict[int, list[str]],
+    delimiter: str,
+    source: str,
+    known: Collection[str],
+    header: int | None,
+) -> Layout:
+    body = list(rows.values())[len(rows) // 2 :]
+    widths = sorted(max((k + 1 for k, cell in enumerate(row) if cell), default=1) for row in body)
+    width = widths[len(widths) // 2]
+    numeric = [k for k in range(min(width, _JUDGED)) if _mostly_numbers(body, k)]
+
+    def familiar(i: int) -> int:
+        return sum(simplify(cell) in known for cell in rows[i] if cell)
+
+    def lacks_row_name(i: int) -> bool:  # R leaves out the name of its column of row names.
+        quoted = lines[max(rows)].startswith('"')
+        return len(rows[i]) == width - 1 and (delimiter == "\t" or quoted)
+
+    def spans_table(i: int) -> bool:
+        named = sum(map(bool, rows[i][1:width] if width > 1 else rows[i]))
+        return named > (width - 1) / 2 or lacks_row_name(i)
+
+    above: list[int] = []
+    for i, row in rows.items():
+        cells = [row[k] for k in numeric if k < len(row) and not is_missing(row[k])]
+        is_data = 2 * sum(map(is_number, cells)) >= len(cells) and len(row) >= width
+        if is_data and (above or not familiar(i)) and (cells or above) and familiar(i) < 2:
+            break
+        if spans_table(i):
+            above.append(i)
+    first = i
+
+    if header is not None:
+        chosen = header - 1 if header else None
+    elif above:
+        chosen = _choose_header(above, rows, [familiar(i) for i in above], source)
+    else:  # A header may be written as a comment.
+        chosen = next((j for j in reversed(range(first)) if lines[j].startswith("#")), None)
+        if chosen is not None:
+            rows = rows | {chosen: split(lines[chosen].lstrip("# "), delimiter)}
+            fits = len(rows[chosen]) == width > 1 and not any(map(is_number, rows[chosen]))
+            chosen = chosen if fits or familiar(chosen) >= min(2, width) else None
+    if chosen is None:
+        names = [f"V{k + 1}" for k in range(widths[-1])]
+        return Layout(delimiter, names, None, min(rows) if header == 0 else first)
+    names = [""] * lacks_row_name(chosen) + rows[chosen]
+    while len(names) > widths[-1] and not names[-1]:
+        names.pop()
+    return Layout(delimiter, names, chosen, chosen + 1)
+
+
+def _mostly_numbers(rows: list[list[str]], column: int) -> bool:
+    cells = [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
+    return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+
+
+def _choose_header(
+    above: list[int], rows: dict[int, list[str]], familiar: list[int], source: str
+) -> int:
+    """Pick the header from the rows of words that precede the first row of numbers."""
+    if max(familiar) < 2:  # A blank line sets off titles and export details.
+        gap = max((k for k in range(1, len(above)) if above[k] - 1 not in rows), default=0)
+        above, familiar = above[gap:], familiar[gap:]
+    best = [i for i, count in zip(above, familiar, strict=True) if count == max(familiar)]
+    longest = max(len(rows[i]) for i in best)
+    best = [i for i in best if len(rows[i]) == longest]
+    if len(best) == 1 or rows[best[0]] == rows[best[-1]]:
+        return best[0]
+    if longest == 1:  # Over one column, take a phrase for a title, unless a spoilt number follows.
+        is_title = " " in rows[best[-2]][0] and not re.search(r"\b\d", rows[best[-1]][0])
+        return best[-1] if is_title else best[0]
+    raise ValueError(
+        f"{source}, line {best[1] + 1}: expected numbers, or else it is unclear whether this or "
+        f"line {best[0] + 1} holds the column names. Correct it, or give --header-line."
+    )

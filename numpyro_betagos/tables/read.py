@@ -1,0 +1,114 @@
+"""Read a delimited text file into a :class:`Table`."""
+
+import os
+from collections.abc import Collection, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from numpyro_betagos.tables import limits
+from numpyro_betagos.tables.layout import find_layout, is_comment
+from numpyro_betagos.tables.numbers import decimal_marks
+from numpyro_betagos.tables.rows import RowReader
+from numpyro_betagos.tables.table import Table
+from numpyro_betagos.tables.text import read_lines
+
+_HEAD_ROWS = 200
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TextOptions:
+    """What a user may say about a file, where it would otherwise be detected."""
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    header_line: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"The decimal mark must be '.' or ',', not {self.decimal!r}.")
+        if self.header_line is not None and not 0 <= self.header_line <= 100_000:
+            raise ValueError("The header line must be from 1 to 100,000, or 0 for no header.")
+        if self.delimiter is not None:
+            delimiter = _DELIMITER_NAMES.get(self.delimiter, self.delimiter)
+            if len(delimiter) != 1 or delimiter in '"\r':
+                raise ValueError(
+                    "The delimiter must be one character, or tab, comma, semicolon or space, "
+                    f"not {self.delimiter!r}."
+                )
+            object.__setattr__(self, "delimiter", delimiter)
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    options: TextOptions | None = None,
+    *,
+    known: Collection[str] = (),
+    ragged: bool = False,
+) -> Table:
+    """Read a text table, keeping every cell as text until it is asked for.
+
+    Args:
+        path: The file, compressed or not.
+        options: What need not be detected.
+        known: Simplified column names that the caller expects, which help to find the header.
+        ragged: Whether rows may differ in length, as in BED.
+    """
+    options, source = options or TextOptions(), str(path)
+    notes: list[str] = []
+    with closing(read_lines(Path(path), options.encoding, notes)) as batches:
+        lines = chain.from_iterable(batches)
+        head = _head(lines, _HEAD_ROWS + (options.header_line or 0))
+        layout = find_layout(head, source, known, options.delimiter, options.header_line)
+        width = len(layout.names)
+        if width > limits.MAX_COLUMNS:
+            raise ValueError(
+                f"{source} has {width:,} columns; the limit is {limits.MAX_COLUMNS:,}. "
+                "Observations go in rows."
+            )
+        top = layout.first_row if layout.header is None else layout.header
+        comments = {i + 1: line for i, line in enumerate(head[:top]) if is_comment(line)}
+        if titles := sum(bool(x.strip(' \t\n;,"')) and not is_comment(x) for x in head[:top]):
+            notes.append(f"{source}: skipped {titles} line(s) of text above line {top + 1}.")
+        rows = RowReader(source, layout, comments, ragged)
+        blocks, numbers = rows.read(chain(head[layout.first_row :], lines))
+
+    if not blocks:
+        raise ValueError(f"{source} has no rows of data below its header.")
+    if inner := [n for n, line in comments.items() if n > numbers[0] and line.startswith("#")]:
+        notes.append(f"{source}: skipped {len(inner)} comment(s), the first on line {inner[0]}.")
+    marks = decimal_marks(blocks[0][:_HEAD_ROWS, :60].ravel().tolist())
+    likely = marks.pop() if len(marks) == 1 else _usual_decimal(layout.delimiter, blocks[0])
+
+    def cells(column: int) -> np.ndarray:
+        return np.concatenate([block[:, column] for block in blocks])
+
+    header = None if layout.header is None else f"{source}, line {layout.header + 1}"
+    return Table(
+        source, layout.names, cells, numbers, header, options.decimal, likely, comments, notes
+    )
+
+
+def _usual_decimal(delimiter: str, block: np.ndarray) -> str | None:
+    """The mark to assume for ``1.234`` or ``1,234`` when no cell settles it, if there is one."""
+    if delimiter == ";":
+        return None
+    cells = block[:_HEAD_ROWS].ravel().tolist()
+    return None if any("," in c and not c.strip("0123456789,+- ") for c in cells) else "."
+
+
+def _head(lines: Iterator[str], rows: int) -> list[str]:
+    head: list[str] = []
+    size = 0
+    for line in lines:
+        head.append(line)
+        if line.strip() and not is_comment(line):
+            rows, size = rows - 1, size + len(line)
+        if rows == 0 or size > 4 * limits.MAX_LINE_LENGTH:
+            break
+    return head

@@ -1,0 +1,127 @@
+"""A table whose cells are typed on request and can be traced to their line."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from numpyro_betagos.tables.layout import simplify
+from numpyro_betagos.tables.numbers import is_missing, is_number, parse_numbers
+
+TEXT = np.dtypes.StringDType()
+_SPREADSHEET_TEXT = re.compile(r'="(.*)"')  # How exports stop a spreadsheet dropping zeros.
+
+
+@dataclass
+class Table:
+    """The columns of a file or of a pandas table, addressed by position.
+
+    Attributes:
+        source: The file's name, or a phrase for a pandas table.
+        names: Column names; ``V1``, ``V2`` and so on if there is no header.
+        cells: Gives one column, as an array of text or as the pandas column.
+        rows: Each row's line in the file, or its pandas label.
+        header: Where the column names are, for errors; None if there is no header.
+        decimal: The decimal mark, if the user gave it.
+        likely_decimal: The mark that the file suggests.
+        comments: Comment and preamble lines, by line number.
+        notes: What was guessed or skipped, to tell the user.
+    """
+
+    source: str
+    names: list[str]
+    cells: Callable[[int], np.ndarray | pd.Series]
+    rows: np.ndarray | pd.Index
+    header: str | None
+    decimal: str | None = None
+    likely_decimal: str | None = "."
+    comments: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> "Table":
+        """Wrap a pandas table. Named index levels count as columns."""
+        labels = frame.index
+        if named := [n for n in labels.names if n is not None and n not in frame.columns]:
+            frame = frame.reset_index(named)
+        names = [str(name).strip() for name in frame.columns]
+        return cls("The table", names, lambda k: frame.iloc[:, k], labels, "The table")
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def where(self, row: int) -> str:
+        """The place of a row, to start a message with."""
+        unit = "row" if isinstance(self.rows, pd.Index) else "line"
+        return f"{self.source}, {unit} {self.rows[row]}"
+
+    def refuse(self, bad: np.ndarray, problem: Callable[[int], str]) -> None:
+        """Raise an error about the first bad row, if there is one."""
+        if bad.any():
+            row = int(np.argmax(bad))
+            raise ValueError(f"{self.where(row)}: {problem(row)}")
+
+    def listing(self, columns: Sequence[int] | None = None) -> str:
+        """Column names, shortened to fit a message."""
+        names = self.names if columns is None else [self.names[k] for k in columns]
+        more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+        return ", ".join(repr(name[:40]) for name in names[:12]) + more
+
+    def find(self, name: str) -> int:
+        """The column that a user named: exactly, or else apart from case and punctuation."""
+        for key in (str.strip, str.casefold, simplify):
+            found = [k for k, other in enumerate(self.names) if key(other) == key(str(name))]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise ValueError(f"{self.header}: several columns are named {name!r}. Rename one.")
+        raise ValueError(
+            f"{self.header or self.source}: no column is named {name!r}. "
+            f"The columns are {self.listing()}."
+        )
+
+    def text(self, column: int) -> pd.Categorical:
+        """A column as trimmed text, in which a missing pandas value is blank."""
+        return _as_text(self.cells(column))
+
+    def numbers(self, column: int) -> np.ndarray:
+        """A column as floats, with NaN for missing values; any other word is an error."""
+        cells = self.cells(column)
+        if isinstance(cells, pd.Series):
+            if cells.dtype.kind in "iuf":
+                return cells.to_numpy(np.float64, na_value=np.nan, copy=True)
+            cells = np.asarray(_as_text(cells)).astype(TEXT)
+        return parse_numbers(
+            cells,
+            lambda row: f"{self.where(row)}, column {self.names[column]!r}",
+            decimal=self.decimal,
+            likely=self.likely_decimal,
+        )
+
+    def kind(self, column: int) -> str:
+        """``"numbers"`` if half or more of filled cells are, else ``"text"`` or ``"empty"``."""
+        cells = self.cells(column)
+        if cells.dtype.kind in "iuf":
+            return "numbers" if cells.notna().any() else "empty"  # type: ignore[union-attr]
+        for step in (len(cells) // 200 + 1, 1):
+            text = _as_text(cells.take(np.arange(0, len(cells), step)))
+            filled = [cell for cell in text if not is_missing(cell)]
+            if filled:
+                return "numbers" if 2 * sum(map(is_number, filled)) >= len(filled) else "text"
+        return "empty"
+
+
+def _as_text(cells: np.ndarray | pd.Series) -> pd.Categorical:
+    codes, values = pd.factorize(cells if isinstance(cells, pd.Series) else cells.astype(object))
+    texts = np.array([*map(_cell_text, values), ""], dtype=object)
+    merged, distinct = pd.factorize(texts)
+    return pd.Categorical.from_codes(merged[codes], pd.Index(distinct, dtype=object))
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))  # One missing value makes pandas read chromosome 1 as 1.0.
+    text = str(value).strip()
+    return found[1] if (found := _SPREADSHEET_TEXT.fullmatch(text)) else text
