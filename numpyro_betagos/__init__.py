@@ -8,6 +8,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from numpyro_betagos.posterior import ConvergenceWarning as ConvergenceWarning
+    from numpyro_betagos.posterior import Fit as Fit
+    from numpyro_betagos.posterior import Forecast as Forecast
+    from numpyro_betagos.posterior import Posterior as Posterior
     from numpyro_betagos.process.distributions import GOS as GOS
     from numpyro_betagos.process.distributions import BetaGOS as BetaGOS
     from numpyro_betagos.process.labels import cluster_ids as cluster_ids
@@ -16,6 +20,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _MODULES = {
+    "ConvergenceWarning": "posterior",
+    "Fit": "posterior",
+    "Forecast": "posterior",
+    "Posterior": "posterior",
     "BetaGOS": "process.distributions",
     "GOS": "process.distributions",
     "cluster_ids": "process.labels",

@@ -1,0 +1,8 @@
+"""Reading a posterior: partitions, segments, prediction, ArviZ and plots."""
+
+from numpyro_betagos.posterior.diagnostics import ConvergenceWarning
+from numpyro_betagos.posterior.forecast import Forecast
+from numpyro_betagos.posterior.posterior import Posterior
+from numpyro_betagos.posterior.result import Fit
+
+__all__ = ["ConvergenceWarning", "Fit", "Forecast", "Posterior"]

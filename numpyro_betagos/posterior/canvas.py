@@ -1,0 +1,146 @@
+"""Drawing along a sequence of any length and any index."""
+
+from typing import Any
+
+import matplotlib.dates
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
+
+from numpyro_betagos.files import plot_text
+
+MAX_COLUMNS = 2_000
+INK = "0.15"
+ACCENT = "tab:blue"
+LEGEND: dict[str, Any] = {"loc": "outside upper left", "ncols": 3, "frameon": False}
+_PALETTE = plt.get_cmap("tab10")([0, 1, 2, 3, 4, 5, 6, 8, 9])
+
+
+def panels(heights: list[float], *, width: float = 10) -> tuple[Figure, list[Axes]]:
+    """A figure of stacked panels of the given heights in inches."""
+    figure, axes = plt.subplots(
+        len(heights),
+        figsize=(width, sum(heights) + 0.6),
+        height_ratios=heights,
+        layout="constrained",
+        squeeze=False,
+        sharex=True,
+    )
+    for axis in axes.flat:
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, list(axes.flat)
+
+
+def side_by_side(widths: list[float], height: float) -> tuple[Figure, list[Axes]]:
+    """A figure of panels that share their rows."""
+    layout: dict[str, Any] = {"layout": "constrained", "squeeze": False, "width_ratios": widths}
+    figure, axes = plt.subplots(1, len(widths), figsize=(10, height), sharey=True, **layout)
+    for axis in axes.flat:
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, list(axes.flat)
+
+
+def cluster_colours(ids: np.ndarray) -> np.ndarray:
+    """A colour for each cluster id; they repeat after nine."""
+    return _PALETTE[np.asarray(ids) % len(_PALETTE)]
+
+
+def place(axis: Any, index: pd.Index) -> np.ndarray:
+    """Set up a Matplotlib x or y axis for `index`, and return where each label lies on it."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    axis.set_label_text(axis_name(index))
+    if not isinstance(index, pd.MultiIndex) and not index.hasnans:
+        if isinstance(index, pd.DatetimeIndex) and index.is_monotonic_increasing:
+            locator = matplotlib.dates.AutoDateLocator(tz=index.tz)
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, tz=index.tz))
+            return matplotlib.dates.date2num(index.tz_convert(None) if index.tz else index)
+        if index.dtype.kind in "iuf" and index.is_monotonic_increasing:
+            whole = index.dtype.kind != "f"
+            ticks = MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole, min_n_ticks=1)
+            axis.set_major_locator(ticks)
+            axis.set_major_formatter(ScalarFormatter(useOffset=False))
+            return index.to_numpy(float)
+    return place_by_position(axis, index)
+
+
+def place_by_position(axis: Any, index: pd.Index) -> np.ndarray:
+    """Space the labels evenly, and write a few of them at the ticks."""
+
+    def label(position: float, _: Any) -> str:
+        if position % 1 or not 0 <= position < len(index):
+            return ""
+        text = _short(index[int(position)])
+        return plot_text(text if len(text) <= 24 else f"{text[:23]}…")
+
+    axis.set_label_text(axis_name(index))
+    axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    axis.set_major_formatter(FuncFormatter(label))
+    return np.arange(len(index), dtype=float)
+
+
+def axis_name(index: pd.Index) -> str:
+    """What to call the axis of `index`."""
+    return plot_text(", ".join(str(name) for name in index.names if name is not None) or "position")
+
+
+def band(axes: Axes, x: np.ndarray, lower: Any, upper: Any, **style: Any) -> None:
+    """Shade from `lower` to `upper`; on a long sequence, their envelope in each column."""
+    starts = _column_starts(len(x))
+    low = np.fmin.reduceat(np.asarray(lower, float), starts)
+    high = np.fmax.reduceat(np.asarray(upper, float), starts)
+    axes.fill_between(_edges(x[starts]), low.repeat(2), high.repeat(2), **{"lw": 0} | style)
+
+
+def steps(axes: Axes, x: np.ndarray, values: Any, **style: Any) -> None:
+    """Draw a step line; on a long sequence, through the extremes of each column."""
+    keep = _extremes(np.asarray(values, float))
+    axes.plot(_edges(x[keep]), np.asarray(values)[keep].repeat(2), **style)
+
+
+def points(axes: Axes, x: np.ndarray, values: Any, clusters: np.ndarray | None = None) -> None:
+    """Mark the data, as a bitmap if there are many."""
+    values = np.asarray(values, float)
+    style: dict[str, Any] = {
+        "markersize": np.clip(np.sqrt(6_000 / len(x)), 1, 4),
+        "markeredgewidth": 0,
+        "rasterized": len(x) > MAX_COLUMNS,
+        "zorder": 1,
+    }
+    if clusters is None:
+        axes.plot(x, values, "o", color="0.55", **style)
+        return
+    # One line of markers for each colour draws many times faster than a scatter plot.
+    shade = clusters % len(_PALETTE)
+    for chosen in np.unique(shade):
+        axes.plot(x[shade == chosen], values[shade == chosen], "o", color=_PALETTE[chosen], **style)
+
+
+def _short(label: Any) -> str:
+    if isinstance(label, pd.Timestamp):
+        return str(label.tz_localize(None)).removesuffix(" 00:00:00")
+    return ", ".join(map(_short, label)) if isinstance(label, tuple) else str(label)
+
+
+def _column_starts(length: int) -> np.ndarray:
+    return np.arange(0, length, -(-length // MAX_COLUMNS))
+
+
+def _extremes(values: np.ndarray) -> np.ndarray:
+    starts = _column_starts(len(values))
+    width = -(-len(values) // MAX_COLUMNS)
+    columns = np.pad(values, (0, len(starts) * width - len(values)), "edge").reshape(-1, width)
+    lowest = np.nan_to_num(columns, nan=np.inf).argmin(axis=1)
+    highest = np.nan_to_num(columns, nan=-np.inf).argmax(axis=1)
+    return np.union1d(starts + lowest, starts + highest)
+
+
+def _edges(x: np.ndarray) -> np.ndarray:
+    """The left and right edge of each point's cell, interleaved."""
+    if len(x) == 1:
+        return x + np.array([-0.5, 0.5])
+    return np.concatenate([x[:1], ((x[1:] + x[:-1]) / 2).repeat(2), x[-1:]])

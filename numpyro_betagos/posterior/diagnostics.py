@@ -1,0 +1,125 @@
+"""Convergence diagnostics that tolerate the constant traces of a settled cluster count.
+
+R-hat and the effective sample size are the rank-normalised, split-chain versions that ArviZ
+reports. They are written out here because ArviZ takes seconds to import, and gives NaN and a
+warning for a constant trace.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+RHAT_LIMIT = 1.05
+# The worst of many observations is judged, so chance alone would often pass RHAT_LIMIT.
+LEVEL_RHAT_LIMIT = 1.5
+MIN_DRAWS = 4
+MIN_LEVEL_DRAWS = 20
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+def rhat(trace: ArrayLike) -> float:
+    """Split R-hat of a `(chain, draw)` trace: the larger of its bulk and tail versions.
+
+    It is 1 for a constant trace, infinite for chains stuck at different values, and NaN for
+    fewer than four draws a chain or values that are not finite.
+
+    Example:
+        >>> rhat([[3, 3, 3, 3], [3, 3, 3, 3]]), rhat([[3, 3, 3, 3], [4, 4, 4, 4]])
+        (1.0, inf)
+    """
+    halves = _split(trace)
+    if halves is None:
+        return float("nan")
+    folded = np.abs(halves - np.median(halves))
+    return float(max(_variance_ratio(_normal_scores(part)) for part in (halves, folded)))
+
+
+def ess(trace: ArrayLike) -> float:
+    """Bulk effective sample size of a `(chain, draw)` trace.
+
+    It is the number of draws for a constant trace, and NaN where :func:`rhat` is.
+    """
+    halves = _split(trace)
+    if halves is None:
+        return float("nan")
+    if np.ptp(halves) == 0:
+        return float(np.size(trace))
+    scores = _normal_scores(halves)
+    draws = scores.shape[1]
+    means = scores.mean(axis=1, keepdims=True)
+    power = np.abs(np.fft.rfft(scores - means, 2 * draws)) ** 2
+    autocovariance = np.fft.irfft(power.mean(axis=0))[:draws] / draws
+    within = autocovariance[0] * draws / (draws - 1)
+    correlation = 1 - (within - autocovariance) / (autocovariance[0] + means.var(ddof=1))
+    correlation[0] = 1
+    # Geyer's rule: sums of adjacent pairs are positive and decreasing until noise takes over.
+    pairs = correlation[: draws - draws % 2].reshape(-1, 2).sum(axis=1)
+    time = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum() - 1
+    return float(scores.size / max(time, 1 / np.log10(scores.size)))
+
+
+def trace_problems(traces: Mapping[str, np.ndarray]) -> list[str]:
+    """Describe the `(chain, draw)` traces that are not finite or whose chains disagree."""
+    problems = [
+        f"{name} is not finite in some draws: check the data and the priors."
+        for name, trace in traces.items()
+        if not np.isfinite(trace).all()
+    ]
+    values = {name: rhat(trace) for name, trace in traces.items()}
+    high = [f"{value:.2f} for {name}" for name, value in values.items() if value > RHAT_LIMIT]
+    if high:
+        problems.append(
+            f"The chains disagree: R-hat is {', '.join(high)} (it should be under {RHAT_LIMIT}). "
+            "Raise num_warmup and num_samples."
+        )
+    return problems
+
+
+def level_problems(level: np.ndarray) -> list[str]:
+    """Describe where chains hold different levels, given `(chain, draw, n, components)` draws.
+
+    Two partitions can have the same cluster count, noise and density, so scalar traces miss this.
+    """
+    if level.shape[0] < 2 or level.shape[1] < MIN_LEVEL_DRAWS:
+        return []
+    apart = np.flatnonzero((_variance_ratio(level) > LEVEL_RHAT_LIMIT).any(axis=-1))
+    if not apart.size:
+        return []
+    return [
+        f"The chains disagree on the level of {apart.size:,} of {level.shape[2]:,} observations, "
+        f"first at position {apart[0]} (R-hat over {LEVEL_RHAT_LIMIT}). "
+        "Raise num_warmup and num_samples."
+    ]
+
+
+def _split(trace: ArrayLike) -> np.ndarray | None:
+    values = np.asarray(trace, dtype=float)
+    if values.ndim != 2:
+        raise ValueError(f"A trace must have shape (chain, draw), not {values.shape}.")
+    if values.shape[1] < MIN_DRAWS or not np.isfinite(values).all():
+        return None
+    half = values.shape[1] // 2
+    return np.concatenate([values[:, :half], values[:, -half:]])
+
+
+def _normal_scores(values: np.ndarray) -> np.ndarray:
+    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
+    mean_rank = np.cumsum(counts) - (counts - 1) / 2
+    return ndtri((mean_rank - 3 / 8) / (values.size + 1 / 4))[inverse].reshape(values.shape)
+
+
+def _variance_ratio(chains: np.ndarray) -> np.ndarray:
+    """The classical R-hat over the two leading axes."""
+    draws = chains.shape[1]
+    # Subtracting a draw makes the variance of a constant exactly zero.
+    within = np.mean([(chain - chain[0]).var(axis=0, ddof=1) for chain in chains], axis=0)
+    means = chains.mean(axis=1, dtype=float)
+    between = (means - means[0]).var(axis=0, ddof=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.sqrt((draws - 1) / draws + between / within)
+    return np.where((within == 0) & (between == 0), 1.0, ratio)

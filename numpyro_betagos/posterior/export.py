@@ -1,0 +1,92 @@
+"""ArviZ groups, built as xarray datasets so that both generations of ArviZ get the same data."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from numpyro_betagos import __version__
+from numpyro_betagos.posterior.models import noise_log_density
+
+if TYPE_CHECKING:
+    from numpyro_betagos.posterior.result import Fit
+
+SAMPLE_DIMS = ("chain", "draw")
+_TAKEN = {*SAMPLE_DIMS, "sample", "mu", "tau", "num_clusters", "log_density", "lp", "y", "label"}
+
+
+def assemble(groups: dict[str, xr.Dataset]) -> Any:
+    """Put datasets into the container of the installed ArviZ."""
+    import arviz
+
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(groups)
+
+
+def write_netcdf(groups: dict[str, xr.Dataset], path: Path) -> None:
+    """Write datasets as the groups of one compressed NetCDF file."""
+    encoding = {
+        f"/{group}": {name: {"zlib": True, "complevel": 1} for name in dataset.data_vars}
+        for group, dataset in groups.items()
+    }
+    xr.DataTree.from_dict(groups).to_netcdf(path, engine="h5netcdf", encoding=encoding)
+
+
+def fit_groups(fit: "Fit", df: float | None, log_likelihood: bool) -> dict[str, xr.Dataset]:
+    """The ArviZ groups of a fit."""
+    assert fit.y is not None
+    name = fit.index.name
+    is_usable = isinstance(name, str) and re.fullmatch(r"\w[\w .-]*(?<! )", name)
+    dim = name if is_usable and name not in _TAKEN else "observation"
+    along = coordinates(dim, fit.index)
+    mu, tau = fit.samples["mu"], fit.samples["tau"]
+    runs = {axis: np.arange(size) for axis, size in zip(SAMPLE_DIMS, tau.shape, strict=True)}
+    posterior = {site: (SAMPLE_DIMS, fit.samples[site]) for site in fit.traces}
+    groups = {
+        "posterior": xr.Dataset(posterior | {"mu": ((*SAMPLE_DIMS, dim), mu)}, runs | along),
+        "sample_stats": xr.Dataset({"lp": posterior["log_density"]}, runs),
+        "observed_data": xr.Dataset({"y": (dim, fit.y)}, along),
+    }
+    weights = np.ones_like(fit.y) if fit.weights is None else fit.weights
+    # A missing value has log likelihood zero, which would count as a perfect prediction in LOO.
+    seen = np.flatnonzero(~np.isnan(fit.y) & (weights > 0))
+    if log_likelihood and seen.size:
+        terms = np.empty((*tau.shape, len(seen)))
+        y, spread = fit.y[seen], weights[seen] ** -0.5
+        for draw in np.ndindex(tau.shape):
+            terms[draw] = noise_log_density(y - mu[draw][seen], tau[draw] * spread, df)
+        labels = groups["observed_data"].isel({dim: seen}).coords
+        dataset = xr.Dataset({"y": ((*SAMPLE_DIMS, dim), terms)}, labels)
+        groups["log_likelihood"] = dataset.assign_coords(runs)
+    for dataset in groups.values():
+        dataset.attrs.update(
+            inference_library="numpyro_betagos", inference_library_version=__version__
+        )
+    return groups
+
+
+def coordinates(dim: str, index: pd.Index) -> dict[str, Any]:
+    """Coordinates for `index` that ArviZ can select by and NetCDF can store.
+
+    Zoned times become UTC. If labels repeat, positions take their place, and they are kept beside
+    them as `label`.
+    """
+    attrs = {}
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if getattr(index, "tz", None) is not None:
+        attrs["time_zone"] = "UTC"
+        index = index.tz_convert(None)
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufmM":
+        values = index.to_numpy()
+    elif index.dtype.kind in "iuf":
+        values = index.to_numpy(float, na_value=np.nan) if index.hasnans else np.array(list(index))
+    else:
+        values = np.array([str(label) for label in index], dtype=object)
+    if pd.Index(values).is_unique and not pd.isna(values).any():
+        return {dim: (dim, values, attrs)}
+    return {dim: np.arange(len(values)), "label": (dim, values, attrs)}

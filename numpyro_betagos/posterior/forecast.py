@@ -1,0 +1,139 @@
+"""Forecasts and predictive densities, averaged over posterior draws."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from numpyro_betagos.posterior import tables
+from numpyro_betagos.posterior.future import (
+    Parameters,
+    continued,
+    draw_sources,
+    parameters_of,
+    source_probabilities,
+)
+from numpyro_betagos.posterior.models import Model
+from numpyro_betagos.posterior.similarity import BLOCK_CELLS, evenly_spaced
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MAX_DENSITY_DRAWS = 1_000
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Forecast:
+    """Joint draws of the sequence's continuation, from :meth:`Posterior.forecast`.
+
+    Attributes:
+        index: Labels of the new positions.
+        level: Their atoms, shape `(paths, steps, *atom shape)`.
+        y: Their observations, shape `(paths, steps, ...)`, or None without a likelihood.
+        is_new: Whether each lies in a cluster that the data have not shown, `(paths, steps)`.
+        history: The data and posterior mean level that precede the forecast.
+    """
+
+    index: pd.Index
+    level: np.ndarray
+    y: np.ndarray | None
+    is_new: np.ndarray
+    history: pd.DataFrame
+
+    def table(self, *, prob: float = 0.9) -> pd.DataFrame:
+        """One row for each step.
+
+        Returns:
+            The mean `level`, its `sd` and its central interval of mass `prob` from `lower` to
+            `upper`; the same for the observation, as `y`, `y_sd`, `y_lower` and `y_upper`; and
+            the probability of being in a `new_cluster`.
+        """
+        columns = tables.describe(self.level, prob)
+        if self.y is not None:
+            described = tables.describe(self.y, prob).values()
+            columns |= dict(zip(("y", "y_sd", "y_lower", "y_upper"), described, strict=True))
+        columns["new_cluster"] = self.is_new.mean(axis=0)
+        return pd.DataFrame(tables.by_component(columns), self.index)
+
+    def plot(self, *, prob: float = 0.9) -> "Figure":
+        """Plot the end of the data, the forecast with its band, and a few of its paths."""
+        from numpyro_betagos.posterior.plots import plot_forecast
+
+        return plot_forecast(self, prob)
+
+    def __repr__(self) -> str:
+        return f"Forecast of {len(self.index):,} steps, {len(self.level):,} paths\n{self.table()}"
+
+
+class Predictor(NamedTuple):
+    """A model with its `(draws, n, ...)` labels, clusters and levels."""
+
+    model: Model
+    pairing: np.ndarray
+    cluster: np.ndarray
+    level: np.ndarray
+
+    def paths(
+        self, rng: np.random.Generator, steps: int, count: int, future: Any
+    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+        """Draw `count` continuations: their levels, observations, and which clusters are new."""
+        draws = self._draws(count)
+        each = -(-count // len(draws))
+        length = self.pairing.shape[1]
+        levels, observations, is_new = [], [], []
+        for draw in draws:
+            source = draw_sources(rng, *self._priors(draw, steps, future), each)
+            fresh = self.model.fresh_atoms(rng, draw, source.size)
+            new = source >= length
+            level = self.level[draw, np.minimum(source, length - 1)].astype(float)
+            level[new] = fresh[(source - length + steps * np.arange(each)[:, None])[new]]
+            y = self.model.observe(rng, draw, level.reshape(fresh.shape).astype(fresh.dtype))
+            if y is not None:
+                observations.append(y.reshape(*source.shape, *y.shape[1:]))
+            levels.append(level)
+            is_new.append(new)
+        keep = rng.permutation(each * len(draws))[:count]
+        y = np.concatenate(observations)[keep] if observations else None
+        return np.concatenate(levels)[keep], y, np.concatenate(is_new)[keep]
+
+    def log_density(
+        self, rng: np.random.Generator, values: np.ndarray, step: int, future: Any
+    ) -> np.ndarray:
+        """Log density of each of `values` as the observation `step` places after the last."""
+        draws = self._draws(_MAX_DENSITY_DRAWS)
+        total = np.full(len(values), -np.inf)
+        for draw in draws:
+            source = source_probabilities(*self._priors(draw, step, future, marginal=True))
+            _, first, ids = np.unique(self.cluster[draw], return_index=True, return_inverse=True)
+            with np.errstate(divide="ignore"):
+                log_mass = np.log(np.append(np.bincount(ids, source[:-1]), source[-1]))
+            terms = self.model.log_densities(rng, draw, self.level[draw, first], values)
+            total = np.logaddexp(total, np.logaddexp.reduce(log_mass[:, None] + terms))
+        return total - np.log(len(draws))
+
+    def _draws(self, limit: int) -> np.ndarray:
+        total, length = self.pairing.shape
+        return evenly_spaced(total, min(limit, max(50, 5 * BLOCK_CELLS // length)))
+
+    def _priors(
+        self, draw: int, steps: int, future: Any, marginal: bool = False
+    ) -> tuple[Parameters, Parameters]:
+        past = self.model.prior(draw)
+        if future is not None:
+            # A NumPyro distribution is callable too.
+            is_function = callable(future) and not hasattr(future, "log_prob")
+            ahead = parameters_of(future(self.model.sites(draw)) if is_function else future)
+            if ahead.alpha.shape not in ((steps,), (len(past.alpha) + steps,)):
+                raise ValueError(
+                    f"future must be one prior of length {steps} (the new positions) or "
+                    f"{len(past.alpha) + steps} (old and new), not of shape {ahead.alpha.shape}."
+                )
+            ahead = ahead.select(slice(-steps, None))
+        elif steps == 1 or (marginal and not past.innovation.any()):
+            # The weights of the new positions play no part.
+            ones = np.ones_like(past.alpha)
+            ahead = continued(past._replace(alpha=ones, beta=ones), 1)
+        else:
+            ahead = continued(past, steps)
+        return past.given(self.pairing[draw]), ahead

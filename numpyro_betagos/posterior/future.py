@@ -1,0 +1,120 @@
+"""How one posterior draw of the process continues past the data.
+
+This works in NumPy: a forecast then needs no compilation, and its sums over a long past are in
+double precision whatever JAX uses.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# A walk passes a position this costly with probability 1e-26; the bound keeps sums finite.
+_MAX_COST = 60.0
+
+
+class Parameters(NamedTuple):
+    """A prior along a sequence. If `fixed`, each weight is `alpha / (alpha + beta)` for sure."""
+
+    alpha: np.ndarray
+    beta: np.ndarray
+    innovation: np.ndarray
+    fixed: bool
+
+    def select(self, where: Any) -> "Parameters":
+        """Index the arrays."""
+        return Parameters(self.alpha[where], self.beta[where], self.innovation[where], self.fixed)
+
+    def given(self, pairing: np.ndarray) -> "Parameters":
+        """The law of the weights given the pairing labels."""
+        if self.fixed:
+            return self
+        from numpyro_betagos.process.labels import link_counts
+
+        stops, passes = map(np.asarray, link_counts(pairing))  # type: ignore[arg-type]
+        return self._replace(alpha=self.alpha + passes, beta=self.beta + stops)
+
+    def costs(self, rng: np.random.Generator | None = None) -> np.ndarray:
+        """`-log W` for a draw of the weights, or `-log E[W]` without `rng`."""
+        with np.errstate(divide="ignore", over="ignore"):
+            if self.fixed or rng is None:
+                return np.minimum(np.log1p(self.beta / self.alpha), _MAX_COST)
+            return np.minimum(-np.log(rng.beta(self.alpha, self.beta)), _MAX_COST)
+
+
+def parameters_of(prior: Any) -> Parameters:
+    """Read a `BetaGOS` or `GOS` distribution."""
+    from numpyro_betagos.process.distributions import GOS, BetaGOS
+
+    if not isinstance(prior, BetaGOS | GOS):
+        raise TypeError(f"The prior must be a BetaGOS or a GOS, not {type(prior).__name__}.")
+    innovation = np.asarray(prior.innovation, float)
+    if isinstance(prior, BetaGOS):
+        alpha, beta = np.asarray(prior.alpha, float), np.asarray(prior.beta, float)
+        return Parameters(alpha, beta, innovation, False)
+    odds = np.exp(np.clip(np.asarray(prior.logits, float), -700, 700))
+    return Parameters(odds, np.ones_like(odds), innovation, True)
+
+
+def continued(past: Parameters, steps: int) -> Parameters:
+    """Extend a constant, long-memory or Dirichlet-process prior by `steps` positions."""
+    # The first observation cannot innovate, so its entry says nothing about later ones.
+    innovation = past.innovation[1:] if len(past.innovation) > 1 else past.innovation
+    return Parameters(
+        _extend("logits" if past.fixed else "alpha", past.alpha, steps, (0, 1)),
+        _extend("beta", past.beta, steps, (0,)),
+        _extend("innovation", innovation, steps, (0,)),
+        past.fixed,
+    )
+
+
+def _extend(name: str, values: np.ndarray, steps: int, slopes: tuple[int, ...]) -> np.ndarray:
+    for slope in slopes:
+        line = values[0] + slope * np.arange(len(values) + steps)
+        if np.allclose(values, line[: len(values)], rtol=1e-5, atol=0):
+            return line[len(values) :]
+    raise ValueError(
+        f"The prior's {name} changes along the sequence in a way that cannot be continued. "
+        f"Pass future=, a prior whose length covers the {steps} new position(s)."
+    )
+
+
+def draw_sources(
+    rng: np.random.Generator, past: Parameters, future: Parameters, paths: int
+) -> np.ndarray:
+    """Draw which observation each new one takes its atom from, shape `(paths, steps)`.
+
+    A source below `n` is an observed position. `n + j` is the cluster opened by new observation
+    `j`. `past` must already be conditioned on the pairing labels.
+    """
+    length, steps = len(past.alpha), len(future.alpha)
+    # A walk ends where the sum of -log W behind it first exceeds an Exp(1) budget.
+    behind = np.cumsum(past.costs(rng)[::-1])
+    own = length + np.arange(steps)
+    sources = np.empty((paths, steps), int)
+    for path in range(paths):
+        height = np.concatenate([[0], np.cumsum(future.costs(rng)[:-1])])
+        left = height - rng.exponential(size=steps)
+        recent = length - 1 + np.searchsorted(height, left)
+        source = np.where(left > 0, recent, length - 1 - np.searchsorted(behind, -left, "right"))
+        opens = (source < 0) | (rng.random(steps) < future.innovation)
+        source = np.where(opens, own, source)
+        for _ in range(steps.bit_length()):
+            source = np.where(source < length, source, source[np.maximum(source - length, 0)])
+        sources[path] = source
+    return sources
+
+
+def source_probabilities(past: Parameters, future: Parameters) -> np.ndarray:
+    """The probability that the last position of `future` takes each observed position's atom.
+
+    A last entry is the probability of an atom not yet seen. The weights are independent, so their
+    means give this exactly. Without innovation it is the same however far ahead one looks.
+    """
+    costs = past.costs()
+    behind = np.cumsum(costs[::-1])[::-1] - costs
+    next_step = np.exp(-behind) * -np.expm1(-costs)
+    diverted = -np.expm1(-future.costs()[:-1]) * future.innovation[:-1]
+    log_kept = np.log1p(-diverted).sum() + np.log1p(-future.innovation[-1])
+    # Not one minus the rest, which would round away a small chance that dominates the tails.
+    unseen = np.exp(log_kept - costs.sum()) - np.expm1(log_kept)
+    return np.append(next_step * np.exp(log_kept), unseen)

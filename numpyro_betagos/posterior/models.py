@@ -1,0 +1,98 @@
+"""What prediction needs to know about the model at each posterior draw."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special
+
+from numpyro_betagos.posterior.future import Parameters, parameters_of
+
+Likelihood = Callable[[Any, Mapping[str, Any]], Any]
+
+
+class Model(Protocol):
+    """Draws are numbered along the chains laid end to end."""
+
+    def sites(self, draw: int) -> dict[str, np.ndarray]:
+        """The values of the model's sites."""
+
+    def prior(self, draw: int) -> Parameters:
+        """The prior of the pairing labels."""
+
+    def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
+        """Draws from the base, shape `(count, *atom shape)`."""
+
+    def observe(self, rng: np.random.Generator, draw: int, atoms: np.ndarray) -> np.ndarray | None:
+        """An observation for each of `atoms`, or None if the likelihood is not known."""
+
+    def observation_shape(self) -> tuple[int, ...]:
+        """The shape of one observation. Raises ValueError if the likelihood is not known."""
+
+    def log_densities(
+        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, values: np.ndarray
+    ) -> np.ndarray:
+        """Log density of `values`, with a row for each of `atoms` and a last for a fresh atom."""
+
+
+@dataclass(frozen=True)
+class NormalModel:
+    """Normal atoms under Normal noise, or Student-t noise with `df` degrees of freedom."""
+
+    distribution: Any
+    base_loc: float
+    base_scale: float
+    tau: np.ndarray
+    df: float | None
+
+    def sites(self, draw: int) -> dict[str, np.ndarray]:
+        return {"tau": self.tau[draw]}
+
+    def prior(self, draw: int) -> Parameters:
+        return self._parameters
+
+    def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
+        return rng.normal(self.base_loc, self.base_scale, count)
+
+    def observe(self, rng: np.random.Generator, draw: int, atoms: np.ndarray) -> np.ndarray:
+        size = len(atoms)
+        noise = rng.standard_normal(size) if self.df is None else rng.standard_t(self.df, size)
+        return atoms + self.tau[draw] * noise
+
+    def observation_shape(self) -> tuple[int, ...]:
+        return ()
+
+    def log_densities(
+        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, values: np.ndarray
+    ) -> np.ndarray:
+        tau = float(self.tau[draw])
+        precision, log_weight = self._noise_mixture
+        spread = np.hypot(self.base_scale, tau / np.sqrt(precision))
+        fresh = log_weight + noise_log_density(values[:, None] - self.base_loc, spread, None)
+        known = noise_log_density(values - atoms[:, None], tau, self.df)
+        return np.vstack([known, np.logaddexp.reduce(fresh, axis=1)])
+
+    @cached_property
+    def _parameters(self) -> Parameters:
+        return parameters_of(self.distribution)
+
+    @cached_property
+    def _noise_mixture(self) -> tuple[np.ndarray, np.ndarray]:
+        """A quadrature rule for Student-t noise as a Gamma mixture of Normal precisions."""
+        if self.df is None:
+            return np.ones(1), np.zeros(1)
+        shape = self.df / 2
+        ends = special.gammaincinv(shape, [1e-12, 1 - 1e-12]) / shape
+        precision = np.geomspace(max(ends[0], 1e-40), ends[1], 96)
+        return precision, special.log_softmax(shape * (np.log(precision) - precision))
+
+
+def noise_log_density(residual: np.ndarray, scale: Any, df: float | None) -> np.ndarray:
+    """Log density of Normal noise, or of Student-t noise if `df` is given."""
+    squared = (residual / scale) ** 2
+    if df is None:
+        return -0.5 * (squared + np.log(2 * np.pi)) - np.log(scale)
+    constant = special.betaln(0.5, df / 2) + 0.5 * np.log(df)
+    return -0.5 * (df + 1) * np.log1p(squared / df) - constant - np.log(scale)

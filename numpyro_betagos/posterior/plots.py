@@ -1,0 +1,206 @@
+"""A plot for each summary. Each computes before it draws, so an error leaves no open figure."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from numpyro_betagos.files import plot_text
+from numpyro_betagos.posterior import canvas, similarity
+from numpyro_betagos.posterior.canvas import ACCENT, INK
+from numpyro_betagos.posterior.partition import Loss
+
+if TYPE_CHECKING:
+    from numpyro_betagos.posterior.forecast import Forecast
+    from numpyro_betagos.posterior.posterior import Posterior
+
+_MAX_PANELS = 6
+_MAX_CLUSTERS = 30
+_MAX_IMAGE_LENGTH = 2_000
+_BAND_LAGS = 50
+
+
+def plot_level(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
+    """The data coloured by cluster, the posterior level with its band, and the changes."""
+    table = posterior.table(prob=prob, loss=loss)
+    return _along_sequence(posterior, table, f"Posterior mean level and {100 * prob:g}% band")
+
+
+def plot_segments(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
+    """The data with each segment's level and interval."""
+    table, segments = posterior.table(loss=loss), posterior.segments(prob=prob, loss=loss)
+    for column in segments.filter(regex="^(level|lower|upper)"):
+        table[column] = segments[column].to_numpy()[table["segment"]]
+    return _along_sequence(posterior, table, f"Segment levels and {100 * prob:g}% intervals")
+
+
+def plot_changes(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
+    """The probability of a change between neighbours."""
+    figure, (axes,) = canvas.panels([2.2])
+    _changes(axes, canvas.place(axes.xaxis, posterior.index), posterior.change_probability())
+    return figure
+
+
+def plot_clusters(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
+    """Where each of the largest clusters lies, beside its level and interval."""
+    every = posterior.clusters(prob=prob, loss=loss)
+    clusters = every.nlargest(_MAX_CLUSTERS, "size").sort_index()
+    partition, parts = posterior.partition(loss=loss).to_numpy(), _components(clusters)
+    figure, (where, *levels) = canvas.side_by_side([3, *[1] * len(parts)], 1.4 + len(clusters) / 4)
+    x = canvas.place(where.xaxis, posterior.index)
+    for row, cluster in enumerate(clusters.index):
+        colour, inside = canvas.cluster_colours(cluster), 0.35 * (partition == cluster)
+        canvas.band(where, x, row - inside, row + inside, color=colour)
+        for axes, part in zip(levels, parts, strict=True):
+            ends = clusters.loc[cluster, [f"lower{part}", f"upper{part}"]]
+            axes.plot(list(ends), [row, row], color=colour)
+            axes.plot(clusters.loc[cluster, f"level{part}"], row, "o", color=colour, ms=4)
+            axes.set_xlabel(f"level{part}, {100 * prob:g}% interval")
+    names = [f"{cluster} ({size:,})" for cluster, size in clusters["size"].items()]
+    where.set_yticks(range(len(clusters)), names)
+    where.set(ylabel="cluster (size)", ylim=(len(clusters) - 0.4, -0.6))
+    if len(clusters) < len(every):
+        where.set_title(f"The {len(clusters)} largest of {len(every):,} clusters", loc="left")
+    return figure
+
+
+def plot_coclustering(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
+    """The co-clustering matrix, or its band on a long sequence."""
+    index, style = posterior.index, {"cmap": "Blues", "vmin": 0, "vmax": 1}
+    if len(index) <= _MAX_IMAGE_LENGTH:
+        figure, (axes,) = canvas.panels([5.4], width=7)
+        image = axes.imshow(posterior.coclustering().to_numpy(), **style)  # type: ignore[arg-type]
+        canvas.place_by_position(axes.yaxis, index)
+    else:
+        band = similarity.band_image(posterior._cluster, _BAND_LAGS, canvas.MAX_COLUMNS // 2)
+        figure, (axes,) = canvas.panels([3])
+        extent = (-0.5, len(index) - 0.5, 0.5, _BAND_LAGS + 0.5)
+        image = axes.imshow(band, aspect="auto", origin="lower", extent=extent, **style)  # type: ignore[arg-type]
+        axes.set_ylabel("lag")
+    canvas.place_by_position(axes.xaxis, index)
+    figure.colorbar(image, label="P(same cluster)")
+    return figure
+
+
+def plot_num_clusters(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
+    """The posterior of the number of clusters."""
+    pmf = posterior.num_clusters_pmf()
+    figure, (axes,) = canvas.panels([3], width=5)
+    axes.bar(pmf.index, pmf, color=ACCENT)
+    axes.set(xlabel="number of clusters", ylabel="posterior probability")
+    axes.set_xlim(pmf.index[0] - 1.5, pmf.index[-1] + 1.5)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return figure
+
+
+def plot_predictive(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
+    """The density of the next observation, above a rug of the data."""
+    draws = posterior.forecast().y
+    if draws is None or draws.ndim > 2:
+        raise ValueError("This plot needs scalar observations, and likelihood= in from_mcmc.")
+    data = np.empty(0) if posterior.y is None else posterior.y[np.isfinite(posterior.y)]
+    seen = np.concatenate([data, np.quantile(draws, [0.05, 0.95])])
+    is_count = draws.dtype.kind in "biu"
+    margin = 0 if is_count else np.ptp(seen) / 10
+    # Quantiles put grid points inside narrow peaks that an even grid would step over.
+    grid = np.linspace(seen.min() - margin, seen.max() + margin, 300)
+    peaks = np.quantile(draws.astype(float), np.linspace(0, 1, 200)).clip(grid[0], grid[-1])
+    grid = np.union1d(grid.round(), peaks.round()) if is_count else np.union1d(grid, peaks)
+    density = posterior.predictive_density(grid)
+    figure, (axes,) = canvas.panels([3], width=7)
+    axes.plot(grid, density, "o" if is_count else "-", color=ACCENT, ms=3)
+    rug = data[similarity.evenly_spaced(len(data), 1_000)] if data.size else data
+    axes.plot(rug, np.zeros_like(rug), "|", color=INK, alpha=0.3)
+    axes.set(xlabel=f"next {plot_text(posterior.name)}", ylabel="predictive density")
+    return figure
+
+
+def plot_trace(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
+    """Each chain's scalar traces."""
+    figure, panels = canvas.panels([1.4] * len(posterior.traces))
+    for axes, (name, trace) in zip(panels, posterior.traces.items(), strict=True):
+        axes.plot(trace.T, lw=0.6, alpha=0.8)
+        axes.set_ylabel(plot_text(name))
+    panels[-1].set_xlabel("draw")
+    return figure
+
+
+def plot_forecast(forecast: "Forecast", prob: float) -> Figure:
+    """The end of the data, then the forecast's mean, band and a few paths."""
+    history, table = forecast.history, forecast.table(prob=prob)
+    index, cut = history.index.append(table.index), len(history)
+    if table.index.name == "step" or not index.is_monotonic_increasing:
+        index = pd.RangeIndex(1 - cut, len(table) + 1, name="step")
+    parts = _components(table)
+    figure, panels = canvas.panels([3.2] * len(parts))
+    x = canvas.place(panels[-1].xaxis, index)
+    paths = forecast.level[:5].reshape(-1, len(table), np.prod(forecast.level.shape[2:], dtype=int))
+    for component, (axes, part) in enumerate(zip(panels, parts, strict=True)):
+        if (data := _data_column(history, component, len(parts))) is not None:
+            canvas.points(axes, x[:cut], history[data])
+        canvas.steps(axes, x[:cut], history[f"level{part}"], color=INK, lw=1)
+        kind = "y_" if f"y_lower{part}" in table else ""
+        bounds = table[f"{kind}lower{part}"], table[f"{kind}upper{part}"]
+        label = f"{100 * prob:g}% of {'observations' if kind else 'levels'}"
+        canvas.band(axes, x[cut:], *bounds, color=ACCENT, alpha=0.2, label=label)
+        for number, path in enumerate(paths[..., component]):
+            name = None if number else "sample paths of the level"
+            canvas.steps(axes, x[cut:], path, color=ACCENT, lw=0.6, label=name)
+        canvas.steps(axes, x[cut:], table[f"level{part}"], color="tab:red", label="mean level")
+        axes.set_ylabel(f"level{part}")
+    figure.legend(*panels[0].get_legend_handles_labels(), **canvas.LEGEND)
+    return figure
+
+
+def _along_sequence(posterior: "Posterior", table: pd.DataFrame, title: str) -> Figure:
+    parts, partition = _components(table), table["cluster"].to_numpy()
+    figure, (*panels, last) = canvas.panels([3.2] * max(len(parts), 1) + [0.9])
+    x = canvas.place(last.xaxis, posterior.index)
+    # A level that jumps at most observations would hide them, so it goes behind.
+    line_order = 0.5 if table["segment"].iloc[-1] > 100 else 2
+    for component, axes in enumerate(panels):
+        data, part = _data_column(table, component, len(parts)), parts[component] if parts else ""
+        if parts:
+            bounds = table[f"lower{part}"], table[f"upper{part}"]
+            canvas.band(axes, x, *bounds, color="0.8", zorder=0)
+            canvas.steps(axes, x, table[f"level{part}"], color=INK, lw=0.9, zorder=line_order)
+        shown = data or (f"level{part}" if parts else "cluster")
+        canvas.points(axes, x, table[shown], partition)
+        axes.set_ylabel(plot_text(posterior.name) if shown == "y" else shown)
+    panels[0].set_title(f"{title}; colours are clusters" if parts else "Clusters", loc="left")
+    _changes(last, x, table["change"])
+    return figure
+
+
+def _changes(axes: Axes, x: np.ndarray, change: pd.Series) -> None:
+    canvas.band(axes, x, np.zeros(len(x)), change.fillna(0), color=INK, lw=0.5)
+    axes.set(ylabel="P(change)", ylim=(0, 1.02))
+
+
+def _components(table: pd.DataFrame) -> list[str]:
+    """The suffixes of the level's columns."""
+    return [name.removeprefix("level") for name in table.filter(regex="^level")][:_MAX_PANELS]
+
+
+def _data_column(table: pd.DataFrame, component: int, count: int) -> str | None:
+    """The data to show with a component. Scalar data go with the first."""
+    if "y" in table:
+        return "y" if component == 0 else None
+    paired = len(table.filter(regex="^y_").columns[:_MAX_PANELS]) == count > 0
+    return f"y_{component}" if paired else None
+
+
+PLOTS: dict[str, Callable[["Posterior", float, Any], Figure]] = {
+    "level": plot_level,
+    "changes": plot_changes,
+    "segments": plot_segments,
+    "clusters": plot_clusters,
+    "coclustering": plot_coclustering,
+    "num_clusters": plot_num_clusters,
+    "predictive": plot_predictive,
+    "trace": plot_trace,
+}

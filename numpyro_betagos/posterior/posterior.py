@@ -1,0 +1,194 @@
+"""The posterior of one sequence, from any model."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from numpyro_betagos.posterior import diagnostics, report, tables
+from numpyro_betagos.posterior.forecast import Forecast, Predictor
+from numpyro_betagos.posterior.indexes import continue_index
+from numpyro_betagos.posterior.models import Likelihood, Model
+from numpyro_betagos.posterior.summaries import Summaries, check_count
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MIN_HISTORY = 200
+
+
+class Posterior(Summaries):
+    """Posterior draws of one sequence, with summaries that no relabelling of clusters affects.
+
+    :func:`~numpyro_betagos.fit` returns one, and :meth:`from_mcmc` makes one from your own model.
+
+    Args:
+        cluster: Cluster ids in any numbering, shape `(chain, draw, n)`.
+        level: Each observation's atom, shape `(chain, draw, n, *atom shape)`.
+        y: The data, for tables and plots.
+        index: Labels of the observations. By default the index of `y`, or positions.
+
+    Attributes:
+        index: Labels of the observations.
+        y: The data, or None.
+        name: What the data are called in plots.
+        traces: The `(chain, draw)` arrays by which convergence is judged.
+
+    Example:
+        >>> cluster = [[[0, 0, 1, 1], [1, 1, 0, 0], [0, 1, 1, 1], [0, 0, 1, 1]]]
+        >>> posterior = Posterior(cluster, index=list("abcd"))
+        >>> posterior.partition().to_dict()
+        {'a': 0, 'b': 0, 'c': 1, 'd': 1}
+        >>> posterior.change_probability().tolist()
+        [nan, 0.25, 0.75, 0.0]
+    """
+
+    def __init__(
+        self,
+        cluster: ArrayLike,
+        *,
+        level: ArrayLike | None = None,
+        y: ArrayLike | None = None,
+        index: Any = None,
+    ) -> None:
+        super().__init__(level, cluster, y, index)
+        self._sampler_problems: list[str] = []
+        self._pairing: np.ndarray | None = None
+        self._model: Model | None = None
+
+    @staticmethod
+    def from_mcmc(
+        mcmc: Any,
+        name: str,
+        *,
+        y: ArrayLike | None = None,
+        index: Any = None,
+        sequence: int | tuple[int, ...] | None = None,
+        length: int | None = None,
+        model_args: tuple[Any, ...] | None = None,
+        model_kwargs: Mapping[str, Any] | None = None,
+        likelihood: Likelihood | None = None,
+    ) -> "Posterior":
+        """Read one process from a NumPyro `MCMC` that has run.
+
+        Args:
+            mcmc: The sampler.
+            name: The name given to `sample_process`, or that of a bare site of pairing labels.
+            y: This sequence's data, for tables and plots.
+            index: Labels of its observations.
+            sequence: Which sequence to read, if the process is in a plate.
+            length: Its length, if it is padded.
+            model_args: The arguments given to `mcmc.run` after the key. Prediction needs them, to
+                find the prior and the base at each draw.
+            model_kwargs: The keyword arguments given to the model.
+            likelihood: `likelihood(atom, sites)` returns the distribution of one new observation,
+                given its atom and a draw of the model's sites. Without it, forecasts hold only
+                levels, and there is no predictive density.
+        """
+        from numpyro_betagos.posterior.mcmc import read_process
+        from numpyro_betagos.posterior.replay import ReplayedModel
+
+        draws = read_process(mcmc, name, sequence, length)
+        posterior = Posterior(draws.cluster, level=draws.level, y=y, index=index)
+        posterior.traces |= draws.traces
+        posterior._sampler_problems = draws.problems
+        posterior._pairing = draws.pairing.reshape(posterior._cluster.shape)
+        if draws.level is not None and (model_args is not None or model_kwargs is not None):
+            arguments = tuple(model_args or ()), dict(model_kwargs or {})
+            posterior._model = ReplayedModel(mcmc, name, draws, *arguments, likelihood)
+        return posterior
+
+    def problems(self) -> list[str]:
+        """Reasons to distrust the draws, such as chains that disagree. Empty if none is seen."""
+        level = self._level.reshape(self._num_chains, self._num_draws, *self._level.shape[1:])
+        found = diagnostics.trace_problems(self.traces) or diagnostics.level_problems(level)
+        return [*self._sampler_problems, *found]
+
+    def summary(self, *, prob: float = 0.9) -> str:
+        """A page of text: scalar parameters with diagnostics, clusters, and any problems."""
+        return report.summarise(self, prob)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def forecast(
+        self,
+        steps: int = 1,
+        *,
+        num_paths: int = 2_000,
+        future: Any | Callable[[Mapping[str, np.ndarray]], Any] = None,
+        index: Any = None,
+        seed: int = 0,
+    ) -> Forecast:
+        """Draw continuations of the sequence.
+
+        Args:
+            steps: How many new observations.
+            num_paths: How many continuations.
+            future: The prior of the new positions, with length `steps` or `n + steps`, or a
+                function from a draw of the model's sites to it. Constant, long-memory and
+                Dirichlet-process priors continue by themselves.
+            index: Labels of the new positions. An evenly spaced index continues by itself.
+            seed: Seed of the draws.
+        """
+        steps, num_paths = check_count("steps", steps), check_count("num_paths", num_paths)
+        index = continue_index(self.index, steps) if index is None else pd.Index(index)
+        if len(index) != steps:
+            raise ValueError(f"index has {len(index)} labels, but there are {steps} steps.")
+        paths = self._predictor().paths(np.random.default_rng(seed), steps, num_paths, future)
+        recent = slice(-max(_MIN_HISTORY, 3 * steps), None)
+        history = {"level": self._level[:, recent].mean(axis=0, dtype=float)}
+        if self.y is not None:
+            history["y"] = self.y[recent]
+        return Forecast(
+            index, *paths, pd.DataFrame(tables.by_component(history), self.index[recent])
+        )
+
+    def predictive_density(
+        self, values: ArrayLike, *, step: int = 1, log: bool = False, future: Any = None
+    ) -> np.ndarray:
+        """The density of each of `values` as the observation `step` places after the last.
+
+        Args:
+            values: Candidate observations. The axes of one observation come last.
+            step: How far ahead. It matters only under innovation.
+            log: Whether to return the logarithm, which stays accurate far into the tails.
+            future: As in :meth:`forecast`, for `step` new positions.
+        """
+        predictor, points = self._predictor(), np.asarray(values, dtype=float)
+        if not np.isfinite(points).all():
+            raise ValueError("values must be finite numbers.")
+        shape = predictor.model.observation_shape()
+        batch = points.shape[: points.ndim - len(shape)]
+        if points.shape != (*batch, *shape):
+            raise ValueError(f"One observation has shape {shape}, but values {points.shape}.")
+        flat, rng = points.reshape(-1, *shape), np.random.default_rng(0)
+        result = predictor.log_density(rng, flat, check_count("step", step), future).reshape(batch)
+        return result if log else np.exp(result)
+
+    def plot(self, kind: str = "level", *, prob: float = 0.9, loss: Any = "vi") -> "Figure":
+        """Draw a summary, and return the Matplotlib figure.
+
+        Args:
+            kind: `"level"` (data by cluster, posterior level and band, changes), `"changes"`,
+                `"segments"`, `"clusters"`, `"coclustering"`, `"num_clusters"`, `"predictive"`
+                (the density of the next observation) or `"trace"`.
+            prob: Mass of the credible intervals.
+            loss: Loss of the point partition, as in :meth:`partition`.
+        """
+        from numpyro_betagos.posterior.plots import PLOTS
+
+        if kind not in PLOTS:
+            raise ValueError(f"kind must be one of {', '.join(PLOTS)}; not {kind!r}.")
+        return PLOTS[kind](self, prob, loss)
+
+    def _predictor(self) -> Predictor:
+        if self._model is None or self._pairing is None:
+            raise ValueError(
+                "Prediction needs the model of a sample_process site. Use Posterior.from_mcmc "
+                "with model_args=, the arguments that mcmc.run was given after the key."
+            )
+        level = self._level.reshape(*self._cluster.shape, *self._atom_shape)
+        return Predictor(self._model, self._pairing, self._cluster, level)

@@ -1,0 +1,96 @@
+"""The result of the one-call Normal model."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from numpyro_betagos.files import atomic_path
+from numpyro_betagos.posterior import storage
+from numpyro_betagos.posterior.models import NormalModel
+from numpyro_betagos.posterior.posterior import Posterior
+
+_TRACES = ("tau", "num_clusters", "log_density")
+
+
+class Fit(Posterior):
+    """The :class:`Posterior` that :func:`~numpyro_betagos.fit` returns and :meth:`load` reads.
+
+    Attributes:
+        samples: `mu`, `cluster` and `pairing`, of shape `(chain, draw, n)`, and the noise scale
+            `tau`, `num_clusters` and `log_density`, of shape `(chain, draw)`. They are thinned
+            when a sequence is too long to keep every draw.
+        traces: `tau`, `num_clusters` and `log_density` at every iteration.
+        moments: If `samples` is thinned, the `mean` and `sd` of each level and the probability of
+            each `change`, over every iteration. Otherwise None.
+        prior: The prior of the pairing labels.
+        base_loc: Mean of the Normal base.
+        base_scale: Its standard deviation.
+        weights: Relative precisions of the observations, or None if they are equal.
+        settings: The other options of the fit, with `df` if the noise is Student-t.
+    """
+
+    def __init__(
+        self,
+        samples: Mapping[str, ArrayLike],
+        *,
+        y: ArrayLike,
+        index: Any,
+        prior: Any,
+        base_loc: float,
+        base_scale: float,
+        settings: Mapping[str, Any],
+        traces: Mapping[str, ArrayLike] | None = None,
+        moments: Mapping[str, ArrayLike] | None = None,
+        weights: ArrayLike | None = None,
+        name: str | None = None,
+    ) -> None:
+        if absent := {"mu", "cluster", "pairing", *_TRACES} - set(samples):
+            raise ValueError(f"The samples lack {', '.join(sorted(absent))}.")
+        self.samples = {site: np.asarray(values) for site, values in samples.items()}
+        super().__init__(self.samples["cluster"], level=self.samples["mu"], y=y, index=index)
+        self.name = self.name if name is None else str(name)
+        self.traces = {site: np.asarray((traces or samples)[site]) for site in _TRACES}
+        self.moments = self._moments = (
+            None if moments is None else {key: np.asarray(moments[key], float) for key in moments}
+        )
+        self.prior = prior
+        self.base_loc, self.base_scale = float(base_loc), float(base_scale)
+        self.weights = None if weights is None else np.asarray(weights, float)
+        self.settings = dict(settings)
+        self._pairing = self.samples["pairing"].reshape(self._cluster.shape)
+        tau, df = self.samples["tau"].ravel(), self.settings.get("df")
+        self._df = None if df is None or np.isinf(df) else float(df)
+        self._model = NormalModel(prior, self.base_loc, self.base_scale, tau, self._df)
+
+    def to_arviz(self, *, log_likelihood: bool = True) -> Any:
+        """Convert to an `InferenceData` on ArviZ 0.23, or a `DataTree` on ArviZ 1.
+
+        The posterior holds `mu`, `tau`, `num_clusters` and `log_density`. Cluster ids and pairing
+        labels are left out, because their diagnostics mean nothing.
+
+        Args:
+            log_likelihood: Whether to add the pointwise log likelihood that `arviz.loo` needs.
+                It covers the observations that are not missing.
+        """
+        from numpyro_betagos.posterior.export import assemble, fit_groups
+
+        return assemble(fit_groups(self, self._df, log_likelihood))
+
+    def to_netcdf(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write :meth:`to_arviz` as a file that `arviz.from_netcdf` reads on either version."""
+        from numpyro_betagos.posterior.export import fit_groups, write_netcdf
+
+        with atomic_path(path, overwrite=overwrite) as temporary:
+            write_netcdf(fit_groups(self, self._df, True), temporary)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the whole fit for :meth:`load`, as a versioned `.npz` archive without pickle."""
+        storage.write_fit(self, path, overwrite)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Fit":
+        """Read a fit written by :meth:`save`, in this release or an earlier one."""
+        return cls(**storage.read_fit(path))

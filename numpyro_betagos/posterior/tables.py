@@ -1,0 +1,105 @@
+"""Tables of observations, segments and clusters, from `(draws, n, components)` levels."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from numpyro_betagos.posterior.similarity import BLOCK_CELLS
+
+Columns = dict[str, np.ndarray]
+
+# With fewer draws, the tails of a Normal with the exact moments beat empirical quantiles.
+MIN_QUANTILE_DRAWS = 100
+
+
+def describe(draws: np.ndarray, prob: float) -> Columns:
+    """Mean, standard deviation and central interval over the first axis of `draws`."""
+    if not 0 < prob < 1:
+        raise ValueError(f"prob must lie strictly between 0 and 1, not {prob}.")
+    result = np.empty((4, *draws.shape[1:]))
+    width = max(1, BLOCK_CELLS // len(draws))
+    for start in range(0, draws.shape[1] if draws.size else 0, width):
+        block = draws[:, start : start + width].astype(float)
+        bounds = np.quantile(block, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+        result[:, start : start + width] = [block.mean(axis=0), block.std(axis=0), *bounds]
+    return dict(zip(("level", "sd", "lower", "upper"), result, strict=True))
+
+
+def describe_levels(
+    level: np.ndarray, prob: float, moments: Mapping[str, np.ndarray] | None
+) -> Columns:
+    """Describe each observation's level, preferring moments taken over every iteration."""
+    columns = describe(level, prob)
+    if moments is not None:
+        mean, sd = moments["mean"][:, None], moments["sd"][:, None]
+        columns |= {"level": mean, "sd": sd}
+        if len(level) < MIN_QUANTILE_DRAWS:
+            reach = ndtri((1 + prob) / 2) * sd
+            columns |= {"lower": mean - reach, "upper": mean + reach}
+    return columns
+
+
+def by_component(columns: Mapping[str, np.ndarray]) -> Columns:
+    """Turn `(rows, components)` arrays into columns, numbered if there are several components."""
+    flat = {name: values.reshape(len(values), -1) for name, values in columns.items()}
+    return {
+        name if values.shape[1] == 1 else f"{name}_{component}": values[:, component]
+        for name, values in flat.items()
+        for component in range(values.shape[1])
+    }
+
+
+def segment_starts(partition: np.ndarray) -> np.ndarray:
+    """The first position of each run of one cluster."""
+    return np.flatnonzero(np.diff(partition, prepend=-1))
+
+
+def segment_ids(partition: np.ndarray) -> np.ndarray:
+    """The number of the run that each position lies in."""
+    return np.cumsum(np.diff(partition, prepend=-1) != 0) - 1
+
+
+def segment_table(
+    level: np.ndarray, partition: np.ndarray, change: np.ndarray, index: pd.Index, prob: float
+) -> pd.DataFrame:
+    """One row for each run of `partition`."""
+    starts = segment_starts(partition)
+    sizes = np.diff(starts, append=len(partition))
+    columns = {
+        **_span(index, starts, starts + sizes - 1),
+        "size": sizes,
+        "cluster": partition[starts],
+        **_average_levels(level, segment_ids(partition), prob),
+        "change": change[starts],
+    }
+    return pd.DataFrame(columns).rename_axis("segment")
+
+
+def cluster_table(
+    level: np.ndarray, partition: np.ndarray, index: pd.Index, prob: float
+) -> pd.DataFrame:
+    """One row for each cluster of `partition`."""
+    _, first, sizes = np.unique(partition, return_index=True, return_counts=True)
+    last = len(partition) - 1 - np.unique(partition[::-1], return_index=True)[1]
+    columns = {
+        **_span(index, first, last),
+        "size": sizes,
+        "segments": np.bincount(partition[segment_starts(partition)]),
+        **_average_levels(level, partition, prob),
+    }
+    return pd.DataFrame(columns).rename_axis("cluster")
+
+
+def _span(index: pd.Index, first: np.ndarray, last: np.ndarray) -> dict[str, object]:
+    return {"start": index[first].to_flat_index().array, "end": index[last].to_flat_index().array}
+
+
+def _average_levels(level: np.ndarray, ids: np.ndarray, prob: float) -> Columns:
+    """Describe the average level of fixed sets of observations, which no relabelling affects."""
+    sizes = np.bincount(ids)
+    averages = np.empty((len(level), len(sizes), level.shape[2]))
+    for draw, component in np.ndindex(len(level), level.shape[2]):
+        averages[draw, :, component] = np.bincount(ids, level[draw, :, component]) / sizes
+    return by_component(describe(averages, prob))
