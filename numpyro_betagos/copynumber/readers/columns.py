@@ -39,6 +39,7 @@ _ANNOTATION = re.compile(
 )
 KNOWN_NAMES = frozenset(" ".join(" ".join(groups) for groups in _ALIASES.values()).split())
 ROLES = tuple(_ALIASES)
+_SAMPLE_NAMES = " ".join(_ALIASES["sample"]).split()
 
 
 class Columns(NamedTuple):
@@ -79,7 +80,11 @@ def find_roles(table: Table, named: Mapping[str, str], wanted: Sequence[str]) ->
 
 def recognise(table: Table, named: Mapping[str, str], samples: Sequence[str] | None) -> Columns:
     """Find the roles of the columns of a long or wide table."""
-    roles = find_roles(table, named, ROLES)
+    roles = find_roles(table, named, ROLES[1:])
+    # In a wide table, "tumour" or "sample" is the name of one sample and holds its measurements.
+    heads = [k for k, name in enumerate(table.names) if simplify(name) in _SAMPLE_NAMES]
+    if "value" in roles or not all(_has_fractions(table, k) for k in heads):
+        roles = find_roles(table, named, ROLES)
     spare = [k for k in range(len(table.names)) if k not in roles.values()]
     if "value" not in roles and "sample" not in roles and samples is not None:
         return Columns(roles, [k for k, name in enumerate(table.names) if name in samples])
@@ -111,6 +116,11 @@ def _measurements(table: Table, spare: list[int]) -> list[int]:
     numeric = [k for k, kind in kinds.items() if kind == "numbers"]
     measured = {k for k in numeric if not _is_identifier(table, k)} or set(numeric)
     return [k for k, kind in kinds.items() if k in measured or kind == "empty"]
+
+
+def _has_fractions(table: Table, column: int) -> bool:
+    cells = table.text(column).categories
+    return table.kind(column) == "numbers" and any("." in c or "," in c for c in cells)
 
 
 def _is_identifier(table: Table, column: int) -> bool:
