@@ -13,7 +13,11 @@ import pandas as pd
 def continue_index(index: pd.Index, steps: int) -> pd.Index:
     """The next `steps` labels of an evenly spaced index; else the steps 1, 2, ... themselves."""
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and not index.hasnans:
-        if freq := index.freq or index.inferred_freq:
+        with warnings.catch_warnings():
+            # pandas 3.1 announces that this will be an offset and not its name. Either serves.
+            warnings.filterwarnings("ignore", "A future version of pandas")
+            freq = index.freq or index.inferred_freq
+        if freq:
             make = pd.date_range if isinstance(index, pd.DatetimeIndex) else pd.timedelta_range
             return make(index[-1], periods=steps + 1, freq=freq, name=index.name)[1:]
     elif isinstance(index, pd.PeriodIndex):
@@ -117,6 +121,6 @@ def _zone_name(zone: datetime.tzinfo | None) -> str | None:
         return None
     # dateutil's zones print as their file, or as tzutc() and the like.
     if in_file := re.search(r"tzfile\('(?:.*zoneinfo/)?(.+)'\)", str(zone)):
-        return in_file[1]
+        return f"dateutil/{in_file[1]}"
     offset = zone.utcoffset(None)
     return str(zone if offset is None else datetime.timezone(offset))

@@ -51,13 +51,16 @@ def point_partition(
     result has no more clusters than the largest draw, and is numbered by first appearance.
 
     Example:
-        >>> point_partition(np.array([[0, 0, 1, 1], [1, 1, 0, 0], [0, 1, 1, 1]]))
-        array([0, 0, 1, 1])
+        >>> point_partition(np.array([[0, 0, 1, 1], [1, 1, 0, 0], [0, 1, 1, 1]])).tolist()
+        [0, 0, 1, 1]
     """
     if loss not in _SIZE_COSTS:
         raise ValueError(f"loss must be 'vi' or 'binder', not {loss!r}.")
     limit = int(np.clip(BLOCK_CELLS // cluster.shape[1], _MIN_DRAWS, _MAX_DRAWS))
-    cluster = cluster[evenly_spaced(len(cluster), limit)]
+    # Renumbering makes even the breaking of ties independent of the labels.
+    cluster = np.array(
+        [by_first_appearance(cluster[i]) for i in evenly_spaced(len(cluster), limit)]
+    )
     search = _Search(cluster, _SIZE_COSTS[loss])
     if num_starts is None:
         num_starts = int(np.clip(BLOCK_CELLS // search.member.nnz, 2, 16))
@@ -81,7 +84,7 @@ class _Search:
         self.weight = np.bincount(self.group).astype(float)
         self.cost = cost
         self.draws = len(cluster)
-        self.max_clusters = max(np.count_nonzero(np.bincount(row)) for row in cluster)
+        self.max_clusters = int(cluster.max()) + 1
 
     def evaluate(self, ids: np.ndarray) -> _Candidate:
         ids = (np.cumsum(np.bincount(ids) > 0) - 1)[ids]

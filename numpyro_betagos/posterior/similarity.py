@@ -15,8 +15,9 @@ def evenly_spaced(total: int, limit: int) -> np.ndarray:
 
 def by_first_appearance(ids: np.ndarray) -> np.ndarray:
     """Renumber one vector of ids as 0, 1, ... in order of first appearance."""
-    _, first, inverse = np.unique(ids, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse]
+    first = np.full(int(ids.max()) + 1, len(ids))
+    np.minimum.at(first, ids, np.arange(len(ids)))
+    return np.argsort(np.argsort(first)).astype(np.int32)[ids]
 
 
 def memberships(cluster: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:

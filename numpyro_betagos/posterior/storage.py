@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 FORMAT = "numpyro_betagos.Fit"
 VERSION = 1
+_UNREADABLE = (KeyError, TypeError, ValueError, EOFError, OSError, zipfile.BadZipFile, zlib.error)
 _PRIOR_FIELDS = {"BetaGOS": ("alpha", "beta", "innovation"), "GOS": ("logits", "innovation")}
 
 
@@ -84,7 +85,7 @@ def _read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[st
             arrays = dict(np.lib.npyio.NpzFile(stream, allow_pickle=False))
             header = json.loads(bytes(arrays["header"]))
             is_ours, version = header["format"] == FORMAT, header["version"]
-        except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        except _UNREADABLE as error:
             raise ValueError(foreign) from error
     if not is_ours:
         raise ValueError(foreign)

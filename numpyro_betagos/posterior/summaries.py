@@ -49,6 +49,8 @@ class Summaries:
         self.name = str(y.name) if isinstance(y, pd.Series) and y.name is not None else "y"
         self._atom_shape = atoms.shape[3:]
         self._cluster = ids.reshape(-1, length)
+        if ids.max() >= length:  # Tables with an entry for each id must stay small.
+            self._cluster = np.array([np.unique_inverse(row)[1] for row in self._cluster])
         self._level = atoms.reshape(*self._cluster.shape, int(np.prod(self._atom_shape)))
         self._moments: Mapping[str, np.ndarray] | None = None
         self._partitions: dict[str, np.ndarray] = {}
