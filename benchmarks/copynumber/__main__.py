@@ -1,0 +1,3 @@
+from benchmarks.copynumber.report import main
+
+main()

@@ -1,0 +1,30 @@
+"""Run the accuracy benchmarks of the copy-number caller, all with its default settings."""
+
+import argparse
+from pathlib import Path
+
+import jax
+
+from benchmarks.copynumber import chin, coriell, study
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.copynumber", description=__doc__)
+    parser.add_argument("--data", type=Path, help="folder of the real data sets")
+    parser.add_argument("--quick", action="store_true", help="a few samples of each")
+    parser.add_argument("--only", choices=["coriell", "chin", "study"])
+    parser.add_argument("--output", type=Path, default=Path("benchmarks/output"), help="for plots")
+    args = parser.parse_args(argv)
+    print(f"Copy-number accuracy on {jax.devices()[0].device_kind}")
+    parts = {
+        "coriell": lambda: coriell.report(args.data, args.quick),
+        "chin": lambda: chin.report(args.data, args.quick, args.output),
+        "study": lambda: study.report(args.quick),
+    }
+    for name, report in parts.items():
+        if args.only not in (None, name):
+            continue
+        if name != "study" and args.data is None:
+            print(f"\nSkipped {name}: it needs --data.")
+        else:
+            report()

@@ -1,0 +1,134 @@
+"""From a table of log2 ratios to copy-number calls, in one call."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from numpyro_betagos.copynumber import options
+from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
+from numpyro_betagos.copynumber.cohort import frequencies, notes, tables
+from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
+from numpyro_betagos.copynumber.cohort.groups import Outcome
+from numpyro_betagos.copynumber.cohort.run import run_cohort
+from numpyro_betagos.copynumber.result import Calls
+from numpyro_betagos.copynumber.validation import Probes, validate
+
+
+def call(
+    table: pd.DataFrame | Probes,
+    *,
+    paper: bool = False,
+    regions: pd.DataFrame | str | os.PathLike[str] | None = None,
+    sex: str | Mapping[str, str] | None = None,
+    reference_sex: str | Mapping[str, str] | None = None,
+    neutral: float | Mapping[str, float] | None = None,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+    **settings: Any,
+) -> Calls:
+    """Segment copy-number profiles and call losses, gains and amplifications.
+
+    Each chromosome of each sample is one Beta-GOS sequence of levels, seen through noise. In a
+    posterior draw a probe is lost or gained if its level is more than ``threshold`` below or above
+    the sample's neutral level, and amplified if it is ``amplification_sd`` standard deviations
+    above the mean of the sample's gains. It is called so if that holds in more than
+    ``min_probability`` of the draws (Airoldi et al. 2014, section 6).
+
+    Args:
+        table: Columns ``sample``, ``chrom``, ``start`` and ``end`` (1-based and closed) or ``pos``,
+            ``log2``, and optionally ``weight``; as from :func:`read_profiles`.
+        paper: Use the paper's model (Beta(3, 1), Gaussian noise, no innovation) and thresholds.
+        regions: A BED file, or a table of ``chrom``, ``start``, ``end`` (1-based and closed) and
+            optionally ``name``, to test in every sample.
+        sex: ``"female"`` or ``"male"``, for all samples or by name. Guessed if not given.
+        reference_sex: The same for the reference against which the ratios were taken.
+        neutral: The neutral log2 level, for all samples or by name. Estimated if not given.
+        client: A ``dask.distributed.Client`` on which to run the samples.
+        checkpoint: A folder in which to keep each finished sample.
+        resume: Continue the run in ``checkpoint``, if there is one.
+        overwrite: Replace the run in ``checkpoint``, if there is one.
+        progress: Show a progress bar.
+        **settings: For the calls: ``threshold`` (0.15), ``min_probability`` (0.7),
+            ``amplification_sd`` (2); ``amplification_floor`` (0.8) and ``amplification_ceiling``
+            (1.5), which bound the amplification cutoff's distance from neutral;
+            ``region_fraction`` (0.5), the share of its probes that makes a region altered; and
+            ``credible_mass`` (0.95). For the model: ``alpha``, ``beta``, ``innovation``, ``df``,
+            ``num_warmup``, ``num_samples``, ``num_chains``, ``seed`` and ``memory_budget``.
+
+    Returns:
+        The tables, with methods to plot and write them. A sample that could not be called is
+        left out, with a warning, and listed in ``failed``.
+
+    Raises:
+        ValueError: if no sample can be called, or ``resume`` meets other input or settings.
+
+    Example:
+        >>> import numpy as np, pandas as pd
+        >>> level = np.repeat([0.0, 0.6, 0.0], [40, 20, 40])
+        >>> log2 = np.random.default_rng(0).normal(level, 0.05)
+        >>> table = pd.DataFrame({"sample": "a", "chrom": "1", "pos": range(1, 101), "log2": log2})
+        >>> call(table, progress=False).runs[["start", "end", "call"]].values.tolist()
+        [[41, 60, 'gain']]
+    """
+    if resume and checkpoint is None:
+        raise ValueError("resume needs checkpoint, the folder in which the run was kept.")
+    if client is not None and not hasattr(client, "nthreads"):
+        raise TypeError("client must be a dask.distributed.Client, such as Client(address).")
+    regions = options.check_regions(regions)
+    shared = options.make_settings(paper, regions, settings)
+    probes = validate(table)
+    samples = options.make_samples(probes, sex, reference_sex, neutral)
+    checkpoints = None
+    if checkpoint is not None:
+        described = options.describe_settings(shared)
+        checkpoints = Checkpoints(Path(checkpoint), samples, shared.regions, described)
+        checkpoints.open(resume=resume, overwrite=overwrite)
+    outcomes = run_cohort(
+        samples, shared, checkpoints=checkpoints, client=client, progress=progress
+    )
+    calls = _collect(probes, samples, outcomes, regions, shared)
+    for name, reason in calls.failed.items():
+        warnings.warn(f"Sample {name!r} was not called: {reason}", stacklevel=2)
+    return calls
+
+
+def _collect(
+    probes: Probes,
+    samples: list[Sample],
+    outcomes: dict[str, Outcome],
+    regions: pd.DataFrame,
+    settings: Settings,
+) -> Calls:
+    results = {name: found for name, found in outcomes.items() if not isinstance(found, str)}
+    failed = probes.failed | {name: why for name, why in outcomes.items() if isinstance(why, str)}
+    if not results:
+        reasons = [f"{name!r} ({reason})" for name, reason in failed.items()]
+        raise ValueError(f"No sample could be called: {notes.some(reasons)}.")
+    called = [sample for sample in samples if sample.name in results]
+    summary, diagnostics = tables.stack(results, "sample"), tables.stack(results, "diagnostics")
+    tested = tables.region_table(regions, results)
+    tested_often = frequencies.region_frequencies(tested, len(results), settings.rules)
+    remarks = [*probes.notes, *notes.guesses(summary), *notes.convergence_problems(diagnostics)]
+    if empty := [str(name) for name in tested_often.query("num_samples == 0")["name"]]:
+        remarks.append(f"No probe lies in these regions: {notes.some(empty)}.")
+    return Calls(
+        probes=tables.probe_table(probes.table, results),
+        segments=tables.stack(results, "segments"),
+        runs=tables.stack(results, "runs"),
+        regions=tested,
+        frequencies=frequencies.genome_frequencies(called, list(results.values())),
+        region_frequencies=tested_often,
+        samples=summary,
+        diagnostics=diagnostics,
+        dropped=probes.dropped,
+        failed=failed,
+        notes=remarks,
+        settings=options.describe_settings(settings),
+    )

@@ -1,0 +1,49 @@
+"""What calling a sample needs: its probes, and the settings of the run."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from numpyro_betagos.copynumber.calling.rules import CallRules
+from numpyro_betagos.copynumber.model import ModelSettings
+
+
+class Track(NamedTuple):
+    """The probes of one chromosome, in order."""
+
+    start: np.ndarray
+    end: np.ndarray
+    log2: np.ndarray
+    weight: np.ndarray | None
+
+
+class Sample(NamedTuple):
+    """One sample, with what the user said of it. ``None`` leaves a matter to the data."""
+
+    name: str
+    tracks: dict[str, Track]
+    sex: str | None = None
+    reference_sex: str | None = None
+    neutral: float | None = None
+
+    @property
+    def num_probes(self) -> int:
+        return sum(len(track.log2) for track in self.tracks.values())
+
+
+class Regions(NamedTuple):
+    """The user's regions, 1-based and closed."""
+
+    chrom: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that all samples share."""
+
+    model: ModelSettings
+    rules: CallRules
+    regions: Regions

@@ -1,0 +1,112 @@
+"""The calling rules of the paper's section 6, and their q-values."""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+CALLS = ("loss", "neutral", "gain", "amplification")
+LOSS, NEUTRAL, GAIN, AMPLIFICATION = range(4)
+
+
+@dataclass(frozen=True)
+class CallRules:
+    """Thresholds, as :func:`numpyro_betagos.copynumber.call` describes them."""
+
+    threshold: float = 0.15
+    min_probability: float = 0.7
+    amplification_sd: float = 2.0
+    amplification_floor: float = 0.8
+    amplification_ceiling: float = 1.5
+    region_fraction: float = 0.5
+    credible_mass: float = 0.95
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, bool) or not isinstance(value, Real):
+                raise TypeError(f"{field.name} must be a number, not {value!r}.")
+            object.__setattr__(self, field.name, float(value))
+        floor = self.amplification_floor
+        for name, valid, wanted in [
+            ("threshold", 0 < self.threshold < math.inf, "a positive log2 distance"),
+            ("min_probability", 0.5 <= self.min_probability < 1, "at least 0.5 and below 1"),
+            ("amplification_sd", 0 <= self.amplification_sd < math.inf, "zero or more"),
+            ("amplification_floor", 0 <= floor < math.inf, "zero or more"),
+            ("amplification_ceiling", self.amplification_ceiling >= floor, f"at least {floor}"),
+            ("region_fraction", 0 <= self.region_fraction < 1, "at least 0 and below 1"),
+            ("credible_mass", 0 < self.credible_mass < 1, "between 0 and 1"),
+        ]:
+            if not valid:
+                raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)}.")
+
+    @classmethod
+    def paper(cls, **overrides: Any) -> Self:
+        """The paper's own thresholds, which put no bounds on the amplification cutoff."""
+        own = {"threshold": 0.1, "amplification_floor": 0.0, "amplification_ceiling": math.inf}
+        return cls(**{**own, **overrides})
+
+
+class Cutoffs(NamedTuple):
+    """Levels below which a draw is a loss, and above which a gain or an amplification."""
+
+    loss: float
+    gain: float
+    amplification: float
+
+    def states(self, levels: np.ndarray) -> np.ndarray:
+        """Stack the three indicators on a new first axis. An amplification is a gain too."""
+        return np.stack([levels < self.loss, levels > self.gain, levels > self.amplification])
+
+
+def chromosome_cutoffs(baseline: float, amplification: float, rules: CallRules) -> Cutoffs:
+    """Place the cutoffs around a baseline. A chromosome whose baseline is NaN is never called."""
+    if math.isnan(baseline):
+        return Cutoffs(-math.inf, math.inf, math.inf)
+    return Cutoffs(baseline - rules.threshold, baseline + rules.threshold, baseline + amplification)
+
+
+def amplification_distance(distances: np.ndarray, sizes: np.ndarray, rules: CallRules) -> float:
+    """How far above its baseline a level must lie to be a high-level amplification.
+
+    Args:
+        distances: Posterior mean levels less their baselines, over the whole sample.
+        sizes: The number of probes at each.
+        rules: The thresholds.
+    """
+    gained = distances > rules.threshold
+    cutoff = rules.amplification_ceiling
+    if gained.any():
+        mean = np.average(distances[gained], weights=sizes[gained])
+        spread = math.sqrt(np.average((distances[gained] - mean) ** 2, weights=sizes[gained]))
+        # Gains that are all alike have no spread, and half their draws would pass their own mean.
+        cutoff = min(cutoff, mean + max(rules.amplification_sd * spread, rules.threshold))
+    return float(max(cutoff, rules.amplification_floor, rules.threshold))
+
+
+def decide(probabilities: np.ndarray, rules: CallRules) -> np.ndarray:
+    """Indices into ``CALLS``, from rows of loss, gain and amplification probabilities."""
+    loss, gain, amplification = probabilities > rules.min_probability
+    codes = np.select([amplification, gain, loss], [AMPLIFICATION, GAIN, LOSS], NEUTRAL)
+    return codes.astype(np.int8)
+
+
+def q_values(probability: np.ndarray) -> np.ndarray:
+    """The posterior false discovery rate of the shortest list that holds each region.
+
+    Regions enter the list in order of their probability of being altered (Newton et al. 2004,
+    as the paper uses it). One that is more likely unaltered never enters and gets 1: otherwise
+    twenty sure regions would carry a plainly neutral one in at q < 0.05. NaN stays NaN.
+
+    >>> q_values(np.array([0.8, 1.0, 0.1, 0.9])).round(2).tolist()
+    [0.1, 0.0, 1.0, 0.05]
+    """
+    null = 1.0 - probability
+    listed = null < 0.5
+    ordered = np.sort(null[listed])
+    rates = np.cumsum(ordered) / np.arange(1, len(ordered) + 1)
+    q = np.where(np.isnan(null), np.nan, 1.0)
+    q[listed] = rates[np.searchsorted(ordered, null[listed], side="right") - 1]
+    return q

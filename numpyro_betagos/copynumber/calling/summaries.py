@@ -1,0 +1,91 @@
+"""Posterior summaries of one chromosome, computed a block of draws at a time.
+
+A *piece* is a stretch of probes on which every draw is constant.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from numpyro_betagos.copynumber.calling.rules import CallRules, Cutoffs, decide
+from numpyro_betagos.copynumber.draws import LevelDraws
+
+Columns = dict[str, np.ndarray]
+
+PROBABILITIES = ("p_loss", "p_gain", "p_amplification")
+SUMMARIES = ("mean", "lower", "upper", *PROBABILITIES)
+_INTERVALS_AT_ONCE = 1024
+
+
+class Pieces(NamedTuple):
+    """The number of probes in each piece, and its posterior mean level."""
+
+    sizes: np.ndarray
+    means: np.ndarray
+
+
+def mean_levels(draws: LevelDraws) -> Pieces:
+    """Posterior mean levels, from which the sample's cutoffs are set."""
+    blocks = [(np.diff(edges), levels.mean(0, dtype=float)) for edges, levels in draws.blocks()]
+    return Pieces(*map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def summarise_pieces(draws: LevelDraws, cutoffs: Cutoffs, rules: CallRules) -> Columns:
+    """The size, summaries and call of each piece, and whether the chains dispute that call."""
+    chains = [draws.chain == chain for chain in np.unique(draws.chain)]
+    blocks = []
+    for edges, levels in draws.blocks():
+        states = cutoffs.states(levels)
+        by_chain = np.stack([states[:2, chain].mean(1) for chain in chains])
+        disputed = (np.ptp(by_chain, axis=0) > 0.5).any(0)
+        columns = _columns(_summarise(levels, states, rules), rules)
+        blocks.append({"size": np.diff(edges), **columns, "disputed": disputed})
+    return concatenate(blocks)
+
+
+def summarise_intervals(
+    draws: LevelDraws, first: np.ndarray, stop: np.ndarray, cutoffs: Cutoffs, rules: CallRules
+) -> Columns:
+    """Summaries and calls of the probe ranges ``[first, stop)``; NaN for empty ones.
+
+    In each draw a range has the mean level of its probes, and is lost, gained or amplified if
+    more than ``rules.region_fraction`` of them are.
+    """
+    summaries = np.full((len(SUMMARIES), len(first)), np.nan)
+    filled = np.flatnonzero(stop > first)
+    filled = filled[np.argsort(first[filled], kind="stable")]
+    for offset in range(0, len(filled), _INTERVALS_AT_ONCE):
+        chosen = filled[offset : offset + _INTERVALS_AT_ONCE]
+        means = _totals(draws, first[chosen], stop[chosen], cutoffs) / (stop - first)[chosen]
+        summaries[:, chosen] = _summarise(means[0], means[1:] > rules.region_fraction, rules)
+    return {"num_probes": stop - first, **_columns(summaries, rules)}
+
+
+def concatenate(parts: list[Columns]) -> Columns:
+    """Join tables that have the same columns."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _totals(draws: LevelDraws, first: np.ndarray, stop: np.ndarray, cutoffs: Cutoffs) -> np.ndarray:
+    """Sums over each range of the level and the three indicators: (4, draws, ranges)."""
+    totals = np.zeros((4, draws.num_draws, len(first)))
+    for edges, levels in draws.blocks(int(first.min()), int(stop.max())):
+        touched = np.flatnonzero((first < edges[-1]) & (stop > edges[0]))
+        ends = np.clip(np.stack([first[touched], stop[touched]]), edges[0], edges[-1])
+        piece = np.maximum(np.searchsorted(edges, ends) - 1, 0)
+        for total, values in zip(totals, [levels, *cutoffs.states(levels)], strict=True):
+            running = np.cumsum(values * np.diff(edges), axis=1, dtype=float)
+            up_to = running[:, piece] - values[:, piece] * (edges[piece + 1] - ends)
+            total[:, touched] += up_to[:, 1] - up_to[:, 0]
+    return totals
+
+
+def _summarise(levels: np.ndarray, states: np.ndarray, rules: CallRules) -> np.ndarray:
+    tail = (1 - rules.credible_mass) / 2
+    bounds = np.quantile(levels, [tail, 1 - tail], axis=0)
+    # Rounding keeps tables short; adding zero turns -0.0 into 0.0.
+    return np.vstack([levels.mean(0, dtype=float), bounds, states.mean(1)]).round(6) + 0.0
+
+
+def _columns(summaries: np.ndarray, rules: CallRules) -> Columns:
+    return {**dict(zip(SUMMARIES, summaries, strict=True)), "call": decide(summaries[3:], rules)}

@@ -1,0 +1,1 @@
+"""Run many samples, here or on a Dask cluster, and keep the finished ones."""

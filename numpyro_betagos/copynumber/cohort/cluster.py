@@ -1,0 +1,102 @@
+"""Call groups of samples on a Dask cluster."""
+
+import math
+import uuid
+import warnings
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+
+from numpyro_betagos import __version__
+from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
+from numpyro_betagos.copynumber.cohort.groups import (
+    MAX_GROUP_SAMPLES,
+    Advance,
+    Outcome,
+    call_group,
+    make_groups,
+)
+
+_GROUPS_PER_THREAD = 2
+_LEAST_IN_FLIGHT = 8  # An adaptive cluster grows only if it sees work waiting.
+
+
+def import_distributed() -> Any:
+    """Import Dask's ``distributed``, or say how to get it."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise ImportError(
+            "Running on a cluster needs Dask: pip install 'numpyro-betagos[dask]'."
+        ) from error
+    return distributed
+
+
+def call_on_cluster(
+    samples: list[Sample], settings: Settings, advance: Advance, client: Any
+) -> Iterator[dict[str, Outcome]]:
+    """Yield the outcomes of each group as it finishes.
+
+    Dask reruns the work of a worker that dies. If a group keeps killing workers, its samples
+    are tried one by one, so that only the culprit fails.
+    """
+    distributed = import_distributed()
+    size = math.ceil(len(samples) / _capacity(client, least=1))
+    waiting = deque(make_groups(samples, min(size, MAX_GROUP_SAMPLES)))
+    running: dict[Any, list[Sample]] = {}
+    finished = distributed.as_completed(loop=client.loop)
+    try:
+        while waiting or running:
+            # Submitting only a few at a time keeps the cohort out of the scheduler's memory.
+            for _ in range(min(len(waiting), _capacity(client, _LEAST_IN_FLIGHT) - len(running))):
+                group = waiting.popleft()
+                future = _submit(client, group, settings)
+                running[future] = group
+                finished.add(future)
+            future = next(finished)
+            group = running.pop(future)
+            try:
+                outcomes = future.result()
+            except distributed.KilledWorker:
+                if len(group) > 1:
+                    waiting.extend([sample] for sample in group)
+                    continue
+                outcomes = {group[0].name: "every worker that tried it died; is memory short?"}
+            except distributed.client.FutureCancelledError as error:
+                raise ConnectionError(f"The cluster dropped the work: {error}") from error
+            advance(sum(sample.num_probes for sample in group))
+            yield outcomes
+    finally:
+        if running and client.status == "running":
+            client.cancel(list(running))
+
+
+def _capacity(client: Any, least: int) -> int:
+    return max(least, _GROUPS_PER_THREAD * sum(client.nthreads().values()))
+
+
+def _submit(client: Any, group: list[Sample], settings: Settings) -> Any:
+    task = _Task(group, settings, __version__, bool(jax.config.read("jax_enable_x64")))
+    with warnings.catch_warnings():
+        # Scattering, as Dask advises, would lose the data with the worker that holds it.
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(task, key=f"betagos-{task.token}")
+
+
+class _Task:
+    """One opaque callable, so that Dask neither searches nor hashes the data."""
+
+    def __init__(self, group: list[Sample], settings: Settings, version: str, x64: bool) -> None:
+        self.group, self.settings, self.version, self.x64 = group, settings, version, x64
+        self.token = uuid.uuid4().hex
+
+    def __call__(self) -> dict[str, Outcome]:
+        if self.version != __version__:
+            raise ImportError(
+                f"A worker has numpyro-betagos {__version__} and the client {self.version}. "
+                "Install the same version everywhere."
+            )
+        with jax.enable_x64(self.x64):
+            return call_group(self.group, self.settings)

@@ -1,0 +1,73 @@
+"""Call samples in groups, so that small ones share a batch and a bad one spoils no other."""
+
+from collections.abc import Callable, Iterator
+
+from numpyro_betagos.copynumber import model
+from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
+from numpyro_betagos.copynumber.calling.sample import SampleTables, call_sample
+
+# A sample's tables, or why it has none.
+Outcome = SampleTables | str
+Advance = Callable[[float], object]
+
+# These bound the draws held at once, and the work that a killed run loses.
+MAX_GROUP_SAMPLES = 16
+_MAX_GROUP_PROBES = 100_000
+
+
+def make_groups(samples: list[Sample], max_samples: int = MAX_GROUP_SAMPLES) -> list[list[Sample]]:
+    """Split the samples, in order, into groups of bounded size."""
+    groups: list[list[Sample]] = []
+    probes = 0
+    for sample in samples:
+        probes += sample.num_probes
+        if not groups or len(groups[-1]) == max_samples or probes > _MAX_GROUP_PROBES:
+            groups.append([])
+            probes = sample.num_probes
+        groups[-1].append(sample)
+    return groups
+
+
+def call_group(
+    group: list[Sample], settings: Settings, advance: Advance | None = None
+) -> dict[str, Outcome]:
+    """Fit a group together; if that fails, find the culprit by fitting each sample alone.
+
+    ``advance`` is told each further share of the group that is done.
+    """
+    profiles = [
+        model.Profile(s.name, {chrom: (t.log2, t.weight) for chrom, t in s.tracks.items()})
+        for s in group
+    ]
+    try:
+        fits = model.sample_profiles(profiles, settings.model, advance)
+        return {s.name: call_sample(s, fit, settings) for s, fit in zip(group, fits, strict=True)}
+    except Exception as error:
+        if len(group) == 1:
+            return {group[0].name: f"{type(error).__name__}: {error}"}
+    return {sample.name: call_group([sample], settings)[sample.name] for sample in group}
+
+
+def call_locally(
+    samples: list[Sample], settings: Settings, advance: Advance
+) -> Iterator[dict[str, Outcome]]:
+    """Yield the outcomes of each group. ``advance`` is told each further number of probes done."""
+    for group in make_groups(samples):
+        yield _call_with_progress(group, settings, advance)
+
+
+def _call_with_progress(
+    group: list[Sample], settings: Settings, advance: Advance
+) -> dict[str, Outcome]:
+    probes = sum(sample.num_probes for sample in group)
+    left = probes
+
+    def advance_by_share(share: float) -> None:
+        nonlocal left
+        step = min(int(share * probes), left)
+        left -= step
+        advance(step)
+
+    outcomes = call_group(group, settings, advance_by_share)
+    advance(left)
+    return outcomes

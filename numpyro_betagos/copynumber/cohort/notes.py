@@ -1,0 +1,48 @@
+"""What a user should hear about a finished run."""
+
+import pandas as pd
+
+_RHAT_LIMIT = 1.1
+_DISPUTED_LIMIT = 0.05
+_FAR_FROM_ZERO = 0.2
+_NAMED = 5
+
+
+def guesses(samples: pd.DataFrame) -> list[str]:
+    """Report the sexes that were guessed, and neutral levels that are far from zero."""
+    guessed = samples[samples["sex_guessed"]].groupby(["sex", "reference_sex"])["sample"]
+    notes = [
+        f"Guessed from X and Y: {sex} sample, {reference} reference, for {some(names.tolist())}. "
+        "Give the sexes if you know them: a lost or gained X looks the same."
+        for (sex, reference), names in guessed
+    ]
+    far = samples[samples["neutral_level"].abs() > _FAR_FROM_ZERO]
+    if len(far):
+        levels = [f"{row.sample} ({row.neutral_level:+.2f})" for row in far.itertuples()]
+        notes.append(f"Calls are measured from a neutral level far from zero in {some(levels)}.")
+    return notes
+
+
+def convergence_problems(diagnostics: pd.DataFrame) -> list[str]:
+    """Name the chromosomes whose draws should not be trusted as they are."""
+    unsettled = (diagnostics["rhat_noise"] > _RHAT_LIMIT) | (
+        diagnostics["disputed"] > _DISPUTED_LIMIT
+    )
+    findings = {
+        "The chains disagree on {}. Raise num_warmup and num_samples.": unsettled,
+        "The cap on the number of levels was reached on {}, so some may be merged.": (
+            diagnostics["saturated"]
+        ),
+    }
+    places = diagnostics["sample"] + " " + diagnostics["chrom"]
+    return [
+        text.format(f"{rows.sum()} of {len(rows)} chromosomes ({some(places[rows].tolist())})")
+        for text, rows in findings.items()
+        if rows.any()
+    ]
+
+
+def some(names: list[str]) -> str:
+    """List the first few names and count the rest."""
+    rest = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+    return ", ".join(names[:_NAMED]) + rest

@@ -1,0 +1,40 @@
+"""Join the tables of single samples into those of the cohort."""
+
+import numpy as np
+import pandas as pd
+
+from numpyro_betagos.copynumber.calling.rules import CALLS
+from numpyro_betagos.copynumber.calling.sample import SampleTables
+from numpyro_betagos.copynumber.calling.summaries import SUMMARIES, concatenate
+
+_CALL_NAMES = np.array(CALLS, dtype=object)
+
+
+def stack(results: dict[str, SampleTables], name: str) -> pd.DataFrame:
+    """One table of every sample, under a ``sample`` column, with calls as words."""
+    parts = [tables[name] for tables in results.values()]
+    columns = concatenate(parts)
+    if "call" in columns:
+        columns["call"] = _CALL_NAMES[columns["call"]]
+    rows = [len(next(iter(part.values()))) for part in parts]
+    return pd.DataFrame({"sample": np.repeat(np.array(list(results), object), rows), **columns})
+
+
+def probe_table(table: pd.DataFrame, results: dict[str, SampleTables]) -> pd.DataFrame:
+    """The input rows of the called samples with their summaries, then any annotations."""
+    pieces = stack(results, "pieces")
+    each = pieces[[*SUMMARIES, "call"]].take(np.repeat(pieces.index, pieces["size"]))
+    rows = table[table["sample"].isin(list(results))].reset_index(drop=True)
+    notes = [name for name in ("weight", "gene", "depth") if name in rows]
+    given = rows[["sample", "chrom", "start", "end", "log2"]]
+    return pd.concat([given, each.reset_index(drop=True), rows[notes]], axis=1)
+
+
+def region_table(regions: pd.DataFrame, results: dict[str, SampleTables]) -> pd.DataFrame:
+    """Every region for every sample. One without probes has no summaries and no call."""
+    every = pd.MultiIndex.from_product([list(results), regions.index], names=["sample", "region"])
+    found = stack(results, "regions").set_index(["sample", "region"]).reindex(every).reset_index()
+    found["num_probes"] = found["num_probes"].fillna(0).astype(int)
+    found["call"] = found["call"].where(found["num_probes"] > 0)
+    places = regions[["name", "chrom", "start", "end"]].take(found.pop("region"))
+    return pd.concat([found.pop("sample"), places.reset_index(drop=True), found], axis=1)

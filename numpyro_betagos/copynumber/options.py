@@ -1,0 +1,127 @@
+"""Check the arguments of ``call`` and turn them into samples and settings."""
+
+import dataclasses
+import difflib
+import math
+import os
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from numpyro_betagos import __version__
+from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings, Track
+from numpyro_betagos.copynumber.calling.rules import CallRules
+from numpyro_betagos.copynumber.calling.sex import SEXES
+from numpyro_betagos.copynumber.cohort.notes import some
+from numpyro_betagos.copynumber.model import ModelSettings
+from numpyro_betagos.copynumber.readers import read_regions
+from numpyro_betagos.copynumber.validation import Probes
+
+_PLACE = ["chrom", "start", "end"]
+
+
+def make_settings(paper: bool, regions: pd.DataFrame, options: dict[str, Any]) -> Settings:
+    """Share the keyword options between the model and the calling rules."""
+    kinds = (ModelSettings, CallRules)
+    names = [[field.name for field in dataclasses.fields(kind)] for kind in kinds]
+    known = [*names[0], *names[1]]
+    for name in options:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"Settings: {', '.join(known)}."
+            raise TypeError(f"call() has no setting {name!r}. {hint}")
+    model, rules = ({key: options[key] for key in own if key in options} for own in names)
+    return Settings(
+        (ModelSettings.paper if paper else ModelSettings)(**model),
+        (CallRules.paper if paper else CallRules)(**rules),
+        Regions(
+            np.array(regions["chrom"].tolist(), str), *regions[_PLACE[1:]].to_numpy(np.int64).T
+        ),
+    )
+
+
+def describe_settings(settings: Settings) -> dict[str, Any]:
+    """All that decides the result besides the input, in values that JSON keeps exactly."""
+    values = dataclasses.asdict(settings.model) | dataclasses.asdict(settings.rules)
+    del values["memory_budget"]  # It changes no draw, and a run that ran out must resume with less.
+    values |= {"float64": bool(jax.config.read("jax_enable_x64")), "version": __version__}
+    plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in values.items()}
+    return {key: "inf" if value == math.inf else value for key, value in plain.items()}
+
+
+def check_regions(regions: pd.DataFrame | str | os.PathLike[str] | None) -> pd.DataFrame:
+    """Give a table of ``name chrom start end`` from a BED file, a table or nothing."""
+    if regions is None:
+        regions = pd.DataFrame(columns=_PLACE)
+    elif isinstance(regions, str | os.PathLike):
+        regions = read_regions(regions)
+    if not isinstance(regions, pd.DataFrame) or not set(_PLACE) <= set(regions.columns):
+        raise TypeError("regions must be a BED file or a table with columns chrom, start and end.")
+    table = regions.reset_index(drop=True)
+    start, end = (pd.to_numeric(table[name], errors="coerce").astype(float) for name in _PLACE[1:])
+    good = (start >= 0) & (start <= end) & (end < 2**53) & (start % 1 == 0) & (end % 1 == 0)
+    good &= table["chrom"].notna()
+    if not good.all():
+        raise ValueError(
+            f"Region {regions.index[good.argmin()]} needs a chromosome and whole positions with "
+            f"start <= end, not {table.loc[good.argmin(), _PLACE].tolist()}."
+        )
+    checked = pd.DataFrame({"chrom": table["chrom"].astype(str), "start": start, "end": end})
+    checked = checked.astype({"start": np.int64, "end": np.int64})
+    unnamed = [f"{chrom}:{first}-{last}" for chrom, first, last in checked.itertuples(index=False)]
+    checked.insert(0, "name", table.get("name", pd.Series(unnamed, dtype=str)))
+    return checked
+
+
+def make_samples(probes: Probes, sex: Any, reference_sex: Any, neutral: Any) -> list[Sample]:
+    """Split the validated table, and give each sample what the user said of it."""
+    table = probes.table
+    start, end, log2 = (table[name].to_numpy() for name in ("start", "end", "log2"))
+    weights = table["weight"].to_numpy() if "weight" in table else None
+    tracks: dict[str, dict[str, Track]] = {}
+    offset = 0
+    for (name, chrom), size in table.groupby(["sample", "chrom"], sort=False).size().items():
+        rows = slice(offset, offset := offset + size)
+        weight = None if weights is None else weights[rows]
+        tracks.setdefault(name, {})[chrom] = Track(start[rows], end[rows], log2[rows], weight)
+    names = [*tracks, *probes.failed]
+    said = (
+        _per_sample("sex", sex, names, _check_sex),
+        _per_sample("reference_sex", reference_sex, names, _check_sex),
+        _per_sample("neutral", neutral, names, _check_level),
+    )
+    return [
+        Sample(name, own, said[0].get(name), said[1].get(name), said[2].get(name))
+        for name, own in tracks.items()
+    ]
+
+
+def _per_sample(
+    option: str, given: Any, names: list[str], check: Callable[[str, Any], Any]
+) -> dict[str, Any]:
+    if not isinstance(given, Mapping | pd.Series):
+        return {} if given is None else dict.fromkeys(names, check(option, given))
+    values = {str(name): value for name, value in given.items()}
+    if strangers := sorted(set(values) - set(names)):
+        raise ValueError(
+            f"{option} names samples that are not in the input: {some(strangers)}. "
+            f"The input has {some(names)}."
+        )
+    return {name: check(option, value) for name, value in values.items() if not pd.isna(value)}
+
+
+def _check_sex(option: str, value: Any) -> str:
+    for sex in SEXES:
+        if isinstance(value, str) and value.lower() in (sex, sex[0]):
+            return sex
+    raise ValueError(f"{option} must be 'female' or 'male', not {value!r}.")
+
+
+def _check_level(option: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise ValueError(f"{option} must be a finite log2 ratio, not {value!r}.")
+    return float(value)

@@ -1,0 +1,145 @@
+"""Write a result as a folder of files."""
+
+import json
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from numpyro_betagos.copynumber.calling.summaries import SUMMARIES
+from numpyro_betagos.copynumber.output.formats import cns_table, seg_table
+from numpyro_betagos.files import atomic_path, refuse_existing, safe_filename, write_table
+
+if TYPE_CHECKING:
+    from numpyro_betagos.copynumber.result import Calls
+
+FORMAT_VERSION = 1
+_PLOT_CHOICES = ("auto", "all", "genome", "none")
+_AUTO_CHROMOSOMES = 24
+_RECORD = "run.json"
+_PROBE_COLUMNS = ["sample", "chrom", "start", "end", "log2", *SUMMARIES, "call"]
+
+# Each is given a path and the keyword ``overwrite``.
+Writers = Iterator[tuple[str, Callable[..., None]]]
+
+
+def refuse_taken(directory: Path, samples: list[str]) -> None:
+    """Fail before a long run, rather than after it, if the folder holds files it may write."""
+    tables = ["segments", "runs", "regions", "region_frequencies", "frequencies", "samples"]
+    names = ["segments.seg", "probes.tsv.gz", "diagnostics.tsv", _RECORD, "plots/frequencies.png"]
+    names += [f"{table}.tsv" for table in tables]
+    for stem in _stems(samples).values():
+        names += [f"{stem}.cns", f"plots/genome/{stem}.png"]
+    refuse_existing(directory / name for name in names)
+
+
+def write_folder(calls: "Calls", directory: Path, *, overwrite: bool, plots: str) -> list[Path]:
+    """Write every file. The record comes last, so its presence marks a complete result."""
+    if plots not in _PLOT_CHOICES:
+        raise ValueError(f"plots must be one of {', '.join(_PLOT_CHOICES)}, not {plots!r}.")
+    stems = _stems(calls.samples["sample"].tolist())
+    parts = [_by_sample(table) for table in (calls.probes, calls.segments, calls.diagnostics)]
+    profiles = {name: [part[name] for part in parts] for name in stems}
+    writers = dict(_table_writers(calls))
+    for name, (probes, segments, _) in profiles.items():
+        writers[f"{stems[name]}.cns"] = partial(write_table, cns_table(segments, probes))
+    if plots != "none":
+        writers |= _plot_writers(calls, profiles, stems, plots)
+    writers[_RECORD] = partial(_write_record, calls, list(writers))
+    paths = [directory / name for name in writers]
+    if overwrite:
+        _remove_earlier(directory, keep=set(writers))
+    else:
+        refuse_existing(paths)
+    for path, write in zip(paths, writers.values(), strict=True):
+        write(path, overwrite=overwrite)
+    return paths
+
+
+def _table_writers(calls: "Calls") -> Writers:
+    yield "segments.seg", partial(write_table, seg_table(calls.segments))
+    yield "probes.tsv.gz", partial(write_table, calls.probes[_PROBE_COLUMNS])
+    names = ["segments", "runs", "frequencies", "samples", "diagnostics"]
+    for name in names + ["regions", "region_frequencies"] * bool(len(calls.regions)):
+        yield f"{name}.tsv", partial(write_table, getattr(calls, name))
+
+
+def _plot_writers(
+    calls: "Calls", profiles: dict[str, list[pd.DataFrame]], stems: dict[str, str], choice: str
+) -> Writers:
+    from numpyro_betagos.copynumber.output import plots
+
+    cohort = (calls.frequencies, len(stems))
+    yield "plots/frequencies.png", partial(_write_plot, plots.draw_frequencies, cohort)
+    for name, stem in stems.items():
+        profile = plots.Profile(*profiles[name])
+        yield f"plots/genome/{stem}.png", partial(_write_plot, plots.draw_genome, (profile,))
+    chromosomes = _stems(calls.diagnostics["chrom"].unique().tolist())
+    for name, chrom in _chosen_chromosomes(calls, choice):
+        path = f"plots/chromosomes/{stems[name]}/{chromosomes[chrom]}.png"
+        shown = (plots.Profile(*profiles[name]), chrom)
+        yield path, partial(_write_plot, plots.draw_chromosome, shown)
+
+
+def _chosen_chromosomes(calls: "Calls", choice: str) -> list[tuple[str, str]]:
+    if choice == "genome":
+        return []
+    runs = calls.runs.merge(calls.diagnostics[["sample", "chrom", "baseline"]])
+    strength = (runs["mean"] - runs["baseline"]).abs() * np.sqrt(runs["num_probes"])
+    strongest = strength.groupby([runs["sample"], runs["chrom"]]).max().to_dict()
+    every = list(zip(calls.diagnostics["sample"], calls.diagnostics["chrom"], strict=True))
+    every.sort(key=lambda key: -strongest.get(key, 0.0))
+    return every if choice == "all" else every[:_AUTO_CHROMOSOMES]
+
+
+def _write_plot(draw: Callable[..., Any], shown: tuple, path: Path, *, overwrite: bool) -> None:
+    from matplotlib.figure import Figure
+
+    with atomic_path(path, overwrite=overwrite) as temporary, warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes; the tables have it right.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        draw(Figure(), *shown).savefig(temporary, dpi=110, pil_kwargs={"compress_level": 2})
+
+
+def _write_record(calls: "Calls", files: list[str], path: Path, *, overwrite: bool) -> None:
+    record = {
+        "format_version": FORMAT_VERSION,
+        "settings": calls.settings,
+        "notes": calls.notes,
+        "dropped": calls.dropped.to_dict("records"),
+        "failed": calls.failed,
+        "files": files,
+    }
+    with atomic_path(path, overwrite=overwrite) as temporary:
+        temporary.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
+
+
+def _remove_earlier(directory: Path, keep: set[str]) -> None:
+    """Remove the earlier record and those files of its result that nothing will replace."""
+    try:
+        record = json.loads((directory / _RECORD).read_text(encoding="utf-8"))
+        earlier = {str(name) for name in record["files"]} if record["format_version"] else set()
+    except (OSError, ValueError, KeyError, TypeError):
+        return
+    for name in [*(earlier - keep), _RECORD]:
+        path = directory / name
+        if path.is_file() and path.resolve().is_relative_to(directory.resolve()):
+            path.unlink()
+
+
+def _by_sample(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Views, not copies: a sample's rows are consecutive."""
+    sizes = table.groupby("sample", sort=False).size()
+    return {name: table.iloc[stop - sizes[name] : stop] for name, stop in sizes.cumsum().items()}
+
+
+def _stems(names: list[str]) -> dict[str, str]:
+    alike = defaultdict(list)
+    for name in names:
+        alike[name.lower()].append(name)
+    return {name: safe_filename(name, among=alike[name.lower()]) for name in names}
