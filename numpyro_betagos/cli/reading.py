@@ -82,4 +82,4 @@ def read_inputs(args: argparse.Namespace) -> "Probes":
         zero_based=None if args.coordinates is None else args.coordinates == "0-based",
         **text_options(args),
     )
-    return validate(table, zero_based=False)
+    return validate(table)

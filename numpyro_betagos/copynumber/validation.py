@@ -81,6 +81,8 @@ def validate(
     converted_from = table.attrs.get("converted_from")
     if scale == converted_from and scale not in (None, "log2"):
         raise ValueError(f"The table was already converted from {scale} to log2. Omit scale here.")
+    if zero_based is None and "converted_from" in table.attrs:  # Already 1-based: guess no more.
+        zero_based = False
     cells = Table.from_frame(table)
     frame = tidy(
         cells, "sample", scale=scale, columns=columns or {}, samples=samples, zero_based=zero_based

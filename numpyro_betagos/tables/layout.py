@@ -10,9 +10,10 @@ from numpyro_betagos.tables.numbers import is_missing, is_number
 # Commas and spaces also occur inside cells, so they come late. A newline means one column.
 DELIMITERS = ("\t", ";", "|", ",", " ", "\n")
 _COMMENT = re.compile(
-    r"\s*(#(?!(?i:n/a|nv)\b|[A-Z/0]+[!?])|@[A-Z]{2}[\t,;]+\"?[A-Z]{2}:|@CO\t|```"
+    r"\s*(#(?!(?i:n/a|nv)\b|[A-Z/0]+[!?])|\"?@[A-Z]{2}[\t,;\" ]+[A-Z]{2}:|@CO\t|```"
     r"|\"?track\s+\w+=|track\s*$|browser\s+(position|hide|pack|dense|full|squish)\b|\"?sep=.\"?\W*$)"
 )
+_UNIT = re.compile(r"-*|\[[^\W\d].*\]|\([^\W\d].*\)|[\[(][-%][\])]")
 # A row is judged by its first cells, which keeps very wide tables quick.
 _JUDGED = 60
 
@@ -34,6 +35,11 @@ def simplify(name: object) -> str:
 def is_comment(line: str) -> bool:
     """Whether a line is a comment or a preamble line of SAM, UCSC or Excel."""
     return bool(_COMMENT.match(line))
+
+
+def holds_units(row: list[str]) -> bool:
+    """Whether every cell is a dash, a blank or a word in brackets, as in ``-, [bp], (log2)``."""
+    return len(row) > 1 and all(_UNIT.fullmatch(cell.strip()) for cell in row)
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -103,8 +109,7 @@ def _layout(
     header: int | None,
 ) -> Layout:
     body = list(rows.values())[len(rows) // 2 :]
-    widths = sorted(max((k + 1 for k, cell in enumerate(row) if cell), default=1) for row in body)
-    width = widths[len(widths) // 2]
+    width = sorted(map(_filled_width, body))[(len(body) - 1) // 2]
     numeric = [k for k in range(min(width, _JUDGED)) if _mostly_numbers(body, k)]
 
     def familiar(i: int) -> int:
@@ -122,11 +127,13 @@ def _layout(
     for i, row in rows.items():
         cells = [row[k] for k in numeric if k < len(row) and not is_missing(row[k])]
         is_data = 2 * sum(map(is_number, cells)) >= len(cells) and len(row) >= width
-        if is_data and (above or not familiar(i)) and (cells or above) and familiar(i) < 2:
+        is_data &= bool(cells or above) or all(map(is_missing, row))
+        if is_data and familiar(i) < (2 if above else 1):  # Names may be numbers, as in "pos,001".
             break
-        if spans_table(i):
+        if spans_table(i) and not (above and holds_units(row)):
             above.append(i)
     first = i
+    widest = max(_filled_width(row) for i, row in rows.items() if i >= first)
 
     if header is not None:
         chosen = header - 1 if header else None
@@ -139,12 +146,16 @@ def _layout(
             fits = len(rows[chosen]) == width > 1 and not any(map(is_number, rows[chosen]))
             chosen = chosen if fits or familiar(chosen) >= min(2, width) else None
     if chosen is None:
-        names = [f"V{k + 1}" for k in range(widths[-1])]
+        names = [f"V{k + 1}" for k in range(widest)]
         return Layout(delimiter, names, None, min(rows) if header == 0 else first)
     names = [""] * lacks_row_name(chosen) + rows[chosen]
-    while len(names) > widths[-1] and not names[-1]:
+    while len(names) > widest and not names[-1]:
         names.pop()
     return Layout(delimiter, names, chosen, chosen + 1)
+
+
+def _filled_width(row: list[str]) -> int:
+    return next((k + 1 for k in reversed(range(len(row))) if row[k]), 1)
 
 
 def _mostly_numbers(rows: list[list[str]], column: int) -> bool:

@@ -1,6 +1,7 @@
 """Read a delimited text file into a :class:`Table`."""
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -10,13 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from numpyro_betagos.tables import limits
-from numpyro_betagos.tables.layout import find_layout, is_comment
+from numpyro_betagos.tables.layout import find_layout, holds_units, is_comment, simplify
 from numpyro_betagos.tables.numbers import decimal_marks
 from numpyro_betagos.tables.rows import RowReader
 from numpyro_betagos.tables.table import Table
 from numpyro_betagos.tables.text import read_lines
 
 _HEAD_ROWS = 200
+_TOTAL = re.compile(r"(grand)?totals?|sum|summe|gesamt|average")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
 
 
@@ -78,7 +80,13 @@ def read_table(
         rows = RowReader(source, layout, comments, ragged)
         blocks, numbers = rows.read(chain(head[layout.first_row :], lines))
 
-    if not blocks:
+    if blocks and (total := _total_label(blocks[-1])):
+        notes.append(f"{source}, line {numbers[-1]}: skipped the closing row labelled {total!r}.")
+        blocks[-1], numbers = blocks[-1][:-1], numbers[:-1]
+    if len(numbers) and layout.header is not None and holds_units(blocks[0][0].tolist()):
+        notes.append(f"{source}, line {numbers[0]}: skipped a row of units below the header.")
+        blocks[0], numbers = blocks[0][1:], numbers[1:]
+    if len(numbers) == 0:
         raise ValueError(f"{source} has no rows of data below its header.")
     if inner := [n for n, line in comments.items() if n > numbers[0] and line.startswith("#")]:
         notes.append(f"{source}: skipped {len(inner)} comment(s), the first on line {inner[0]}.")
@@ -92,6 +100,12 @@ def read_table(
     return Table(
         source, layout.names, cells, numbers, header, options.decimal, likely, comments, notes
     )
+
+
+def _total_label(block: np.ndarray) -> str | None:
+    """The label of a last row that sums up the others, as spreadsheets add."""
+    label = next((cell for cell in block[-1].tolist() if cell.strip()), "")
+    return label if _TOTAL.fullmatch(simplify(label)) and np.sum(block == label) == 1 else None
 
 
 def _usual_decimal(delimiter: str, block: np.ndarray) -> str | None:

@@ -24,17 +24,17 @@ class RowReader:
 
     def read(self, lines: Iterable[str]) -> tuple[list[np.ndarray], np.ndarray]:
         blocks, numbers = [], []
-        rows: list[list[str]] = []
+        cells: list[str] = []  # Flat, because keeping a list a row keeps the collector busy.
         starts: list[int] = []
         limit, total = _CELLS_PER_BLOCK // self.width + 1, 0
         for start, row in chain(self._rows(lines), [(0, [])]):
             if row:
-                rows.append(row)
+                cells += row
                 starts.append(start)
-            if rows and (len(rows) == limit or not row):
-                blocks.append(np.array(rows, dtype=TEXT))
+            if starts and (len(starts) == limit or not row):
+                blocks.append(np.array(cells, dtype=TEXT).reshape(-1, self.width))
                 numbers.append(np.array(starts, dtype=np.int32))
-                rows, starts, total = [], [], total + blocks[-1].size
+                cells, starts, total = [], [], total + blocks[-1].size
                 if total > limits.MAX_CELLS:
                     raise ValueError(
                         f"{self.source} is beyond the limit of {limits.MAX_CELLS:,} cells. "

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.table import Table
@@ -140,13 +141,13 @@ def _names_samples(table: Table, column: int) -> bool:
 
 def refuse_mixed_samples(table: Table, columns: Columns, places: np.ndarray) -> None:
     """Refuse a long table whose sample column went unrecognised, rather than pool its samples."""
-    distinct = len(np.unique(places))
+    distinct = len(pd.unique(places))
     if "sample" in columns.roles or distinct > 0.6 * len(places):
         return
     for k in sorted(set(range(len(table.names))) - {*columns.roles.values(), *columns.samples}):
         codes = table.text(k).codes.astype(np.int64)
-        told_apart = len(np.unique(places * (codes.max() + 1) + codes))
-        if 3 * len(np.unique(codes)) <= len(places) and told_apart >= 1.6 * distinct:
+        told_apart = len(pd.unique(places * (codes.max() + 1) + codes))
+        if 3 * len(pd.unique(codes)) <= len(places) and told_apart >= 1.6 * distinct:
             raise ValueError(
                 f"{table.header or table.source}: positions repeat for each value of "
                 f"{table.names[k]!r}. If that column names samples, say so with "

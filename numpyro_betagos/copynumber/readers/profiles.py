@@ -21,7 +21,7 @@ from numpyro_betagos.tables.read import TextOptions, read_table
 from numpyro_betagos.tables.table import Table
 
 _BEDGRAPH_SUFFIXES = (".bedgraph", ".bdg", ".bg", ".bed")
-_READ_GROUP = re.compile(r'@RG\b.*?([\t,;])"?SM:(.*?)"?(?:\1|$)')
+_READ_GROUP = re.compile(r'"?@RG\b.*?([\t,;]) ?"?SM:(.*?)"?(?:\1|$)')
 _TRACK_NAME = re.compile(r"""\bname=(?:"+([^"]*)"|'([^']*)'|([^\s,;]+))""")
 
 

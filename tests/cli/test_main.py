@@ -1,0 +1,80 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from numpyro_betagos.cli import cache, fit
+from numpyro_betagos.cli.main import main
+
+
+def python(code, **variables):
+    inherited = {key: value for key, value in os.environ.items() if "COMPIL" not in key}
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=inherited | variables, capture_output=True, text=True
+    )
+    assert (done.returncode, done.stderr) == (0, "")
+    return done.stdout
+
+
+@pytest.mark.parametrize("command", [[], ["fit"], ["call"]])
+def test_help_imports_nothing_heavy(command):
+    output = python(
+        f"import atexit, runpy, sys; sys.argv[1:] = {[*command, '--help']};"
+        "atexit.register(lambda: print({'jax', 'numpy', 'pandas'} & set(sys.modules)));"
+        "runpy.run_module('numpyro_betagos', run_name='__main__')"
+    )
+    assert output.startswith("usage: betagos")
+    assert output.endswith("set()\n")
+
+
+def interrupted_import():
+    error = ImportError("initialization failed")
+    error.__cause__ = KeyboardInterrupt()
+    return error
+
+
+@pytest.mark.parametrize(
+    ("error", "code", "message"),
+    [
+        (KeyboardInterrupt(), 130, "interrupted"),
+        (interrupted_import(), 130, "interrupted"),
+        (ValueError("bad cell"), 2, "error: bad cell"),
+        (OSError(28, "No space left on device", "out.tsv"), 2, "out.tsv: No space left"),
+        (MemoryError(), 2, "out of memory"),
+        (KeyError("x"), 2, "unexpected KeyError"),
+    ],
+)
+def test_failures_are_one_line(monkeypatch, capsys, error, code, message):
+    def fail(_):
+        raise error
+
+    monkeypatch.setattr(fit, "run", fail)
+    assert main(["fit", "x.csv", "--no-cache"]) == code
+    (line,) = capsys.readouterr().err.strip().splitlines()
+    assert message in line
+    with pytest.raises(type(error)):
+        main(["fit", "x.csv", "--no-cache", "--debug"])
+
+
+def test_the_cache_is_filled_unless_off_and_never_fails_a_run(tmp_path):
+    code = (
+        "from numpyro_betagos.cli.cache import configure_cache; configure_cache({});"
+        "import jax; print(jax.jit(lambda x: 2 * x)(2))"
+    )
+    assert python(code.format(False), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
+    assert not list(tmp_path.iterdir())
+    assert python(code.format(True), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
+    (entry,) = (tmp_path / "jax").glob("*-cache")
+    entry.write_bytes(b"cut short")
+    assert python(code.format(True), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
+    assert python(code.format(True), BETAGOS_CACHE_DIR=str(entry / "not a folder")) == "4\n"
+
+
+def test_the_cache_drops_its_oldest_programs(tmp_path, monkeypatch):
+    for age, name in enumerate(["new-cache", "old-cache", "notes.txt"]):
+        (tmp_path / name).write_bytes(bytes(10))
+        os.utime(tmp_path / name, (1000 - age, 1000 - age))
+    monkeypatch.setattr(cache, "MAX_BYTES", 15)
+    cache._trim(tmp_path)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["new-cache", "notes.txt"]

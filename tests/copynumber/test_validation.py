@@ -1,0 +1,110 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from numpyro_betagos.copynumber.validation import validate
+
+
+def test_unusable_rows_are_dropped_and_counted():
+    frame = pd.DataFrame(
+        {
+            "chrom": [1, None, 1, 1, 1, 1, 1, 1, 1],
+            "pos": [1, 2, None, 4, 5, 6, 7, 8, 9],
+            "log2": [-25, 0, 0, None, -np.inf, -999, 0, 0, 0.1],
+            "weight": [1, 1, 1, 1, 1, 1, None, 0, 2],
+        }
+    )
+    before = frame.copy()
+    probes = validate(frame)
+    assert probes.table[["chrom", "start"]].to_numpy().tolist() == [["1", 1], ["1", 9]]
+    assert dict(probes.dropped[["reason", "count"]].to_numpy()) == {
+        "missing coordinates": 2,
+        "missing value": 1,
+        "infinite value": 1,
+        "log2 beyond 100": 1,
+        "missing or infinite weight": 1,
+        "zero weight": 1,
+    }
+    pd.testing.assert_frame_equal(frame, before)
+
+
+def test_samples_and_contigs_sort_naturally_and_keep_their_names():
+    contigs = ["chr2", "chr10", "chrX", "chrY", "chrM", "chr1_alt", "scaffold9", "scaffold10"]
+    table = validate(pd.DataFrame({"chrom": contigs[::-1], "pos": 1, "S10": 0.1, "S2": 0.2})).table
+    assert table["chrom"].tolist() == contigs * 2
+    assert table["sample"].unique().tolist() == ["S2", "S10"]
+
+
+ROWS = st.tuples(
+    st.sampled_from(["a", "02", "2"]),
+    st.sampled_from(["1", "chr1", "X"]),
+    st.integers(0, 2),
+    st.integers(2, 3),
+    st.floats(-0.5, 0.5),
+    st.sampled_from([0.5, 1.0]),
+)
+
+
+@given(st.lists(ROWS, min_size=1, max_size=30), st.randoms(use_true_random=False))
+def test_row_order_and_repeated_validation_change_nothing(rows, random):
+    columns = ["sample", "chrom", "start", "end", "log2", "weight"]
+    table = validate(pd.DataFrame(rows, columns=columns)).table
+    random.shuffle(rows)
+    pd.testing.assert_frame_equal(validate(pd.DataFrame(rows, columns=columns)).table, table)
+    pd.testing.assert_frame_equal(validate(table).table, table)
+    assert len(table) == len(rows)
+
+
+def test_intervals_from_zero_are_taken_as_half_open_unless_told():
+    frame = pd.DataFrame({"chrom": 1, "start": [0, 5], "end": [5, 9], "log2": 0.1})
+    guessed = validate(frame)
+    assert guessed.table["start"].tolist() == [1, 6]
+    assert "0-based" in guessed.notes[0]
+    assert validate(validate(frame, zero_based=False).table).table["start"].tolist() == [0, 5]
+
+
+def test_tied_positions_get_no_trend():
+    values = np.linspace(-1, 1, 400)
+    table = validate(pd.DataFrame({"chrom": 1, "pos": 7, "log2": values})).table
+    assert abs(np.corrcoef(table["log2"], values)[0, 1]) < 0.2
+
+
+def test_bad_samples_fail_alone():
+    noise = np.random.default_rng(0).normal(0, 0.1, 50)
+    samples = {"good": noise, "flat": 0.0, "gained": noise + 0.58, "none": np.nan, "raw": 2**noise}
+    probes = validate(pd.DataFrame({"chrom": 1, "pos": range(50), **samples}))
+    assert probes.table["sample"].unique().tolist() == ["flat", "gained", "good"]
+    assert "--scale" in probes.failed["raw"]
+    assert "no usable measurement" in probes.failed["none"]
+    assert validate(probes) is probes
+
+
+def test_any_pandas_types_are_read():
+    frame = pd.DataFrame(
+        {
+            "Sample": pd.Categorical([7, 7]),
+            "chrom": pd.array(["X", "X"], dtype="string"),
+            "pos": pd.array([5, None], dtype="Int64"),
+            "log2": ["0.5", None],
+        }
+    )
+    table = validate(frame.set_index(["chrom", "pos"])).table
+    assert table.to_numpy().tolist() == [["7", "X", 5, 5, 0.5]]
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "message"),
+    [
+        ({"start": [1, 9], "end": [2, 5], "log2": 0.0}, {}, "row second: the interval is reversed"),
+        ({"pos": [1, 2], "log2": [0.1, "high"]}, {}, "row second, column 'log2'"),
+        ({"pos": [1, 2], "log2": np.nan}, {}, "nothing to call"),
+        ({"pos": [1, 2], "log2": 800.0}, {}, "not look like log2"),
+        ({"pos": [1, 2], "log2": 0.0}, {"scale": "ln"}, "scale must be one of"),
+        ({"pos": [1, 2], "log2": 0.0}, {"columns": {"colour": "pos"}}, "columns must map"),
+    ],
+)
+def test_bad_tables_are_explained(columns, options, message):
+    with pytest.raises(ValueError, match=message):
+        validate(pd.DataFrame({"chrom": 1, **columns}, index=["first", "second"]), **options)
