@@ -1,0 +1,191 @@
+"""From what a user knows to a prior."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from numpyro_betagos.priors.family import (
+    GROWTH,
+    PARAMETERS,
+    Memory,
+    checked_memory,
+    checked_number,
+    family_prior,
+)
+from numpyro_betagos.priors.search import SUMMARIES, search
+from numpyro_betagos.process.distributions import BetaGOS
+from numpyro_betagos.process.parameters import checked, checked_length
+
+Targets = dict[str, float]
+
+_TOLERANCE = 2e-3
+# Which parameters to free, the fewest first. Runs of even length need innovation.
+_ATTEMPTS: list[tuple[Memory, tuple[str, ...]]] = [
+    ("long", ("alpha",)),
+    ("long", ("alpha", "beta")),
+    ("short", ("alpha",)),
+    ("short", ("alpha", "beta")),
+    ("short", PARAMETERS),
+    ("long", PARAMETERS),
+]
+_ATTEMPTS_FOR_RUNS: list[tuple[Memory, tuple[str, ...]]] = [
+    ("short", ("innovation",)),
+    ("short", ("alpha", "innovation")),
+    ("short", PARAMETERS),
+    ("long", ("alpha", "beta")),
+    ("long", PARAMETERS),
+]
+
+
+def calibrate(
+    length: int,
+    clusters: float | None = None,
+    *,
+    clusters_sd: float | None = None,
+    run_length: float | None = None,
+    memory: Memory | None = None,
+    innovation: float | None = None,
+) -> BetaGOS:
+    """Return a prior that meets the given targets to within 0.2%.
+
+    It moves as few parameters as it can, with optax's L-BFGS. Without ``run_length`` it tries the
+    paper's default, long memory, then short memory, and innovation last. With ``run_length`` it
+    tries short memory with innovation first, which keeps runs alike along the sequence.
+
+    Args:
+        length: The number of observations.
+        clusters: The expected number of clusters.
+        clusters_sd: Its standard deviation. Needs ``clusters``.
+        run_length: The length over the expected number of runs of neighbours in one cluster.
+        memory: ``"short"`` to allow only constant ``alpha``, ``"long"`` only ``theta + i``.
+        innovation: A value to hold it at; 0 keeps to the paper's process.
+
+    Raises:
+        ValueError: If no prior was found that meets the targets. It says what is reachable.
+
+    Example:
+        >>> prior = calibrate(100, clusters=4, memory="short")
+        >>> round(float(prior.alpha[0]), 2), float(prior.beta[0])
+        (3.0, 1.0)
+    """
+    length = checked_length(length)
+    given = zip(SUMMARIES, (clusters, run_length, clusters_sd), strict=True)
+    targets = {name: checked_number(name, value) for name, value in given if value is not None}
+    _check_targets(length, targets)
+    if innovation is not None:
+        innovation = checked_number("innovation", innovation)
+        checked("innovation", innovation, "at least 0 and below 1")
+    memories = tuple(GROWTH) if memory is None else (checked_memory(memory),)
+    problem = _Problem(length, memories, innovation)
+    if length == 1:
+        return BetaGOS(1.0, 1.0, 1, innovation=innovation or 0.0)
+    with jax.enable_x64(True):
+        found = next(problem.solutions(targets), None)
+        if found is None:
+            raise ValueError(problem.explain(targets))
+    return family_prior(length, GROWTH[found[0]], found[1].tolist())
+
+
+def _check_targets(length: int, targets: Targets) -> None:
+    if "clusters" not in targets and set(targets) != {"run_length"}:
+        raise ValueError("Give clusters, run_length or both; clusters_sd needs clusters too.")
+    clusters = targets.get("clusters", 1.0)
+    for name, value in targets.items():
+        if name != "clusters_sd" and not 1 <= value <= length:
+            raise ValueError(
+                f"{name}={value:g} is out of reach: with {length:,} observations, the reachable "
+                f"range is 1 to {length:,}."
+            )
+    if targets.get("run_length", 1) * clusters > length * (1 + _TOLERANCE):
+        raise ValueError(
+            f"run_length={targets['run_length']:g} is out of reach: every cluster has a run, so "
+            f"with {clusters:g} clusters in {length:,} observations the longest reachable is "
+            f"{length / clusters:.4g}."
+        )
+    if not 0 < targets.get("clusters_sd", 1) < np.inf or (length == 1 and "clusters_sd" in targets):
+        raise ValueError(
+            "clusters_sd must be positive and finite, and needs more than one observation."
+        )
+
+
+@dataclass(frozen=True)
+class _Problem:
+    length: int
+    memories: tuple[Memory, ...]
+    innovation: float | None
+
+    def solutions(self, targets: Targets) -> Iterator[tuple[Memory, np.ndarray]]:
+        """Yield the priors found that meet the targets, the simplest first."""
+        attempts = _ATTEMPTS_FOR_RUNS if "run_length" in targets else _ATTEMPTS
+        for memory, names in attempts:
+            if memory in self.memories and len(names) >= len(targets):
+                for start in self._starts(memory, names, targets):
+                    parameters, reached = self._search(memory, start, names, targets)
+                    if _meets(reached, targets):
+                        yield memory, parameters
+
+    def explain(self, targets: Targets) -> str:
+        """Name the first target that cannot join those before it, and give its range."""
+        *others, name = targets
+        held = {other: targets[other] for other in others}
+        if held and next(self.solutions(held), None) is None:
+            return self.explain(held)
+        ranges = [
+            f"{memory} memory reaches {min(ends):.4g} to {max(ends):.4g}"
+            for memory in self.memories
+            if (ends := list(self._extremes(memory, held, name)))
+        ]
+        fixed = held | ({} if self.innovation is None else {"innovation": self.innovation})
+        conditions = "".join(f", {key}={value:g}" for key, value in fixed.items())
+        restricted = self.innovation is not None or len(self.memories) == 1
+        return (
+            f"{name}={targets[name]:g} is out of reach with length={self.length}{conditions}. "
+            f"Reachable {name}: {'; '.join(ranges)}. Choose a value there, or drop a target"
+            f"{', or leave memory and innovation unset' if restricted else ''}."
+        )
+
+    def _extremes(self, memory: Memory, held: Targets, name: str) -> Iterator[float]:
+        """Pull one summary each way, ever more gently, while the others are held."""
+        for goal in (0.01, 10.0 * self.length):
+            for point in self._starts(memory, PARAMETERS, held):
+                for pull in (0.03, 0.003):
+                    point, reached = self._search(
+                        memory, point, PARAMETERS, held, {name: goal}, pull
+                    )
+                if _meets(reached, held):
+                    yield reached[name]
+
+    def _starts(self, memory: Memory, names: tuple[str, ...], targets: Targets) -> Iterator[list]:
+        runs = self.length / targets.get("run_length", self.length)
+        extra = max(targets.get("clusters", runs) - 1, 0.01)
+        jump = extra / self.length / 2 if "innovation" in names else 0.0
+        jump = jump if self.innovation is None else self.innovation
+        odds = extra / np.log1p(self.length / extra) if memory == "long" else extra
+        if "alpha" not in names or ("run_length" in targets and memory == "short" and jump):
+            odds = min(odds, 1.0)
+        for beta in (1.0, 0.05, 30.0) if "beta" in names else (1.0,):
+            yield [odds * beta if "alpha" in names else 1.0, beta, jump]
+
+    def _search(
+        self,
+        memory: Memory,
+        start: "list | np.ndarray",
+        names: tuple[str, ...],
+        targets: Targets,
+        pulled: Targets | None = None,
+        pull: float = 0.0,
+    ) -> tuple[np.ndarray, Targets]:
+        free = [name in names for name in PARAMETERS]
+        free[-1] &= self.innovation is None
+        goals = [(targets | (pulled or {})).get(name, 1.0) for name in SUMMARIES]
+        weights = [
+            1.0 if name in targets else pull * (name in (pulled or {})) for name in SUMMARIES
+        ]
+        parameters, reached = search(self.length, GROWTH[memory], start, free, goals, weights)
+        return parameters, dict(zip(SUMMARIES, reached.tolist(), strict=True))
+
+
+def _meets(reached: Targets, targets: Targets) -> bool:
+    return all(abs(reached[name] / value - 1) <= _TOLERANCE for name, value in targets.items())

@@ -1,0 +1,82 @@
+"""Matching a prior's summaries to targets with L-BFGS. Call it with float64 enabled."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array, lax
+
+from numpyro_betagos.priors.family import family_prior
+from numpyro_betagos.process.theory.memory import expected_run_length
+from numpyro_betagos.process.theory.moments import expected_clusters, num_clusters_variance
+
+SUMMARIES = ("clusters", "run_length", "clusters_sd")
+
+_LOWEST = np.array([1e-4, 1e-3, 1e-12])
+_HIGHEST = np.array([1e8, 1e4, 0.9999])
+_MAX_STEPS = 150
+_SOLVED = 1e-11
+
+
+def search(
+    length: int, growth: float, start: Any, free: Any, targets: Any, weights: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """Minimise the weighted squared log ratios of the summaries to their targets.
+
+    Args:
+        length: The length of the sequence.
+        growth: How much ``alpha`` grows with each position.
+        start: The first ``alpha``, ``beta`` and ``innovation``.
+        free: Which of the three may move.
+        targets: A value for each of ``SUMMARIES``.
+        weights: How much each counts.
+
+    Returns:
+        The best parameters, and their summaries.
+    """
+    arrays = (np.asarray(part, float) for part in (growth, start, free, targets, weights))
+    parameters, reached = _search(length, *arrays)
+    return np.asarray(parameters), np.asarray(reached)
+
+
+@partial(jax.jit, static_argnums=0)
+def _search(
+    length: int, growth: Array, start: Array, free: Array, targets: Array, weights: Array
+) -> tuple[Array, Array]:
+    low, width = np.log(_LOWEST), np.log(_HIGHEST / _LOWEST)
+
+    # A sine keeps the parameters within bounds, and leaves no plateau beyond them to be lost on.
+    def parameters(point: Array) -> Array:
+        return jnp.where(free, jnp.exp(low + width * (1 + jnp.sin(2 * point / width)) / 2), start)
+
+    def loss(point: Array) -> tuple[Array, Array]:
+        prior = family_prior(length, growth, parameters(point))
+        spread = jnp.sqrt(num_clusters_variance(prior))
+        reached = jnp.stack([expected_clusters(prior), expected_run_length(prior), spread])
+        return jnp.sum((weights * jnp.log(reached / targets)) ** 2), reached
+
+    def value(point: Array) -> Array:
+        return loss(point)[0]
+
+    optimiser = optax.lbfgs()
+
+    def step(carry: tuple[Array, Any, Array]) -> tuple[Array, Any, Array]:
+        point, state, _ = carry
+        now, gradient = optax.value_and_grad_from_state(value)(point, state=state)
+        move, state = optimiser.update(
+            gradient, state, point, value=now, grad=gradient, value_fn=value
+        )
+        return point + move, state, now
+
+    def improving(carry: tuple[Array, Any, Array]) -> Array:
+        _, state, before = carry
+        count, now = optax.tree.get(state, "count"), optax.tree.get(state, "value")
+        return (count == 0) | (count < _MAX_STEPS) & (now > _SOLVED) & (now < before * (1 - 1e-8))
+
+    inside = jnp.clip(2 * (jnp.log(start) - low) / width - 1, -0.999, 0.999)
+    point = jnp.arcsin(inside) * width / 2
+    point, _, _ = lax.while_loop(improving, step, (point, optimiser.init(point), jnp.array(0.0)))
+    return parameters(point), loss(point)[1]
