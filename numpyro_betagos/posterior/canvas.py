@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 from numpyro_betagos.files import plot_text
 
 MAX_COLUMNS = 2_000
+_MAX_PANELS = 6
 INK = "0.15"
 ACCENT = "tab:blue"
 LEGEND: dict[str, Any] = {"loc": "outside upper left", "ncols": 3, "frameon": False}
@@ -93,7 +94,8 @@ def band(axes: Axes, x: np.ndarray, lower: Any, upper: Any, **style: Any) -> Non
     starts = _column_starts(len(x))
     low = np.fmin.reduceat(np.asarray(lower, float), starts)
     high = np.fmax.reduceat(np.asarray(upper, float), starts)
-    axes.fill_between(_edges(x[starts]), low.repeat(2), high.repeat(2), **{"lw": 0} | style)
+    style.setdefault("lw", 0)
+    axes.fill_between(_edges(x[starts]), low.repeat(2), high.repeat(2), **style)
 
 
 def steps(axes: Axes, x: np.ndarray, values: Any, **style: Any) -> None:
@@ -118,6 +120,19 @@ def points(axes: Axes, x: np.ndarray, values: Any, clusters: np.ndarray | None =
     shade = clusters % len(_PALETTE)
     for chosen in np.unique(shade):
         axes.plot(x[shade == chosen], values[shade == chosen], "o", color=_PALETTE[chosen], **style)
+
+
+def components(table: pd.DataFrame) -> list[str]:
+    """The suffixes of the level's columns."""
+    return [name.removeprefix("level") for name in table.filter(regex="^level")][:_MAX_PANELS]
+
+
+def data_column(table: pd.DataFrame, component: int, count: int) -> str | None:
+    """The data to show with a component. Scalar data go with the first."""
+    if "y" in table:
+        return "y" if component == 0 else None
+    paired = len(table.filter(regex="^y_").columns[:_MAX_PANELS]) == count > 0
+    return f"y_{component}" if paired else None
 
 
 def _short(label: Any) -> str:

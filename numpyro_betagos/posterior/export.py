@@ -1,6 +1,7 @@
 """ArviZ groups, built as xarray datasets so that both generations of ArviZ get the same data."""
 
 import re
+from collections.abc import Container
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from numpyro_betagos import __version__
-from numpyro_betagos.posterior.models import noise_log_density
+from numpyro_betagos.posterior.prediction.models import noise_log_density
 
 if TYPE_CHECKING:
     from numpyro_betagos.posterior.result import Fit
 
 SAMPLE_DIMS = ("chain", "draw")
-_TAKEN = {*SAMPLE_DIMS, "sample", "mu", "tau", "num_clusters", "log_density", "lp", "y", "label"}
+_RESERVED = {*SAMPLE_DIMS, "sample", "lp", "label"}
 
 
 def assemble(groups: dict[str, xr.Dataset]) -> Any:
@@ -39,9 +40,7 @@ def write_netcdf(groups: dict[str, xr.Dataset], path: Path) -> None:
 def fit_groups(fit: "Fit", df: float | None, log_likelihood: bool) -> dict[str, xr.Dataset]:
     """The ArviZ groups of a fit."""
     assert fit.y is not None
-    name = fit.index.name
-    is_usable = isinstance(name, str) and re.fullmatch(r"\w[\w .-]*(?<! )", name)
-    dim = name if is_usable and name not in _TAKEN else "observation"
+    dim = dimension_name(fit.index, {*fit.samples, "y"}, "observation")
     along = coordinates(dim, fit.index)
     mu, tau = fit.samples["mu"], fit.samples["tau"]
     runs = {axis: np.arange(size) for axis, size in zip(SAMPLE_DIMS, tau.shape, strict=True)}
@@ -62,11 +61,20 @@ def fit_groups(fit: "Fit", df: float | None, log_likelihood: bool) -> dict[str, 
         labels = groups["observed_data"].isel({dim: seen}).coords
         dataset = xr.Dataset({"y": ((*SAMPLE_DIMS, dim), terms)}, labels)
         groups["log_likelihood"] = dataset.assign_coords(runs)
-    for dataset in groups.values():
-        dataset.attrs.update(
-            inference_library="numpyro_betagos", inference_library_version=__version__
-        )
-    return groups
+    return signed(groups)
+
+
+def signed(groups: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Name this library in each group's attributes."""
+    attrs = {"inference_library": "numpyro_betagos", "inference_library_version": __version__}
+    return {name: dataset.assign_attrs(attrs) for name, dataset in groups.items()}
+
+
+def dimension_name(index: pd.Index, taken: Container[str], default: str) -> str:
+    """The name of `index` if it is free and NetCDF can store it, or else `default`."""
+    name = index.name
+    is_usable = isinstance(name, str) and re.fullmatch(r"\w[\w .-]*(?<! )", name)
+    return name if is_usable and name not in _RESERVED and name not in taken else default
 
 
 def coordinates(dim: str, index: pd.Index) -> dict[str, Any]:

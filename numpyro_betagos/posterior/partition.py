@@ -29,7 +29,7 @@ _SIZE_COSTS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     # Not x^2: the two differ by a constant of the problem, and this one vanishes at 0 and 1 too.
     "binder": lambda size: size * (size - 1),
 }
-_MAX_DRAWS, _MIN_DRAWS = 1_000, 50
+_MAX_DRAWS, _MIN_DRAWS = 1_000, 24
 _MAX_ROUNDS = 200
 _MERGE_PARTNERS = 32
 _TOLERANCE = 1e-7
@@ -80,7 +80,6 @@ def point_partition(
 class _Search:
     def __init__(self, cluster: np.ndarray, cost: Callable[[np.ndarray], np.ndarray]) -> None:
         self.group, self.member = memberships(cluster)
-        self.member_by_cluster = self.member.T.tocsr()
         self.weight = np.bincount(self.group).astype(float)
         self.cost = cost
         self.draws = len(cluster)
@@ -89,8 +88,12 @@ class _Search:
     def evaluate(self, ids: np.ndarray) -> _Candidate:
         ids = (np.cumsum(np.bincount(ids) > 0) - 1)[ids]
         sizes = np.bincount(ids, self.weight)
-        own = sparse.csr_array((self.weight, ids, np.arange(len(ids) + 1)))
-        overlap = self.member_by_cluster @ own
+        # Indices of another width would make the product copy the whole of `member`.
+        structure = (
+            part.astype(self.member.indices.dtype) for part in (ids, np.arange(len(ids) + 1))
+        )
+        own = sparse.csc_array((self.weight, *structure), shape=(len(sizes), len(ids)))
+        overlap = (own.tocsr() @ self.member).T.tocsr()
         loss = self.cost(sizes).sum() - 2 * self.cost(overlap.data).sum() / self.draws
         return _Candidate(ids, sizes, overlap, float(loss))
 

@@ -13,12 +13,11 @@ from numpyro_betagos.files import plot_text
 from numpyro_betagos.posterior import canvas, similarity
 from numpyro_betagos.posterior.canvas import ACCENT, INK
 from numpyro_betagos.posterior.partition import Loss
+from numpyro_betagos.posterior.prediction.plots import plot_predictive
 
 if TYPE_CHECKING:
-    from numpyro_betagos.posterior.forecast import Forecast
     from numpyro_betagos.posterior.posterior import Posterior
 
-_MAX_PANELS = 6
 _MAX_CLUSTERS = 30
 _MAX_IMAGE_LENGTH = 2_000
 _BAND_LAGS = 50
@@ -49,7 +48,7 @@ def plot_clusters(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
     """Where each of the largest clusters lies, beside its level and interval."""
     every = posterior.clusters(prob=prob, loss=loss)
     clusters = every.nlargest(_MAX_CLUSTERS, "size").sort_index()
-    partition, parts = posterior.partition(loss=loss).to_numpy(), _components(clusters)
+    partition, parts = posterior.partition(loss=loss).to_numpy(), canvas.components(clusters)
     figure, (where, *levels) = canvas.side_by_side([3, *[1] * len(parts)], 1.4 + len(clusters) / 4)
     x = canvas.place(where.xaxis, posterior.index)
     for row, cluster in enumerate(clusters.index):
@@ -97,28 +96,6 @@ def plot_num_clusters(posterior: "Posterior", prob: float, loss: Loss) -> Figure
     return figure
 
 
-def plot_predictive(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
-    """The density of the next observation, above a rug of the data."""
-    draws = posterior.forecast().y
-    if draws is None or draws.ndim > 2:
-        raise ValueError("This plot needs scalar observations, and likelihood= in from_mcmc.")
-    data = np.empty(0) if posterior.y is None else posterior.y[np.isfinite(posterior.y)]
-    seen = np.concatenate([data, np.quantile(draws, [0.05, 0.95])])
-    is_count = draws.dtype.kind in "biu"
-    margin = 0 if is_count else np.ptp(seen) / 10
-    # Quantiles put grid points inside narrow peaks that an even grid would step over.
-    grid = np.linspace(seen.min() - margin, seen.max() + margin, 300)
-    peaks = np.quantile(draws.astype(float), np.linspace(0, 1, 200)).clip(grid[0], grid[-1])
-    grid = np.union1d(grid.round(), peaks.round()) if is_count else np.union1d(grid, peaks)
-    density = posterior.predictive_density(grid)
-    figure, (axes,) = canvas.panels([3], width=7)
-    axes.plot(grid, density, "o" if is_count else "-", color=ACCENT, ms=3)
-    rug = data[similarity.evenly_spaced(len(data), 1_000)] if data.size else data
-    axes.plot(rug, np.zeros_like(rug), "|", color=INK, alpha=0.3)
-    axes.set(xlabel=f"next {plot_text(posterior.name)}", ylabel="predictive density")
-    return figure
-
-
 def plot_trace(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
     """Each chain's scalar traces."""
     figure, panels = canvas.panels([1.4] * len(posterior.traces))
@@ -129,41 +106,17 @@ def plot_trace(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
     return figure
 
 
-def plot_forecast(forecast: "Forecast", prob: float) -> Figure:
-    """The end of the data, then the forecast's mean, band and a few paths."""
-    history, table = forecast.history, forecast.table(prob=prob)
-    index, cut = history.index.append(table.index), len(history)
-    if table.index.name == "step" or not index.is_monotonic_increasing:
-        index = pd.RangeIndex(1 - cut, len(table) + 1, name="step")
-    parts = _components(table)
-    figure, panels = canvas.panels([3.2] * len(parts))
-    x = canvas.place(panels[-1].xaxis, index)
-    paths = forecast.level[:5].reshape(-1, len(table), np.prod(forecast.level.shape[2:], dtype=int))
-    for component, (axes, part) in enumerate(zip(panels, parts, strict=True)):
-        if (data := _data_column(history, component, len(parts))) is not None:
-            canvas.points(axes, x[:cut], history[data])
-        canvas.steps(axes, x[:cut], history[f"level{part}"], color=INK, lw=1)
-        kind = "y_" if f"y_lower{part}" in table else ""
-        bounds = table[f"{kind}lower{part}"], table[f"{kind}upper{part}"]
-        label = f"{100 * prob:g}% of {'observations' if kind else 'levels'}"
-        canvas.band(axes, x[cut:], *bounds, color=ACCENT, alpha=0.2, label=label)
-        for number, path in enumerate(paths[..., component]):
-            name = None if number else "sample paths of the level"
-            canvas.steps(axes, x[cut:], path, color=ACCENT, lw=0.6, label=name)
-        canvas.steps(axes, x[cut:], table[f"level{part}"], color="tab:red", label="mean level")
-        axes.set_ylabel(f"level{part}")
-    figure.legend(*panels[0].get_legend_handles_labels(), **canvas.LEGEND)
-    return figure
-
-
 def _along_sequence(posterior: "Posterior", table: pd.DataFrame, title: str) -> Figure:
-    parts, partition = _components(table), table["cluster"].to_numpy()
+    parts, partition = canvas.components(table), table["cluster"].to_numpy()
     figure, (*panels, last) = canvas.panels([3.2] * max(len(parts), 1) + [0.9])
     x = canvas.place(last.xaxis, posterior.index)
     # A level that jumps at most observations would hide them, so it goes behind.
     line_order = 0.5 if table["segment"].iloc[-1] > 100 else 2
     for component, axes in enumerate(panels):
-        data, part = _data_column(table, component, len(parts)), parts[component] if parts else ""
+        data, part = (
+            canvas.data_column(table, component, len(parts)),
+            parts[component] if parts else "",
+        )
         if parts:
             bounds = table[f"lower{part}"], table[f"upper{part}"]
             canvas.band(axes, x, *bounds, color="0.8", zorder=0)
@@ -179,19 +132,6 @@ def _along_sequence(posterior: "Posterior", table: pd.DataFrame, title: str) -> 
 def _changes(axes: Axes, x: np.ndarray, change: pd.Series) -> None:
     canvas.band(axes, x, np.zeros(len(x)), change.fillna(0), color=INK, lw=0.5)
     axes.set(ylabel="P(change)", ylim=(0, 1.02))
-
-
-def _components(table: pd.DataFrame) -> list[str]:
-    """The suffixes of the level's columns."""
-    return [name.removeprefix("level") for name in table.filter(regex="^level")][:_MAX_PANELS]
-
-
-def _data_column(table: pd.DataFrame, component: int, count: int) -> str | None:
-    """The data to show with a component. Scalar data go with the first."""
-    if "y" in table:
-        return "y" if component == 0 else None
-    paired = len(table.filter(regex="^y_").columns[:_MAX_PANELS]) == count > 0
-    return f"y_{component}" if paired else None
 
 
 PLOTS: dict[str, Callable[["Posterior", float, Any], Figure]] = {

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from numpyro_betagos.posterior import diagnostics, report, tables
-from numpyro_betagos.posterior.forecast import Forecast, Predictor
+from numpyro_betagos.posterior import diagnostics, report, runs, tables
 from numpyro_betagos.posterior.indexes import continue_index
-from numpyro_betagos.posterior.models import Likelihood, Model
+from numpyro_betagos.posterior.prediction.forecast import Forecast, Predictor
+from numpyro_betagos.posterior.prediction.models import Likelihood, Model
 from numpyro_betagos.posterior.summaries import Summaries, check_count
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class Posterior(Summaries):
             y: This sequence's data, for tables and plots.
             index: Labels of its observations.
             sequence: Which sequence to read, if the process is in a plate.
-            length: Its length, if it is padded.
+            length: Its length, if it is padded. With `model_args` it is read from the model.
             model_args: The arguments given to `mcmc.run` after the key. Prediction needs them, to
                 find the prior and the base at each draw.
             model_kwargs: The keyword arguments given to the model.
@@ -87,17 +87,22 @@ class Posterior(Summaries):
                 given its atom and a draw of the model's sites. Without it, forecasts hold only
                 levels, and there is no predictive density.
         """
-        from numpyro_betagos.posterior.mcmc import read_process
-        from numpyro_betagos.posterior.replay import ReplayedModel
+        run = runs.read_run(mcmc)
+        draws, model = runs.read_process(run, name, sequence), None
+        if model_args is not None or model_kwargs is not None or likelihood is not None:
+            from numpyro_betagos.posterior.prediction.replay import replay
 
-        draws = read_process(mcmc, name, sequence, length)
+            model = replay(
+                mcmc, model_args, model_kwargs, run.sites, name, draws.sequence, likelihood
+            )
+            if length not in (None, model.length):
+                raise ValueError(f"length is {length}, but in the model it is {model.length}.")
+            length = model.length
+        draws = draws if length is None else draws.until(length)
         posterior = Posterior(draws.cluster, level=draws.level, y=y, index=index)
-        posterior.traces |= draws.traces
-        posterior._sampler_problems = draws.problems
-        posterior._pairing = draws.pairing.reshape(posterior._cluster.shape)
-        if draws.level is not None and (model_args is not None or model_kwargs is not None):
-            arguments = tuple(model_args or ()), dict(model_kwargs or {})
-            posterior._model = ReplayedModel(mcmc, name, draws, *arguments, likelihood)
+        posterior.traces |= runs.scalar_traces(run, name)
+        posterior._sampler_problems = runs.sampler_problems(draws, run.statistics)
+        posterior._pairing, posterior._model = draws.pairing, model
         return posterior
 
     def problems(self) -> list[str]:
@@ -119,6 +124,7 @@ class Posterior(Summaries):
         *,
         num_paths: int = 2_000,
         future: Any | Callable[[Mapping[str, np.ndarray]], Any] = None,
+        covariates: ArrayLike | None = None,
         index: Any = None,
         seed: int = 0,
     ) -> Forecast:
@@ -130,6 +136,7 @@ class Posterior(Summaries):
             future: The prior of the new positions, with length `steps` or `n + steps`, or a
                 function from a draw of the model's sites to it. Constant, long-memory and
                 Dirichlet-process priors continue by themselves.
+            covariates: A row for each step, for the third argument of a model's `likelihood`.
             index: Labels of the new positions. An evenly spaced index continues by itself.
             seed: Seed of the draws.
         """
@@ -137,7 +144,9 @@ class Posterior(Summaries):
         index = continue_index(self.index, steps) if index is None else pd.Index(index)
         if len(index) != steps:
             raise ValueError(f"index has {len(index)} labels, but there are {steps} steps.")
-        paths = self._predictor().paths(np.random.default_rng(seed), steps, num_paths, future)
+        paths = self._predictor(future, covariates).paths(
+            np.random.default_rng(seed), steps, num_paths
+        )
         recent = slice(-max(_MIN_HISTORY, 3 * steps), None)
         history = {"level": self._level[:, recent].mean(axis=0, dtype=float)}
         if self.y is not None:
@@ -147,7 +156,13 @@ class Posterior(Summaries):
         )
 
     def predictive_density(
-        self, values: ArrayLike, *, step: int = 1, log: bool = False, future: Any = None
+        self,
+        values: ArrayLike,
+        *,
+        step: int = 1,
+        log: bool = False,
+        future: Any = None,
+        covariates: ArrayLike | None = None,
     ) -> np.ndarray:
         """The density of each of `values` as the observation `step` places after the last.
 
@@ -156,16 +171,17 @@ class Posterior(Summaries):
             step: How far ahead. It matters only under innovation.
             log: Whether to return the logarithm, which stays accurate far into the tails.
             future: As in :meth:`forecast`, for `step` new positions.
+            covariates: Those of the new observation, as one row of :meth:`forecast`'s.
         """
-        predictor, points = self._predictor(), np.asarray(values, dtype=float)
+        predictor, points = self._predictor(future, covariates), np.asarray(values, dtype=float)
         if not np.isfinite(points).all():
             raise ValueError("values must be finite numbers.")
-        shape = predictor.model.observation_shape()
+        shape = predictor.model.observation_shape(predictor.covariates)
         batch = points.shape[: points.ndim - len(shape)]
         if points.shape != (*batch, *shape):
             raise ValueError(f"One observation has shape {shape}, but values {points.shape}.")
         flat, rng = points.reshape(-1, *shape), np.random.default_rng(0)
-        result = predictor.log_density(rng, flat, check_count("step", step), future).reshape(batch)
+        result = predictor.log_density(rng, flat, check_count("step", step)).reshape(batch)
         return result if log else np.exp(result)
 
     def plot(self, kind: str = "level", *, prob: float = 0.9, loss: Any = "vi") -> "Figure":
@@ -184,11 +200,13 @@ class Posterior(Summaries):
             raise ValueError(f"kind must be one of {', '.join(PLOTS)}; not {kind!r}.")
         return PLOTS[kind](self, prob, loss)
 
-    def _predictor(self) -> Predictor:
+    def _predictor(self, future: Any, covariates: ArrayLike | None) -> Predictor:
         if self._model is None or self._pairing is None:
             raise ValueError(
                 "Prediction needs the model of a sample_process site. Use Posterior.from_mcmc "
                 "with model_args=, the arguments that mcmc.run was given after the key."
             )
         level = self._level.reshape(*self._cluster.shape, *self._atom_shape)
-        return Predictor(self._model, self._pairing, self._cluster, level)
+        pairing = self._pairing.reshape(self._cluster.shape)
+        covariates = None if covariates is None else np.asarray(covariates)
+        return Predictor(self._model, pairing, self._cluster, level, future, covariates)

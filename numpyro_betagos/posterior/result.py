@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from numpyro_betagos.files import atomic_path
 from numpyro_betagos.posterior import storage
-from numpyro_betagos.posterior.models import NormalModel
 from numpyro_betagos.posterior.posterior import Posterior
+from numpyro_betagos.posterior.prediction.models import NormalModel
 
 _TRACES = ("tau", "num_clusters", "log_density")
 
@@ -60,7 +60,7 @@ class Fit(Posterior):
         self.base_loc, self.base_scale = float(base_loc), float(base_scale)
         self.weights = None if weights is None else np.asarray(weights, float)
         self.settings = dict(settings)
-        self._pairing = self.samples["pairing"].reshape(self._cluster.shape)
+        self._pairing = self.samples["pairing"]
         tau, df = self.samples["tau"].ravel(), self.settings.get("df")
         self._df = None if df is None or np.isinf(df) else float(df)
         self._model = NormalModel(prior, self.base_loc, self.base_scale, tau, self._df)

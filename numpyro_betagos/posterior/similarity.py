@@ -29,15 +29,18 @@ def memberships(cluster: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
     """
     draws, length = cluster.shape
     # A random 64-bit hash of each column spares sorting whole columns.
-    factors = np.random.default_rng(0).integers(2**64, size=draws, dtype=np.uint64)
+    factors = np.random.default_rng(0).integers(2**64, size=(draws,), dtype=np.uint64)
     digest = np.zeros(length, np.uint64)
     for factor, row in zip(factors, cluster, strict=True):
         digest += factor * row.astype(np.uint64)
     _, first, group = np.unique(digest, return_index=True, return_inverse=True)
     ids = cluster[:, first].T
     widths = ids.max(axis=0).astype(np.int64) + 1
-    columns = (ids + (np.cumsum(widths) - widths)).ravel()
-    starts = np.arange(len(first) + 1) * draws
+    dtype = sparse.get_index_dtype(maxval=cluster.size)
+    columns = np.add(
+        ids, np.cumsum(widths) - widths, dtype=dtype, casting="unsafe", order="C"
+    ).ravel()
+    starts = np.arange(len(first) + 1, dtype=dtype) * draws
     shape = (len(first), int(widths.sum()))
     return group, sparse.csr_array((np.ones(columns.size), columns, starts), shape=shape)
 

@@ -23,7 +23,7 @@ _PRIOR_FIELDS = {"BetaGOS": ("alpha", "beta", "innovation"), "GOS": ("logits", "
 def write_fit(fit: "Fit", path: str | os.PathLike[str], overwrite: bool) -> None:
     """Write `fit` atomically."""
     kind = "GOS" if hasattr(fit.prior, "logits") else "BetaGOS"
-    groups = {
+    groups: dict[str, dict[str, Any]] = {
         "data": {"y": fit.y, "weights": fit.weights},
         "samples": fit.samples,
         "traces": fit.traces,

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from numpyro_betagos import BetaGOS, Fit, labels_from_clusters
+from tests.posterior.models import ragged_counts, run_forward
 
 
 @pytest.fixture(autouse=True)
@@ -43,3 +44,14 @@ def make_fit():
         return Fit(samples | overrides.pop("samples", {}), **defaults | overrides)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def ragged():
+    """Two padded count series, settled on the clusters 0 1 0 0 0 and 0 1 0."""
+    held = {
+        "rate_pairing": np.array([[0, 1, 0, 2, 3], [0, 1, 0, 2, 3]]),
+        "rate_atoms": np.array([[1.0, 20, 5, 5, 5], [2.0, 9, 5, 5, 5]]),
+    }
+    args = np.array([[1, 19, 0, 2, 1], [3, 8, 2, 0, 0]]), np.array([5, 3])
+    return run_forward(ragged_counts, *args, held=held, draws=50), args

@@ -9,6 +9,7 @@ import pytest
 from scipy import integrate, stats
 
 from numpyro_betagos import GOS, BetaGOS, Fit, cluster_ids
+from numpyro_betagos.posterior.prediction.future import continued, draw_sources, parameters_of
 
 PAIRING = np.array([0, 1, 0, 2])
 ATOMS = np.array([-4.0, 4.0])
@@ -81,6 +82,13 @@ def test_observations_follow_the_density(df):
     assert cdf[-1] == pytest.approx(1, abs=1e-3)
     draws = fit.forecast(2, num_paths=4_000).y[:, 1]
     assert stats.kstest(draws, lambda y: np.interp(y, grid, cdf)).pvalue > 1e-3
+
+
+def test_walks_reach_the_whole_of_a_long_past():
+    prior = parameters_of(BetaGOS.long_memory(600, 100.0))
+    sources = draw_sources(np.random.default_rng(0), prior, continued(prior, 1), 3_000)
+    # Every observation is an equally likely partner, and a new cluster counts as 100 of them.
+    assert stats.chisquare(np.bincount(sources[:, 0] // 100)).pvalue > 1e-3
 
 
 def test_log_density_keeps_a_tiny_chance_of_a_new_cluster():

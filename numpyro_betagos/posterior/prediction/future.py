@@ -1,15 +1,19 @@
 """How one posterior draw of the process continues past the data.
 
-This works in NumPy: a forecast then needs no compilation, and its sums over a long past are in
-double precision whatever JAX uses.
+This works in NumPy, so that sums over a long past are in double precision whatever JAX uses.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 # A walk passes a position this costly with probability 1e-26; the bound keeps sums finite.
 _MAX_COST = 60.0
+# Each path draws its own weights for this many last positions, which are the least certain. Paths
+# share the earlier ones, so that their cost does not grow with the sequence.
+_RECENT = 256
 
 
 class Parameters(NamedTuple):
@@ -28,9 +32,7 @@ class Parameters(NamedTuple):
         """The law of the weights given the pairing labels."""
         if self.fixed:
             return self
-        from numpyro_betagos.process.labels import link_counts
-
-        stops, passes = map(np.asarray, link_counts(pairing))  # type: ignore[arg-type]
+        stops, passes = map(np.asarray, _link_counter()(pairing))
         return self._replace(alpha=self.alpha + passes, beta=self.beta + stops)
 
     def costs(self, rng: np.random.Generator | None = None) -> np.ndarray:
@@ -39,6 +41,15 @@ class Parameters(NamedTuple):
             if self.fixed or rng is None:
                 return np.minimum(np.log1p(self.beta / self.alpha), _MAX_COST)
             return np.minimum(-np.log(rng.beta(self.alpha, self.beta)), _MAX_COST)
+
+
+@cache
+def _link_counter() -> Callable[[np.ndarray], Any]:
+    import jax
+
+    from numpyro_betagos.process.labels import link_counts
+
+    return jax.jit(link_counts)
 
 
 def parameters_of(prior: Any) -> Parameters:
@@ -88,14 +99,18 @@ def draw_sources(
     """
     length, steps = len(past.alpha), len(future.alpha)
     # A walk ends where the sum of -log W behind it first exceeds an Exp(1) budget.
-    behind = np.cumsum(past.costs(rng)[::-1])
+    near, far = past.select(slice(-_RECENT, None)), past.select(slice(-_RECENT))
+    behind_far = np.cumsum(far.costs(rng)[::-1])
     own = length + np.arange(steps)
     sources = np.empty((paths, steps), int)
     for path in range(paths):
         height = np.concatenate([[0], np.cumsum(future.costs(rng)[:-1])])
         left = height - rng.exponential(size=steps)
         recent = length - 1 + np.searchsorted(height, left)
-        source = np.where(left > 0, recent, length - 1 - np.searchsorted(behind, -left, "right"))
+        behind = np.cumsum(near.costs(rng)[::-1])
+        passed = np.searchsorted(behind, -left, "right")
+        passed += np.searchsorted(behind_far, -left - behind[-1], "right")
+        source = np.where(left > 0, recent, length - 1 - passed)
         opens = (source < 0) | (rng.random(steps) < future.innovation)
         source = np.where(opens, own, source)
         for _ in range(steps.bit_length()):

@@ -7,20 +7,18 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.posterior import tables
-from numpyro_betagos.posterior.future import (
+from numpyro_betagos.posterior.prediction.future import (
     Parameters,
     continued,
     draw_sources,
     parameters_of,
     source_probabilities,
 )
-from numpyro_betagos.posterior.models import Model
+from numpyro_betagos.posterior.prediction.models import MAX_DENSITY_DRAWS, Model
 from numpyro_betagos.posterior.similarity import BLOCK_CELLS, evenly_spaced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MAX_DENSITY_DRAWS = 1_000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -58,7 +56,7 @@ class Forecast:
 
     def plot(self, *, prob: float = 0.9) -> "Figure":
         """Plot the end of the data, the forecast with its band, and a few of its paths."""
-        from numpyro_betagos.posterior.plots import plot_forecast
+        from numpyro_betagos.posterior.prediction.plots import plot_forecast
 
         return plot_forecast(self, prob)
 
@@ -67,48 +65,54 @@ class Forecast:
 
 
 class Predictor(NamedTuple):
-    """A model with its `(draws, n, ...)` labels, clusters and levels."""
+    """A model with its `(draws, n, ...)` labels, clusters and levels, and what lies ahead."""
 
     model: Model
     pairing: np.ndarray
     cluster: np.ndarray
     level: np.ndarray
+    future: Any
+    covariates: Any
 
     def paths(
-        self, rng: np.random.Generator, steps: int, count: int, future: Any
+        self, rng: np.random.Generator, steps: int, count: int
     ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
         """Draw `count` continuations: their levels, observations, and which clusters are new."""
+        if self.covariates is not None and self.covariates.shape[:1] != (steps,):
+            raise ValueError(
+                f"covariates need {steps} rows, one a step, not shape {self.covariates.shape}."
+            )
         draws = self._draws(count)
         each = -(-count // len(draws))
         length = self.pairing.shape[1]
         levels, observations, is_new = [], [], []
         for draw in draws:
-            source = draw_sources(rng, *self._priors(draw, steps, future), each)
+            source = draw_sources(rng, *self._priors(draw, steps), each)
             fresh = self.model.fresh_atoms(rng, draw, source.size)
             new = source >= length
             level = self.level[draw, np.minimum(source, length - 1)].astype(float)
             level[new] = fresh[(source - length + steps * np.arange(each)[:, None])[new]]
-            y = self.model.observe(rng, draw, level.reshape(fresh.shape).astype(fresh.dtype))
+            y = self.model.observe(rng, draw, level.astype(fresh.dtype), self.covariates)
             if y is not None:
-                observations.append(y.reshape(*source.shape, *y.shape[1:]))
+                observations.append(y)
             levels.append(level)
             is_new.append(new)
         keep = rng.permutation(each * len(draws))[:count]
         y = np.concatenate(observations)[keep] if observations else None
         return np.concatenate(levels)[keep], y, np.concatenate(is_new)[keep]
 
-    def log_density(
-        self, rng: np.random.Generator, values: np.ndarray, step: int, future: Any
-    ) -> np.ndarray:
+    def log_density(self, rng: np.random.Generator, values: np.ndarray, step: int) -> np.ndarray:
         """Log density of each of `values` as the observation `step` places after the last."""
-        draws = self._draws(_MAX_DENSITY_DRAWS)
+        draws = self._draws(MAX_DENSITY_DRAWS)
         total = np.full(len(values), -np.inf)
         for draw in draws:
-            source = source_probabilities(*self._priors(draw, step, future, marginal=True))
+            source = source_probabilities(*self._priors(draw, step, marginal=True))
             _, first, ids = np.unique(self.cluster[draw], return_index=True, return_inverse=True)
             with np.errstate(divide="ignore"):
                 log_mass = np.log(np.append(np.bincount(ids, source[:-1]), source[-1]))
-            terms = self.model.log_densities(rng, draw, self.level[draw, first], values)
+            terms = self.model.log_densities(
+                rng, draw, self.level[draw, first], values, self.covariates
+            )
             total = np.logaddexp(total, np.logaddexp.reduce(log_mass[:, None] + terms))
         return total - np.log(len(draws))
 
@@ -117,9 +121,9 @@ class Predictor(NamedTuple):
         return evenly_spaced(total, min(limit, max(50, 5 * BLOCK_CELLS // length)))
 
     def _priors(
-        self, draw: int, steps: int, future: Any, marginal: bool = False
+        self, draw: int, steps: int, marginal: bool = False
     ) -> tuple[Parameters, Parameters]:
-        past = self.model.prior(draw)
+        past, future = self.model.prior(draw), self.future
         if future is not None:
             # A NumPyro distribution is callable too.
             is_function = callable(future) and not hasattr(future, "log_prob")

@@ -1,6 +1,6 @@
 """What prediction needs to know about the model at each posterior draw."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
@@ -8,9 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import special
 
-from numpyro_betagos.posterior.future import Parameters, parameters_of
+from numpyro_betagos.posterior.prediction.future import Parameters, parameters_of
 
-Likelihood = Callable[[Any, Mapping[str, Any]], Any]
+Likelihood = Callable[..., Any]
+
+MAX_DENSITY_DRAWS = 1_000
 
 
 class Model(Protocol):
@@ -25,14 +27,21 @@ class Model(Protocol):
     def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
         """Draws from the base, shape `(count, *atom shape)`."""
 
-    def observe(self, rng: np.random.Generator, draw: int, atoms: np.ndarray) -> np.ndarray | None:
-        """An observation for each of `atoms`, or None if the likelihood is not known."""
+    def observe(
+        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: Any
+    ) -> np.ndarray | None:
+        """Observations of `(paths, steps, ...)` atoms, or None if the likelihood is not known."""
 
-    def observation_shape(self) -> tuple[int, ...]:
+    def observation_shape(self, covariates: Any) -> tuple[int, ...]:
         """The shape of one observation. Raises ValueError if the likelihood is not known."""
 
     def log_densities(
-        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, values: np.ndarray
+        self,
+        rng: np.random.Generator,
+        draw: int,
+        atoms: np.ndarray,
+        values: np.ndarray,
+        covariates: Any,
     ) -> np.ndarray:
         """Log density of `values`, with a row for each of `atoms` and a last for a fresh atom."""
 
@@ -56,16 +65,25 @@ class NormalModel:
     def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
         return rng.normal(self.base_loc, self.base_scale, count)
 
-    def observe(self, rng: np.random.Generator, draw: int, atoms: np.ndarray) -> np.ndarray:
-        size = len(atoms)
+    def observe(
+        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: Any
+    ) -> np.ndarray:
+        size = atoms.shape + self.observation_shape(covariates)
         noise = rng.standard_normal(size) if self.df is None else rng.standard_t(self.df, size)
         return atoms + self.tau[draw] * noise
 
-    def observation_shape(self) -> tuple[int, ...]:
+    def observation_shape(self, covariates: Any) -> tuple[int, ...]:
+        if covariates is not None:
+            raise ValueError("The model of fit has no covariates.")
         return ()
 
     def log_densities(
-        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, values: np.ndarray
+        self,
+        rng: np.random.Generator,
+        draw: int,
+        atoms: np.ndarray,
+        values: np.ndarray,
+        covariates: Any,
     ) -> np.ndarray:
         tau = float(self.tau[draw])
         precision, log_weight = self._noise_mixture

@@ -1,0 +1,1 @@
+"""Continuing a sequence past the data: forecasts and predictive densities."""

@@ -1,0 +1,173 @@
+"""Prediction from a user's own model, which is run again at each posterior draw."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpyro import handlers
+from numpyro.distributions import Distribution
+
+from numpyro_betagos.inference.site_distributions import prior_and_lengths
+from numpyro_betagos.posterior.prediction.future import Parameters, parameters_of
+from numpyro_betagos.posterior.prediction.models import MAX_DENSITY_DRAWS, Likelihood
+
+# Draws from the base, over all posterior draws, that give the density under a fresh atom.
+_FRESH_ATOMS = 250_000
+_VALUES_AT_ONCE = 256
+
+
+def replay(
+    mcmc: Any,
+    args: tuple[Any, ...] | None,
+    kwargs: Mapping[str, Any] | None,
+    sites: Mapping[str, np.ndarray],
+    name: str,
+    sequence: tuple[int, ...],
+    likelihood: Likelihood | None,
+) -> "ReplayedModel":
+    """Bind the model of `mcmc` to the arguments that it ran with."""
+    if args is None and kwargs is None:
+        raise ValueError("likelihood= needs model_args=, the arguments of mcmc.run after the key.")
+    if not isinstance(args, tuple | None):
+        raise TypeError("model_args must be a tuple, such as (y,).")
+    if not {name, f"{name}_pairing"} <= set(sites):
+        raise ValueError(
+            f"Prediction needs draws of {name!r} and '{name}_pairing', as sample_process makes "
+            "them. Leave out model_args= to read the other summaries."
+        )
+    model = partial(mcmc.sampler.model, *args or (), **kwargs or {})
+    return ReplayedModel(model, sites, name, sequence, likelihood)
+
+
+class ReplayedModel:
+    """A :class:`Model` for one sequence of the process `name`.
+
+    Args:
+        model: The NumPyro model, with its arguments bound.
+        sites: Its `(chain, draw, ...)` draws.
+        name: The name given to `sample_process`.
+        sequence: The index of the sequence in the process's batch.
+        likelihood: The distribution of a new observation, if known.
+
+    Attributes:
+        length: The length of the sequence without its padding.
+    """
+
+    def __init__(
+        self,
+        model: Callable[[], Any],
+        sites: Mapping[str, np.ndarray],
+        name: str,
+        sequence: tuple[int, ...],
+        likelihood: Likelihood | None,
+    ) -> None:
+        self._model, self._name, self._sequence = model, name, sequence
+        self._likelihood = likelihood
+        chains, draws = sites[name].shape[:2]
+        self._draws = {key: v.reshape(chains * draws, *v.shape[2:]) for key, v in sites.items()}
+        self._num_fresh = -(-_FRESH_ATOMS // min(chains * draws, MAX_DENSITY_DRAWS))
+        # Compiled for this object, so that the programs and the draws are freed with it.
+        self._prior, self._observe = jax.jit(self._read_prior), jax.jit(self._draw_observations)
+        self._fresh = jax.jit(self._draw_atoms, static_argnums=2)
+        self._log_densities = jax.jit(self._score)
+        _, lengths = self._prior(self.sites(0))
+        self.length = (
+            sites[name].shape[2 + len(sequence)] if lengths is None else int(lengths[sequence])
+        )
+
+    def sites(self, draw: int) -> dict[str, np.ndarray]:
+        return {name: draws[draw] for name, draws in self._draws.items()}
+
+    def prior(self, draw: int) -> Parameters:
+        prior = parameters_of(self._prior(self.sites(draw))[0])
+        return prior.select((*self._sequence, slice(self.length)))
+
+    def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
+        return np.asarray(self._fresh(_seed(rng), self.sites(draw), count))
+
+    def observe(
+        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: Any
+    ) -> np.ndarray | None:
+        if self._likelihood is None and covariates is None:
+            return None
+        return np.asarray(self._observe(_seed(rng), self.sites(draw), atoms, covariates))
+
+    def observation_shape(self, covariates: Any) -> tuple[int, ...]:
+        atom = self._draws[self._name][(0, *self._sequence, 0)]
+        return self._distribution(jnp.asarray(atom), self.sites(0), covariates).shape()
+
+    def log_densities(
+        self,
+        rng: np.random.Generator,
+        draw: int,
+        atoms: np.ndarray,
+        values: np.ndarray,
+        covariates: Any,
+    ) -> np.ndarray:
+        # Padding to a power of eight spares a compilation for each number of clusters.
+        padded = np.resize(atoms, (8 ** -(-len(atoms).bit_length() // 3), *atoms.shape[1:]))
+        terms = self._log_densities(_seed(rng), self.sites(draw), padded, values, covariates)
+        known, fresh = (np.asarray(part, float) for part in terms)
+        return np.vstack([known.T[: len(atoms)], fresh])
+
+    def _trace(self, sites: Mapping[str, Any]) -> dict[str, Any]:
+        trace = handlers.trace(
+            handlers.substitute(handlers.seed(self._model, 0), sites)
+        ).get_trace()
+        latent = {
+            k for k, site in trace.items() if site["type"] == "sample" and not site["is_observed"]
+        }
+        if absent := latent - {*sites, f"{self._name}_atoms"}:
+            raise ValueError(
+                f"The model has the latent sites {sorted(absent)}, but the draws lack them. Pass "
+                "the arguments that mcmc.run was given, and keep every latent site."
+            )
+        return trace
+
+    def _distribution(self, atom: Array, sites: Mapping[str, Any], covariates: Any) -> Distribution:
+        if self._likelihood is None:
+            raise ValueError("Predicting observations needs likelihood= in Posterior.from_mcmc.")
+        fn = self._likelihood(atom, sites, *(() if covariates is None else (covariates,)))
+        if not isinstance(fn, Distribution):
+            raise TypeError(f"likelihood must return a NumPyro distribution, not {fn!r}.")
+        return fn.to_event()
+
+    def _read_prior(self, sites: Mapping[str, Any]) -> tuple[Distribution, Array | None]:
+        return prior_and_lengths(self._trace(sites)[f"{self._name}_pairing"]["fn"])
+
+    def _draw_atoms(self, seed: Array, sites: Mapping[str, Array], count: int) -> Array:
+        base = self._trace(sites)[f"{self._name}_atoms"]["fn"].base
+        return base.sample(jax.random.key(seed), (count,))[:, *self._sequence]
+
+    def _draw_observations(
+        self, seed: Array, sites: Mapping[str, Array], atoms: Array, covariates: Any
+    ) -> Array:
+        def draw(key: Array, atom: Array, covariates: Any) -> Array:
+            return self._distribution(atom, sites, covariates).sample(key)
+
+        keys = jax.random.split(jax.random.key(seed), atoms.shape[:2])
+        return jax.vmap(jax.vmap(draw), (0, 0, None))(keys, atoms, covariates)
+
+    def _score(
+        self, seed: Array, sites: Mapping[str, Array], atoms: Array, values: Array, covariates: Any
+    ) -> tuple[Array, Array]:
+        fresh = self._draw_atoms(seed, sites, self._num_fresh)
+
+        def log_density(atom: Array, value: Array) -> Array:
+            fn = self._distribution(atom, sites, covariates)
+            dtype = jax.eval_shape(fn.sample, jax.random.key(0)).dtype
+            return jnp.where(fn.support(value), fn.log_prob(value.astype(dtype)), -jnp.inf)
+
+        def under_every_atom(value: Array) -> tuple[Array, Array]:
+            known, new = (jax.vmap(log_density, (0, None))(each, value) for each in (atoms, fresh))
+            return known, jax.nn.logsumexp(new) - np.log(len(new))
+
+        return lax.map(under_every_atom, values, batch_size=_VALUES_AT_ONCE)
+
+
+def _seed(rng: np.random.Generator) -> np.int32:
+    return rng.integers(2**31, dtype=np.int32)

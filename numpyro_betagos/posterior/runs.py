@@ -1,0 +1,148 @@
+"""Reading the draws of one process from a NumPyro `MCMC`."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from numpyro_betagos.posterior.summaries import check_count
+
+Sites = Mapping[str, np.ndarray]
+
+# Larger sites belong to observations or sequences, and would swamp a summary.
+_MAX_TRACED_SIZE = 8
+_OUR_TRACES = ("num_clusters", "log_density")
+
+
+class ProcessDraws(NamedTuple):
+    """The `(chain, draw, n, ...)` draws of one sequence. A site that was not kept is None."""
+
+    cluster: np.ndarray
+    level: np.ndarray | None
+    pairing: np.ndarray | None
+    max_clusters: int | None
+    sequence: tuple[int, ...]
+
+    def until(self, length: int) -> "ProcessDraws":
+        """Leave out the padding."""
+        if check_count("length", length) > self.cluster.shape[2]:
+            raise ValueError(f"length is {length}, but the draws end at {self.cluster.shape[2]}.")
+        cut = (None if draws is None else draws[:, :, :length] for draws in self[:3])
+        return self._replace(**dict(zip(self._fields, cut, strict=False)))  # type: ignore[arg-type]
+
+
+class Run(NamedTuple):
+    """A finished `MCMC`.
+
+    Attributes:
+        sites: Its `(chain, draw, ...)` draws.
+        statistics: Its extra fields with one number for each draw.
+        processes: The names given to `sample_process`, then those of bare sites of labels.
+    """
+
+    sites: Sites
+    statistics: Sites
+    processes: list[str]
+
+
+def read_run(mcmc: Any) -> Run:
+    """Copy the draws to the host, and find the processes among them."""
+    if not hasattr(mcmc, "get_extra_fields"):
+        raise TypeError(f"Expected a numpyro.infer.MCMC, not {type(mcmc).__name__}.")
+    if mcmc.last_state is None:
+        raise ValueError("The MCMC has no draws yet. Call mcmc.run first.")
+    sites = {name: np.asarray(draws) for name, draws in mcmc.get_samples(True).items()}
+    fields = mcmc.get_extra_fields(True)
+    statistics = {name: np.asarray(v) for name, v in fields.items() if getattr(v, "ndim", 0) == 2}
+    if "potential_energy" in statistics:
+        statistics.setdefault("log_density", -statistics["potential_energy"])
+    stems = [name.removesuffix("_num_clusters") for name in sites if name.endswith("_num_clusters")]
+    names = [name for name in stems if {f"{name}_pairing", f"{name}_cluster"} & set(sites)]
+    owned = {*names, *(site for name in names for site in numbered_sites(name))}
+    # Deterministic cluster ids look like labels, so only latent sites count.
+    latent = set(getattr(mcmc.last_state, mcmc.sampler.sample_field)) - owned
+    bare = [name for name in sites if name in latent and _could_be_labels(sites[name])]
+    return Run(sites, statistics, names + bare)
+
+
+def numbered_sites(name: str) -> tuple[str, ...]:
+    """The sites of a process whose values depend on how its clusters are numbered or linked."""
+    return f"{name}_pairing", f"{name}_cluster", f"{name}_atoms"
+
+
+def read_process(run: Run, name: str, sequence: Any) -> ProcessDraws:
+    """Select one sequence of the process `name`."""
+    from numpyro_betagos.process.labels import cluster_ids
+
+    if name not in run.processes:
+        raise ValueError(
+            f"The draws hold no process or pairing labels called {name!r}. "
+            f"They hold: {', '.join(map(repr, run.processes)) or 'none'}."
+        )
+    pairing, cluster, atoms, level = map(run.sites.get, (*numbered_sites(name), name))
+    if pairing is None and cluster is None:
+        pairing, level = level, None
+    batch_shape = np.shape(pairing if cluster is None else cluster)[2:-1]  # type: ignore[arg-type]
+    where: Any = _checked_sequence(name, sequence, batch_shape)
+    pairing, cluster, level = (
+        None if draws is None else draws[:, :, *where] for draws in (pairing, cluster, level)
+    )
+    if cluster is None:
+        cluster = np.asarray(cluster_ids(np.asarray(pairing)))
+    cap = None if atoms is None else atoms.shape[2 + len(batch_shape)]
+    return ProcessDraws(cluster, level, pairing, cap, where)
+
+
+def scalar_traces(run: Run, name: str) -> dict[str, np.ndarray]:
+    """The `(chain, draw)` traces of the model's small sites, and of its log density."""
+    sites, statistics, processes = run
+    skipped = {*processes, f"{name}_num_clusters"}
+    skipped.update(site for process in processes for site in numbered_sites(process))
+    traces = {}
+    for site, draws in sites.items():
+        if site not in skipped and draws[0, 0].size <= _MAX_TRACED_SIZE:
+            label = f"{site} (site)" if site in _OUR_TRACES else site
+            for entry in np.ndindex(draws.shape[2:]):
+                traces[f"{label}{list(entry) or ''}"] = draws[:, :, *entry]
+    if "log_density" in statistics:
+        traces["log_density"] = statistics["log_density"]
+    return traces
+
+
+def sampler_problems(draws: ProcessDraws, statistics: Sites) -> list[str]:
+    """Describe a cap on clusters that was reached, and divergent transitions."""
+    problems = []
+    cap, (chains, count, length) = draws.max_clusters, draws.cluster.shape
+    if cap is not None and cap < length and (full := (draws.cluster.max(-1) + 1 >= cap).sum()):
+        problems.append(
+            f"{full:,} of {chains * count:,} draws have max_clusters = {cap} clusters, so the cap "
+            "cuts off the posterior. Raise max_clusters in sample_process."
+        )
+    if divergent := np.count_nonzero(statistics.get("diverging", 0)):
+        problems.append(
+            f"{divergent:,} of {chains * count:,} transitions diverged. Raise target_accept_prob "
+            "in NUTS, or reparameterise the continuous sites."
+        )
+    return problems
+
+
+def _could_be_labels(draws: np.ndarray) -> bool:
+    if draws.dtype.kind != "i" or draws.ndim < 3 or not draws.size:
+        return False
+    in_range = (draws >= -1) & (draws <= np.arange(draws.shape[-1]))
+    return bool(in_range.all() and not draws[..., 0].any())
+
+
+def _checked_sequence(name: str, sequence: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
+    if sequence is None and np.prod(shape) == 1:
+        return (0,) * len(shape)
+    where = np.atleast_1d(sequence)
+    fits = where.dtype.kind in "iu" and where.shape == (len(shape),)
+    if fits and ((where < shape) & (where >= np.negative(shape))).all():
+        return tuple(where.tolist())
+    if not shape:
+        raise ValueError(f"{name!r} is a single sequence, so leave out sequence=.")
+    raise ValueError(
+        f"{name!r} holds sequences of batch shape {shape}. Choose one with sequence=, an integer "
+        f"for each axis; got {sequence!r}."
+    )
