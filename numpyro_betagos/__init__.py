@@ -8,6 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from numpyro_betagos.inference.kernel import BetaGOSGibbs as BetaGOSGibbs
+    from numpyro_betagos.inference.kernel import SlowPathWarning as SlowPathWarning
+    from numpyro_betagos.inference.sites import sample_process as sample_process
     from numpyro_betagos.posterior import ConvergenceWarning as ConvergenceWarning
     from numpyro_betagos.posterior import Fit as Fit
     from numpyro_betagos.posterior import Forecast as Forecast
@@ -15,6 +18,7 @@ if TYPE_CHECKING:
     from numpyro_betagos.posterior import to_arviz as to_arviz
     from numpyro_betagos.priors.calibration import calibrate as calibrate
     from numpyro_betagos.priors.plot import plot_prior as plot_prior
+    from numpyro_betagos.process.bases import NormalInverseGamma as NormalInverseGamma
     from numpyro_betagos.process.distributions import GOS as GOS
     from numpyro_betagos.process.distributions import BetaGOS as BetaGOS
     from numpyro_betagos.process.labels import cluster_ids as cluster_ids
@@ -35,6 +39,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _MODULES = {
+    "BetaGOSGibbs": "inference.kernel",
+    "SlowPathWarning": "inference.kernel",
+    "sample_process": "inference.sites",
+    "NormalInverseGamma": "process.bases",
     "ConvergenceWarning": "posterior",
     "Fit": "posterior",
     "Forecast": "posterior",
