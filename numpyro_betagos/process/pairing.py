@@ -20,7 +20,7 @@ from numpyro_betagos.process.labels import (
     positions,
     unpadded,
 )
-from numpyro_betagos.process.support import PairingLabels
+from numpyro_betagos.process.support import PairingLabels, refuse_enumeration
 from numpyro_betagos.process.walk import sample_labels
 from numpyro_betagos.process.weights import Weights
 
@@ -35,6 +35,11 @@ class PairingDistribution(Distribution):
     def length(self) -> int:
         """The number of observations in a sequence."""
         return self.event_shape[0]
+
+    @property
+    def has_enumerate_support(self) -> bool:
+        """There are ``n!`` label vectors, so no."""
+        return refuse_enumeration()
 
     def mean_weights(self) -> Weights:
         """Return ``log E[W]`` and ``log E[1 - W]`` under the prior."""

@@ -1,0 +1,1 @@
+"""The NumPyro side: the sites of a process, the structure of a model, and the kernel."""

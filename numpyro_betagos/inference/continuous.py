@@ -1,0 +1,107 @@
+"""Updates of the continuous sites, given the labels and atoms."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpyro
+from jax import Array, lax
+from numpyro.distributions import ImproperUniform, constraints
+from numpyro.infer import HMC
+from numpyro.infer.hmc import HMCState
+
+from numpyro_betagos.inference.density import Density, Values, unconstrain
+
+_PROPOSALS = 3  # per iteration: they cost little beside a sweep
+
+
+class MetropolisState(NamedTuple):
+    """A site's random walk: where it is (unconstrained), its step, and how often it moves."""
+
+    position: Array
+    log_scale: Array
+    accept_prob: Array
+    mean_accept_prob: Array
+
+
+def init_metropolis(position: Array) -> MetropolisState:
+    return MetropolisState(position, jnp.zeros(()) - 1, jnp.zeros(()), jnp.zeros(()))
+
+
+def update_metropolis(
+    key: Array,
+    density: Density,
+    values: Values,
+    name: str,
+    state: MetropolisState,
+    iteration: Array,
+    num_warmup: int,
+) -> tuple[Values, MetropolisState]:
+    """Move one site by random-walk Metropolis-Hastings, tuning the step during warm-up."""
+    start = unconstrain(density.trace(values), {name: state.position})
+    log_density = density.conditional(values, start)
+
+    def propose(carry: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], Array]:
+        position, current = carry
+        step_key, accept_key = jax.random.split(key)
+        step = jax.random.normal(step_key, position.shape, position.dtype)
+        proposal = position + jnp.exp(state.log_scale).astype(step.dtype) * step
+        proposed = log_density({name: proposal})
+        chance = jnp.nan_to_num(jnp.exp(jnp.minimum(proposed - current, 0)))
+        accept = jax.random.uniform(accept_key) < chance
+        return (jnp.where(accept, proposal, position), jnp.where(accept, proposed, current)), chance
+
+    keys = jax.random.split(key, _PROPOSALS)
+    (position, _), chances = lax.scan(propose, (start[name], log_density(start)), keys)
+    accept_prob, adapts = chances.mean(), iteration < num_warmup
+    # The optimal rates of Gelman, Roberts and Gilks (1996), in one dimension and in many.
+    target = 0.44 if position.size == 1 else 0.234
+    adjustment = jnp.where(adapts, 2 * (accept_prob - target) / (iteration + 1) ** 0.6, 0)
+    count = jnp.where(adapts, iteration, iteration - num_warmup) + 1
+    mean = state.mean_accept_prob + (accept_prob - state.mean_accept_prob) / count
+    state = MetropolisState(position, state.log_scale + adjustment, accept_prob, mean)
+    return density.values(density.trace(values, {name: position})), state
+
+
+def init_hamiltonian(kernel: HMC, key: Array, position: Values, num_warmup: int) -> HMCState:
+    """Return the inner kernel's first state. The key is the outer state's to keep."""
+    state = _over(kernel, position).init(key, num_warmup, position, (), {})
+    # ArviZ takes the logarithm of the number of steps, also when there is nothing to move.
+    return state._replace(rng_key=None, num_steps=state.num_steps + 1)
+
+
+def update_hamiltonian(
+    kernel: HMC, key: Array, density: Density, values: Values, state: HMCState, num_warmup: int
+) -> tuple[Values, HMCState]:
+    """Take one step of the inner kernel. Its energies are relative to the step's start."""
+    position = unconstrain(density.trace(values), state.z)
+    kernel = _over(kernel, position)
+    # A NumPyro kernel builds its transition in `init`. This copy lives for one trace, so no
+    # tracer or stale closure stays on the user's kernel.
+    jax.eval_shape(lambda: kernel.init(key, num_warmup, position, (), {}))
+    kwargs = {"log_density": density.conditional(values, position)}
+    state = kernel.refresh(state._replace(z=position, rng_key=key), (), kwargs)
+    state = kernel.sample(state, (), kwargs)._replace(rng_key=None)
+    return density.values(density.trace(values, state.z)), state
+
+
+def _over(kernel: HMC, position: Values) -> HMC:
+    """Return a copy of ``kernel``, with all its options, for a density passed at each step."""
+    shapes = {name: value.shape for name, value in position.items()}
+    return kernel.wrap_model(lambda _: partial(_unconstrained_model, shapes))
+
+
+def _standard_normal(position: Values) -> Any:
+    return -sum((jnp.sum(value**2) for value in position.values()), jnp.zeros(())) / 2
+
+
+def _unconstrained_model(
+    shapes: dict[str, tuple[int, ...]], log_density: Callable[[Values], Array] = _standard_normal
+) -> None:
+    position = {
+        name: numpyro.sample(name, ImproperUniform(constraints.real, (), shape))
+        for name, shape in shapes.items()
+    }
+    numpyro.factor("_log_density", log_density(position))

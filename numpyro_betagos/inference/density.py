@@ -1,0 +1,139 @@
+"""A model's log density, term by term, at given values of its sites."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.extend.core import jaxpr_as_fun
+from numpyro import handlers
+from numpyro.distributions import Independent, biject_to
+
+from numpyro_betagos.inference.layout import Layout, Trace, holds_labels
+from numpyro_betagos.inference.site_distributions import supported_log_prob
+from numpyro_betagos.inference.structure.program import dependent_results
+
+Values = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Density:
+    """A model with its arguments. Atoms that no cluster uses are integrated out.
+
+    ``values`` hold constrained values. They may include a process's deterministic sites, which
+    saves recomputing them.
+    """
+
+    model: Callable[..., Any]
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+    layout: Layout
+
+    def trace(self, values: Values, unconstrained: Values | None = None) -> Trace:
+        """Run the model. Sites in ``unconstrained`` take that value, mapped to their support."""
+        free = unconstrained or {}
+
+        def constrained(site: dict[str, Any]) -> Array | None:
+            if site["type"] == "sample" and site["name"] in free:
+                return biject_to(site["fn"].support)(free[site["name"]])
+            return None
+
+        held = {name: value for name, value in values.items() if name not in free}
+        model = handlers.substitute(self.model, held)
+        model = handlers.seed(handlers.substitute(model, substitute_fn=constrained), 0)
+        with handlers.block():
+            return handlers.trace(model).get_trace(*self.args, **self.kwargs)
+
+    def values(self, trace: Trace) -> Values:
+        """Return the latent sites of a trace, and those that its processes derive from them."""
+        derived = [name for process in self.layout.processes for name in process.derived]
+        if hidden := [name for name in derived if name not in trace]:
+            raise ValueError(f"The sites {hidden} are blocked, but BetaGOSGibbs needs them.")
+        return {
+            name: jnp.asarray(trace[name]["value"]) for name in (*self.layout.sampled, *derived)
+        }
+
+    def terms(self, trace: Trace, without: tuple[str, ...] = ()) -> Values:
+        """Return each site's log density, summed as little as possible."""
+        counts = {p.atoms: trace[p.num_clusters]["value"] for p in self.layout.processes if p.atoms}
+        return {
+            name: _site_terms(site, counts.get(name))
+            for name, site in trace.items()
+            if site["type"] == "sample" and name not in without
+        }
+
+    def total(self, trace: Trace) -> Array:
+        """Return the log joint density."""
+        return sum((jnp.sum(term) for term in self.terms(trace).values()), jnp.zeros(()))
+
+    def conditional(self, values: Values, position: Values) -> Callable[[Values], Array]:
+        """Return the log density of unconstrained sites, less that at ``position``."""
+
+        def terms(position: Values) -> list[Array]:
+            trace = self.trace(values, position)
+            return [*self.terms(trace).values(), *log_jacobians(trace, position)]
+
+        return centred(terms, position)
+
+
+def unconstrain(trace: Trace, previous: Values) -> Values:
+    """Return unconstrained values for the sites of ``previous``, under the current supports.
+
+    A value that was rounded onto its bound has no inverse, and keeps the previous one.
+    """
+    position = {}
+    for name, fallback in previous.items():
+        inverse = biject_to(trace[name]["fn"].support).inv(trace[name]["value"])
+        inverse = inverse.reshape(fallback.shape).astype(fallback.dtype)
+        position[name] = jnp.where(jnp.isfinite(inverse), inverse, fallback)
+    return position
+
+
+def log_jacobians(trace: Trace, position: Values) -> list[Array]:
+    """Return the terms that turn a density of constrained values into one of ``position``."""
+    return [
+        biject_to(trace[name]["fn"].support).log_abs_det_jacobian(value, trace[name]["value"])
+        for name, value in position.items()
+    ]
+
+
+def centred(terms: Callable[[Any], list[Array]], origin: Any) -> Callable[[Any], Array]:
+    """Return ``x -> sum(terms(x)) - sum(terms(origin))``.
+
+    The differences are taken before the sum, since in float32 a sum of a million terms has no
+    digits left for an accept step. Terms that do not depend on ``x`` are never computed.
+    """
+    closed = jax.make_jaxpr(terms)(origin)
+    moves = dependent_results(closed.jaxpr, [True] * len(closed.jaxpr.invars))
+
+    def moving(x: Any) -> list[Array]:
+        results = jaxpr_as_fun(closed)(*jax.tree.leaves(x))
+        return [term for term, is_moving in zip(results, moves, strict=True) if is_moving]
+
+    reference = [finite_or_zero(term) for term in moving(origin)]
+
+    @jax.jit
+    def difference(x: Any) -> Array:
+        changes = (jnp.sum(new - old) for new, old in zip(moving(x), reference, strict=True))
+        return sum(changes, jnp.zeros(()))
+
+    return difference
+
+
+def finite_or_zero(values: Array) -> Array:
+    return jnp.where(jnp.isfinite(values), values, 0)
+
+
+def _site_terms(site: dict[str, Any], num_clusters: Array | None) -> Array:
+    fn, value, scale = site["fn"], site["value"], site["scale"]
+    if num_clusters is not None:
+        return fn.log_prob_terms(value, num_clusters)
+    if scale is None and holds_labels(fn):
+        return fn.log_prob_terms(value)
+    while scale is None and isinstance(fn, Independent):
+        fn = fn.base_dist
+    is_data = site["is_observed"]
+    log_prob = fn.log_prob(value) if is_data else supported_log_prob(fn, value)
+    return jnp.asarray(log_prob if scale is None else scale * log_prob)

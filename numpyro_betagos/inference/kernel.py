@@ -1,0 +1,197 @@
+"""``BetaGOSGibbs``: the kernel that NumPyro's ``MCMC`` runs."""
+
+import copy
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, get_args
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro.infer import HMC
+from numpyro.infer.gibbs import GIBBS_SITES_KWARG
+from numpyro.infer.mcmc import MCMCKernel
+
+from numpyro_betagos.inference.density import Density, Values
+from numpyro_betagos.inference.layout import Layout
+from numpyro_betagos.inference.paths.conditional import Conditional, PathName
+from numpyro_betagos.inference.start.compiled import CompiledOverData
+from numpyro_betagos.inference.start.search import find_start, is_one_key
+from numpyro_betagos.inference.start.survey import checked_start, survey
+from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
+from numpyro_betagos.inference.step import step
+
+
+class SlowPathWarning(UserWarning):
+    """A process takes the general path, whose cost is quadratic in the sequence length."""
+
+
+class BetaGOSGibbs(MCMCKernel):
+    """Gibbs sampling of a model's Beta-GOS processes, around NUTS or HMC for its other sites.
+
+    The kernel finds every :func:`sample_process`, and every latent ``BetaGOS`` or ``GOS``, by
+    itself. It reads the model's computation graph and gives each the fastest update that it can
+    prove exact. It can also be a block of ``numpyro.infer.Gibbs``.
+
+    Args:
+        inner_kernel: ``NUTS(model, ...)`` or ``HMC(model, ...)``, with any of their options.
+        metropolis: Continuous sites to move by random-walk Metropolis-Hastings instead. The step
+            adapts during warm-up only. The extra field ``metropolis.{site}.accept_prob`` has its
+            acceptance rate.
+        fastest_path: ``"table"`` or ``"general"`` rules out the faster paths, for comparisons.
+
+    Attributes:
+        paths: After a run, each process's path: ``"collapsed"``, ``"table"`` or ``"general"``.
+        path_reasons: Why each process that is not collapsed took no faster path.
+
+    Example:
+        >>> from numpyro.infer import MCMC, NUTS
+        >>> def model(y): ...
+        >>> mcmc = MCMC(BetaGOSGibbs(NUTS(model)), num_warmup=500, num_samples=500)
+    """
+
+    sample_field = "z"
+
+    def __init__(
+        self,
+        inner_kernel: HMC,
+        *,
+        metropolis: Iterable[str] = (),
+        fastest_path: PathName = "collapsed",
+    ) -> None:
+        if not isinstance(inner_kernel, HMC) or inner_kernel.model is None:
+            raise TypeError(
+                "BetaGOSGibbs takes NUTS or HMC built on a model, as in BetaGOSGibbs(NUTS(model)), "
+                f"not {inner_kernel!r}."
+            )
+        if fastest_path not in get_args(PathName):
+            raise ValueError(f"fastest_path is one of {get_args(PathName)}, not {fastest_path!r}.")
+        self.inner_kernel, self.fastest_path = inner_kernel, fastest_path
+        names = [metropolis] if isinstance(metropolis, str) else metropolis
+        self.metropolis = tuple(dict.fromkeys(names))
+        self._forget_model()
+
+    def _forget_model(self) -> None:
+        self.paths: dict[str, PathName] = {}
+        self.path_reasons: dict[str, str] = {}
+        self._layout: Layout | None = None
+        self._num_warmup = 0
+        self._compiled = CompiledOverData()
+
+    @property
+    def model(self) -> Callable[..., Any]:
+        return self.inner_kernel.model
+
+    @property
+    def default_fields(self) -> tuple[str, ...]:
+        # MCMC reads a dot as a step into a field.
+        rates = (f"metropolis.{name}.accept_prob" for name in self.metropolis if "." not in name)
+        return ("z", "diverging", "log_density", "saturated", *rates)
+
+    def init(
+        self,
+        rng_key: Array,
+        num_warmup: int,
+        init_params: Mapping[str, Any] | None = None,
+        model_args: tuple[Any, ...] = (),
+        model_kwargs: dict[str, Any] | None = None,
+    ) -> BetaGOSGibbsState:
+        """Return the first state, or one for each of several keys.
+
+        ``init_params`` may name any latent sites. As for NUTS, continuous sites are given in
+        unconstrained space; labels and atoms are given as they appear in the samples.
+        """
+        data, asked = (tuple(model_args), dict(model_kwargs or {})), dict(init_params or {})
+        layout, placeholders = survey(self.model, *data, self.metropolis)
+        self._layout, self._num_warmup = layout, num_warmup
+
+        def start(key: Array, asked: Mapping[str, Any]) -> BetaGOSGibbsState:
+            if GIBBS_SITES_KWARG in data[1]:
+                # Gibbs passes constrained draws from the prior, which are poor labels to start at.
+                given = {
+                    name: jnp.asarray(asked[name]) for name in layout.continuous if name in asked
+                }
+                free = {}
+            else:
+                given = checked_start(asked, layout, placeholders)
+                free = {name: given.pop(name) for name in layout.continuous if name in given}
+            setting = self.inner_kernel, layout, num_warmup
+            return find_start(key, self._compiled, *setting, data, (placeholders, given, free))
+
+        if is_one_key(rng_key):
+            return start(rng_key, asked)
+        chains = [start(key, {n: v[i] for n, v in asked.items()}) for i, key in enumerate(rng_key)]
+        return jax.tree.map(lambda *parts: jnp.stack(parts), *chains)
+
+    def sample(
+        self,
+        state: BetaGOSGibbsState,
+        model_args: tuple[Any, ...] = (),
+        model_kwargs: dict[str, Any] | None = None,
+    ) -> BetaGOSGibbsState:
+        """Run one iteration of every chain in ``state``."""
+        density = self._density(model_args, model_kwargs)
+
+        def advance(state: BetaGOSGibbsState) -> BetaGOSGibbsState:
+            return step(state, density, self.inner_kernel, self._num_warmup, self._choose_path)
+
+        return advance(state) if is_one_key(state.rng_key) else jax.vmap(advance)(state)
+
+    def postprocess_fn(
+        self, model_args: tuple[Any, ...], model_kwargs: dict[str, Any] | None
+    ) -> Callable[[Sites], Values]:
+        """Return the map from ``state.z`` to every latent and deterministic site."""
+        density = self._density(model_args, model_kwargs)
+
+        def complete(z: Sites) -> Values:
+            latent = {name: z[name] for name in density.layout.sampled}
+            sites = density.trace(latent).values()
+            return latent | {s["name"]: s["value"] for s in sites if s["type"] == "deterministic"}
+
+        return complete
+
+    def get_diagnostics_str(self, state: BetaGOSGibbsState) -> str:
+        """Return the text of the progress bar."""
+        assert self._layout is not None
+        counts = [jnp.max(state.z[p.num_clusters]) for p in self._layout.processes if p.atoms]
+        parts = [f"{count} clusters" for count in counts]
+        parts += ["at max_clusters"] * bool(state.saturated)
+        if self._layout.hamiltonian:
+            parts.append(self.inner_kernel.get_diagnostics_str(state.hmc_state))
+        walks = state.metropolis.items()
+        return ", ".join(parts + [f"{n} acc. prob={w.mean_accept_prob:.2f}" for n, w in walks])
+
+    def refresh(self, state: BetaGOSGibbsState, *_: Any) -> BetaGOSGibbsState:
+        """Return ``state``: no step relies on a density that an earlier one computed."""
+        return state
+
+    def wrap_model(self, wrapper: Callable[..., Any]) -> "BetaGOSGibbs":
+        """Return a copy for the model ``wrapper(model)``."""
+        kernel = copy.copy(self)
+        kernel.inner_kernel = self.inner_kernel.wrap_model(wrapper)
+        kernel._forget_model()
+        return kernel
+
+    def get_constrain_fn(self, *_: Any) -> Callable[[Values], Values]:
+        """Return the map from ``state.z``, which is already constrained, to a plain dictionary."""
+        return lambda z: {**z, **getattr(z, "unlisted", {})}
+
+    def _density(self, args: tuple[Any, ...], kwargs: dict[str, Any] | None) -> Density:
+        if self._layout is None:
+            raise RuntimeError("Call the kernel's init first, or run it with MCMC.")
+        return Density(self.model, tuple(args), dict(kwargs or {}), self._layout)
+
+    def _choose_path(self, given: Conditional) -> PathName:
+        name, (path, reason) = given.process.name, given.path(self.fastest_path)
+        is_news = self.path_reasons.pop(name, None) != reason
+        self.paths[name] = path
+        self.path_reasons.update({name: reason} if reason else {})
+        if path == "general" != self.fastest_path and is_news:
+            warnings.warn(
+                f"'{name}' takes the general path because {reason}. The posterior is exact, but an "
+                "iteration runs the whole model several times per observation, which is slow "
+                "beyond a few hundred observations.",
+                SlowPathWarning,
+                stacklevel=2,
+            )
+        return path

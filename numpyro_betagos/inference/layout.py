@@ -1,0 +1,145 @@
+"""Finding a model's processes, and refusing what the kernel cannot sample exactly."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from numpyro.distributions import Delta, Distribution
+
+from numpyro_betagos.inference.site_distributions import Atoms, Padded
+from numpyro_betagos.process.pairing import PairingDistribution
+
+Trace = dict[str, dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Process:
+    """The sites of one set of latent labels.
+
+    Attributes:
+        name: The name given to ``sample_process``, or that of a bare site of labels.
+        labels: The site of the labels.
+        atoms: The site of the atoms, or None if there are none for this kernel to update.
+        max_clusters: The cap, which is the length if there is none.
+        why_bare: Why there are no atoms to update.
+    """
+
+    name: str
+    labels: str
+    atoms: str | None
+    max_clusters: int
+    why_bare: str = ""
+
+    @property
+    def atoms_site(self) -> str:
+        return f"{self.name}_atoms"
+
+    @property
+    def cluster(self) -> str:
+        return f"{self.name}_cluster"
+
+    @property
+    def num_clusters(self) -> str:
+        return f"{self.name}_num_clusters"
+
+    @property
+    def sampled(self) -> tuple[str, ...]:
+        return (self.labels, self.atoms) if self.atoms else (self.labels,)
+
+    @property
+    def derived(self) -> tuple[str, ...]:
+        """The deterministic sites that the kernel keeps in step with the sampled ones."""
+        return (self.name, self.cluster, self.num_clusters) if self.atoms else ()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Which step updates each latent site."""
+
+    processes: tuple[Process, ...]
+    metropolis: tuple[str, ...]
+    hamiltonian: tuple[str, ...]
+
+    @property
+    def continuous(self) -> tuple[str, ...]:
+        return self.metropolis + self.hamiltonian
+
+    @property
+    def sampled(self) -> tuple[str, ...]:
+        return self.continuous + tuple(n for process in self.processes for n in process.sampled)
+
+
+def is_latent(site: dict[str, Any]) -> bool:
+    return site["type"] == "sample" and not site["is_observed"]
+
+
+def holds_labels(fn: Distribution) -> bool:
+    return isinstance(fn, PairingDistribution | Padded)
+
+
+def read_layout(trace: Trace, metropolis: tuple[str, ...], exposed: Collection[str] = ()) -> Layout:
+    """Sort the latent sites of a trace. The atoms in ``exposed`` count as ordinary sites."""
+    for name, site in trace.items():
+        _check_site(name, site)
+    latent = [name for name, site in trace.items() if is_latent(site)]
+    processes = tuple(
+        _process(trace, name, exposed) for name in latent if holds_labels(trace[name]["fn"])
+    )
+    if not processes:
+        raise ValueError(
+            "BetaGOSGibbs found no latent pairing labels. Call sample_process in the model, or "
+            "sample a BetaGOS or GOS. If the labels are observed, use NUTS alone."
+        )
+    rest = [name for name in latent if not any(name in p.sampled for p in processes)]
+    if discrete := [name for name in rest if trace[name]["fn"].support.is_discrete]:
+        raise ValueError(
+            f"BetaGOSGibbs cannot sample the discrete sites {discrete}. Sum them out in the model, "
+            f"or use numpyro.infer.Gibbs([(BetaGOSGibbs(NUTS(model)), None), "
+            f"(DiscreteGibbs(model), {discrete})])."
+        )
+    if unknown := [name for name in metropolis if name not in rest]:
+        raise ValueError(
+            f"metropolis names {unknown}, but the continuous latent sites that it can take are "
+            f"{rest}."
+        )
+    return Layout(processes, metropolis, tuple(name for name in rest if name not in metropolis))
+
+
+def _process(trace: Trace, labels: str, exposed: Collection[str]) -> Process:
+    n = trace[labels]["fn"].event_shape[0]
+    name = labels.removesuffix("_pairing")
+    atoms = trace.get(f"{name}_atoms")
+    if name != labels and atoms and isinstance(atoms.get("fn"), Atoms):
+        site, cap = atoms["name"], atoms["fn"].max_clusters
+        if site in exposed:
+            return Process(name, labels, None, cap, f"the model reads '{site}' directly")
+        if not is_latent(atoms):
+            return Process(name, labels, None, cap, f"'{site}' is observed or in another block")
+        return Process(name, labels, site, cap)
+    for plate in trace[labels]["cond_indep_stack"]:
+        if plate.size == n > 1:
+            raise ValueError(
+                f"Site '{labels}' is inside plate '{plate.name}' of size {n}, the length of the "
+                f"sequence, which makes {n} sequences of labels. Move it outside the plate. If "
+                f"you do mean {n} sequences, use prior.expand(({n},)) without a plate."
+            )
+    return Process(labels, labels, None, n, "the model can use bare labels in any way")
+
+
+def _check_site(name: str, site: dict[str, Any]) -> None:
+    if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
+        raise ValueError(f"Plate '{name}' subsamples, which MCMC cannot do. Use all the data.")
+    if not is_latent(site):
+        return
+    fn = inner = site["fn"]
+    if isinstance(fn, Delta):
+        raise ValueError(f"Site '{name}' has a Delta distribution. Use numpyro.deterministic.")
+    while hasattr(inner, "base_dist"):
+        inner = inner.base_dist
+    is_ours = holds_labels(inner) or isinstance(inner, Atoms)
+    if is_ours and (inner is not fn or site["scale"] is not None or site.get("_control_flow_done")):
+        raise ValueError(
+            f"Site '{name}' is masked, scaled, reshaped or inside a scan, so it is no longer a "
+            "Beta-GOS process. Apply such handlers to the likelihood only. For sequences of "
+            "unequal length, pass lengths= to sample_process."
+        )

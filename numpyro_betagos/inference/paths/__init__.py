@@ -1,0 +1,1 @@
+"""The three ways to update the labels and atoms of a process."""

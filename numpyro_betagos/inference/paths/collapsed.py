@@ -1,0 +1,47 @@
+"""The collapsed path: a Normal base under a Gaussian likelihood, with the atoms integrated out."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from numpyro_betagos.gibbs.normal import Evidence, NormalBase, update_normal
+from numpyro_betagos.inference.clustering import Clustering, fold_padding, over_sequences
+from numpyro_betagos.inference.density import Values
+from numpyro_betagos.inference.paths.conditional import Conditional
+
+
+def update_collapsed(key: Array, given: Conditional) -> Values:
+    """Redraw the labels, and then the atoms."""
+    process, normal = given.process, given.normal_base
+    assert normal is not None
+    weights_key, sweep_key = jax.random.split(key)
+    evidence = read_evidence(given)
+    base = NormalBase(
+        *(jnp.broadcast_to(p, given.batch_shape).astype(float) for p in (normal.loc, normal.scale))
+    )
+
+    def update(key: Array, length: Array | None, *arguments: Any) -> Any:
+        return update_normal(key, *arguments, max_clusters=process.max_clusters, length=length)
+
+    labels = given.values[process.labels].astype(jnp.int32)
+    arguments = labels, given.draw_weights(weights_key), given.prior.innovation, evidence, base
+    new = over_sequences(update, sweep_key, given.batch_shape, given.lengths, *arguments)
+    clustering = Clustering(new.labels, new.cluster, jnp.moveaxis(new.atoms, -1, 0))
+    return clustering.written(given.values, process)
+
+
+def read_evidence(given: Conditional) -> Evidence:
+    """Return the Gaussian that each observation's likelihood is, as a function of its atom.
+
+    The shares are proved to be quadratic, so two derivatives at one point determine them. Forward
+    mode, unlike reverse mode, keeps a NaN behind a mask from reaching the result.
+    """
+    mu = given.values[given.process.name]
+    ones = jnp.ones_like(mu)
+    slope, curvature = jax.jvp(lambda at: jax.jvp(given.shares, (at,), (ones,))[1], (mu,), (ones,))
+    slope, precision = fold_padding(slope, given.lengths), fold_padding(-curvature, given.lengths)
+    informative = precision > 0
+    value = mu + jnp.where(informative, slope / precision, 0)
+    return Evidence(value, jnp.where(informative, precision, 0))

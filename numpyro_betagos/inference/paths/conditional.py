@@ -1,0 +1,96 @@
+"""One process given every other site, and the fastest path that is exact for it."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro.distributions import Distribution, ExpandedDistribution, Normal
+
+from numpyro_betagos.inference.atoms import AtomSpace
+from numpyro_betagos.inference.density import Density, Values
+from numpyro_betagos.inference.layout import Process
+from numpyro_betagos.inference.site_distributions import prior_and_lengths
+from numpyro_betagos.inference.structure.factorise import Structure
+from numpyro_betagos.process.weights import Weights
+
+PathName = Literal["collapsed", "table", "general"]
+
+
+class Path(NamedTuple):
+    """How a process is updated, and why no faster way is used."""
+
+    name: PathName
+    reason: str = ""
+
+
+class Conditional:
+    """What the updates of ``process`` need to know, at the current ``values``."""
+
+    def __init__(self, density: Density, values: Values, process: Process) -> None:
+        self.density, self.values, self.process = density, values, process
+        self._trace = density.trace(values)
+        self.prior, self.lengths = prior_and_lengths(self._trace[process.labels]["fn"])
+        self.batch_shape = tuple(self.prior.batch_shape)
+
+    @cached_property
+    def space(self) -> AtomSpace:
+        return AtomSpace(self._trace[self.process.atoms_site]["fn"].base)
+
+    def likelihood_terms(self, sites: Values) -> Values:
+        """Return the log density of every other site, with ``sites`` in place of the current."""
+        trace = self.density.trace(self.values | sites)
+        return self.density.terms(trace, without=self.process.sampled)
+
+    def draw_weights(self, key: Array) -> Weights:
+        """Draw the weights given the labels."""
+        return self.prior.sample_weights(key, self.values[self.process.labels], self.lengths)
+
+    def path(self, fastest: PathName = "collapsed") -> Path:
+        """Return the fastest exact path, not exceeding ``fastest``."""
+        if self.process.atoms is None:
+            return Path("general", self.process.why_bare)
+        if fastest == "general":
+            return Path("general", "fastest_path asks for it")
+        if self._structure.tangled:
+            return Path("general", self._structure.tangled)
+        if fastest == "table":
+            return Path("table", "fastest_path asks for it")
+        if self.normal_base is None:
+            return Path("table", "the base is not a scalar Normal")
+        if site := self._structure.not_gaussian:
+            return Path("table", f"site '{site}' is not Gaussian with a mean linear in the atom")
+        return Path("collapsed")
+
+    @property
+    def normal_base(self) -> Distribution | None:
+        """The base, if it is exactly a Normal; a subclass may have another density."""
+        base = self.space.base
+        while type(base) is ExpandedDistribution:
+            base = base.base_dist
+        return base if type(base) is Normal else None
+
+    @cached_property
+    def shares(self) -> Callable[[Array], Array]:
+        """The map from every observation's atom to its log likelihood, on the fast paths."""
+        return self._structure.log_likelihood()
+
+    def table(self, atoms: Array) -> Array:
+        """Return every observation's log likelihood under each atom: ``(atoms, *batch, n)``."""
+        shape, axis = self.values[self.process.name].shape, len(self.batch_shape)
+        return jax.vmap(lambda a: self.shares(jnp.broadcast_to(jnp.expand_dims(a, axis), shape)))(
+            atoms
+        )
+
+    @cached_property
+    def _structure(self) -> Structure:
+        process, values = self.process, self.values
+        others = {n: values[n] for n in (*process.sampled, *process.derived) if n != process.name}
+        return Structure(
+            lambda mu, others: self.likelihood_terms({process.name: mu, **others}),
+            values[process.name],
+            values[process.labels].shape,
+            others,
+        )

@@ -1,0 +1,129 @@
+"""The general path: any model, at the price of evaluating all of it for every candidate label.
+
+Given the weights, the labels are independent in the prior. Each label in turn is drawn from among
+itself and a few independent proposals, by their importance weights, which is an exact update
+(Tjelmeland, 2004). A proposal that opens a cluster brings an atom with it.
+"""
+
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from numpyro_betagos.inference.atoms import select
+from numpyro_betagos.inference.clustering import Clustering, group_sums, pick
+from numpyro_betagos.inference.density import Values, centred
+from numpyro_betagos.inference.paths.atom_moves import move_atoms
+from numpyro_betagos.inference.paths.conditional import Conditional
+from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
+from numpyro_betagos.process.labels import cluster_ids, is_root, positions
+from numpyro_betagos.process.weights import Weights
+
+_PROPOSALS = 7
+
+
+def update_general(key: Array, given: Conditional, anchors: Anchors | None) -> Values:
+    """Redraw every label, and then every atom, one at a time."""
+    process, values = given.process, given.values
+    labels = values[process.labels]
+    own = {name: values[name] for name in (*process.sampled, *process.derived)}
+    log_likelihood = centred(lambda sites: list(given.likelihood_terms(sites).values()), own)
+    if process.atoms is None:
+        nothing = jnp.zeros((1 + _PROPOSALS, labels.shape[-1], *given.batch_shape))
+        labels, _ = _relink(
+            key, given, lambda new, _: log_likelihood({process.labels: new}), nothing, nothing
+        )
+        return values | {process.labels: labels}
+
+    offer_key, labels_key, atoms_key = jax.random.split(key, 3)
+
+    def clustering_of(labels: Array, by_position: Array) -> Clustering:
+        cluster = cluster_ids(labels)
+        roots = group_sums(is_root(labels) * positions(labels), cluster, process.max_clusters)
+        return Clustering(labels, cluster, pick(by_position, jnp.moveaxis(roots, 0, -1)))
+
+    def score(clustering: Clustering) -> Array:
+        return log_likelihood(clustering.written(own, process))
+
+    n = labels.shape[-1]
+    current = jnp.moveaxis(values[process.name], labels.ndim - 1, 0)
+    atoms = jnp.concatenate([current] * (1 + _PROPOSALS))
+    keep = (jnp.arange(len(atoms)) < n).reshape(-1, *[1] * len(given.batch_shape))
+    keep = jnp.broadcast_to(keep, (len(atoms), *given.batch_shape))
+    offers = offer_atoms(offer_key, given.space, anchors, atoms, keep)
+    offers = (part.reshape(1 + _PROPOSALS, n, *part.shape[1:]) for part in offers)
+    new = clustering_of(*_relink(labels_key, given, lambda *x: score(clustering_of(*x)), *offers))
+    return _move_atoms(atoms_key, given, score, new).written(values, process)
+
+
+def _relink(
+    key: Array,
+    given: Conditional,
+    score: Callable[[Array, Array], Array],
+    offers: Array,
+    log_open: Array,
+) -> tuple[Array, Array]:
+    """Return new labels, and each position's atom. The first of the offers is the current atom."""
+    weights_key, key = jax.random.split(key)
+    weights, labels = given.draw_weights(weights_key), given.values[given.process.labels]
+    n = labels.shape[-1]
+
+    def update(step: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        labels, atoms = carry
+        *sequence, i = jnp.unravel_index(step, labels.shape)
+        at, place = tuple(sequence), (slice(None), i, *sequence)
+        propose_key, choose_key = jax.random.split(jax.random.fold_in(key, step))
+        own_weights = Weights(weights.log_pass[at], weights.log_stop[at])
+        log_prior, log_proposal = _label_laws(own_weights, given.prior.innovation[*at, i], i)
+        proposed = jax.random.categorical(propose_key, log_proposal, shape=(_PROPOSALS,)) - 1
+        options = jnp.concatenate([labels[*at, i][None], proposed]).astype(labels.dtype)
+
+        def placed(label: Array, atom: Array) -> tuple[Array, Array]:
+            return labels.at[*at, i].set(label), atoms.at[i, *at].set(atom)
+
+        opens = (options == i) | (options < 0)
+        other_roots = (is_root(labels[at]) & (positions(labels) != i)).sum()
+        log_weight = jax.vmap(lambda *option: score(*placed(*option)))(options, offers[place])
+        log_weight += (log_prior - log_proposal)[options + 1] + jnp.where(opens, log_open[place], 0)
+        allowed = ~jnp.isnan(log_weight) & (other_roots + opens <= given.process.max_clusters)
+        choice = jax.random.categorical(choose_key, jnp.where(allowed, log_weight, -jnp.inf))
+        moves = (i > 0) & (i < (n if given.lengths is None else given.lengths[at]))
+        choice = jnp.where(moves & allowed[choice], choice, 0)
+        return placed(options[choice], offers[place][choice])
+
+    return lax.fori_loop(0, labels.size, update, (labels, offers[0]))
+
+
+def _label_laws(weights: Weights, innovation: Array, i: Array) -> tuple[Array, Array]:
+    """Return the log prior and log proposal of the labels ``-1, 0, ..., n - 1`` at ``i``."""
+    index = positions(weights.log_pass)
+    passing = lax.cumsum(jnp.where(index < i, weights.log_pass, 0), reverse=True)
+    walks = jnp.where(index < i, weights.log_stop + jnp.append(passing[1:], 0), -jnp.inf)
+    walks = walks.at[i].set(passing[0]) + jnp.log1p(-innovation)
+    log_prior = jnp.append(jnp.log(innovation), walks)
+    # The data can favour a label that the prior would never propose.
+    possible = log_prior > -jnp.inf
+    opening = possible & jnp.append(True, index == i)
+    proposal = 4 * jnp.exp(log_prior) + 3 * possible / possible.sum() + opening
+    return log_prior, jnp.log(proposal)
+
+
+def _move_atoms(
+    key: Array, given: Conditional, score: Callable[[Clustering], Array], clustering: Clustering
+) -> Clustering:
+    """Update the atoms one after another, since the likelihood may couple them."""
+    sizes = group_sums(jnp.ones_like(clustering.cluster), clustering.cluster, len(clustering.atoms))
+    flat = jnp.arange(sizes.size).reshape(sizes.shape)
+
+    def update(step: Array, atoms: Array) -> Array:
+        def log_likelihood(atoms: Array) -> Array:
+            return jnp.broadcast_to(score(clustering._replace(atoms=atoms)), sizes.shape)
+
+        alone = jnp.where(flat == step, sizes, 0)
+        moved = move_atoms(jax.random.fold_in(key, step), given.space, log_likelihood, atoms, alone)
+        return select(alone > 0, moved, atoms)
+
+    steps = (clustering.cluster.max() + 1) * math.prod(given.batch_shape)
+    return clustering._replace(atoms=lax.fori_loop(jnp.int32(0), steps, update, clustering.atoms))

@@ -1,0 +1,50 @@
+"""Atoms for clusters that may open.
+
+An atom drawn from a vague base rarely lands near the data. Half of the offers therefore come
+from around local fits to the data. This mixture is a pseudo-prior (Carlin and Chib, 1995): a
+cluster that opens with an atom pays the ratio of the base's density to the mixture's, which
+leaves the posterior exact. The mixture never depends on the current labels or atoms.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import logsumexp
+from jax.scipy.stats import cauchy
+
+from numpyro_betagos.inference.atoms import AtomSpace, select
+
+_ANCHORS_AT_ONCE = 32
+
+
+class Anchors(NamedTuple):
+    """Unconstrained atoms fitted to short stretches of data at the start, and their precision."""
+
+    centres: Array
+    width: Array
+
+
+def offer_atoms(
+    key: Array, space: AtomSpace, anchors: Anchors | None, atoms: Array, keep: Array
+) -> tuple[Array, Array]:
+    """Replace the atoms that are not to be kept, and return every atom's log weight of opening."""
+    base_key, subset_key, anchor_key, noise_key, side_key = jax.random.split(key, 5)
+    offered = select(keep, atoms, space.sample(base_key, len(atoms)).astype(atoms.dtype))
+    if anchors is None:
+        return offered, jnp.zeros(keep.shape)
+    centres = jax.random.choice(subset_key, anchors.centres, (_ANCHORS_AT_ONCE,))
+    near = jax.random.choice(anchor_key, centres, (len(atoms),))
+    near += anchors.width * jax.random.cauchy(noise_key, near.shape, near.dtype)
+    is_near = ~keep & jax.random.bernoulli(side_key, 0.5, keep.shape)
+    free = select(is_near, near, space.unconstrain(offered))
+
+    log_base = space.log_density(free)
+    kernels = cauchy.logpdf(free, centres[:, None], anchors.width).sum(-1)
+    log_near = logsumexp(kernels, 0) - jnp.log(_ANCHORS_AT_ONCE)
+    has_density = log_base > -jnp.inf
+    # An atom with no density either came from the base alone, or lies where the base cannot go.
+    odds = jnp.where(has_density, log_near - log_base, jnp.where(is_near, jnp.inf, -jnp.inf))
+    offered = select(is_near & has_density, space.constrain(free).astype(atoms.dtype), offered)
+    return offered, jnp.log(2) - jnp.logaddexp(0, odds)

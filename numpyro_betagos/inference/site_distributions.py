@@ -1,0 +1,113 @@
+"""The distributions behind the two sample sites of a process."""
+
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro.distributions import Distribution, constraints
+
+from numpyro_betagos.process.labels import positions, unpadded
+from numpyro_betagos.process.pairing import PairingDistribution
+from numpyro_betagos.process.support import PairingLabels, refuse_enumeration
+
+
+class Atoms(Distribution):
+    """``max_clusters`` independent draws from a base, on the first axis of the event."""
+
+    pytree_data_fields = ("base",)
+
+    def __init__(self, base: Distribution, max_clusters: int) -> None:
+        self.base = base
+        super().__init__(tuple(base.batch_shape), (max_clusters, *base.event_shape))
+
+    @property
+    def max_clusters(self) -> int:
+        return self.event_shape[0]
+
+    @property
+    def support(self) -> constraints.Constraint:
+        def make_room_for_slots(bound: Array) -> Array:
+            is_batched = jnp.ndim(bound) > self.base.event_dim
+            return jnp.expand_dims(bound, -self.event_dim) if is_batched else bound
+
+        return constraints.independent(jax.tree.map(make_room_for_slots, self.base.support), 1)
+
+    @property
+    def has_enumerate_support(self) -> bool:
+        return refuse_enumeration()
+
+    def expand(self, batch_shape: Sequence[int]) -> "Atoms":
+        return Atoms(self.base.expand(tuple(batch_shape)), self.max_clusters)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        draws = self.base.sample(key, (self.max_clusters, *sample_shape))
+        return jnp.moveaxis(draws, 0, -self.event_dim)
+
+    def log_prob(self, value: Array) -> Array:
+        return self.log_prob_terms(value).sum(0)
+
+    def log_prob_terms(self, value: Array, num_clusters: Array | None = None) -> Array:
+        """Return each slot's log density, on the first axis; zero from ``num_clusters`` on."""
+        leading = jnp.broadcast_shapes(jnp.shape(value)[: -self.event_dim], self.batch_shape)
+        slots = jnp.moveaxis(jnp.broadcast_to(value, leading + self.event_shape), len(leading), 0)
+        if num_clusters is None:
+            return self.base.log_prob(slots)
+        used = jnp.arange(self.max_clusters).reshape(-1, *[1] * len(leading)) < num_clusters
+        # An unused atom can be anything, and must not reach the gradient.
+        slots = jnp.where(used.reshape(used.shape + (1,) * self.base.event_dim), slots, slots[0])
+        return jnp.where(used, supported_log_prob(self.base, slots), 0)
+
+
+class Padded(Distribution):
+    """Pairing labels of sequences that end at ``lengths``. Padding is paired with its neighbour."""
+
+    pytree_data_fields = ("prior", "lengths")
+    support = PairingLabels()
+
+    def __init__(self, prior: PairingDistribution, lengths: Array) -> None:
+        self.prior = prior.expand(jnp.broadcast_shapes(prior.batch_shape, jnp.shape(lengths)))
+        self.lengths = jnp.broadcast_to(lengths, self.prior.batch_shape)
+        super().__init__(self.prior.batch_shape, prior.event_shape)
+
+    @property
+    def has_enumerate_support(self) -> bool:
+        return refuse_enumeration()
+
+    def expand(self, batch_shape: Sequence[int]) -> "Padded":
+        return Padded(self.prior.expand(batch_shape), self.lengths)
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        return pad_labels(self.prior.sample(key, sample_shape), self.lengths)
+
+    def log_prob(self, value: Array) -> Array:
+        return self.log_prob_terms(value).sum(-1)
+
+    def log_prob_terms(self, value: Array) -> Array:
+        """Return one term per position, which sum to ``log_prob``."""
+        value = jnp.asarray(value)
+        terms = self.prior.log_prob_terms(value, self.lengths)
+        return jnp.where(value == pad_labels(value, self.lengths), terms, -jnp.inf)
+
+
+def pad_labels(labels: Array, lengths: Array | None) -> Array:
+    """Pair each position from ``lengths`` on with the one before it."""
+    return jnp.where(unpadded(labels, lengths), labels, positions(labels) - 1)
+
+
+def prior_and_lengths(fn: Distribution) -> tuple[PairingDistribution, Array | None]:
+    """Split the distribution at a site of labels into the prior and the sequences' lengths."""
+    return (fn.prior, fn.lengths) if isinstance(fn, Padded) else (fn, None)
+
+
+def supported_log_prob(fn: Distribution, value: Array) -> Array:
+    """Return ``fn.log_prob(value)``, or ``-inf`` outside a support that other sites can move.
+
+    NumPyro relies on its transforms to stay inside a support, and on validation, which can be
+    off. A Gibbs step holds ``value`` while it moves the bounds, so it has to check.
+    """
+    log_prob = fn.log_prob(value)
+    if any(isinstance(bound, jax.core.Tracer) for bound in jax.tree.leaves(fn.support)):
+        inside = fn.support(value)
+        return jnp.where(inside, log_prob, -jnp.inf)
+    return log_prob

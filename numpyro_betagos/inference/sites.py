@@ -1,0 +1,209 @@
+"""``sample_process``: a Beta-GOS process as sites of a NumPyro model."""
+
+import operator
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax import Array
+from jax.typing import ArrayLike
+from numpyro.distributions import Distribution
+from numpyro.primitives import Messenger
+
+from numpyro_betagos.inference.site_distributions import Atoms, Padded
+from numpyro_betagos.process.labels import cluster_ids
+from numpyro_betagos.process.pairing import PairingDistribution
+
+DEFAULT_MAX_CLUSTERS = 32
+
+
+def sample_process(
+    name: str,
+    prior: PairingDistribution,
+    base: Distribution,
+    *,
+    max_clusters: int | None = None,
+    lengths: ArrayLike | None = None,
+    dim_name: str | None = None,
+) -> Array:
+    """Cluster a sequence by ``prior``, and return the atom of each observation's cluster.
+
+    The labels are ``c ~ prior``, each cluster has an independent atom from ``base``, and
+    observation ``i`` gets the atom of its cluster. This records five sites:
+
+    - ``{name}_atoms`` (sampled): ``max_clusters`` atoms, used in order of first appearance.
+    - ``{name}_pairing`` (sampled): the labels.
+    - ``{name}``, ``{name}_cluster`` and ``{name}_num_clusters`` (deterministic).
+
+    Args:
+        name: The name of the result's site, and the prefix of the others.
+        prior: A :class:`BetaGOS` or :class:`GOS`. Its batch shape, or an enclosing plate, gives
+            independent sequences.
+        base: Any distribution that can be sampled. Its event shape is the shape of one atom.
+        max_clusters: Inference is exact given at most this many clusters, and reports when it
+            reaches them. A draw from the prior is not limited. Defaults to ``min(n, 32)``.
+        lengths: The true length of each sequence, if they are padded to ``n``. The padding
+            repeats the last atom; mask it in the likelihood.
+        dim_name: ArviZ's name for the axis of observations. Defaults to ``{name}_position``.
+
+    Returns:
+        An array of shape ``batch_shape + (n,) + base.event_shape``.
+
+    Example:
+        >>> from numpyro_betagos import BetaGOS
+        >>> with numpyro.handlers.seed(rng_seed=0):
+        ...     mu = sample_process("mu", BetaGOS(3.0, 1.0, 8), numpyro.distributions.Normal())
+        >>> mu.shape
+        (8,)
+    """
+    _check_distributions(name, prior, base)
+    n = prior.length
+    pairing = prior if lengths is None else Padded(prior, _checked_lengths(lengths, n))
+    position = dim_name or f"{name}_position"
+    components = [f"{name}_component_{axis}" for axis in range(base.event_dim)]
+
+    # The atoms come first: they reveal a plate over the observations before it makes n x n labels.
+    with _Site(name, [f"{name}_slot", *components]) as site:
+        slots = Atoms(_expanded(name, base, pairing), _checked_cap(max_clusters, n))
+        atoms = jnp.asarray(numpyro.sample(f"{name}_atoms", slots))
+    batch_shape = _batch_shape(name, site.message, pairing)
+    with _Site(name, [position]) as site:
+        labels = numpyro.sample(f"{name}_pairing", pairing.expand(batch_shape))
+    _check_shape(f"{name}_atoms", atoms, batch_shape + slots.event_shape)
+    _check_shape(f"{name}_pairing", labels, (*batch_shape, n))
+
+    cluster = cluster_ids(labels)
+    if slots.max_clusters < n:
+        key = None if site.message["is_observed"] else site.message["kwargs"]["rng_key"]
+        atoms = _with_overflow(name, atoms, cluster, slots.expand(batch_shape), key)
+    index = cluster.reshape(cluster.shape + (1,) * base.event_dim)
+    values = jnp.take_along_axis(atoms, index, len(batch_shape), mode="fill")
+    with _Site(name, [position]):
+        numpyro.deterministic(f"{name}_cluster", cluster)
+    with _Site(name, []):
+        numpyro.deterministic(f"{name}_num_clusters", cluster.max(-1) + 1)
+    with _Site(name, [position, *components]):
+        return numpyro.deterministic(name, values)
+
+
+class _Site(Messenger):
+    """Name a site's axes for ArviZ, and keep what the other handlers made of the site."""
+
+    def __init__(self, prefix: str, event_dims: list[str]) -> None:
+        super().__init__()
+        self.prefix, self.event_dims = prefix, event_dims
+        self.message: dict[str, Any] = {}
+
+    def __enter__(self) -> "_Site":
+        super().__enter__()
+        return self
+
+    def process_message(self, msg: dict[str, Any]) -> None:
+        msg.setdefault("infer", {})
+
+    def postprocess_message(self, msg: dict[str, Any]) -> None:
+        if msg["type"] not in ("sample", "deterministic"):
+            return
+        # ArviZ names the plates' axes itself; any other batch axes are ours to name.
+        axes = range(len(msg["cond_indep_stack"]), jnp.ndim(msg["value"]) - len(self.event_dims))
+        batch_dims = [f"{self.prefix}_batch_{axis}" for axis in axes]
+        msg.setdefault("infer", {})["event_dims"] = batch_dims + self.event_dims
+        self.message = msg
+
+
+def _with_overflow(name: str, atoms: Array, cluster: Array, fn: Atoms, key: Array | None) -> Array:
+    """Append atoms for the clusters beyond the cap, if the labels were drawn with ``key``."""
+    if not isinstance(cluster, jax.core.Tracer):
+        needed = int(np.max(np.asarray(cluster))) + 1
+        if needed <= fn.max_clusters:
+            return atoms
+        if key is None:
+            raise ValueError(
+                f"The labels at '{name}_pairing' have {needed} clusters, but there are only "
+                f"{fn.max_clusters} atoms. Raise max_clusters in sample_process."
+            )
+    if key is None:
+        return atoms
+    extra = Atoms(fn.base, cluster.shape[-1] - fn.max_clusters).sample(
+        jax.random.fold_in(key, 7919)
+    )
+    return jnp.concatenate([atoms, extra], axis=len(fn.batch_shape))
+
+
+def _batch_shape(name: str, atoms_site: dict[str, Any], pairing: Distribution) -> tuple[int, ...]:
+    """Return the shape of the batch of sequences, which the prior or a plate must account for."""
+    n = pairing.event_shape[0]
+    shape = tuple(pairing.batch_shape)
+    for plate in atoms_site["cond_indep_stack"]:
+        is_explicit = len(shape) >= -plate.dim and shape[plate.dim] == plate.size
+        if plate.size == n > 1 and not is_explicit:
+            raise ValueError(
+                f"sample_process('{name}', ...) is inside plate '{plate.name}' of size {n}, the "
+                f"length of the sequence, which would make {n} sequences. Move it outside the "
+                f"plate: it already returns one value per observation. If you do mean {n} "
+                f"sequences, pass prior.expand(({n},))."
+            )
+        shape = np.broadcast_shapes(shape, (plate.size,) + (1,) * (-plate.dim - 1))
+    if tuple(atoms_site["fn"].batch_shape) != shape:
+        raise ValueError(
+            f"The base of '{name}' has batch shape {atoms_site['fn'].batch_shape}, but the "
+            f"sequences have batch shape {shape}. For vector atoms use base.to_event(1); for one "
+            "base per sequence, put sample_process in a plate over the sequences."
+        )
+    return shape
+
+
+def _expanded(name: str, base: Distribution, pairing: Distribution) -> Distribution:
+    try:
+        return base.expand(np.broadcast_shapes(base.batch_shape, pairing.batch_shape))
+    except ValueError:
+        raise ValueError(
+            f"The base of '{name}' has batch shape {base.batch_shape}, which does not match the "
+            f"prior's {pairing.batch_shape}. For vector atoms use base.to_event(1)."
+        ) from None
+
+
+def _check_distributions(name: str, prior: object, base: object) -> None:
+    if not isinstance(prior, PairingDistribution):
+        raise TypeError(f"The prior of '{name}' must be a BetaGOS or a GOS, not {prior!r}.")
+    if not isinstance(base, Distribution):
+        raise TypeError(f"The base of '{name}' must be a NumPyro distribution, not {base!r}.")
+    if type(base).sample is Distribution.sample:
+        raise ValueError(
+            f"The base of '{name}' cannot be sampled, so new clusters would have no atoms. Use a "
+            "proper distribution."
+        )
+
+
+def _check_shape(site: str, value: Array, shape: tuple[int, ...]) -> None:
+    if jnp.shape(value) != shape:
+        raise ValueError(
+            f"The value given for '{site}' has shape {jnp.shape(value)}, but the model needs "
+            f"{shape}. Draws can be reused only with the same length and max_clusters."
+        )
+
+
+def _checked_cap(max_clusters: int | None, n: int) -> int:
+    if max_clusters is None:
+        return min(n, DEFAULT_MAX_CLUSTERS)
+    try:
+        cap = operator.index(max_clusters)
+    except TypeError:
+        raise TypeError(f"max_clusters must be a fixed integer, not {max_clusters!r}.") from None
+    if cap < 1:
+        raise ValueError(f"max_clusters must be at least 1, not {cap}.")
+    return cap
+
+
+def _checked_lengths(lengths: ArrayLike, n: int) -> Array:
+    with jax.ensure_compile_time_eval():
+        array = jnp.asarray(lengths)
+    if not jnp.issubdtype(array.dtype, jnp.integer):
+        raise TypeError(f"lengths must be integers, not {array.dtype}.")
+    if not isinstance(array, jax.core.Tracer):
+        known = np.asarray(array)
+        if ((known < 1) | (known > n)).any():
+            raise ValueError(f"lengths must lie between 1 and the prior's length, {n}: {known}.")
+    return array

@@ -1,0 +1,1 @@
+"""Where a chain starts. Nothing here affects the posterior, only how soon it is reached."""

@@ -1,0 +1,53 @@
+"""Compiling a function of a model's arguments once, for all chains and data sets."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import jax
+import numpy as np
+
+
+class CompiledOverData:
+    """Like ``jax.jit``, for arguments of any kind, which the model may need to see the values of.
+
+    Arrays are traced if the function allows that, so new data needs no new compilation.
+    """
+
+    def __init__(self) -> None:
+        self._compiled: dict[Hashable, Callable[..., Any]] = {}
+
+    def __call__(self, key: Hashable, function: Callable[..., Any], data: Any, *arrays: Any) -> Any:
+        """Return ``function(data, *arrays)``. Calls with equal keys must pass equal functions."""
+        leaves, structure = jax.tree.flatten(data)
+
+        def call(is_traced: list[bool]) -> Any:
+            fixed = [
+                None if traced else leaf for leaf, traced in zip(leaves, is_traced, strict=True)
+            ]
+
+            def merged(traced: list[Any], *arrays: Any) -> Any:
+                parts = (b if a is None else a for a, b in zip(fixed, traced, strict=True))
+                return function(structure.unflatten(parts), *arrays)
+
+            # The compiled function keeps the fixed leaves alive, so their ids stay unique.
+            names = (x if isinstance(x, int | float | str) else id(x) for x in fixed)
+            compiled = self._compiled.setdefault((key, structure, *names), jax.jit(merged))
+            return compiled(
+                [x if t else None for x, t in zip(leaves, is_traced, strict=True)], *arrays
+            )
+
+        try:
+            return call([_is_array(leaf) for leaf in leaves])
+        except Exception:
+            # The model treats its arguments as NumPy arrays, which MCMC allows by default. Any
+            # other fault is raised again here.
+            return call([isinstance(leaf, jax.core.Tracer) for leaf in leaves])
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(self), ()
+
+
+def _is_array(leaf: Any) -> bool:
+    return isinstance(leaf, jax.Array) or (
+        isinstance(leaf, np.ndarray) and leaf.dtype.kind in "biuf"
+    )

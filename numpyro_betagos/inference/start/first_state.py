@@ -1,0 +1,136 @@
+"""The first state of one chain."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro import handlers
+from numpyro.infer import HMC
+
+from numpyro_betagos.inference.atoms import AtomSpace
+from numpyro_betagos.inference.clustering import Clustering, group_sums, pick
+from numpyro_betagos.inference.continuous import init_hamiltonian, init_metropolis
+from numpyro_betagos.inference.density import Density, Values, unconstrain
+from numpyro_betagos.inference.layout import Process
+from numpyro_betagos.inference.paths.conditional import Conditional
+from numpyro_betagos.inference.paths.offers import Anchors
+from numpyro_betagos.inference.site_distributions import pad_labels
+from numpyro_betagos.inference.start.fits import Fits, fit_windows
+from numpyro_betagos.inference.start.seeds import seed_clusters
+from numpyro_betagos.inference.state import Alerts, BetaGOSGibbsState
+from numpyro_betagos.inference.step import as_sites, saturation
+from numpyro_betagos.process.labels import cluster_ids, is_root, positions
+
+
+def first_state(
+    key: Array,
+    density: Density,
+    inner_kernel: HMC,
+    num_warmup: int,
+    known: tuple[Values, Values, Values],
+    from_prior: bool,
+) -> tuple[BetaGOSGibbsState, dict[str, Array]]:
+    """Return a state, and whether each site's log density is finite there.
+
+    Args:
+        key: A JAX random key.
+        density: The model.
+        inner_kernel: Its ``init_strategy`` starts the continuous sites.
+        num_warmup: The length of the warm-up.
+        known: A placeholder for every latent site, the constrained values that were asked for,
+            and the unconstrained ones.
+        from_prior: Draw the processes from their priors, instead of following the data.
+    """
+    layout, (placeholders, constrained, unconstrained) = density.layout, known
+    next_key, position_key, fits_key, hmc_key, *keys = jax.random.split(
+        key, 4 + len(layout.processes)
+    )
+    position = _by_strategy(position_key, density, inner_kernel, placeholders) | unconstrained
+    if asked := {name: position[name] for name in position if name in constrained}:
+        position |= unconstrain(density.trace(placeholders | constrained), asked)
+    trace = density.trace(placeholders, position)
+    values = density.values(trace)
+
+    spaces = {p: AtomSpace(trace[p.atoms]["fn"].base) for p in layout.processes if p.atoms}
+    fits: dict[Process, Fits] = {}
+    if spaces := {process: space for process, space in spaces.items() if space.is_smooth}:
+        fits, settled = fit_windows(fits_key, density, values, position, spaces)
+        for process, fit in fits.items():
+            mu = jnp.moveaxis(spaces[process].constrain(fit.wide), 0, fit.wide.ndim - 2)
+            values[process.name] = mu.astype(values[process.name].dtype)
+        values = density.values(density.trace(values, settled))
+    for process in layout.processes:
+        given = Conditional(density, values, process)
+        values = _start(keys.pop(), given, fits.get(process), constrained, from_prior)
+
+    trace = density.trace(values, position)
+    full = saturation(trace, layout)
+    state = BetaGOSGibbsState(
+        jnp.zeros((), int),
+        as_sites(density.values(trace), layout),
+        density.total(trace),
+        jnp.stack(list(full.values())).any(),
+        init_hamiltonian(
+            inner_kernel, hmc_key, {name: position[name] for name in layout.hamiltonian}, num_warmup
+        ),
+        {name: init_metropolis(position[name]) for name in layout.metropolis},
+        {process.name: _anchors(fit) for process, fit in fits.items()},
+        Alerts({name: jnp.array(False) for name in full}, jnp.array(False)),
+        next_key,
+    )
+    # Weak types would change at the first step, and make it compile twice.
+    state = jax.tree.map(
+        lambda x: x if x is next_key else jnp.asarray(x, jnp.result_type(x)), state
+    )
+    return state, {name: jnp.isfinite(term).all() for name, term in density.terms(trace).items()}
+
+
+def _by_strategy(key: Array, density: Density, inner_kernel: HMC, placeholders: Values) -> Values:
+    """Ask the inner kernel where it would start the continuous sites, without their density."""
+    continuous = density.layout.continuous
+    fixed = {name: value for name, value in placeholders.items() if name not in continuous}
+
+    def is_hidden(site: dict[str, Any]) -> bool:
+        return site["type"] in ("sample", "deterministic") and site["name"] not in continuous
+
+    def supports_only(_: Callable[..., Any]) -> Callable[[], Any]:
+        model = handlers.substitute(partial(density.model, *density.args, **density.kwargs), fixed)
+        return handlers.mask(handlers.block(model, is_hidden), False)
+
+    return dict(inner_kernel.wrap_model(supports_only).init(key, 0).z) if continuous else {}
+
+
+def _start(
+    key: Array, given: Conditional, fits: Fits | None, asked: Values, from_prior: bool
+) -> Values:
+    process, values = given.process, given.values
+    labels_key, atoms_key = jax.random.split(key)
+    labels = asked.get(process.labels)
+    if labels is None and (from_prior or process.atoms is None):
+        labels = pad_labels(given.prior.sample(labels_key), given.lengths)
+        fits_in = ~is_root(labels) | (jnp.cumsum(is_root(labels), -1) <= process.max_clusters)
+        labels = jnp.where(fits_in, labels, positions(labels) - 1)
+    if process.atoms is None:
+        assert labels is not None
+        return values | {process.labels: labels.astype(values[process.labels].dtype)}
+    if labels is None:
+        start = seed_clusters(labels_key, given, fits)
+    else:
+        cluster = cluster_ids(labels)
+        atoms = given.space.sample(atoms_key, process.max_clusters)
+        if fits is not None and not from_prior:
+            roots = group_sums(is_root(labels) * positions(labels), cluster, process.max_clusters)
+            atoms = given.space.constrain(pick(fits.narrow, jnp.moveaxis(roots, 0, -1)))
+        start = Clustering(labels, cluster, atoms)
+    if process.atoms in asked:
+        start = start._replace(atoms=Clustering.read(values | asked, process).atoms)
+    return start.written(values, process)
+
+
+def _anchors(fits: Fits) -> Anchors:
+    width = jnp.abs(fits.narrow - fits.wide).mean(0) / 2
+    centres = jnp.nan_to_num(jnp.concatenate([fits.narrow, fits.wide]))
+    return Anchors(centres, jnp.where(jnp.isfinite(width) & (width > 1e-6), width, 1))

@@ -1,0 +1,93 @@
+"""Atoms fitted to short windows of the data, for any likelihood with a gradient."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from numpyro_betagos.inference.atoms import AtomSpace
+from numpyro_betagos.inference.density import Density, Values, log_jacobians
+from numpyro_betagos.inference.layout import Process
+
+_STEPS = 60
+_WIDE = 4  # observations per unknown
+
+
+class Fits(NamedTuple):
+    """Each position's unconstrained atom, fitted to a window of ``window`` and to a wider one."""
+
+    narrow: Array
+    wide: Array
+    window: int
+
+
+def fit_windows(
+    key: Array, density: Density, values: Values, position: Values, spaces: dict[Process, AtomSpace]
+) -> tuple[dict[Process, Fits], Values]:
+    """Fit wide windows, then those with the continuous sites, and then narrow windows.
+
+    Returns:
+        The fits, and the unconstrained continuous sites that go with them.
+    """
+    window = sum(space.size for space in spaces.values())
+    extents = [space.extent(key) for space in spaces.values()]
+    own_sites = tuple(name for process in density.layout.processes for name in process.sampled)
+
+    def shared(atoms: Array, width: Array) -> Array:
+        """Give every position the value at its window's start. The last window takes the rest."""
+        last = jnp.maximum(len(atoms) // width - 1, 0)
+        return atoms[jnp.minimum(jnp.arange(len(atoms)) // width, last) * width]
+
+    def objective(parameters: tuple[list[Array], Values], width: Array) -> Array:
+        (standardised, position), sites, total = parameters, {}, jnp.zeros(())
+        for process, atoms, (centre, spread) in zip(spaces, standardised, extents, strict=True):
+            mu = spaces[process].constrain(centre + spread * shared(atoms, width))
+            sites[process.name] = jnp.moveaxis(mu, 0, atoms.ndim - 2)
+            # The base's own parameters are not settled yet, so it is only hinted at.
+            total -= jnp.log1p(atoms**2).sum() / 2
+        trace = density.trace(values | sites, position)
+        terms = [*density.terms(trace, own_sites).values(), *log_jacobians(trace, position)]
+        return total + sum(term.sum() for term in terms)
+
+    def fit(parameters: Any, plan: tuple[Array, Array]) -> tuple[Any, list[Array]]:
+        width, position_step = plan
+        steps = (
+            [jnp.full_like(atoms, 0.1) for atoms in parameters[0]],
+            {name: jnp.full_like(value, position_step) for name, value in position.items()},
+        )
+        atoms, moved = _climb(lambda p: jax.grad(objective)(p, width), parameters, steps)
+        atoms = [shared(part, width) for part in atoms]
+        return (atoms, moved), atoms
+
+    start = [
+        jnp.zeros((values[process.labels].shape[-1], *centre.shape), centre.dtype)
+        for process, (centre, _) in zip(spaces, extents, strict=True)
+    ]
+    plans = window * jnp.array([_WIDE, _WIDE, 1]), jnp.array([0, 0.1, 0])
+    (_, position), rounds = lax.scan(fit, (start, position), plans)
+    fits = {
+        process: Fits(centre + spread * atoms[2], centre + spread * atoms[1], window)
+        for process, atoms, (centre, spread) in zip(spaces, rounds, extents, strict=True)
+    }
+    return fits, position
+
+
+def _climb(gradient: Callable[[Any], Any], start: Any, steps: Any) -> Any:
+    """Maximise by Rprop, which reads only the gradient's signs and so needs no scale."""
+
+    def iterate(_: Array, carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+        point, steps, last = carry
+        # Where the gradient is undefined, the last step went too far.
+        signs = jax.tree.map(
+            lambda slope, sign: jnp.where(jnp.isnan(slope), -sign, jnp.sign(slope)),
+            gradient(point),
+            last,
+        )
+        steps = jax.tree.map(
+            lambda s, new, old: s * jnp.where(new * old < 0, 0.5, 1.3), steps, signs, last
+        )
+        return jax.tree.map(lambda x, s, sign: x + s * sign, point, steps, signs), steps, signs
+
+    return lax.fori_loop(0, _STEPS, iterate, (start, steps, jax.tree.map(jnp.zeros_like, start)))[0]

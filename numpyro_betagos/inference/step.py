@@ -1,0 +1,115 @@
+"""One iteration of one chain."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from numpyro.infer import HMC
+
+from numpyro_betagos.inference.atoms import AtomSpace, select
+from numpyro_betagos.inference.clustering import Clustering
+from numpyro_betagos.inference.continuous import update_hamiltonian, update_metropolis
+from numpyro_betagos.inference.density import Density, Values
+from numpyro_betagos.inference.layout import Layout, Process, Trace
+from numpyro_betagos.inference.paths.collapsed import update_collapsed
+from numpyro_betagos.inference.paths.conditional import Conditional, PathName
+from numpyro_betagos.inference.paths.general import update_general
+from numpyro_betagos.inference.paths.table import update_table
+from numpyro_betagos.inference.site_distributions import prior_and_lengths
+from numpyro_betagos.inference.state import Alerts, BetaGOSGibbsState, Sites
+from numpyro_betagos.process.labels import is_root
+
+_MOST_HELD = 30
+
+
+def step(
+    state: BetaGOSGibbsState,
+    density: Density,
+    inner_kernel: HMC,
+    num_warmup: int,
+    choose_path: Callable[[Conditional], PathName],
+) -> BetaGOSGibbsState:
+    """Update each process, then each Metropolis-Hastings site, then the other continuous sites."""
+    layout = density.layout
+    next_key, hmc_key, unused_key, *keys = jax.random.split(
+        state.rng_key, 3 + len(layout.processes) + len(layout.metropolis)
+    )
+    values = density.values(density.trace({name: state.z[name] for name in layout.sampled}))
+    # The continuous sites start at random, and a sweep under a noise that is far too large would
+    # merge clusters that are hard to split again. So they first get time to fit the start.
+    is_held = state.i < min(num_warmup // 10, _MOST_HELD) * bool(layout.continuous)
+    for process in layout.processes:
+        given = Conditional(density, values, process)
+        if (path := choose_path(given)) == "collapsed":
+            new = update_collapsed(keys.pop(), given)
+        else:
+            update = update_table if path == "table" else update_general
+            new = update(keys.pop(), given, state.anchors.get(process.name))
+        values = values | {
+            name: jnp.where(is_held, values[name], new[name])
+            for name in (*process.sampled, *process.derived)
+        }
+
+    walks, hmc_state = dict(state.metropolis), state.hmc_state
+    for name in layout.metropolis:
+        values, walks[name] = update_metropolis(
+            keys.pop(), density, values, name, walks[name], state.i, num_warmup
+        )
+    if layout.hamiltonian:
+        values, hmc_state = update_hamiltonian(
+            inner_kernel, hmc_key, density, values, hmc_state, num_warmup
+        )
+
+    trace = density.trace(values)
+    log_density, full = density.total(trace), saturation(trace, layout)
+    counts = state.i >= num_warmup
+    return BetaGOSGibbsState(
+        state.i + 1,
+        as_sites(_redraw_unused(unused_key, trace, layout, values), layout),
+        log_density,
+        jnp.stack(list(full.values())).any(),
+        hmc_state,
+        walks,
+        state.anchors,
+        Alerts(
+            {name: seen | (counts & full[name]) for name, seen in state.alerts.saturated.items()},
+            state.alerts.invalid | (counts & ~jnp.isfinite(log_density)),
+        ),
+        next_key,
+    )
+
+
+def as_sites(values: Values, layout: Layout) -> Sites:
+    """Return the sites that a state holds."""
+    counts = [process.num_clusters for process in layout.processes if process.atoms]
+    unlisted = [name for process in layout.processes for name in process.sampled]
+    return Sites(
+        {name: values[name] for name in (*layout.continuous, *counts)},
+        {name: values[name] for name in unlisted},
+    )
+
+
+def saturation(trace: Trace, layout: Layout) -> dict[str, Array]:
+    """Return whether each process has a sequence that its cap keeps from opening a cluster."""
+
+    def is_full(process: Process) -> Array:
+        site = trace[process.labels]
+        prior, lengths = prior_and_lengths(site["fn"])
+        binds = process.max_clusters < (prior.length if lengths is None else lengths)
+        return jnp.any(binds & (is_root(site["value"]).sum(-1) >= process.max_clusters))
+
+    return {process.name: is_full(process) for process in layout.processes}
+
+
+def _redraw_unused(key: Array, trace: Trace, layout: Layout, values: Values) -> Values:
+    """Every update integrates the unused atoms out. Restore them, for whatever reads the state."""
+    for number, process in enumerate(layout.processes):
+        if process.atoms:
+            old, space = (
+                Clustering.read(values, process),
+                AtomSpace(trace[process.atoms]["fn"].base),
+            )
+            fresh = space.sample(jax.random.fold_in(key, number), process.max_clusters)
+            values = old._replace(atoms=select(old.used, old.atoms, fresh)).written(values, process)
+    return values

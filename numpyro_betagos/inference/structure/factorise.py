@@ -1,0 +1,148 @@
+"""Splitting a log density into one term per observation, when that can be proved.
+
+The proof reads the density's computation graph and never evaluates it, so it holds for every
+value of the parameters. Each node that depends on the atoms is one of three things:
+
+- *owned*: every element depends on one observation's atom at most;
+- *a sum*: an affine function of owned nodes, its *summands*, with coefficients free of atoms;
+- *tangled*: anything else.
+
+The density factorises if none of its terms is tangled. An observation's share is then the
+elements that it owns, in the terms and in the summands, times their coefficients.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from numpyro_betagos.inference.structure.forms import Form, linear_signs, result_form
+from numpyro_betagos.inference.structure.owners import Mixed, result_owners
+from numpyro_betagos.inference.structure.program import Program, Step, run
+
+
+class Fact(NamedTuple):
+    """What is known of a node. Without an owner it has the reason, and is a sum or tangled."""
+
+    form: Form
+    owner: np.ndarray | None = None
+    reason: str | None = None
+    is_sum: bool = False
+
+
+class Structure:
+    """How the terms of a log density depend on ``mu``, which holds one atom per observation.
+
+    Args:
+        terms: Maps ``mu`` and the arrays of ``others`` to named arrays, which sum to the density.
+        mu: The current atoms, of shape ``shape + event_shape``.
+        shape: The shape of the observations.
+        others: Named arrays that would change with ``mu``.
+
+    Attributes:
+        tangled: Why the density may not factorise, or None if it does.
+        not_gaussian: A term that may not be a Gaussian likelihood of ``mu``, or None.
+    """
+
+    def __init__(
+        self,
+        terms: Callable[[Array, dict[str, Array]], dict[str, Array]],
+        mu: Array,
+        shape: tuple[int, ...],
+        others: dict[str, Array],
+    ) -> None:
+        names: list[str] = []
+
+        def flat(mu: Array, *arrays: Array) -> list[Array]:
+            named = terms(mu, dict(zip(others, arrays, strict=True)))
+            names.extend(named)
+            return list(named.values())
+
+        self._program = program = Program(flat, mu, *others.values())
+        self._shape = shape
+        index = np.arange(math.prod(shape), dtype=np.int32)
+        owner = np.broadcast_to(index.reshape(shape + (1,) * (mu.ndim - len(shape))), mu.shape)
+        self._facts = {program.inputs[0]: Fact(Form.AFFINE, owner)}
+        for name, node in zip(others, program.inputs[1:], strict=True):
+            self._facts[node] = Fact(Form.OTHER, reason=f"it reads '{name}' directly")
+        for step in program.steps:
+            if self._facts.keys() & step.inputs:
+                self._facts.update(zip(step.outputs, self._deduce(step), strict=True))
+
+        results = zip(names, program.outputs, strict=True)
+        facts = {name: self._facts[node] for name, node in results if node in self._facts}
+        reasons = (
+            f"site '{name}' does not factorise over observations: {fact.reason}"
+            for name, fact in facts.items()
+            if fact.reason and not fact.is_sum
+        )
+        self.tangled = next(reasons, None)
+        self.not_gaussian = next(
+            (name for name in facts if facts[name].form is not Form.DOME), None
+        )
+
+    def _deduce(self, step: Step) -> list[Fact]:
+        facts = [self._facts.get(node) for node in step.inputs]
+        moving = [fact for fact in facts if fact]
+        if tangled := [fact for fact in moving if fact.reason and not fact.is_sum]:
+            return tangled[:1] * len(step.outputs)
+        signs = linear_signs(self._program, step, [fact is not None for fact in facts])
+        form = result_form(self._program, step, [fact and fact.form for fact in facts], signs)
+        reason = next((fact.reason for fact in moving if fact.is_sum), None)
+        if reason is None:
+            try:
+                owners = result_owners(self._program, step, [fact and fact.owner for fact in facts])
+                return [Fact(form, owner) for owner in owners]
+            except Mixed as mixed:
+                reason = str(mixed)
+        return [Fact(form, None, reason, is_sum=signs is not None)] * len(step.outputs)
+
+    def log_likelihood(self) -> Callable[[Array], Array]:
+        """Return the map from ``mu`` to each observation's share, up to constants."""
+        program, facts = self._program, self._facts
+        assert self.tangled is None
+        fixed = run((s for s in program.steps if s.outputs[0] not in facts), program.captured)
+        moving = [step for step in program.steps if step.outputs[0] in facts]
+        owned = [step for step in moving if not facts[step.outputs[0]].is_sum]
+        sums = [step for step in moving if facts[step.outputs[0]].is_sum]
+        results = [node for node in program.outputs if node in facts]
+        candidates = {*results, *(node for step in sums for node in step.inputs)}
+        summands = sorted(node for node in candidates if node in facts and not facts[node].is_sum)
+
+        def summands_at(mu: Array) -> list[Array]:
+            values = run(owned, {**fixed, program.inputs[0]: mu})
+            return [values[node].astype(float) for node in summands]
+
+        def total(parts: Sequence[Array]) -> Array:
+            cast = (
+                part.astype(program.avals[n].dtype) for n, part in zip(summands, parts, strict=True)
+            )
+            values = run(sums, {**fixed, **dict(zip(summands, cast, strict=True))})
+            return sum((values[node].astype(float).sum() for node in results), jnp.zeros(()))
+
+        zeros = [jnp.zeros(program.avals[node].shape) for node in summands]
+        coefficients = jax.grad(total)(zeros)
+
+        @jax.jit
+        def shares(mu: Array) -> Array:
+            result = jnp.zeros(math.prod(self._shape))
+            for node, weight, part in zip(summands, coefficients, summands_at(mu), strict=True):
+                # A masked element may hold anything, NaN included.
+                weighted = jnp.where(jnp.abs(weight) > 0, weight * part, 0)
+                result += _sum_by_owner(weighted, facts[node].owner, len(result))
+            return result.reshape(self._shape)
+
+        return shares
+
+
+def _sum_by_owner(values: Array, owner: Any, size: int) -> Array:
+    if owner.size % size == 0 and owner.size:
+        if (owner.reshape(size, -1) == np.arange(size)[:, None]).all():
+            return values.reshape(size, -1).sum(1)
+        if (owner.reshape(-1, size) == np.arange(size)).all():
+            return values.reshape(-1, size).sum(0)
+    return jax.ops.segment_sum(values.ravel(), owner.ravel(), size)
