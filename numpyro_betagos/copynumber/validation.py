@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.copynumber.readers.names import lookalikes
 from numpyro_betagos.copynumber.readers.scales import check_scale_name, samples_off_scale
 from numpyro_betagos.copynumber.readers.tidy import refuse_absent, sample_names, tidy
 from numpyro_betagos.tables.table import Table
@@ -108,7 +109,9 @@ def validate(
     if "gene" in frame:
         frame["gene"] = frame["gene"].replace("", "-")
     frame.attrs["converted_from"] = scale or converted_from or "log2"
-    return Probes(frame, dropped, [*table.attrs.get("notes", []), *cells.notes], failed)
+    notes = [*table.attrs.get("notes", []), *cells.notes]
+    notes += lookalikes("samples", names) + lookalikes("chromosomes", frame["chrom"].unique())
+    return Probes(frame, dropped, notes, failed)
 
 
 def _screen(

@@ -81,7 +81,7 @@ def find_layout(
     for candidate in [delimiter] if delimiter else _plausible_delimiters(list(content.values())):
         rows = {i: split(line, candidate) for i, line in content.items()}
         found = _layout(lines, rows, candidate, source, known, header)
-        if found.header is not None:
+        if found.header is not None and (len(found.names) > 1 or candidate == "\n"):
             return found
         layouts.append(found)
     return layouts[0]

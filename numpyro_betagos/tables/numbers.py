@@ -100,7 +100,8 @@ def _parse_plain(cells: np.ndarray) -> np.ndarray | None:
     """The fast path, for numbers as programs write them."""
     if np.any(np.strings.find(cells, "_") >= 0):  # Python alone reads 1_2 as 12.
         return None
-    present = (cells != "") & (cells != "NA")
+    present = np.strings.rstrip(cells, "0123456789") != cells
+    present[~present] = [not is_missing(cell) for cell in cells[~present].tolist()]
     values = np.full(len(cells), np.nan)
     try:
         with np.errstate(over="ignore"):

@@ -91,7 +91,15 @@ def read_table(
     if inner := [n for n, line in comments.items() if n > numbers[0] and line.startswith("#")]:
         notes.append(f"{source}: skipped {len(inner)} comment(s), the first on line {inner[0]}.")
     marks = decimal_marks(blocks[0][:_HEAD_ROWS, :60].ravel().tolist())
-    likely = marks.pop() if len(marks) == 1 else _usual_decimal(layout.delimiter, blocks[0])
+    if len(marks) == 1:
+        likely: str | None = marks.pop()
+    else:
+        likely = _usual_decimal(layout.delimiter, blocks[0])
+        if likely == "," and options.decimal is None:
+            notes.append(
+                f"{source}: the cells are set off by semicolons, so commas were read as decimal "
+                "marks. If they group thousands, give --decimal ."
+            )
 
     def cells(column: int) -> np.ndarray:
         return np.concatenate([block[:, column] for block in blocks])
@@ -110,10 +118,11 @@ def _total_label(block: np.ndarray) -> str | None:
 
 def _usual_decimal(delimiter: str, block: np.ndarray) -> str | None:
     """The mark to assume for ``1.234`` or ``1,234`` when no cell settles it, if there is one."""
-    if delimiter == ";":
-        return None
     cells = block[:_HEAD_ROWS].ravel().tolist()
-    return None if any("," in c and not c.strip("0123456789,+- ") for c in cells) else "."
+    commas = any("," in cell and not cell.strip("0123456789,+- ") for cell in cells)
+    if delimiter == ";":  # Spreadsheets write semicolons where the comma is the decimal mark.
+        return "," if commas and not decimal_marks(cells) else None
+    return None if commas else "."
 
 
 def _head(lines: Iterator[str], rows: int) -> list[str]:

@@ -2,7 +2,8 @@
 
 import csv
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice, repeat
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from numpyro_betagos.tables import limits
 from numpyro_betagos.tables.layout import Layout, csv_delimiter, is_comment, simplify
 from numpyro_betagos.tables.table import TEXT
 
-_CELLS_PER_BLOCK = 100_000
+_CELLS_PER_BLOCK = 50_000
+_PREAMBLE = ("#", "@", "`", "track", "browser")
 
 
 class RowReader:
@@ -23,24 +25,46 @@ class RowReader:
         self.line = layout.first_row
 
     def read(self, lines: Iterable[str]) -> tuple[list[np.ndarray], np.ndarray]:
-        blocks, numbers = [], []
-        cells: list[str] = []  # Flat, because keeping a list a row keeps the collector busy.
-        starts: list[int] = []
-        limit, total = _CELLS_PER_BLOCK // self.width + 1, 0
-        for start, row in chain(self._rows(lines), [(0, [])]):
-            if row:
+        """Return the blocks, and the line on which each row starts."""
+        blocks, numbers, total = [], [np.zeros(0, np.int32)], 0
+        for block, starts in self._blocks(iter(lines)):
+            blocks.append(block)
+            numbers.append(np.asarray(starts, dtype=np.int32))
+            if (total := total + block.size) > limits.MAX_CELLS:
+                raise ValueError(
+                    f"{self.source} is beyond the limit of {limits.MAX_CELLS:,} cells. "
+                    "Split it into several files."
+                )
+        return blocks, np.concatenate(numbers)
+
+    def _blocks(self, lines: Iterator[str]) -> Iterator[tuple[np.ndarray, Any]]:
+        """Split whole batches at once while they are regular, and the rest row by row."""
+        size = _CELLS_PER_BLOCK // self.width + 1
+        while (block := self._regular(batch := list(islice(lines, size)))) is not None:
+            yield block, np.arange(len(block)) + self.line + 1
+            self.line += len(block)
+        rows = self._rows(chain(batch, lines))
+        while True:
+            cells: list[str] = []  # Flat, because keeping a list a row keeps the collector busy.
+            starts = []
+            for start, row in islice(rows, size):
                 cells += row
                 starts.append(start)
-            if starts and (len(starts) == limit or not row):
-                blocks.append(np.array(cells, dtype=TEXT).reshape(-1, self.width))
-                numbers.append(np.array(starts, dtype=np.int32))
-                cells, starts, total = [], [], total + blocks[-1].size
-                if total > limits.MAX_CELLS:
-                    raise ValueError(
-                        f"{self.source} is beyond the limit of {limits.MAX_CELLS:,} cells. "
-                        "Split it into several files."
-                    )
-        return blocks, np.concatenate(numbers or [np.zeros(0, np.int32)])
+            if not starts:
+                return
+            yield np.array(cells, dtype=TEXT).reshape(-1, self.width), starts
+
+    def _regular(self, batch: list[str]) -> np.ndarray | None:
+        """The cells of lines that are each one unquoted row, or None if any may not be."""
+        delimiter, text = self.layout.delimiter, "".join(batch)
+        counts = set(map(str.count, batch, repeat(delimiter)))
+        if delimiter in " \n" or '"' in text or counts != {self.width - 1} or self.width == 1:
+            return None
+        cells = text[:-1].replace("\n", delimiter).split(delimiter)
+        for first in set(cells[:: self.width]):  # A blank row, a header or a comment shows here.
+            if first.strip() in ("", self.layout.names[0]) or first.lstrip().startswith(_PREAMBLE):
+                return None
+        return np.array(cells, dtype=TEXT).reshape(-1, self.width)
 
     def _lines(self, lines: Iterable[str]) -> Iterator[str]:
         delimiter, first = self.layout.delimiter, simplify(self.layout.names[0])

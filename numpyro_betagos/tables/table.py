@@ -86,18 +86,24 @@ class Table:
         """A column as trimmed text, in which a missing pandas value is blank."""
         return _as_text(self.cells(column))
 
-    def numbers(self, column: int) -> np.ndarray:
-        """A column as floats, with NaN for missing values; any other word is an error."""
+    def numbers(self, column: int, *, whole: bool = False) -> np.ndarray:
+        """A column as floats, with NaN for missing values; any other word is an error.
+
+        In a column of ``whole`` numbers, a comma groups thousands unless the file shows otherwise.
+        """
         cells = self.cells(column)
         if isinstance(cells, pd.Series):
             if cells.dtype.kind in "iuf":
                 return cells.to_numpy(np.float64, na_value=np.nan, copy=True)
             cells = np.asarray(_as_text(cells)).astype(TEXT)
+        likely = self.likely_decimal
+        if whole and likely is None and not np.any(np.strings.find(cells, ".") >= 0):
+            likely = "."
         return parse_numbers(
             cells,
             lambda row: f"{self.where(row)}, column {self.names[column]!r}",
             decimal=self.decimal,
-            likely=self.likely_decimal,
+            likely=likely,
         )
 
     def kind(self, column: int) -> str:

@@ -17,7 +17,7 @@ from numpyro_betagos.tables import limits
 _BLOCK = 2**20
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh9": bz2.open,
+    b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
 _NOT_TEXT = {

@@ -108,3 +108,15 @@ def test_any_pandas_types_are_read():
 def test_bad_tables_are_explained(columns, options, message):
     with pytest.raises(ValueError, match=message):
         validate(pd.DataFrame({"chrom": 1, **columns}, index=["first", "second"]), **options)
+
+
+@pytest.mark.parametrize(
+    ("column", "names"),
+    [("chrom", ["chr1", "1"]), ("chrom", ["1", "\uff11"]), ("sample", ["A 1", "a\u00a01"])],
+)
+def test_two_spellings_of_a_name_are_kept_and_reported(column, names):
+    table = pd.DataFrame({"sample": "s", "chrom": "1", "pos": [1, 2], "log2": 0.1})
+    assert not validate(table).notes
+    probes = validate(table.assign(**{column: names}))
+    assert set(probes.table[column]) == set(names)
+    assert "look alike" in probes.notes[0]

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from numpyro_betagos.tables import limits
+from numpyro_betagos.tables import limits, rows
 from numpyro_betagos.tables.read import TextOptions, read_table
 
 PLAIN = "who,count,level\nZoë,1200,0.5\n007,3,-1.25\nb,4,NA\n"
@@ -169,3 +169,23 @@ def test_floats_read_back_exactly(tmp_path_factory, values, marks):
     cells = [repr(value).replace(".", decimal) for value in [0.5, *values]]
     path.write_text(f"k{delimiter}v\n" + "".join(f"a{delimiter}{cell}\n" for cell in cells))
     assert read_table(path).numbers(1).tolist() == [0.5, *values]
+
+
+def test_commas_between_semicolons_are_decimal_marks_unless_told(read):
+    text = "a;b\nx;4,448\ny;2,000\n"
+    assert read(text).numbers(1).tolist() == [4.448, 2]
+    assert "give --decimal" in read(text).notes[0]
+    assert read(text, decimal=".").numbers(1).tolist() == [4448, 2000]
+
+
+@pytest.mark.parametrize("odd", ["", ",", " , ", "# a,note", "a,b", " a, b", "track name=a,b"])
+def test_an_odd_line_after_regular_ones_is_skipped_and_counted(read, monkeypatch, odd):
+    monkeypatch.setattr(rows, "_CELLS_PER_BLOCK", 4)
+    lines = [f"x, {k}" for k in range(12)]
+    table = read("\n".join(["a,b", *lines[:7], odd, *lines[7:]]))
+    assert table.numbers(1).tolist() == list(range(12))
+    assert table.rows.tolist() == [*range(2, 9), *range(10, 15)]
+
+
+def test_bzip2_at_any_level(read):
+    assert read(bz2.compress(PLAIN.encode(), 1)).names == ["who", "count", "level"]

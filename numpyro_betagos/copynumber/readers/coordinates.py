@@ -1,5 +1,7 @@
 """Read genomic coordinates as 1-based, closed intervals."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,13 @@ MAX_POSITION = 10**12
 def read_chromosomes(table: Table, column: int) -> pd.Categorical:
     """Contig names as they are written, with missing ones as NaN."""
     names = table.text(column)
-    return names.remove_categories([name for name in names.categories if is_missing(name)])
+    names = names.remove_categories([name for name in names.categories if is_missing(name)])
+    numbered = [name for name in names.categories if name[0].isdigit()]
+    if numbered and all(re.fullmatch(r"[0-9]+\.0", name) for name in numbered):
+        # pandas writes a column of whole numbers so if one of them is missing.
+        table.notes.append(f"{table.source}: dropped '.0' from chromosomes such as {numbered[0]}.")
+        names = names.rename_categories({name: name[:-2] for name in numbered})
+    return names
 
 
 def read_intervals(
@@ -43,7 +51,7 @@ def read_intervals(
 
 
 def _positions(table: Table, column: int) -> np.ndarray:
-    values = table.numbers(column)
+    values = table.numbers(column, whole=True)
     values[np.isinf(values)] = np.nan
     table.refuse(
         (values < 0) | (values > MAX_POSITION) | (np.floor(values) < values),

@@ -179,3 +179,16 @@ def test_real_gatk_and_igv_files(shared_data):
     assert first.tolist() == ["test-sample name with spaces", "1", 30116, 30753, 0.0222]
     with pytest.raises(ValueError, match="--scale"):
         read_profiles(shared_data / "formats/igv_snp_array.cn")
+
+
+def test_positions_as_genome_browsers_show_them(write):
+    regions = read_regions(write("r.bed", "chr1\t123,450\t124,000\n"))
+    assert regions[["start", "end"]].to_numpy().tolist() == [[123_451, 124_000]]
+
+
+@pytest.mark.parametrize(
+    ("written", "names"), [(["1.0", "23.0"], ["1", "23"]), (["1.0", "1.1"], ["1.0", "1.1"])]
+)
+def test_chromosomes_that_pandas_wrote_as_floats(write, written, names):
+    text = "chrom,pos,log2\n" + "".join(f"{name},5,0.1\n" for name in written)
+    assert read_profiles(write("s.csv", text))["chrom"].tolist() == names
