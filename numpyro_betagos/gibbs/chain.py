@@ -1,0 +1,132 @@
+"""The whole Markov chain for a sequence of levels observed with noise of unknown scale.
+
+The model is ``y[i] = atom[cluster[i]] + tau * noise[i] / sqrt(weight[i])``, with a Normal base
+and ``tau**2 ~ InverseGamma(noise_shape, noise_scale)``. The noise is standard Normal, or
+Student-t through a latent Gamma precision for each observation. Every conditional is conjugate.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.stats import norm, t
+from jax.typing import ArrayLike
+
+from numpyro_betagos.gibbs.evidence import Evidence, NormalBase, pool
+from numpyro_betagos.gibbs.normal import update_normal
+from numpyro_betagos.gibbs.starts import initial_labels
+from numpyro_betagos.process.labels import follow_links, unpadded
+from numpyro_betagos.process.pairing import PairingDistribution
+from numpyro_betagos.process.variates import log_gamma
+
+
+class NormalModel(NamedTuple):
+    """One sequence and its prior.
+
+    Attributes:
+        y: The observations.
+        weight: Their relative precisions. Zero marks a missing observation.
+        prior: The distribution of the pairing labels.
+        base: The distribution of the atoms.
+        noise_shape: The shape of the Inverse-Gamma prior on ``tau**2``.
+        noise_scale: Its scale.
+        length: Positions from here on are padding.
+        df: Degrees of freedom of Student-t noise, or ``None`` for Gaussian noise.
+    """
+
+    y: Array
+    weight: Array
+    prior: PairingDistribution
+    base: NormalBase
+    noise_shape: ArrayLike
+    noise_scale: ArrayLike
+    length: ArrayLike | None = None
+    df: ArrayLike | None = None
+
+
+class ChainState(NamedTuple):
+    """Labels, their clusters by first appearance, an atom for each possible cluster, and noise."""
+
+    labels: Array
+    cluster: Array
+    atoms: Array
+    num_clusters: Array
+    tau: Array
+
+
+def init(
+    key: Array, model: NormalModel, *, max_clusters: int, labels: Array | None = None
+) -> ChainState:
+    """Return a start at ``labels``, or else one that roughly fits the data and differs by key."""
+    weight = _observed_weight(model)
+    evidence = Evidence(jnp.where(weight > 0, model.y, 0), weight)
+    rough = evidence if model.df is None else _without_spikes(evidence)
+    if labels is None:
+        prior = model.prior.mean_weights(), model.prior.innovation
+        labels = initial_labels(key, rough, *prior, max_clusters=max_clusters, length=model.length)
+    cluster = follow_links(labels)
+    atoms = pool(rough, cluster, max_clusters).value
+    squares = jnp.sum(weight * (rough.value - atoms[cluster]) ** 2)
+    variance = (model.noise_scale + squares / 2) / (model.noise_shape + jnp.sum(weight > 0) / 2)
+    return ChainState(labels, cluster, atoms, cluster.max() + 1, jnp.sqrt(variance))
+
+
+def step(key: Array, state: ChainState, model: NormalModel, *, max_clusters: int) -> ChainState:
+    """Update the noise, the weights, the labels and the atoms, once each."""
+    tails_key, noise_key, weights_key, labels_key = jax.random.split(key, 4)
+    weight = _observed_weight(model)
+    count, squares = jnp.sum(weight > 0), _residuals(state, model) ** 2
+    if model.df is not None:
+        shape = jnp.full_like(weight, (model.df + 1) / 2)
+        rate = (model.df + weight * squares / state.tau**2) / 2
+        weight *= jnp.exp(log_gamma(tails_key, shape)) / rate
+    log_precision = log_gamma(noise_key, jnp.asarray(model.noise_shape + count / 2, float))
+    precision = jnp.exp(log_precision) / (model.noise_scale + jnp.sum(weight * squares) / 2)
+
+    partition = update_normal(
+        labels_key,
+        state.labels,
+        model.prior.sample_weights(weights_key, state.labels, model.length),
+        model.prior.innovation,
+        Evidence(model.y, weight * precision),
+        model.base,
+        max_clusters=max_clusters,
+        length=model.length,
+    )
+    return ChainState(*partition, precision**-0.5)
+
+
+def log_density(state: ChainState, model: NormalModel) -> Array:
+    """Return the log density of the data, labels, used atoms and noise, up to a constant."""
+    weight = _observed_weight(model)
+    z = _residuals(state, model) * jnp.sqrt(weight) / state.tau
+    data = (norm.logpdf(z) if model.df is None else t.logpdf(z, model.df)) - jnp.log(state.tau)
+    used = jnp.arange(len(state.atoms)) < state.num_clusters
+    return (
+        jnp.sum(
+            jnp.where(weight > 0, data, 0) + model.prior.log_prob_terms(state.labels, model.length)
+        )
+        + jnp.sum(norm.logpdf(state.atoms, *model.base), where=used)
+        - 2 * (model.noise_shape + 1) * jnp.log(state.tau)
+        - model.noise_scale / state.tau**2
+    )
+
+
+def _observed_weight(model: NormalModel) -> Array:
+    return jnp.where(unpadded(model.y, model.length), model.weight, 0).astype(float)
+
+
+def _residuals(state: ChainState, model: NormalModel) -> Array:
+    return jnp.where(_observed_weight(model) > 0, model.y - state.atoms[state.cluster], 0)
+
+
+def _without_spikes(evidence: Evidence) -> Evidence:
+    """Pull values that differ from both neighbours most of the way back, as heavy tails would."""
+    value, weight = evidence
+    left, right = (
+        jnp.where(jnp.roll(weight, shift) > 0, jnp.roll(value, shift), value) for shift in (1, -1)
+    )
+    median = jnp.clip(value, jnp.minimum(left, right), jnp.maximum(left, right))
+    typical = jnp.sum(weight * jnp.abs(value - left)) / jnp.maximum(weight.sum(), 1e-30)
+    return Evidence(jnp.clip(value, median - 2 * typical, median + 2 * typical), weight)

@@ -1,0 +1,77 @@
+"""Drawing one of a range of options, whose weights are given in logs."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from numpyro_betagos.gibbs.serial import read, read_row, write_row
+
+IMPOSSIBLE = -1e30
+
+
+class Offer(NamedTuple):
+    """The options at one step of the sweep. Each has a row whose first entry is its log mass.
+
+    Attributes:
+        first: The first option.
+        stop: One past the last.
+        decay: Gives what to add to an option's log mass before it is weighed.
+        weigh: Gives ``(s, f)`` from an option's row, for a weight of ``f * exp(s)``.
+            The factor lies in (0, 1] and spares a logarithm.
+        default: One more option.
+        log_default: Its log weight, which is at least ``IMPOSSIBLE``.
+    """
+
+    first: Array
+    stop: Array
+    decay: Callable[[Array], Array]
+    weigh: Callable[[list[Array]], tuple[Array, Array]]
+    default: Array
+    log_default: Array
+
+
+def choose_in_turn(offer: Offer, rows: Array, uniform: Array) -> tuple[Array, Array]:
+    """Draw an option in one scalar pass, which suits a CPU. Return it and the decayed rows."""
+
+    def consider(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        chosen, top, total, uniform, rows = state
+        rows = write_row(rows, k, [read(rows, k, 0) + offer.decay(k)])
+        log_weight, factor = offer.weigh(read_row(rows, k))
+        gap = log_weight - top
+        ratio = jnp.exp(-jnp.abs(gap))
+        before = jnp.where(gap > 0, total * ratio, total)
+        weight = jnp.where(gap > 0, factor, factor * ratio)
+        goal = uniform * (before + weight)
+        takes = goal > before
+        # Given the outcome, the goal is uniform within the winner's share, so it serves again.
+        uniform = jnp.where(takes, goal - before, goal) / jnp.where(takes, weight, before)
+        top = jnp.where(gap > 0, log_weight, top)
+        return jnp.where(takes, k, chosen), top, before + weight, jnp.minimum(uniform, 1), rows
+
+    start = (offer.default, offer.log_default, jnp.ones_like(uniform), uniform, rows)
+    chosen, *_, rows = lax.fori_loop(offer.first, offer.stop, consider, start)
+    return chosen, rows
+
+
+def choose_at_once(offer: Offer, rows: Array, uniform: Array) -> tuple[Array, Array]:
+    """Do what :func:`choose_in_turn` does with vector operations, as accelerators prefer."""
+    every = jnp.arange(len(rows), dtype=jnp.int32)
+    rows = rows.at[:, 0].add(offer.decay(every))
+    log_weight, factor = jax.vmap(offer.weigh)(list(rows.T))
+    offered = (every >= offer.first) & (every < offer.stop)
+    log_weight = jnp.where(offered, log_weight + jnp.log(factor), -jnp.inf)
+    chosen, _ = draw(jnp.append(log_weight, offer.log_default), uniform)
+    return jnp.where(chosen == len(every), offer.default, chosen), rows
+
+
+def draw(log_weight: Array, uniform: Array) -> tuple[Array, Array]:
+    """Draw an index in proportion to the weights; return it and the log of their total."""
+    top = log_weight.max()
+    weight = jnp.exp(log_weight - top)
+    # A parallel running sum may move by rounding at an option of no weight.
+    running = jnp.where(weight > 0, jnp.cumsum(weight), 0)
+    total = running.max()
+    return jnp.argmax(running >= uniform * total).astype(jnp.int32), top + jnp.log(total)

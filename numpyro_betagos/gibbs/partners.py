@@ -1,0 +1,45 @@
+"""From clusters to labels: the partner within a cluster, and the two ways to open one."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from numpyro_betagos.gibbs.serial import read, write
+from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.walk import walk_back
+
+
+def opening_odds(log_pass: Array, innovation: ArrayLike) -> tuple[Array, Array]:
+    """Return the log weight of opening a cluster at each position, and innovation's share of it.
+
+    The weight is relative to the chance of walking, which all the other options share.
+    """
+    log_walk = jnp.cumsum(jnp.roll(log_pass, 1).at[0].set(0))
+    log_jump = jnp.log(innovation) - jnp.log1p(-jnp.asarray(innovation))
+    log_jump = jnp.where(positions(log_pass) > 0, log_jump, -jnp.inf)
+    log_open = jnp.logaddexp(log_walk, log_jump)
+    return log_open, jnp.exp(log_jump - log_open)
+
+
+def draw_partners(cluster: Array, hazard: Array, uniform: Array, num_clusters: int) -> Array:
+    """Draw each observation's partner, by walking back over the members of its cluster.
+
+    Args:
+        cluster: Each observation's cluster, below ``num_clusters``.
+        hazard: Minus the log probability that a walk which ends in the observation's cluster,
+            and reaches the observation, passes it. It is infinite for a cluster's first member.
+        uniform: Open uniform variates.
+        num_clusters: A bound on the number of clusters.
+    """
+    sizes = jnp.zeros(num_clusters, jnp.int32).at[cluster].add(1, mode="promise_in_bounds")
+
+    def file(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        last, order = state
+        k = read(cluster, i)
+        last = write(last, k, read(last, k) + 1)
+        return last, write(order, read(last, k), i)
+
+    start = (jnp.cumsum(sizes, dtype=jnp.int32) - sizes - 1, jnp.zeros_like(cluster))
+    _, order = lax.fori_loop(jnp.int32(0), jnp.int32(len(cluster)), file, start)
+    partner = order[walk_back(hazard[order], uniform[order])]
+    return jnp.zeros_like(order).at[order].set(partner, mode="promise_in_bounds")
