@@ -85,7 +85,7 @@ def calibrate(
         found = next(problem.solutions(targets), None)
         if found is None:
             raise ValueError(problem.explain(targets))
-    return family_prior(length, GROWTH[found[0]], found[1].tolist())
+    return family_prior(length, GROWTH[found[0]], found[1])
 
 
 def _check_targets(length: int, targets: Targets) -> None:
@@ -116,13 +116,14 @@ class _Problem:
     memories: tuple[Memory, ...]
     innovation: float | None
 
-    def solutions(self, targets: Targets) -> Iterator[tuple[Memory, np.ndarray]]:
+    def solutions(self, targets: Targets) -> Iterator[tuple[Memory, list]]:
         """Yield the priors found that meet the targets, the simplest first."""
         attempts = _ATTEMPTS_FOR_RUNS if "run_length" in targets else _ATTEMPTS
+        weights = dict.fromkeys(targets, 1.0)
         for memory, names in attempts:
             if memory in self.memories and len(names) >= len(targets):
                 for start in self._starts(memory, names, targets):
-                    parameters, reached = self._search(memory, start, names, targets)
+                    parameters, reached = self._search(memory, start, names, targets, weights)
                     if _meets(reached, targets):
                         yield memory, parameters
 
@@ -148,12 +149,12 @@ class _Problem:
 
     def _extremes(self, memory: Memory, held: Targets, name: str) -> Iterator[float]:
         """Pull one summary each way, ever more gently, while the others are held."""
-        for goal in (0.01, 10.0 * self.length):
-            for point in self._starts(memory, PARAMETERS, held):
+        for goal in (1.0 if name != "clusters_sd" else 1e-3, float(self.length)):
+            for point in self._starts(memory, PARAMETERS, held or {name: goal}):
                 for pull in (0.03, 0.003):
-                    point, reached = self._search(
-                        memory, point, PARAMETERS, held, {name: goal}, pull
-                    )
+                    weights = dict.fromkeys(held, 1.0) | {name: pull if held else 1.0}
+                    goals = held | {name: goal}
+                    point, reached = self._search(memory, point, PARAMETERS, goals, weights)
                 if _meets(reached, held):
                     yield reached[name]
 
@@ -169,22 +170,19 @@ class _Problem:
             yield [odds * beta if "alpha" in names else 1.0, beta, jump]
 
     def _search(
-        self,
-        memory: Memory,
-        start: "list | np.ndarray",
-        names: tuple[str, ...],
-        targets: Targets,
-        pulled: Targets | None = None,
-        pull: float = 0.0,
-    ) -> tuple[np.ndarray, Targets]:
+        self, memory: Memory, start: list, names: tuple[str, ...], goals: Targets, weights: Targets
+    ) -> tuple[list, Targets]:
         free = [name in names for name in PARAMETERS]
         free[-1] &= self.innovation is None
-        goals = [(targets | (pulled or {})).get(name, 1.0) for name in SUMMARIES]
-        weights = [
-            1.0 if name in targets else pull * (name in (pulled or {})) for name in SUMMARIES
-        ]
-        parameters, reached = search(self.length, GROWTH[memory], start, free, goals, weights)
-        return parameters, dict(zip(SUMMARIES, reached.tolist(), strict=True))
+        parameters, reached = search(
+            self.length,
+            GROWTH[memory],
+            start,
+            free,
+            [goals.get(name, 1.0) for name in SUMMARIES],
+            [weights.get(name, 0.0) for name in SUMMARIES],
+        )
+        return parameters.tolist(), dict(zip(SUMMARIES, reached.tolist(), strict=True))
 
 
 def _meets(reached: Targets, targets: Targets) -> bool:

@@ -13,7 +13,11 @@ from numpyro_betagos.priors.family import family_prior
 from numpyro_betagos.process.theory.memory import expected_run_length
 from numpyro_betagos.process.theory.moments import expected_clusters, num_clusters_variance
 
-SUMMARIES = ("clusters", "run_length", "clusters_sd")
+SUMMARIES = {
+    "clusters": expected_clusters,
+    "run_length": expected_run_length,
+    "clusters_sd": lambda prior: jnp.sqrt(num_clusters_variance(prior)),
+}
 
 _LOWEST = np.array([1e-4, 1e-3, 1e-12])
 _HIGHEST = np.array([1e8, 1e4, 0.9999])
@@ -35,7 +39,7 @@ def search(
         weights: How much each counts.
 
     Returns:
-        The best parameters, and their summaries.
+        The best parameters, and those of their summaries that have a weight.
     """
     arrays = (np.asarray(part, float) for part in (growth, start, free, targets, weights))
     parameters, reached = _search(length, *arrays)
@@ -54,8 +58,12 @@ def _search(
 
     def loss(point: Array) -> tuple[Array, Array]:
         prior = family_prior(length, growth, parameters(point))
-        spread = jnp.sqrt(num_clusters_variance(prior))
-        reached = jnp.stack([expected_clusters(prior), expected_run_length(prior), spread])
+        reached = jnp.stack(
+            [
+                lax.cond(weight > 0, summary, lambda _: jnp.ones(()), prior)
+                for weight, summary in zip(weights, SUMMARIES.values(), strict=True)
+            ]
+        )
         return jnp.sum((weights * jnp.log(reached / targets)) ** 2), reached
 
     def value(point: Array) -> Array:
@@ -74,7 +82,7 @@ def _search(
     def improving(carry: tuple[Array, Any, Array]) -> Array:
         _, state, before = carry
         count, now = optax.tree.get(state, "count"), optax.tree.get(state, "value")
-        return (count == 0) | (count < _MAX_STEPS) & (now > _SOLVED) & (now < before * (1 - 1e-8))
+        return (count == 0) | (count < _MAX_STEPS) & (now > _SOLVED) & (now < before * (1 - 1e-6))
 
     inside = jnp.clip(2 * (jnp.log(start) - low) / width - 1, -0.999, 0.999)
     point = jnp.arcsin(inside) * width / 2
