@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from numpyro_betagos.fitting.normal import fit as fit
     from numpyro_betagos.inference.kernel import BetaGOSGibbs as BetaGOSGibbs
     from numpyro_betagos.inference.kernel import SlowPathWarning as SlowPathWarning
     from numpyro_betagos.inference.sites import sample_process as sample_process
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _MODULES = {
+    "fit": "fitting.normal",
     "BetaGOSGibbs": "inference.kernel",
     "SlowPathWarning": "inference.kernel",
     "sample_process": "inference.sites",

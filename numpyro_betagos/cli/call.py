@@ -82,10 +82,6 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Call the inputs, write the folder and return the exit status."""
-    from numpyro_betagos.copynumber.model import use_local_cores
-
-    use_local_cores()
-
     from numpyro_betagos.copynumber.api import call
     from numpyro_betagos.copynumber.cohort.checkpoints import MANIFEST
     from numpyro_betagos.copynumber.output.folder import refuse_taken

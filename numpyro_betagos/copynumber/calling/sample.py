@@ -126,7 +126,6 @@ def _diagnose(draws: LevelDraws, pieces: Columns, baseline: float) -> Columns:
         rhat_log_density=round(float(rhat(traces["log_density"])), 3),
         ess_log_density=round(float(ess(traces["log_density"])), 1),
         disputed=round(float(np.average(pieces.pop("disputed"), weights=pieces["size"])), 6),
-        saturated=bool(draws.saturated),
     )
 
 

@@ -1,0 +1,191 @@
+"""Sort chains into batches, and run the batches."""
+
+import os
+import threading
+from collections import OrderedDict, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from numpyro_betagos.batching.jobs import Draws, Job, Recorder, bucket, default_cap, padded
+from numpyro_betagos.batching.programs import Lane, Shape, trace_advance, trace_start
+
+MEMORY_BUDGET = 2**30
+_WORDS_PER_OBSERVATION = 64  # that one chain holds during an iteration
+_CHUNK_OBSERVATIONS = 2**20
+_LONGEST_CHUNK = 50
+_CAP_GROWTH = 4
+_PROGRAMS_KEPT = 64
+
+_programs: OrderedDict[tuple[Callable[[Shape], Any], Shape], Future[Any]] = OrderedDict()
+_programs_lock = threading.Lock()
+
+
+def run_chains(
+    jobs: Sequence[Job],
+    num_warmup: int,
+    num_samples: int,
+    *,
+    memory_budget: int = MEMORY_BUDGET,
+    progress: Callable[[float], object] | None = None,
+) -> list[tuple[Recorder, int]]:
+    """Run every chain, and return its recorder and the cap on clusters that it stayed below.
+
+    A chain that reaches its cap is run again from the start with a higher one.
+
+    Args:
+        jobs: The chains. Each one's draws depend on itself alone.
+        num_warmup: Iterations to discard.
+        num_samples: Iterations to record.
+        memory_budget: Bytes for the chains that run at once on one device. One chain always runs.
+        progress: Is told each further share of the work that is done.
+    """
+    run = _Run(jobs, num_warmup, num_samples, progress)
+    devices, x64 = tuple(jax.local_devices()), bool(jax.config.read("jax_enable_x64"))
+    pending = {
+        i: min(job.max_clusters or default_cap(bucket(job.length)), bucket(job.length))
+        for i, job in enumerate(jobs)
+    }
+    longest = max((bucket(job.length) for job in jobs), default=1)
+    at_once = _cores() // len(devices) if _width_limit(devices) == 1 else 1
+    at_once = max(1, min(at_once, memory_budget // _bytes(longest, x64)))
+    with ThreadPoolExecutor(at_once) as workers, ThreadPoolExecutor(_cores()) as compilers:
+        try:
+            while pending:
+                batches = list(_batches(jobs, pending, devices, x64, memory_budget))
+                for shape, _ in batches:
+                    for trace in (trace_advance, trace_start):
+                        _program(compilers, trace, shape)
+                running = [workers.submit(run.batch, compilers, *batch) for batch in batches]
+                pending = {i: cap for future in running for i, cap in future.result().items()}
+        finally:
+            run.stop.set()
+    return [run.finished[i] for i in range(len(jobs))]
+
+
+@dataclass
+class _Run:
+    jobs: Sequence[Job]
+    num_warmup: int
+    num_samples: int
+    progress: Callable[[float], object] | None
+    finished: dict[int, tuple[Recorder, int]] = field(default_factory=dict)
+    reported: dict[int, int] = field(default_factory=dict)
+    stop: threading.Event = field(default_factory=threading.Event)
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def batch(self, compilers: ThreadPoolExecutor, shape: Shape, members: list[int]) -> dict:
+        """Run one batch, and return a higher cap for each chain that reached this one."""
+        if self.stop.is_set():
+            return {}
+        live = {i: self.jobs[i].make_recorder() for i in members}
+        with jax.enable_x64(shape.x64):
+            lanes = _stack([self.jobs[i] for i in members], shape)
+            state = _program(compilers, trace_start, shape).result()((lanes,))
+            advance = _program(compilers, trace_advance, shape).result()
+            for first, count in self._chunks(shape.chunk):
+                if self.stop.is_set() or not live:
+                    break
+                record = np.bool_(first >= self.num_warmup)
+                state, chunk = advance((lanes, state), np.int32(first), np.int32(count), record)
+                chunk = jax.device_get(chunk)
+                for lane, i in enumerate(members):
+                    length = self.jobs[i].length
+                    labels, cluster, *rest = (part[lane, :count] for part in chunk)
+                    draws = Draws(labels[:, :length], cluster[:, :length], *rest)
+                    if shape.max_clusters <= min(draws.num_clusters.max(), length - 1):
+                        live.pop(i, None)
+                    if record and i in live:
+                        live[i].add(draws)
+                self._report(list(live), first + count)
+        self.finished |= {i: (recorder, shape.max_clusters) for i, recorder in live.items()}
+        higher = min(_CAP_GROWTH * shape.max_clusters, shape.size)
+        return {i: higher for i in members if i not in live}
+
+    def _chunks(self, chunk: int) -> Iterator[tuple[int, int]]:
+        total = self.num_warmup + self.num_samples
+        for start, stop in ((0, self.num_warmup), (self.num_warmup, total)):
+            for first in range(start, stop, chunk):
+                yield first, min(chunk, stop - first)
+
+    def _report(self, members: list[int], done: int) -> None:
+        if self.progress is None:
+            return
+        with self.lock:
+            fresh = {i: done - self.reported.get(i, 0) for i in members}
+            fresh = {i: count for i, count in fresh.items() if count > 0}
+            self.reported |= dict.fromkeys(fresh, done)
+            work = sum(self.jobs[i].length * count for i, count in fresh.items())
+            self.progress(work / self.observations / (self.num_warmup + self.num_samples))
+
+    def __post_init__(self) -> None:
+        self.observations = sum(job.length for job in self.jobs)
+
+
+def _batches(
+    jobs: Sequence[Job], caps: dict[int, int], devices: tuple[Any, ...], x64: bool, budget: int
+) -> Iterator[tuple[Shape, list[int]]]:
+    """Group the chains that share a program, longest first."""
+    groups = defaultdict(list)
+    for i in sorted(caps, key=lambda i: -jobs[i].length):
+        job = jobs[i]
+        groups[job.prior_class, job.problem.df is not None, bucket(job.length), caps[i]].append(i)
+    for (prior_class, heavy_tails, size, cap), members in groups.items():
+        chunk = min(max(_CHUNK_OBSERVATIONS // size, 1), _LONGEST_CHUNK)
+        affordable = budget // (_bytes(size, x64) + 12 * chunk * size)
+        # Powers of two keep the number of programs small.
+        wanted = 1 << (-(-len(members) // len(devices)) - 1).bit_length()
+        width = min(wanted, 1 << max(affordable.bit_length() - 1, 0), _width_limit(devices))
+        shape = Shape(prior_class, heavy_tails, size, cap, chunk, width, devices, x64)
+        step = width * len(devices)
+        for start in range(0, len(members), step):
+            yield shape, members[start : start + step]
+
+
+def _stack(jobs: list[Job], shape: Shape) -> Lane:
+    """Put the chains' inputs on their devices. Spare lanes repeat the last chain."""
+    lanes = [
+        Lane(
+            padded(job.problem, shape.size),
+            job.length,
+            np.random.SeedSequence(job.entropy).generate_state(2),
+        )
+        for job in jobs
+    ]
+    lanes += lanes[-1:] * (shape.width * len(shape.devices) - len(lanes))
+    stacked = jax.tree.map(lambda like, *x: np.array(x, like.dtype), shape.lanes(), *lanes)
+    return jax.device_put(stacked, shape.sharding)
+
+
+def _program(compilers: ThreadPoolExecutor, trace: Callable[[Shape], Any], shape: Shape) -> Future:
+    """Start compiling a program, unless that has been done."""
+
+    def compile_it() -> Any:
+        with jax.enable_x64(shape.x64):
+            return trace(shape).lower().compile()
+
+    with _programs_lock:
+        known = _programs.pop((trace, shape), None)
+        if known is None or (known.done() and known.exception()):
+            known = compilers.submit(compile_it)
+        _programs[trace, shape] = known
+        if len(_programs) > _PROGRAMS_KEPT:
+            _programs.popitem(last=False)
+        return known
+
+
+def _bytes(size: int, x64: bool) -> int:
+    return size * _WORDS_PER_OBSERVATION * (8 if x64 else 4)
+
+
+def _width_limit(devices: tuple[Any, ...]) -> int:
+    """A CPU core is quickest on one chain at a time. An accelerator needs many."""
+    return 1 if devices[0].platform == "cpu" else 2**16
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

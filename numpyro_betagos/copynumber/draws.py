@@ -1,0 +1,99 @@
+"""Posterior draws of one chromosome's levels, stored as runs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from numpyro_betagos.batching.jobs import Draws
+
+_TRACES = ("tau", "num_clusters", "log_density")
+_BLOCK_VALUES = 2**20
+# A chain that would hold more runs than this is thinned. The default model never comes near.
+_RUNS_PER_PROBE = 16
+_RUNS_ALWAYS_KEPT = 2**17
+
+
+class Runs(NamedTuple):
+    """One draw: the first probe of each run of a constant level, and that level."""
+
+    start: np.ndarray
+    level: np.ndarray
+
+
+def _runs(values: np.ndarray) -> Runs:
+    start = np.flatnonzero(np.append(True, values[1:] != values[:-1])).astype(np.int32)
+    return Runs(start, values[start])
+
+
+class RunRecorder:
+    """Keeps one chain's draws as runs, halving their number whenever they grow too many."""
+
+    def __init__(self) -> None:
+        self.runs: list[Runs] = []
+        self.traces: dict[str, list[float]] = {name: [] for name in _TRACES}
+        self.stride, self._seen, self._held = 1, 0, 0
+
+    def add(self, draws: Draws) -> None:
+        """Take in the next draws."""
+        for name, trace in self.traces.items():
+            trace.extend(getattr(draws, name).tolist())
+        for cluster, atoms in zip(draws.cluster, draws.atoms, strict=True):
+            if self._seen % self.stride == 0:
+                start, ids = _runs(cluster)
+                self.runs.append(Runs(start, atoms[ids]))
+                self._held += len(start)
+            self._seen += 1
+            if self._held > max(_RUNS_PER_PROBE * len(cluster), _RUNS_ALWAYS_KEPT):
+                self.runs, self.stride = self.runs[::2], 2 * self.stride
+                self._held = sum(len(runs.start) for runs in self.runs)
+
+
+class LevelDraws:
+    """The draws of all chains.
+
+    Attributes:
+        length: The number of probes.
+        num_draws: The number of draws, over all chains.
+        chain: The chain of each draw.
+        traces: ``tau``, ``num_clusters`` and ``log_density``, each of shape ``(chain, draw)``.
+    """
+
+    def __init__(
+        self, length: int, chains: Sequence[Sequence[Runs]], traces: Mapping[str, np.ndarray]
+    ) -> None:
+        self.length, self.traces = length, dict(traces)
+        self.chain = np.repeat(np.arange(len(chains)), [len(draws) for draws in chains])
+        self.num_draws = len(self.chain)
+        self._draws = [runs for draws in chains for runs in draws]
+        self._edges = np.unique(np.concatenate([runs.start for runs in self._draws]))
+
+    @classmethod
+    def from_recorders(cls, length: int, recorders: Sequence[RunRecorder]) -> Self:
+        """Join chains, thinned alike so that they count equally."""
+        stride = max(recorder.stride for recorder in recorders)
+        traces = {name: np.array([r.traces[name] for r in recorders]) for name in _TRACES}
+        return cls(length, [r.runs[:: stride // r.stride] for r in recorders], traces)
+
+    @classmethod
+    def from_dense(cls, levels: np.ndarray, traces: Mapping[str, np.ndarray]) -> Self:
+        """Encode levels of shape ``(chain, draw, probes)``."""
+        return cls(levels.shape[2], [[_runs(row) for row in rows] for rows in levels], traces)
+
+    def blocks(
+        self, start: int = 0, stop: int | None = None
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Cover the probes ``[start, stop)`` with pieces on which every draw is constant.
+
+        Yields:
+            The edges of some consecutive pieces, and their levels, of shape ``(draws, pieces)``.
+        """
+        stop = self.length if stop is None else stop
+        inner = self._edges[(self._edges > start) & (self._edges < stop)]
+        edges = np.concatenate([[start], inner, [stop]]).astype(np.int64)
+        step = max(_BLOCK_VALUES // self.num_draws, 1)
+        for first in range(0, len(edges) - 1, step):
+            block = edges[first : first + step + 1]
+            starts = block[:-1].astype(np.int32)
+            levels = [r.level[r.start.searchsorted(starts, "right") - 1] for r in self._draws]
+            yield block, np.array(levels)

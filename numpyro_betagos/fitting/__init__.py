@@ -1,0 +1,1 @@
+"""The paper's Normal model in one call."""

@@ -1,0 +1,190 @@
+"""The function ``fit``."""
+
+import warnings
+from functools import partial
+from math import inf
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from tqdm.auto import tqdm
+
+from numpyro_betagos.batching.checks import real_number, whole_number
+from numpyro_betagos.batching.jobs import Job, Problem
+from numpyro_betagos.batching.run import run_chains
+from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
+from numpyro_betagos.fitting.recording import TRACES, ChainRecord, empty_samples, pooled_moments
+from numpyro_betagos.posterior import ConvergenceWarning, Fit
+from numpyro_betagos.process.distributions import GOS, BetaGOS
+
+_KEPT_VALUES = 2**25  # of each kind, over all chains: half a gibibyte in all
+_FEWEST_KEPT = 10
+_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+
+
+def fit(
+    y: Any,
+    prior: BetaGOS | GOS | None = None,
+    *,
+    num_warmup: int = 500,
+    num_samples: int = 1000,
+    num_chains: int = 4,
+    seed: int = 0,
+    base_loc: float | None = None,
+    base_scale: float | None = None,
+    noise_shape: float | None = None,
+    noise_scale: float | None = None,
+    weights: Any = None,
+    df: float = inf,
+    max_clusters: int | None = None,
+    thinning: int | None = None,
+    progress_bar: bool = True,
+) -> Fit:
+    """Cluster an ordered series with the Normal model of the paper's section 5.1.
+
+    The model is ``y[i] ~ Normal(mu[i], tau)``, where ``mu`` is a Beta-GOS sequence with the base
+    ``Normal(base_loc, base_scale)``, and ``tau**2 ~ InverseGamma(noise_shape, noise_scale)``.
+
+    Args:
+        y: The series. NaN marks a missing value, whose level still gets a posterior. The index
+            of a pandas Series carries through to the results.
+        prior: The prior of the pairing labels. By default ``BetaGOS.long_memory(len(y))``, which
+            takes little notice of order; for runs of one level, try
+            ``BetaGOS(0.1, 1.0, len(y), innovation=1 / len(y))``.
+        num_warmup: Iterations to discard from each chain.
+        num_samples: Iterations of each chain after warm-up.
+        num_chains: Chains, each from a start of its own. They share the local cores or devices.
+        seed: The same seed gives the same draws.
+        base_loc: By default the mean of the data.
+        base_scale: By default twice their standard deviation, or half the distance to the
+            farthest value if that is more.
+        noise_shape: By default 0.5, or 2 if ``noise_scale`` is given.
+        noise_scale: By default ``noise_shape`` times the variance estimated from differences
+            between neighbours. If neither is given, 1/400 of that, which leaves it to the data.
+        weights: Relative precisions: observation ``i`` has noise ``tau / sqrt(weights[i])``.
+        df: Degrees of freedom, for Student-t noise that tolerates outliers.
+        max_clusters: The first cap on clusters. A chain that reaches it runs again with more.
+        thinning: Keep every such draw. By default all, unless they would pass half a gibibyte.
+            Means, standard deviations and change probabilities always use every draw.
+        progress_bar: Whether to show progress.
+
+    Returns:
+        The draws, with their summaries, plots and diagnostics.
+
+    Warns:
+        ConvergenceWarning: If the chains disagree.
+
+    Example:
+        >>> y = np.repeat([0.0, 3.0, 0.0], 20) + np.random.default_rng(0).normal(0, 0.2, 60)
+        >>> result = fit(y, progress_bar=False)
+        >>> result.partition().iloc[[0, 30, 59]].tolist()
+        [0, 1, 0]
+    """
+    values = as_series(y)
+    weight, length = as_weights(weights, values), len(values)
+    prior = _checked_prior(prior, length)
+    priors = scaled_priors(values, weight, base_loc, base_scale, noise_shape, noise_scale)
+    df = real_number("df", df, finite=False)
+    num_warmup = whole_number("num_warmup", num_warmup, 0)
+    num_samples = whole_number("num_samples", num_samples, 1)
+    num_chains = whole_number("num_chains", num_chains, 1)
+    seed = whole_number("seed", seed, 0)
+    cap = None if max_clusters is None else whole_number("max_clusters", max_clusters, 1)
+    thinning = _checked_thinning(thinning, num_samples, num_chains * length)
+
+    problem, centre, unit, noise_unit = _standardised(values, weight, prior, priors, df)
+    samples = empty_samples(num_chains, num_samples // thinning, length)
+    rows = [{name: part[chain] for name, part in samples.items()} for chain in range(num_chains)]
+    jobs = [
+        Job(problem, type(prior), (seed, chain), partial(ChainRecord, own, thinning), cap)
+        for chain, own in enumerate(rows)
+    ]
+    with tqdm(total=1.0, desc="Sampling", bar_format=_BAR, disable=not progress_bar) as bar:
+        finished = run_chains(
+            jobs, num_warmup, num_samples, progress=lambda share: bar.update(min(share, 1 - bar.n))
+        )
+
+    records = [cast(ChainRecord, record) for record, _ in finished]
+    traces = {name: np.array([np.concatenate(r.traces[name]) for r in records]) for name in TRACES}
+    samples["mu"] *= unit
+    samples["mu"] += centre
+    for draws in (samples, traces):
+        draws["tau"] = draws["tau"].astype(float) * noise_unit
+    moments = pooled_moments(records) if thinning > 1 else None
+    if moments is not None:
+        moments |= {"mean": centre + unit * moments["mean"], "sd": unit * moments["sd"]}
+    is_pandas = isinstance(y, pd.Series)
+    result = Fit(
+        samples,
+        y=values,
+        index=y.index if is_pandas else None,
+        name=y.name if is_pandas else None,
+        prior=prior,
+        base_loc=priors.base_loc,
+        base_scale=priors.base_scale,
+        weights=None if weights is None else np.where(weight > 0, weight, 1),
+        traces=traces,
+        moments=moments,
+        settings={
+            "num_warmup": num_warmup,
+            "num_samples": num_samples,
+            "num_chains": num_chains,
+            "seed": seed,
+            "noise_shape": priors.noise_shape,
+            "noise_scale": priors.noise_scale,
+            "max_clusters": min(max(cap for _, cap in finished), length),
+            "thinning": thinning,
+            "df": problem.df,
+        },
+    )
+    for text in result.problems():
+        warnings.warn(text, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def _checked_prior(prior: Any, length: int) -> BetaGOS | GOS:
+    if prior is None:
+        return BetaGOS.long_memory(length)
+    if type(prior) not in (BetaGOS, GOS):
+        raise TypeError(
+            f"prior must be a BetaGOS or a GOS, such as BetaGOS.long_memory(len(y)), not {prior!r}."
+        )
+    if prior.shape() != (length,):
+        raise ValueError(
+            f"The prior has shape {prior.shape()}, but y has {length} values. Build one prior "
+            f"with length={length}."
+        )
+    return prior
+
+
+def _checked_thinning(thinning: int | None, num_samples: int, values_per_draw: int) -> int:
+    if thinning is None:
+        return -(-num_samples // max(_KEPT_VALUES // values_per_draw, _FEWEST_KEPT))
+    if whole_number("thinning", thinning, 1) > num_samples:
+        raise ValueError(f"thinning ({thinning}) must not exceed num_samples ({num_samples}).")
+    return int(thinning)
+
+
+def _standardised(
+    y: np.ndarray, weight: np.ndarray, prior: BetaGOS | GOS, priors: Priors, df: float
+) -> tuple[Problem, float, float, float]:
+    """Restate the problem in units that float32 holds well.
+
+    Returns:
+        The problem, the origin and the unit of its levels, and the unit of its noise.
+    """
+    seen = weight > 0
+    centre, typical_weight = float(np.median(y[seen])), weight[seen].mean()
+    unit = float(y[seen].std()) if np.ptp(y[seen]) else priors.base_scale
+    noise_unit = unit * typical_weight**0.5
+    problem = Problem(
+        np.where(seen, (y - centre) / unit, 0),
+        weight / typical_weight,
+        {name: np.asarray(getattr(prior, name)) for name in prior.arg_constraints},
+        (priors.base_loc - centre) / unit,
+        priors.base_scale / unit,
+        priors.noise_shape,
+        priors.noise_scale / noise_unit**2,
+        None if df == inf else df,
+    )
+    return problem, centre, unit, noise_unit
