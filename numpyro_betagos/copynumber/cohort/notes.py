@@ -28,17 +28,12 @@ def convergence_problems(diagnostics: pd.DataFrame) -> list[str]:
     unsettled = (diagnostics["rhat_noise"] > _RHAT_LIMIT) | (
         diagnostics["disputed"] > _DISPUTED_LIMIT
     )
-    findings = {
-        "The chains disagree on {}. Raise num_warmup and num_samples.": unsettled,
-        "The cap on the number of levels was reached on {}, so some may be merged.": (
-            diagnostics["saturated"]
-        ),
-    }
-    places = diagnostics["sample"] + " " + diagnostics["chrom"]
+    if not unsettled.any():
+        return []
+    places = (diagnostics["sample"] + " " + diagnostics["chrom"])[unsettled].tolist()
     return [
-        text.format(f"{rows.sum()} of {len(rows)} chromosomes ({some(places[rows].tolist())})")
-        for text, rows in findings.items()
-        if rows.any()
+        f"The chains disagree on {len(places)} of {len(diagnostics)} chromosomes "
+        f"({some(places)}). Raise num_warmup and num_samples."
     ]
 
 

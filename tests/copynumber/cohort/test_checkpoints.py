@@ -1,0 +1,82 @@
+import json
+
+import pandas as pd
+import pytest
+
+from numpyro_betagos.copynumber.cohort import groups
+from tests.copynumber.profiles import assert_same, call, cohort, echo_sampler, use_sampler
+
+TABLE = cohort(4, noise=0)
+REGIONS = pd.DataFrame({"chrom": ["chr1"], "start": [3000], "end": [4000]})
+
+
+@pytest.fixture(autouse=True)
+def fitted(monkeypatch):
+    return use_sampler(monkeypatch)
+
+
+def test_an_interrupted_run_continues_after_its_last_group(tmp_path, monkeypatch):
+    def interrupted(profiles, settings, progress):
+        if profiles[0].name == "S2":
+            raise KeyboardInterrupt
+        return echo_sampler(profiles, settings)
+
+    monkeypatch.setattr(groups, "_MAX_GROUP_PROBES", 250)
+    use_sampler(monkeypatch, interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        call(TABLE, regions=REGIONS, checkpoint=tmp_path)
+    fitted = use_sampler(monkeypatch)
+    shuffled = TABLE.sample(frac=1, random_state=0)
+    resumed = call(shuffled, regions=REGIONS, checkpoint=tmp_path, resume=True, memory_budget=2**28)
+    assert fitted == ["S2", "S3"]
+    assert_same(resumed, call(TABLE, regions=REGIONS))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 5}, "seed changed from 0 to 5"),
+        ({"threshold": 0.3}, "threshold changed"),
+        ({"paper": True}, "alpha changed"),
+        ({"sex": {"S2": "male"}}, "sample 'S2' changed"),
+        ({"regions": REGIONS}, "regions changed"),
+        ({"table": TABLE.assign(log2=TABLE["log2"].mask(TABLE.index == 3, 1e-9))}, "'S0' changed"),
+        ({"table": TABLE.assign(pos=TABLE["pos"] + 1)}, "'S0' changed"),
+        ({"table": TABLE.assign(weight=0.5)}, "'S0' changed"),
+        ({"table": cohort(5, noise=0)}, "new sample 'S4'"),
+        ({"table": cohort(3, noise=0)}, "no longer has sample 'S3'"),
+    ],
+)
+def test_resuming_refuses_any_change_and_loses_nothing(tmp_path, fitted, change, message):
+    call(TABLE, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match=message):
+        call(**{"table": TABLE, **change}, checkpoint=tmp_path, resume=True)
+    call(TABLE, checkpoint=tmp_path, resume=True)
+    assert len(fitted) == 4
+
+
+def test_an_earlier_run_is_replaced_only_on_request(tmp_path, fitted):
+    call(TABLE, checkpoint=tmp_path, resume=True)
+    with pytest.raises(FileExistsError, match="--resume"):
+        call(TABLE, checkpoint=tmp_path)
+    call(cohort(1, noise=0), checkpoint=tmp_path, overwrite=True)
+    assert (len(fitted), len(list(tmp_path.glob("*.npz")))) == (5, 1)
+
+
+def test_damaged_and_foreign_files_are_fitted_again(tmp_path, fitted):
+    whole = call(TABLE, checkpoint=tmp_path)
+    cut, empty, swapped, sound = tmp_path.glob("*.npz")
+    cut.write_bytes(cut.read_bytes()[:500])
+    empty.write_bytes(b"")
+    swapped.write_bytes(sound.read_bytes())
+    assert_same(call(TABLE, checkpoint=tmp_path, resume=True), whole)
+    assert len(fitted) == 7
+
+
+@pytest.mark.parametrize(
+    ("text", "message"), [(json.dumps({"format_version": 2}), "format 2"), ("{", "damaged")]
+)
+def test_an_unreadable_manifest_is_refused(tmp_path, text, message):
+    (tmp_path / "manifest.json").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        call(TABLE, checkpoint=tmp_path, resume=True)

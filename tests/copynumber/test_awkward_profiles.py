@@ -1,0 +1,73 @@
+"""Profiles that break other callers, through the real sampler with its default settings."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from numpyro_betagos import copynumber
+from tests.copynumber.profiles import profile
+
+FLAT = [(0, 120)]
+DROPOUTS = [(0, 30), (0.58, 15), (-20, 1), (0.58, 25), (-20, 1), (0.58, 18), (0, 30)]
+
+
+@pytest.fixture(scope="module")
+def calls():
+    tied = profile("tied", 0.1, chr1=[(0, 61), (0.7, 30), (0, 29)], chr2=FLAT)
+    plain = [
+        profile("dropouts", 0.1, chr1=DROPOUTS, chr2=FLAT),
+        profile("deletion", 0.1, chr1=[(0, 60), (-25, 3), (0, 57)], chr2=FLAT),
+        profile("one bin", 0.1, chr1=FLAT, chr2=[(0.02, 1)]),
+        profile("only bin", chr1=[(0, 1)]),
+        profile("no spread", chr1=FLAT, chr2=FLAT),
+        profile("no noise", chr1=[(0, 60), (0.5, 30), (0, 30)]),
+        profile("no calls", 0.2, chr1=FLAT, chr2=FLAT),
+        profile("trisomy", 0.15, chr1=FLAT, chr2=FLAT, chr3=[(0.58, 120)]),
+    ]
+    table = pd.concat([*plain, tied.assign(pos=(tied["pos"] + 200) // 300 * 300)])
+    table = table.rename(columns={"pos": "start"}).eval("end = start + 450")
+    return copynumber.call(table, progress=False)
+
+
+def called(calls, sample):
+    return calls.probes.loc[calls.probes["sample"] == sample, "call"].to_numpy()
+
+
+def test_isolated_dropouts_do_not_hide_the_gain_around_them(calls):
+    assert (called(calls, "dropouts")[30:90] == "gain").sum() >= 58
+    gains = calls.segments.query("sample == 'dropouts' and call == 'gain'")
+    assert gains["num_probes"].tolist() == [60]
+    assert gains["mean"].item() == pytest.approx(0.58, abs=0.05)
+
+
+def test_a_few_adjacent_bins_without_reads_are_a_deletion(calls):
+    assert np.flatnonzero(called(calls, "deletion") == "loss").tolist() == [60, 61, 62]
+    loss = calls.segments.query("sample == 'deletion' and call == 'loss'")
+    assert loss["mean"].item() == pytest.approx(-25, abs=0.5)
+
+
+@pytest.mark.parametrize("sample", ["one bin", "only bin", "no spread", "no calls"])
+def test_nothing_is_found_where_there_is_nothing(calls, sample):
+    assert set(called(calls, sample)) == {"neutral"}
+    assert calls.segments.query("sample == @sample")["chrom"].is_unique
+
+
+def test_a_step_without_noise_is_found_exactly(calls):
+    assert np.flatnonzero(called(calls, "no noise") == "gain").tolist() == list(range(60, 90))
+
+
+def test_a_whole_chromosome_can_be_gained(calls):
+    assert called(calls, "trisomy").tolist() == ["neutral"] * 240 + ["gain"] * 120
+
+
+def test_segments_are_disjoint_and_hold_every_probe(calls):
+    groups = calls.segments.groupby(["sample", "chrom"])
+    assert not (calls.segments["start"] <= groups["end"].shift()).any()
+    assert groups["num_probes"].sum().equals(calls.probes.groupby(["sample", "chrom"]).size())
+    assert calls.segments.query("sample == 'tied'")["call"].tolist().count("gain") == 1
+
+
+def test_every_summary_is_finite(calls):
+    assert not calls.failed
+    assert np.isfinite(calls.probes.select_dtypes("number")).all(axis=None)
+    assert (calls.probes["lower"] <= calls.probes["upper"]).all()
