@@ -86,7 +86,8 @@ def place_by_position(axis: Any, index: pd.Index) -> np.ndarray:
 
 def axis_name(index: pd.Index) -> str:
     """What to call the axis of `index`."""
-    return plot_text(", ".join(str(name) for name in index.names if name is not None) or "position")
+    name = ", ".join(str(name) for name in index.names if name is not None)
+    return plot_text(name or ("time" if index.dtype.kind in "mM" else "position"))
 
 
 def band(axes: Axes, x: np.ndarray, lower: Any, upper: Any, **style: Any) -> None:

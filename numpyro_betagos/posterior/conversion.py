@@ -51,6 +51,8 @@ def to_arviz(
         groups["posterior"] = groups["posterior"].assign({name: log_density})
         stats = groups["sample_stats"].drop_vars("log_density", errors="ignore")
         groups["sample_stats"] = stats.assign(lp=log_density)
+    if "diverging" in statistics:
+        groups["sample_stats"]["diverging"] = (SAMPLE_DIMS, statistics["diverging"])
     if "observed_data" in groups:
         factors = [name for name, site in groups["observed_data"].items() if not site.size]
         for group in {"observed_data", "log_likelihood"} & set(groups):

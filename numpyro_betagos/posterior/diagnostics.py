@@ -73,8 +73,9 @@ def trace_problems(traces: Mapping[str, np.ndarray]) -> list[str]:
     values = {name: rhat(trace) for name, trace in traces.items()}
     high = [f"{value:.2f} for {name}" for name, value in values.items() if value > RHAT_LIMIT]
     if high:
+        parts = "chains" if max(map(len, traces.values())) > 1 else "halves of the chain"
         problems.append(
-            f"The chains disagree: R-hat is {', '.join(high)} (it should be under {RHAT_LIMIT}). "
+            f"The {parts} disagree: R-hat is {', '.join(high)} (it should be under {RHAT_LIMIT}). "
             "Raise num_warmup and num_samples."
         )
     return problems

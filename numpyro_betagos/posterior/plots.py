@@ -80,6 +80,7 @@ def plot_coclustering(posterior: "Posterior", prob: float, loss: Loss) -> Figure
         extent = (-0.5, len(index) - 0.5, 0.5, _BAND_LAGS + 0.5)
         image = axes.imshow(band, aspect="auto", origin="lower", extent=extent, **style)  # type: ignore[arg-type]
         axes.set_ylabel("lag")
+        axes.set_title("Each column shows the least value among its observations", loc="left")
     canvas.place_by_position(axes.xaxis, index)
     figure.colorbar(image, label="P(same cluster)")
     return figure

@@ -48,19 +48,27 @@ class Run(NamedTuple):
 def read_run(mcmc: Any) -> Run:
     """Copy the draws to the host, and find the processes among them."""
     if not hasattr(mcmc, "get_extra_fields"):
-        raise TypeError(f"Expected a numpyro.infer.MCMC, not {type(mcmc).__name__}.")
+        hint = " It has the summaries and to_arviz() as methods." * hasattr(mcmc, "to_arviz")
+        raise TypeError(f"Expected a numpyro.infer.MCMC, not {type(mcmc).__name__}.{hint}")
     if mcmc.last_state is None:
         raise ValueError("The MCMC has no draws yet. Call mcmc.run first.")
     sites = {name: np.asarray(draws) for name, draws in mcmc.get_samples(True).items()}
     fields = mcmc.get_extra_fields(True)
     statistics = {name: np.asarray(v) for name, v in fields.items() if getattr(v, "ndim", 0) == 2}
+    for name in list(statistics):  # numpyro.infer.Gibbs nests the fields of its blocks.
+        field = name.rpartition(".")[2]
+        if field == "log_density":
+            statistics[field] = statistics[name]
+        elif field == "diverging":
+            statistics[field] = statistics[name] | statistics.get(field, False)
     if "potential_energy" in statistics:
         statistics.setdefault("log_density", -statistics["potential_energy"])
     stems = [name.removesuffix("_num_clusters") for name in sites if name.endswith("_num_clusters")]
     names = [name for name in stems if {f"{name}_pairing", f"{name}_cluster"} & set(sites)]
     owned = {*names, *(site for name in names for site in numbered_sites(name))}
     # Deterministic cluster ids look like labels, so only latent sites count.
-    latent = set(getattr(mcmc.last_state, mcmc.sampler.sample_field)) - owned
+    position = getattr(mcmc.last_state, mcmc.sampler.sample_field)
+    latent = {*position, *getattr(position, "unlisted", ())} - owned
     bare = [name for name in sites if name in latent and _could_be_labels(sites[name])]
     return Run(sites, statistics, names + bare)
 

@@ -10,8 +10,8 @@ from numpyro import handlers
 from numpyro.infer import MCMC
 from numpyro.infer.mcmc import MCMCKernel
 
-from numpyro_betagos import BetaGOS
-from numpyro_betagos.inference.sites import sample_process
+from numpyro_betagos import BetaGOS, sample_process
+from numpyro_betagos.inference.state import Sites
 
 State = namedtuple("State", ["z", "rng_key", "diverging", "log_density"])
 
@@ -32,10 +32,11 @@ class Forward(MCMCKernel):
         key, next_key = jax.random.split(state.rng_key)
         trace = self._trace(self.held, key, model_args, model_kwargs)
         z = {k: s["value"] for k, s in trace.items() if not s.get("is_observed", True)}
-        return State(z, next_key, state.log_density % 10 == 9, state.log_density + 1)
+        return State(Sites({}, z), next_key, state.log_density % 10 == 9, state.log_density + 1)
 
     def postprocess_fn(self, model_args, model_kwargs):
-        def with_deterministic(z):
+        def with_deterministic(position):
+            z = position.unlisted
             trace = self._trace(z, 0, model_args, model_kwargs)
             return z | {k: s["value"] for k, s in trace.items() if s["type"] == "deterministic"}
 

@@ -45,6 +45,7 @@ def test_problems_name_the_trace(make_fit):
     apart = make_fit(samples={"tau": healthy.samples["tau"] + np.c_[[0, 0.1]]})
     assert "for tau" in apart.problems()[0]
     assert "Warning: The chains disagree" in apart.summary()
+    assert "halves of the chain disagree" in trace_problems({"tau": np.arange(99)[None]})[0]
     broken = make_fit(samples={"log_density": np.full((2, 60), -np.inf)})
     assert "log_density is not finite" in broken.summary()
 

@@ -7,8 +7,7 @@ import pytest
 from numpyro.infer import MCMC, NUTS
 from scipy import stats
 
-from numpyro_betagos import BetaGOS, Posterior, cluster_ids
-from numpyro_betagos.inference.sites import sample_process
+from numpyro_betagos import BetaGOS, Posterior, cluster_ids, sample_process
 from tests.posterior.models import regression, regression_likelihood, run_forward
 
 ARGS = np.zeros(3), np.zeros(3)
@@ -44,6 +43,8 @@ def test_prediction_uses_each_draw_of_the_prior_and_the_likelihood(settled):
     np.testing.assert_allclose((y[:, None] < values).mean(axis=0), cdf(values), atol=0.03)
     with pytest.raises(ValueError, match="2 rows"):
         posterior.forecast(2, covariates=[1.0])
+    with pytest.raises(TypeError, match="covariates="):
+        posterior.forecast(2)
 
 
 def test_without_a_likelihood_only_levels_are_predicted(settled):

@@ -1,5 +1,6 @@
 """Prediction from a user's own model, which is run again at each posterior draw."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -131,7 +132,15 @@ class ReplayedModel:
     def _distribution(self, atom: Array, sites: Mapping[str, Any], covariates: Any) -> Distribution:
         if self._likelihood is None:
             raise ValueError("Predicting observations needs likelihood= in Posterior.from_mcmc.")
-        fn = self._likelihood(atom, sites, *(() if covariates is None else (covariates,)))
+        arguments = (atom, sites) if covariates is None else (atom, sites, covariates)
+        try:
+            inspect.signature(self._likelihood).bind(*arguments)
+        except TypeError:
+            raise TypeError(
+                "likelihood must take (atom, sites), and a third argument exactly when "
+                "covariates= is passed to forecast or predictive_density."
+            ) from None
+        fn = self._likelihood(*arguments)
         if not isinstance(fn, Distribution):
             raise TypeError(f"likelihood must return a NumPyro distribution, not {fn!r}.")
         return fn.to_event()
