@@ -2,41 +2,43 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 # The reverse of a move shrinks equally often, so giving up after a fixed number is still exact.
-_MAX_SHRINKS = 50
+_MAX_SHRINKS = 40
+UNIFORMS_PER_COORDINATE = _MAX_SHRINKS + 2
 
 
 def slice_step(
-    key: Array, log_density: Callable[[Array], Array], position: Array, width: Array, active: Array
+    uniform: Array,
+    log_density: Callable[[Array], Array],
+    position: Array,
+    current: Array,
+    width: Array,
+    active: Array,
 ) -> Array:
     """Update each coordinate in turn, shrinking an interval laid at random over it.
 
     Args:
-        key: A JAX random key.
+        uniform: Open uniform variates, of shape ``(UNIFORMS_PER_COORDINATE, ..., d)``.
         log_density: Maps shape ``(..., d)`` to ``(...)``; each result depends on its own vector.
         position: The current vectors.
+        current: Their log density.
         width: The intervals' widths, which must not depend on ``position``. Too wide an interval
             costs only a logarithm.
         active: Which vectors to move, shape ``(...)``.
     """
     width = jnp.broadcast_to(width, position.shape).astype(position.dtype)
+    uniform = jnp.moveaxis(uniform, -1, 0).astype(position.dtype)
 
     def update(axis: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         position, current = carry
-        level_key, place_key, shrink_key = jax.random.split(jax.random.fold_in(key, axis), 3)
-        level = current - jax.random.exponential(level_key, current.shape, current.dtype)
-        origin = position[..., axis]
+        level, origin = current + jnp.log(uniform[axis, -1]), position[..., axis]
 
         def shrink(state: tuple[Array, ...]) -> tuple[Array, ...]:
             count, pending, low, high, value, density = state
-            uniform = jax.random.uniform(
-                jax.random.fold_in(shrink_key, count), low.shape, low.dtype
-            )
-            trial = jnp.where(pending, low + uniform * (high - low), value)
+            trial = jnp.where(pending, low + uniform[axis, count] * (high - low), value)
             at_trial = log_density(position.at[..., axis].set(trial))
             inside = pending & (at_trial >= level) & jnp.isfinite(at_trial)
             return (
@@ -48,7 +50,7 @@ def slice_step(
                 jnp.where(inside, at_trial, density),
             )
 
-        low = origin - width[..., axis] * jax.random.uniform(place_key, origin.shape, origin.dtype)
+        low = origin - width[..., axis] * uniform[axis, -2]
         *_, value, current = lax.while_loop(
             lambda state: (state[0] < _MAX_SHRINKS) & state[1].any(),
             shrink,
@@ -56,4 +58,4 @@ def slice_step(
         )
         return position.at[..., axis].set(value), current
 
-    return lax.fori_loop(0, position.shape[-1], update, (position, log_density(position)))[0]
+    return lax.fori_loop(0, position.shape[-1], update, (position, current))[0]

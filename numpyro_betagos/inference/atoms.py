@@ -9,7 +9,7 @@ from numpyro.distributions import Delta, Distribution, biject_to
 from numpyro.distributions.transforms import Transform
 
 _FAR = 80.0  # exp(80) and exp(-80) are still ordinary float32 numbers
-_DRAWS_FOR_SPREAD = 16
+DRAWS_FOR_EXTENT = 16
 
 
 class AtomSpace:
@@ -63,9 +63,9 @@ class AtomSpace:
         usable = resolved[: len(free)] & resolved[len(free) :] & jnp.isfinite(density)
         return jnp.where(usable, density, -jnp.inf)
 
-    def extent(self, key: Array) -> tuple[Array, Array]:
-        """Return a rough centre and spread of the base, for each unconstrained coordinate."""
-        free = self.unconstrain(self.sample(key, _DRAWS_FOR_SPREAD))
+    def extent(self, draws: Array) -> tuple[Array, Array]:
+        """Return the centre and spread of draws, for each unconstrained coordinate."""
+        free = self.unconstrain(draws)
         spread = free.std(0)
         return jnp.nan_to_num(free.mean(0)), jnp.where(
             jnp.isfinite(spread) & (spread > 0), spread, 1

@@ -13,6 +13,8 @@ from numpyro.infer import HMC
 from numpyro.infer.hmc import HMCState
 
 from numpyro_betagos.inference.density import Density, Values, unconstrain
+from numpyro_betagos.inference.supply import uniforms
+from numpyro_betagos.process.variates import to_normal
 
 _PROPOSALS = 3  # per iteration: they cost little beside a sweep
 
@@ -43,18 +45,17 @@ def update_metropolis(
     start = unconstrain(density.trace(values), {name: state.position})
     log_density = density.conditional(values, start)
 
-    def propose(carry: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], Array]:
-        position, current = carry
-        step_key, accept_key = jax.random.split(key)
-        step = jax.random.normal(step_key, position.shape, position.dtype)
+    def propose(carry: tuple[Array, Array], noise: tuple[Array, Array]) -> tuple[Any, Array]:
+        (position, current), (step, uniform) = carry, noise
         proposal = position + jnp.exp(state.log_scale).astype(step.dtype) * step
         proposed = log_density({name: proposal})
         chance = jnp.nan_to_num(jnp.exp(jnp.minimum(proposed - current, 0)))
-        accept = jax.random.uniform(accept_key) < chance
+        accept = uniform < chance
         return (jnp.where(accept, proposal, position), jnp.where(accept, proposed, current)), chance
 
-    keys = jax.random.split(key, _PROPOSALS)
-    (position, _), chances = lax.scan(propose, (start[name], log_density(start)), keys)
+    steps, accepts = uniforms(key, (_PROPOSALS, *state.position.shape), (_PROPOSALS,))
+    noise = to_normal(steps).astype(state.position.dtype), accepts
+    (position, _), chances = lax.scan(propose, (start[name], log_density(start)), noise)
     accept_prob, adapts = chances.mean(), iteration < num_warmup
     # The optimal rates of Gelman, Roberts and Gilks (1996), in one dimension and in many.
     target = 0.44 if position.size == 1 else 0.234

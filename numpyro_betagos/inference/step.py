@@ -7,8 +7,6 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.infer import HMC
 
-from numpyro_betagos.inference.atoms import AtomSpace, select
-from numpyro_betagos.inference.clustering import Clustering
 from numpyro_betagos.inference.continuous import update_hamiltonian, update_metropolis
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Layout, Process, Trace
@@ -21,6 +19,7 @@ from numpyro_betagos.inference.state import Alerts, BetaGOSGibbsState, Sites
 from numpyro_betagos.process.labels import is_root
 
 _MOST_HELD = 30
+_KEYS_PER_PROCESS = 5
 
 
 def step(
@@ -30,26 +29,15 @@ def step(
     num_warmup: int,
     choose_path: Callable[[Conditional], PathName],
 ) -> BetaGOSGibbsState:
-    """Update each process, then each Metropolis-Hastings site, then the other continuous sites."""
+    """Update the Metropolis-Hastings sites, the other continuous sites, and each process.
+
+    Every update integrates the unused atoms out. A process redraws its own at the end of its
+    turn, when nothing that its base depends on is left to change.
+    """
     layout = density.layout
-    next_key, hmc_key, unused_key, *keys = jax.random.split(
-        state.rng_key, 3 + len(layout.processes) + len(layout.metropolis)
-    )
+    count = 2 + len(layout.metropolis) + _KEYS_PER_PROCESS * len(layout.processes)
+    next_key, hmc_key, *keys = jax.random.split(state.rng_key, count)
     values = density.values(density.trace({name: state.z[name] for name in layout.sampled}))
-    # The continuous sites start at random, and a sweep under a noise that is far too large would
-    # merge clusters that are hard to split again. So they first get time to fit the start.
-    is_held = state.i < min(num_warmup // 10, _MOST_HELD) * bool(layout.continuous)
-    for process in layout.processes:
-        given = Conditional(density, values, process)
-        if (path := choose_path(given)) == "collapsed":
-            new = update_collapsed(keys.pop(), given)
-        else:
-            update = update_table if path == "table" else update_general
-            new = update(keys.pop(), given, state.anchors.get(process.name))
-        values = values | {
-            name: jnp.where(is_held, values[name], new[name])
-            for name in (*process.sampled, *process.derived)
-        }
 
     walks, hmc_state = dict(state.metropolis), state.hmc_state
     for name in layout.metropolis:
@@ -61,12 +49,28 @@ def step(
             inner_kernel, hmc_key, density, values, hmc_state, num_warmup
         )
 
+    # The continuous sites start at random, and a sweep under a noise that is far too large would
+    # merge clusters that are hard to split again. So they first get time to fit the start.
+    is_held = state.i < min(num_warmup // 10, _MOST_HELD) * bool(layout.continuous)
+    for process in layout.processes:
+        given, own_keys = Conditional(density, values, process), keys[-_KEYS_PER_PROCESS:]
+        del keys[-_KEYS_PER_PROCESS:]
+        if (path := choose_path(given)) == "collapsed":
+            new = update_collapsed(own_keys, given)
+        else:
+            update = update_table if path == "table" else update_general
+            new = update(own_keys, given, state.anchors.get(process.name))
+        values = values | {
+            name: jnp.where(is_held, values[name], new[name])
+            for name in (*process.sampled, *process.derived)
+        }
+
     trace = density.trace(values)
     log_density, full = density.total(trace), saturation(trace, layout)
     counts = state.i >= num_warmup
     return BetaGOSGibbsState(
         state.i + 1,
-        as_sites(_redraw_unused(unused_key, trace, layout, values), layout),
+        as_sites(values, layout),
         log_density,
         jnp.stack(list(full.values())).any(),
         hmc_state,
@@ -100,16 +104,3 @@ def saturation(trace: Trace, layout: Layout) -> dict[str, Array]:
         return jnp.any(binds & (is_root(site["value"]).sum(-1) >= process.max_clusters))
 
     return {process.name: is_full(process) for process in layout.processes}
-
-
-def _redraw_unused(key: Array, trace: Trace, layout: Layout, values: Values) -> Values:
-    """Every update integrates the unused atoms out. Restore them, for whatever reads the state."""
-    for number, process in enumerate(layout.processes):
-        if process.atoms:
-            old, space = (
-                Clustering.read(values, process),
-                AtomSpace(trace[process.atoms]["fn"].base),
-            )
-            fresh = space.sample(jax.random.fold_in(key, number), process.max_clusters)
-            values = old._replace(atoms=select(old.used, old.atoms, fresh)).written(values, process)
-    return values

@@ -1,19 +1,40 @@
 """Updating atoms given the clusters, for any base and likelihood."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from numpyro_betagos.gibbs.slices import slice_step
-from numpyro_betagos.inference.atoms import AtomSpace, select
+from numpyro_betagos.gibbs.slices import UNIFORMS_PER_COORDINATE, slice_step
+from numpyro_betagos.inference.atoms import DRAWS_FOR_EXTENT, AtomSpace, select
+from numpyro_betagos.inference.supply import base_draws, uniforms
 
 _WIDTH = 6.0  # in spreads of the base, for a cluster of one
 
 
+class Supplies(NamedTuple):
+    """The randomness for one update of a process's atoms; the first four are from the base."""
+
+    offers: Array
+    proposals: Array
+    unused: Array
+    for_extent: Array
+    accept: Array
+    slicing: Array
+
+    @classmethod
+    def draw(cls, keys: list[Array], space: AtomSpace, slots: int, offers: int) -> "Supplies":
+        shape = (slots, *space.base.batch_shape)
+        return cls(
+            *base_draws(keys[0], space, offers, slots, slots, DRAWS_FOR_EXTENT),
+            *uniforms(keys[1], shape, (UNIFORMS_PER_COORDINATE, *shape, space.size)),
+        )
+
+
 def move_atoms(
-    key: Array,
+    supplies: Supplies,
     space: AtomSpace,
     log_likelihood: Callable[[Array], Array],
     atoms: Array,
@@ -22,22 +43,23 @@ def move_atoms(
     """Propose a draw from the base for each atom, and then slice-sample it.
 
     Args:
-        key: A JAX random key.
+        supplies: The randomness, of which each atom uses its own part.
         space: The base.
         log_likelihood: Maps atoms to one value each, which depends on no other atom that moves.
         atoms: The current atoms.
         sizes: The number of observations that each has. Atoms with none stay as they are.
     """
-    base_key, accept_key, extent_key, slice_key = jax.random.split(key, 4)
-    fresh = select(sizes > 0, space.sample(base_key, len(atoms)).astype(atoms.dtype), atoms)
+    fresh = select(sizes > 0, supplies.proposals.astype(atoms.dtype), atoms)
     proposed, current = jax.vmap(log_likelihood)(jnp.stack([fresh, atoms]))
     gain = proposed - jnp.where(jnp.isnan(current), -jnp.inf, current)
-    atoms = select(gain > -jax.random.exponential(accept_key, gain.shape), fresh, atoms)
+    accepted = gain > jnp.log(supplies.accept)
+    atoms = select(accepted, fresh, atoms)
     if not space.is_smooth:
         return atoms
 
     free = space.unconstrain(atoms)
-    active = (sizes > 0) & (space.log_density(free) > -jnp.inf)
+    log_base = space.log_density(free)
+    active = (sizes > 0) & (log_base > -jnp.inf)
 
     def placed(free: Array) -> Array:
         return select(active, space.constrain(free).astype(atoms.dtype), atoms)
@@ -45,5 +67,7 @@ def move_atoms(
     def log_density(free: Array) -> Array:
         return space.log_density(free) + log_likelihood(placed(free))
 
-    width = _WIDTH * space.extent(extent_key)[1] / jnp.sqrt(jnp.maximum(sizes, 1))[..., None]
-    return placed(slice_step(slice_key, log_density, free, width, active))
+    current = log_base + jnp.where(accepted, proposed, current)
+    _, spread = space.extent(supplies.for_extent)
+    width = _WIDTH * spread / jnp.sqrt(jnp.maximum(sizes, 1))[..., None]
+    return placed(slice_step(supplies.slicing, log_density, free, current, width, active))

@@ -12,11 +12,11 @@ from numpyro_betagos.inference.density import Values
 from numpyro_betagos.inference.paths.conditional import Conditional
 
 
-def update_collapsed(key: Array, given: Conditional) -> Values:
+def update_collapsed(keys: list[Array], given: Conditional) -> Values:
     """Redraw the labels, and then the atoms."""
     process, normal = given.process, given.normal_base
     assert normal is not None
-    weights_key, sweep_key = jax.random.split(key)
+    weights_key, sweep_key = keys[0], keys[1]
     evidence = read_evidence(given)
     base = NormalBase(
         *(jnp.broadcast_to(p, given.batch_shape).astype(float) for p in (normal.loc, normal.scale))

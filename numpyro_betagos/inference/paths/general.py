@@ -15,16 +15,17 @@ from jax import Array, lax
 from numpyro_betagos.inference.atoms import select
 from numpyro_betagos.inference.clustering import Clustering, group_sums, pick
 from numpyro_betagos.inference.density import Values, centred
-from numpyro_betagos.inference.paths.atom_moves import move_atoms
+from numpyro_betagos.inference.paths.atom_moves import Supplies, move_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
+from numpyro_betagos.inference.supply import uniforms
 from numpyro_betagos.process.labels import cluster_ids, is_root, positions
 from numpyro_betagos.process.weights import Weights
 
 _PROPOSALS = 7
 
 
-def update_general(key: Array, given: Conditional, anchors: Anchors | None) -> Values:
+def update_general(keys: list[Array], given: Conditional, anchors: Anchors | None) -> Values:
     """Redraw every label, and then every atom, one at a time."""
     process, values = given.process, given.values
     labels = values[process.labels]
@@ -33,11 +34,9 @@ def update_general(key: Array, given: Conditional, anchors: Anchors | None) -> V
     if process.atoms is None:
         nothing = jnp.zeros((1 + _PROPOSALS, labels.shape[-1], *given.batch_shape))
         labels, _ = _relink(
-            key, given, lambda new, _: log_likelihood({process.labels: new}), nothing, nothing
+            keys, given, lambda new, _: log_likelihood({process.labels: new}), nothing, nothing
         )
         return values | {process.labels: labels}
-
-    offer_key, labels_key, atoms_key = jax.random.split(key, 3)
 
     def clustering_of(labels: Array, by_position: Array) -> Clustering:
         cluster = cluster_ids(labels)
@@ -49,35 +48,35 @@ def update_general(key: Array, given: Conditional, anchors: Anchors | None) -> V
 
     n = labels.shape[-1]
     current = jnp.moveaxis(values[process.name], labels.ndim - 1, 0)
-    atoms = jnp.concatenate([current] * (1 + _PROPOSALS))
+    supplies = Supplies.draw(keys, given.space, process.max_clusters, _PROPOSALS * n)
+    atoms = jnp.concatenate([current, supplies.offers.astype(current.dtype)])
     keep = (jnp.arange(len(atoms)) < n).reshape(-1, *[1] * len(given.batch_shape))
     keep = jnp.broadcast_to(keep, (len(atoms), *given.batch_shape))
-    offers = offer_atoms(offer_key, given.space, anchors, atoms, keep)
+    offers = offer_atoms(keys[2], given.space, anchors, atoms, keep)
     offers = (part.reshape(1 + _PROPOSALS, n, *part.shape[1:]) for part in offers)
-    new = clustering_of(*_relink(labels_key, given, lambda *x: score(clustering_of(*x)), *offers))
-    return _move_atoms(atoms_key, given, score, new).written(values, process)
+    new = clustering_of(*_relink(keys, given, lambda *x: score(clustering_of(*x)), *offers))
+    return _move_atoms(supplies, given, score, new).written(values, process)
 
 
 def _relink(
-    key: Array,
+    keys: list[Array],
     given: Conditional,
     score: Callable[[Array, Array], Array],
     offers: Array,
     log_open: Array,
 ) -> tuple[Array, Array]:
     """Return new labels, and each position's atom. The first of the offers is the current atom."""
-    weights_key, key = jax.random.split(key)
-    weights, labels = given.draw_weights(weights_key), given.values[given.process.labels]
+    weights, labels = given.draw_weights(keys[3]), given.values[given.process.labels]
     n = labels.shape[-1]
+    proposing, choosing = uniforms(keys[4], (labels.size, _PROPOSALS), (labels.size, 1))
 
     def update(step: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         labels, atoms = carry
         *sequence, i = jnp.unravel_index(step, labels.shape)
         at, place = tuple(sequence), (slice(None), i, *sequence)
-        propose_key, choose_key = jax.random.split(jax.random.fold_in(key, step))
         own_weights = Weights(weights.log_pass[at], weights.log_stop[at])
         log_prior, log_proposal = _label_laws(own_weights, given.prior.innovation[*at, i], i)
-        proposed = jax.random.categorical(propose_key, log_proposal, shape=(_PROPOSALS,)) - 1
+        proposed = _draw(log_proposal, proposing[step]) - 1
         options = jnp.concatenate([labels[*at, i][None], proposed]).astype(labels.dtype)
 
         def placed(label: Array, atom: Array) -> tuple[Array, Array]:
@@ -88,12 +87,18 @@ def _relink(
         log_weight = jax.vmap(lambda *option: score(*placed(*option)))(options, offers[place])
         log_weight += (log_prior - log_proposal)[options + 1] + jnp.where(opens, log_open[place], 0)
         allowed = ~jnp.isnan(log_weight) & (other_roots + opens <= given.process.max_clusters)
-        choice = jax.random.categorical(choose_key, jnp.where(allowed, log_weight, -jnp.inf))
+        (choice,) = _draw(jnp.where(allowed, log_weight, -jnp.inf), choosing[step])
         moves = (i > 0) & (i < (n if given.lengths is None else given.lengths[at]))
         choice = jnp.where(moves & allowed[choice], choice, 0)
         return placed(options[choice], offers[place][choice])
 
     return lax.fori_loop(0, labels.size, update, (labels, offers[0]))
+
+
+def _draw(log_weights: Array, uniform: Array) -> Array:
+    """Draw an index for each uniform variate. With no possible index, return zeros."""
+    running = jnp.cumsum(jnp.exp(log_weights - log_weights.max()))
+    return jnp.sum(running < uniform[:, None] * running[-1], -1)
 
 
 def _label_laws(weights: Weights, innovation: Array, i: Array) -> tuple[Array, Array]:
@@ -111,7 +116,10 @@ def _label_laws(weights: Weights, innovation: Array, i: Array) -> tuple[Array, A
 
 
 def _move_atoms(
-    key: Array, given: Conditional, score: Callable[[Clustering], Array], clustering: Clustering
+    supplies: Supplies,
+    given: Conditional,
+    score: Callable[[Clustering], Array],
+    clustering: Clustering,
 ) -> Clustering:
     """Update the atoms one after another, since the likelihood may couple them."""
     sizes = group_sums(jnp.ones_like(clustering.cluster), clustering.cluster, len(clustering.atoms))
@@ -122,8 +130,8 @@ def _move_atoms(
             return jnp.broadcast_to(score(clustering._replace(atoms=atoms)), sizes.shape)
 
         alone = jnp.where(flat == step, sizes, 0)
-        moved = move_atoms(jax.random.fold_in(key, step), given.space, log_likelihood, atoms, alone)
-        return select(alone > 0, moved, atoms)
+        return move_atoms(supplies, given.space, log_likelihood, atoms, alone)
 
     steps = (clustering.cluster.max() + 1) * math.prod(given.batch_shape)
-    return clustering._replace(atoms=lax.fori_loop(jnp.int32(0), steps, update, clustering.atoms))
+    atoms = lax.fori_loop(jnp.int32(0), steps, update, clustering.atoms)
+    return clustering._replace(atoms=select(sizes > 0, atoms, supplies.unused))

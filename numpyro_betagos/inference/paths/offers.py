@@ -8,13 +8,13 @@ leaves the posterior exact. The mixture never depends on the current labels or a
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import logsumexp
 from jax.scipy.stats import cauchy
 
 from numpyro_betagos.inference.atoms import AtomSpace, select
+from numpyro_betagos.inference.supply import uniforms
 
 _ANCHORS_AT_ONCE = 32
 
@@ -27,17 +27,20 @@ class Anchors(NamedTuple):
 
 
 def offer_atoms(
-    key: Array, space: AtomSpace, anchors: Anchors | None, atoms: Array, keep: Array
+    key: Array, space: AtomSpace, anchors: Anchors | None, offered: Array, keep: Array
 ) -> tuple[Array, Array]:
-    """Replace the atoms that are not to be kept, and return every atom's log weight of opening."""
-    base_key, subset_key, anchor_key, noise_key, side_key = jax.random.split(key, 5)
-    offered = select(keep, atoms, space.sample(base_key, len(atoms)).astype(atoms.dtype))
+    """Return the atoms on offer, and every atom's log weight of opening a cluster.
+
+    ``offered`` holds the atoms in use where ``keep`` is true, and draws from the base elsewhere.
+    """
     if anchors is None:
         return offered, jnp.zeros(keep.shape)
-    centres = jax.random.choice(subset_key, anchors.centres, (_ANCHORS_AT_ONCE,))
-    near = jax.random.choice(anchor_key, centres, (len(atoms),))
-    near += anchors.width * jax.random.cauchy(noise_key, near.shape, near.dtype)
-    is_near = ~keep & jax.random.bernoulli(side_key, 0.5, keep.shape)
+    shapes = (_ANCHORS_AT_ONCE,), keep.shape[:1], (*keep.shape, space.size), keep.shape
+    subset, which, noise, side = uniforms(key, *shapes)
+    centres = anchors.centres[(subset * len(anchors.centres)).astype(int)]
+    near = centres[(which * _ANCHORS_AT_ONCE).astype(int)]
+    near += anchors.width * jnp.tan(jnp.pi * (noise - 0.5))
+    is_near = ~keep & (side < 0.5)
     free = select(is_near, near, space.unconstrain(offered))
 
     log_base = space.log_density(free)
@@ -46,5 +49,5 @@ def offer_atoms(
     has_density = log_base > -jnp.inf
     # An atom with no density either came from the base alone, or lies where the base cannot go.
     odds = jnp.where(has_density, log_near - log_base, jnp.where(is_near, jnp.inf, -jnp.inf))
-    offered = select(is_near & has_density, space.constrain(free).astype(atoms.dtype), offered)
+    offered = select(is_near & has_density, space.constrain(free).astype(offered.dtype), offered)
     return offered, jnp.log(2) - jnp.logaddexp(0, odds)

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from numpyro_betagos.gibbs.table import relink_table
+from numpyro_betagos.inference.atoms import select
 from numpyro_betagos.inference.clustering import (
     Clustering,
     fold_padding,
@@ -16,18 +16,20 @@ from numpyro_betagos.inference.clustering import (
     spread,
 )
 from numpyro_betagos.inference.density import Values, finite_or_zero
-from numpyro_betagos.inference.paths.atom_moves import move_atoms
+from numpyro_betagos.inference.paths.atom_moves import Supplies, move_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
 from numpyro_betagos.process.labels import follow_links
 
 
-def update_table(key: Array, given: Conditional, anchors: Anchors | None) -> Values:
+def update_table(keys: list[Array], given: Conditional, anchors: Anchors | None) -> Values:
     """Redraw the labels given the atoms, and then the atoms given the labels."""
-    offer_key, weights_key, sweep_key, atoms_key = jax.random.split(key, 4)
+    offer_key, weights_key, sweep_key = keys[2], keys[3], keys[4]
     process, count = given.process, given.process.max_clusters
     old = Clustering.read(given.values, process)
-    atoms, log_open = offer_atoms(offer_key, given.space, anchors, old.atoms, old.used)
+    supplies = Supplies.draw(keys, given.space, count, count)
+    atoms = select(old.used, old.atoms, supplies.offers)
+    atoms, log_open = offer_atoms(offer_key, given.space, anchors, atoms, old.used)
     table = given.table(atoms)
     table = jnp.where(jnp.isnan(table), -jnp.inf, table)
     # Sums over a subtree stay accurate in float32 if a good fit scores about zero.
@@ -55,5 +57,6 @@ def update_table(key: Array, given: Conditional, anchors: Anchors | None) -> Val
         return group_sums(given.shares(spread(atoms, cluster)) - reference, cluster, count)
 
     sizes = group_sums(jnp.ones_like(cluster), cluster, count)
-    atoms = move_atoms(atoms_key, given.space, log_likelihood, pick(atoms, columns), sizes)
+    atoms = move_atoms(supplies, given.space, log_likelihood, pick(atoms, columns), sizes)
+    atoms = select(sizes > 0, atoms, supplies.unused)
     return Clustering(labels, cluster, atoms).written(given.values, process)

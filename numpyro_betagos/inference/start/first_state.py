@@ -19,7 +19,7 @@ from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.paths.offers import Anchors
 from numpyro_betagos.inference.site_distributions import pad_labels
 from numpyro_betagos.inference.start.fits import Fits, fit_windows
-from numpyro_betagos.inference.start.seeds import seed_clusters
+from numpyro_betagos.inference.start.seeds import POOL, seed_clusters
 from numpyro_betagos.inference.state import Alerts, BetaGOSGibbsState
 from numpyro_betagos.inference.step import as_sites, saturation
 from numpyro_betagos.process.labels import cluster_ids, is_root, positions
@@ -45,9 +45,7 @@ def first_state(
         from_prior: Draw the processes from their priors, instead of following the data.
     """
     layout, (placeholders, constrained, unconstrained) = density.layout, known
-    next_key, position_key, fits_key, hmc_key, *keys = jax.random.split(
-        key, 4 + len(layout.processes)
-    )
+    next_key, position_key, *keys = jax.random.split(key, 2 + 2 * len(layout.processes))
     position = _by_strategy(position_key, density, inner_kernel, placeholders) | unconstrained
     if asked := {name: position[name] for name in position if name in constrained}:
         position |= unconstrain(density.trace(placeholders | constrained), asked)
@@ -55,16 +53,19 @@ def first_state(
     values = density.values(trace)
 
     spaces = {p: AtomSpace(trace[p.atoms]["fn"].base) for p in layout.processes if p.atoms}
+    draws = {p: space.sample(keys.pop(), max(POOL, p.max_clusters)) for p, space in spaces.items()}
     fits: dict[Process, Fits] = {}
     if spaces := {process: space for process, space in spaces.items() if space.is_smooth}:
-        fits, settled = fit_windows(fits_key, density, values, position, spaces)
+        fits, settled = fit_windows(density, values, position, spaces, draws)
         for process, fit in fits.items():
             mu = jnp.moveaxis(spaces[process].constrain(fit.wide), 0, fit.wide.ndim - 2)
             values[process.name] = mu.astype(values[process.name].dtype)
         values = density.values(density.trace(values, settled))
     for process in layout.processes:
         given = Conditional(density, values, process)
-        values = _start(keys.pop(), given, fits.get(process), constrained, from_prior)
+        values = _start(
+            keys.pop(), given, fits.get(process), draws.get(process), constrained, from_prior
+        )
 
     trace = density.trace(values, position)
     full = saturation(trace, layout)
@@ -74,7 +75,10 @@ def first_state(
         density.total(trace),
         jnp.stack(list(full.values())).any(),
         init_hamiltonian(
-            inner_kernel, hmc_key, {name: position[name] for name in layout.hamiltonian}, num_warmup
+            inner_kernel,
+            position_key,
+            {name: position[name] for name in layout.hamiltonian},
+            num_warmup,
         ),
         {name: init_metropolis(position[name]) for name in layout.metropolis},
         {process.name: _anchors(fit) for process, fit in fits.items()},
@@ -104,23 +108,27 @@ def _by_strategy(key: Array, density: Density, inner_kernel: HMC, placeholders: 
 
 
 def _start(
-    key: Array, given: Conditional, fits: Fits | None, asked: Values, from_prior: bool
+    key: Array,
+    given: Conditional,
+    fits: Fits | None,
+    draws: Array | None,
+    asked: Values,
+    from_prior: bool,
 ) -> Values:
     process, values = given.process, given.values
-    labels_key, atoms_key = jax.random.split(key)
     labels = asked.get(process.labels)
     if labels is None and (from_prior or process.atoms is None):
-        labels = pad_labels(given.prior.sample(labels_key), given.lengths)
+        labels = pad_labels(given.prior.sample(key), given.lengths)
         fits_in = ~is_root(labels) | (jnp.cumsum(is_root(labels), -1) <= process.max_clusters)
         labels = jnp.where(fits_in, labels, positions(labels) - 1)
-    if process.atoms is None:
+    if draws is None:
         assert labels is not None
         return values | {process.labels: labels.astype(values[process.labels].dtype)}
     if labels is None:
-        start = seed_clusters(labels_key, given, fits)
+        start = seed_clusters(key, given, fits, draws)
     else:
         cluster = cluster_ids(labels)
-        atoms = given.space.sample(atoms_key, process.max_clusters)
+        atoms = draws[: process.max_clusters]
         if fits is not None and not from_prior:
             roots = group_sums(is_root(labels) * positions(labels), cluster, process.max_clusters)
             atoms = given.space.constrain(pick(fits.narrow, jnp.moveaxis(roots, 0, -1)))

@@ -24,15 +24,21 @@ class Fits(NamedTuple):
 
 
 def fit_windows(
-    key: Array, density: Density, values: Values, position: Values, spaces: dict[Process, AtomSpace]
+    density: Density,
+    values: Values,
+    position: Values,
+    spaces: dict[Process, AtomSpace],
+    draws: dict[Process, Array],
 ) -> tuple[dict[Process, Fits], Values]:
     """Fit wide windows, then those with the continuous sites, and then narrow windows.
+
+    ``draws`` from each base give the scale of the search.
 
     Returns:
         The fits, and the unconstrained continuous sites that go with them.
     """
     window = sum(space.size for space in spaces.values())
-    extents = [space.extent(key) for space in spaces.values()]
+    extents = [space.extent(draws[process]) for process, space in spaces.items()]
     own_sites = tuple(name for process in density.layout.processes for name in process.sampled)
 
     def shared(atoms: Array, width: Array) -> Array:

@@ -7,11 +7,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import logsumexp
 
-from numpyro_betagos.inference.clustering import Clustering, over_sequences, pick
+from numpyro_betagos.inference.clustering import Clustering, pick
 from numpyro_betagos.inference.density import finite_or_zero
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.site_distributions import pad_labels
 from numpyro_betagos.inference.start.fits import Fits
+from numpyro_betagos.inference.supply import uniforms
 from numpyro_betagos.process.labels import (
     INNOVATION,
     follow_links,
@@ -22,6 +23,7 @@ from numpyro_betagos.process.labels import (
 
 _MOST_SEEDS = 24
 _TRIALS = 3  # of each kind, for each seed
+POOL = _MOST_SEEDS * _TRIALS
 _BLOCK = 8
 _MARGIN = 3.0  # nats by which an atom must beat the others at a place, to count as needed there
 _SWITCH = 0.05
@@ -30,19 +32,22 @@ _FLOOR = -1e4
 _USUAL_LOSS = 0.1
 
 
-def seed_clusters(key: Array, given: Conditional, fits: Fits | None) -> Clustering:
-    """Return a clustering that follows the data, and differs with the key."""
-    base_key, seeds_key, assign_key = jax.random.split(key, 3)
-    count, space = min(given.process.max_clusters, _MOST_SEEDS), given.space
-    pool = space.sample(base_key, count * _TRIALS)
-    pool = pool.reshape(count, _TRIALS, *pool.shape[1:])
+def seed_clusters(key: Array, given: Conditional, fits: Fits | None, draws: Array) -> Clustering:
+    """Return a clustering that follows the data, given ``POOL`` draws from the base."""
+    count, space, shape = (
+        min(given.process.max_clusters, _MOST_SEEDS),
+        given.space,
+        given.prior.shape(),
+    )
+    pool = draws[: count * _TRIALS].reshape(count, _TRIALS, *draws.shape[1:])
+    placing, assigning = uniforms(key, (count, *given.batch_shape, _TRIALS), (*shape, count))
     scores = _scorer(given, fits)
 
     def add_seed(best: Array, inputs: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
-        key, trials = inputs
+        uniform, trials = inputs
         if fits is not None:
-            need = jnp.log(jnp.clip(-best, 1e-6, -_FLOOR))[..., None, :]
-            places = jax.random.categorical(key, need, shape=(*given.batch_shape, _TRIALS))
+            need = jnp.cumsum(jnp.clip(-best, 1e-6, -_FLOOR), -1)[..., None, :]
+            places = jnp.sum(need < uniform[..., None] * need[..., -1:], -1)
             near = jnp.concatenate([pick(fits.narrow, places), pick(fits.wide, places)])
             trials = jnp.concatenate([space.constrain(near).astype(trials.dtype), trials])
         columns = scores(trials)
@@ -52,20 +57,19 @@ def seed_clusters(key: Array, given: Conditional, fits: Fits | None) -> Clusteri
         column = jnp.where(gains.max(0)[..., None] > _MARGIN, column, -jnp.inf)
         return jnp.maximum(best, jnp.maximum(column, 2 * _FLOOR)), (pick(trials, winner)[0], column)
 
-    nothing = jnp.full(given.prior.shape(), 3 * _FLOOR, float)
-    _, (atoms, table) = lax.scan(add_seed, nothing, (jax.random.split(seeds_key, count), pool))
+    nothing = jnp.full(shape, 3 * _FLOOR, float)
+    _, (atoms, table) = lax.scan(add_seed, nothing, (placing, pool))
 
-    def assign(key: Array, table: Array, length: Array | None) -> tuple[Array, Array, Array]:
-        column = _sticky_assignment(key, table)
+    def assign(uniform: Array, table: Array, length: Array | None) -> tuple[Array, Array, Array]:
+        column = _sticky_assignment(uniform, table)
         labels = pad_labels(labels_from_clusters(column), length)
         cluster, slots = follow_links(labels), given.process.max_clusters
         roots = jnp.where(is_root(labels), cluster, slots)
         return labels, cluster, jnp.zeros(slots, column.dtype).at[roots].set(column, mode="drop")
 
-    table = jnp.moveaxis(table, 0, -1)
-    labels, cluster, columns = over_sequences(
-        assign, assign_key, given.batch_shape, table, given.lengths
-    )
+    for _ in given.batch_shape:
+        assign = jax.vmap(assign)
+    labels, cluster, columns = assign(assigning, jnp.moveaxis(table, 0, -1), given.lengths)
     walks_through = jnp.cumsum(given.prior.mean_weights().log_pass, -1)
     jumps = is_root(labels) & (labels > 0) & (jnp.log(given.prior.innovation) > walks_through)
     return Clustering(jnp.where(jumps, INNOVATION, labels), cluster, pick(atoms, columns))
@@ -113,7 +117,7 @@ def _gain(improvement: Array) -> Array:
     return jnp.maximum(*(jax.nn.relu(part - _MARGIN).sum(-1) for part in (improvement, blocks)))
 
 
-def _sticky_assignment(key: Array, table: Array) -> Array:
+def _sticky_assignment(uniform: Array, table: Array) -> Array:
     """Draw a column for each row from a hidden Markov model that mostly stays where it is."""
     switch = jnp.log(_SWITCH / (table > -jnp.inf).any(0).sum())
 
@@ -128,5 +132,5 @@ def _sticky_assignment(key: Array, table: Array) -> Array:
         return column, column
 
     _, beliefs = lax.scan(forward, jnp.zeros_like(table[0]), table)
-    noisy = beliefs + jax.random.gumbel(key, table.shape, table.dtype)
+    noisy = beliefs - jnp.log(-jnp.log(uniform))
     return lax.scan(backward, jnp.int32(-1), noisy, reverse=True)[1]
