@@ -9,8 +9,8 @@ import numpy as np
 
 from numpyro_betagos.process.pairing import PairingDistribution
 
-_SMALL_BUCKETS = (256, 1024, 4096, 8192)
-_LEAST_STEP = 16384
+_SMALL_BUCKETS = (256, 1024, 4096, 12288)
+_LEAST_STEP = 32768
 
 
 class Problem(NamedTuple):

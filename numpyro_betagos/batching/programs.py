@@ -130,7 +130,7 @@ def _model(shape: Shape, lane: Lane) -> chain.NormalModel:
 
 
 def _key(lane: Lane, iteration: Array | int) -> Array:
-    key = jax.random.wrap_key_data(lane.key_data, impl="threefry2x32")
+    key = jax.random.wrap_key_data(lane.key_data, impl="philox4x32")
     return jax.random.fold_in(key, iteration)
 
 

@@ -6,6 +6,7 @@ from jax import Array, lax
 
 from numpyro_betagos.gibbs.evidence import Evidence
 from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.running import running_sum
 
 _HIGHEST_RATE = 0.7
 _NOTABLE = 7.0  # A log likelihood ratio that noise seldom reaches.
@@ -24,11 +25,15 @@ def candidate_rates(evidence: Evidence, expected: int, uniform: Array) -> Array:
     width = 1 << level
 
     centre = jnp.sum(precision * value) / (jnp.sum(precision) + 1)
-    sums = jnp.cumsum(jnp.stack([precision, precision * (value - centre)]), axis=1)
-    sums = jnp.pad(sums, ((0, 0), (1, 0)))
-    here = sums[:, :-1]
-    left = here - sums[:, jnp.maximum(index - width, 0)]
-    right = sums[:, jnp.minimum(index + width, size)] - here
+    sums = running_sum(jnp.stack([precision, precision * (value - centre)], axis=1))
+    margin = size // 4 + 1
+    sums = jnp.pad(jnp.pad(sums.T, ((0, 0), (margin + 1, 0))), ((0, 0), (0, margin)), "edge")
+    before, here, after = (
+        [lax.dynamic_slice_in_dim(part, margin + shift, size) for part in sums]
+        for shift in (-width, 0, width)
+    )
+    left = [here[0] - before[0], here[1] - before[1]]
+    right = [after[0] - here[0], after[1] - here[1]]
     cross = left[1] * right[0] - right[1] * left[0]
     contrast = 0.5 * (cross / left[0]) * (cross / right[0]) / (left[0] + right[0])
     contrast = jnp.where(jnp.isfinite(contrast) & (contrast > 0), contrast, 0)

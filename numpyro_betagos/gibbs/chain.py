@@ -7,7 +7,6 @@ Student-t through a latent Gamma precision for each observation. Every condition
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.stats import norm, t
@@ -18,7 +17,7 @@ from numpyro_betagos.gibbs.normal import update_normal
 from numpyro_betagos.gibbs.starts import initial_labels
 from numpyro_betagos.process.labels import follow_links, unpadded
 from numpyro_betagos.process.pairing import PairingDistribution
-from numpyro_betagos.process.variates import log_gamma
+from numpyro_betagos.process.variates import log_gamma, streams
 
 
 class NormalModel(NamedTuple):
@@ -74,7 +73,7 @@ def init(
 
 def step(key: Array, state: ChainState, model: NormalModel, *, max_clusters: int) -> ChainState:
     """Update the noise, the weights, the labels and the atoms, once each."""
-    tails_key, noise_key, weights_key, labels_key = jax.random.split(key, 4)
+    tails_key, noise_key, weights_key, labels_key = streams(key, 4)
     weight = _observed_weight(model)
     count, squares = jnp.sum(weight > 0), _residuals(state, model) ** 2
     if model.df is not None:

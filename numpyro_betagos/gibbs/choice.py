@@ -7,19 +7,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.serial import read, read_row, write_row
+from numpyro_betagos.gibbs.serial import read_row, write_row
 
 IMPOSSIBLE = -1e30
 
 
 class Offer(NamedTuple):
-    """The options at one step of the sweep. Each has a row whose first entry is its log mass.
+    """A range of options, each with a row of scalars that is updated as it is weighed.
 
     Attributes:
         first: The first option.
         stop: One past the last.
-        decay: Gives what to add to an option's log mass before it is weighed.
-        weigh: Gives ``(s, f)`` from an option's row, for a weight of ``f * exp(s)``.
+        update: Gives the leading scalars of an option's new row, from the option and its row.
+        weigh: Gives ``(s, f)`` from an option's new row, for a weight of ``f * exp(s)``.
             The factor lies in (0, 1] and spares a logarithm.
         default: One more option.
         log_default: Its log weight, which is at least ``IMPOSSIBLE``.
@@ -27,18 +27,22 @@ class Offer(NamedTuple):
 
     first: Array
     stop: Array
-    decay: Callable[[Array], Array]
+    update: Callable[[Array, list[Array]], list[Array]]
     weigh: Callable[[list[Array]], tuple[Array, Array]]
     default: Array
     log_default: Array
 
 
-def choose_in_turn(offer: Offer, rows: Array, uniform: Array) -> tuple[Array, Array]:
-    """Draw an option in one scalar pass, which suits a CPU. Return it and the decayed rows."""
+def choose_in_turn(offer: Offer, rows: Array, uniform: Array) -> tuple[Array, Array, Array]:
+    """Draw an option in one scalar pass, which suits a CPU.
+
+    Returns:
+        The option, the log of the total weight, and the new rows.
+    """
 
     def consider(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         chosen, top, total, uniform, rows = state
-        rows = write_row(rows, k, [read(rows, k, 0) + offer.decay(k)])
+        rows = write_row(rows, k, offer.update(k, read_row(rows, k)))
         log_weight, factor = offer.weigh(read_row(rows, k))
         gap = log_weight - top
         ratio = jnp.exp(-jnp.abs(gap))
@@ -52,19 +56,20 @@ def choose_in_turn(offer: Offer, rows: Array, uniform: Array) -> tuple[Array, Ar
         return jnp.where(takes, k, chosen), top, before + weight, jnp.minimum(uniform, 1), rows
 
     start = (offer.default, offer.log_default, jnp.ones_like(uniform), uniform, rows)
-    chosen, *_, rows = lax.fori_loop(offer.first, offer.stop, consider, start)
-    return chosen, rows
+    chosen, top, total, _, rows = lax.fori_loop(offer.first, offer.stop, consider, start)
+    return chosen, top + jnp.log(total), rows
 
 
-def choose_at_once(offer: Offer, rows: Array, uniform: Array) -> tuple[Array, Array]:
+def choose_at_once(offer: Offer, rows: Array, uniform: Array) -> tuple[Array, Array, Array]:
     """Do what :func:`choose_in_turn` does with vector operations, as accelerators prefer."""
     every = jnp.arange(len(rows), dtype=jnp.int32)
-    rows = rows.at[:, 0].add(offer.decay(every))
-    log_weight, factor = jax.vmap(offer.weigh)(list(rows.T))
     offered = (every >= offer.first) & (every < offer.stop)
+    changed = jnp.stack(jax.vmap(offer.update)(every, list(rows.T)), axis=1)
+    rows = jnp.where(offered[:, None], rows.at[:, : changed.shape[1]].set(changed), rows)
+    log_weight, factor = jax.vmap(offer.weigh)(list(rows.T))
     log_weight = jnp.where(offered, log_weight + jnp.log(factor), -jnp.inf)
-    chosen, _ = draw(jnp.append(log_weight, offer.log_default), uniform)
-    return jnp.where(chosen == len(every), offer.default, chosen), rows
+    chosen, log_total = draw(jnp.append(log_weight, offer.log_default), uniform)
+    return jnp.where(chosen == len(every), offer.default, chosen), log_total, rows
 
 
 def draw(log_weight: Array, uniform: Array) -> tuple[Array, Array]:

@@ -20,6 +20,7 @@ from numpyro_betagos.gibbs.serial import in_turn_on_cpu, read, read_row
 from numpyro_betagos.gibbs.subtrees import subtree_sums
 from numpyro_betagos.gibbs.sweep import sweep
 from numpyro_betagos.process.labels import follow_links
+from numpyro_betagos.process.variates import streams
 from numpyro_betagos.process.weights import Weights
 
 __all__ = ["Evidence", "NormalBase", "Partition", "draw_atoms", "relink_normal", "update_normal"]
@@ -108,7 +109,7 @@ def _update(
     *,
     max_clusters: int,
 ) -> Partition:
-    sweep_key, recut_key, atoms_key = jax.random.split(key, 3)
+    sweep_key, recut_key, atoms_key = streams(key, 3)
     given = (weights, innovation, standardise(evidence, base, length))
     labels = relink_normal(sweep_key, labels, *given, max_clusters=max_clusters, length=length)
     labels, cluster, pooled = recut(

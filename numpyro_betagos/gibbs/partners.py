@@ -6,6 +6,7 @@ from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.serial import read, write
 from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.walk import walk_back
 
 
@@ -14,20 +15,19 @@ def opening_odds(log_pass: Array, innovation: ArrayLike) -> tuple[Array, Array]:
 
     The weight is relative to the chance of walking, which all the other options share.
     """
-    log_walk = jnp.cumsum(jnp.roll(log_pass, 1).at[0].set(0))
+    log_walk = running_sum(log_pass, exclusive=True)
     log_jump = jnp.log(innovation) - jnp.log1p(-jnp.asarray(innovation))
     log_jump = jnp.where(positions(log_pass) > 0, log_jump, -jnp.inf)
     log_open = jnp.logaddexp(log_walk, log_jump)
     return log_open, jnp.exp(log_jump - log_open)
 
 
-def draw_partners(cluster: Array, hazard: Array, uniform: Array, num_clusters: int) -> Array:
+def draw_partners(cluster: Array, log_share: Array, uniform: Array, num_clusters: int) -> Array:
     """Draw each observation's partner, by walking back over the members of its cluster.
 
     Args:
         cluster: Each observation's cluster, below ``num_clusters``.
-        hazard: Minus the log probability that a walk which ends in the observation's cluster,
-            and reaches the observation, passes it. It is infinite for a cluster's first member.
+        log_share: The log of the observation's share of its cluster's mass, just after it joins.
         uniform: Open uniform variates.
         num_clusters: A bound on the number of clusters.
     """
@@ -41,5 +41,7 @@ def draw_partners(cluster: Array, hazard: Array, uniform: Array, num_clusters: i
 
     start = (jnp.cumsum(sizes, dtype=jnp.int32) - sizes - 1, jnp.zeros_like(cluster))
     _, order = lax.fori_loop(jnp.int32(0), jnp.int32(len(cluster)), file, start)
-    partner = order[walk_back(hazard[order], uniform[order])]
+    # A walk that ends in a cluster stops at each member it reaches with that member's share.
+    hazard = -jnp.log(-jnp.expm1(jnp.minimum(log_share[order], 0)))
+    partner = order[walk_back(hazard, uniform)]
     return jnp.zeros_like(order).at[order].set(partner, mode="promise_in_bounds")

@@ -7,7 +7,6 @@ similar values regardless of order. The one with the higher joint density is use
 
 from math import isqrt
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -18,6 +17,7 @@ from numpyro_betagos.gibbs.partners import opening_odds
 from numpyro_betagos.gibbs.serial import in_turn_on_cpu, read, write
 from numpyro_betagos.gibbs.sweep import NEVER
 from numpyro_betagos.process.labels import INNOVATION, positions, unpadded
+from numpyro_betagos.process.variates import open_uniforms
 from numpyro_betagos.process.weights import Weights
 
 _BINS = 1024
@@ -65,20 +65,19 @@ def _start(
     value = jnp.where(seen, evidence.value - evidence.value[jnp.argmax(seen)], 0).astype(float)
     evidence = Evidence(value / _noise(value, weight), weight)
 
-    penalty_jitter, groups_jitter, order_key = jax.random.split(key, 3)
+    jitter, shuffle = open_uniforms(key, (2,), (size,))
     weights = Weights(*(jnp.maximum(part, NEVER) for part in mean_weights))
     log_open, jump_share = opening_odds(weights.log_pass, innovation)
     log_open = jnp.where(real, log_open, -jnp.inf)
     # A change of level costs a new cluster or a walk to an old one, whichever is cheaper.
     middle = count // 2
     change = jnp.minimum(-log_open[middle], 3 - 10 * weights.log_pass[middle])
-    penalty = (_OPENING_COST + change) * jax.random.uniform(penalty_jitter, minval=0.6, maxval=1.2)
-    groups = jnp.minimum(jax.random.randint(groups_jitter, (), 6, 17), 1 + count // 4)
-    shuffle = jax.random.uniform(order_key, (size,), minval=0.5, maxval=1.5)
+    penalty = (_OPENING_COST + change) * (0.6 + 0.6 * jitter[0])
+    groups = jnp.minimum((6 + 11 * jitter[1]).astype(jnp.int32), 1 + count // 4)
 
     def build(recipe: tuple[Array, Array, Array]) -> tuple[Array, Array]:
         run_penalty, group_penalty, most = recipe
-        run = merge_neighbours(evidence, run_penalty * shuffle, size)
+        run = merge_neighbours(evidence, run_penalty * (0.5 + shuffle), size)
         level = pool(evidence, run, size).value[run]
         group = _group_levels(Evidence(level, weight), group_penalty, most, seen)
         labels, log_prior = _link(group, weights, log_open, max_clusters)

@@ -25,14 +25,15 @@ from numpyro_betagos.gibbs.choice import IMPOSSIBLE, Offer, choose_at_once, choo
 from numpyro_betagos.gibbs.partners import draw_partners, opening_odds
 from numpyro_betagos.gibbs.serial import read, read_row, write, write_row
 from numpyro_betagos.process.labels import INNOVATION, is_root, positions, unpadded
-from numpyro_betagos.process.variates import open_uniform
+from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.variates import open_uniforms
 from numpyro_betagos.process.weights import Weights
 
 NEVER = -1e20  # Stands for log(0), and can be summed along a sequence without reaching IMPOSSIBLE.
 _LEAST_MARGIN = 25.0  # nats
 
 # Columns of the two arrays that the scan reads.
-_LAST_PASS, _PASS, _STOP, _OPEN, _UNIFORM, _RETIRE = range(6)
+_PASS, _STOP, _OPEN, _UNIFORM, _RETIRE = range(5)
 _NEXT_PARENT, _ROOM = range(2)
 
 
@@ -84,17 +85,18 @@ def sweep(
     index, real, root = positions(labels), unpadded(labels, length), is_root(labels)
     size, max_clusters = len(labels), len(vacant)
     end = jnp.asarray(size if length is None else length, jnp.int32)
-    uniform = open_uniform(key, (2 * size + 1,))
-    choice_uniform, partner_uniform = uniform[1:].reshape(2, size)
+    choice_uniform, partner_uniform, kind_uniform, margin_uniform = open_uniforms(
+        key, *3 * [(size,)], ()
+    )
     log_pass, log_stop = (jnp.maximum(part, NEVER) for part in weights)
     log_open, jump_share = opening_odds(log_pass, innovation)
 
-    retire_below = log_open - _LEAST_MARGIN * lax.rsqrt(uniform[0])
+    retire_below = log_open - _LEAST_MARGIN * lax.rsqrt(margin_uniform)
     if log_new is not None:
         log_open += log_new
-    columns = [jnp.roll(log_pass, 1), log_pass, log_stop, log_open, choice_uniform, retire_below]
+    columns = [log_pass, log_stop, log_open, choice_uniform, retire_below]
     # Later roots count towards the cap.
-    room = max_clusters + root - lax.cumsum((root & real).astype(jnp.int32), reverse=True)
+    room = max_clusters + root - running_sum(root & real, reverse=True)
     parent = jnp.where(root, size, labels)
     integers = jnp.stack([jnp.roll(parent, -1), room * real], axis=1).astype(jnp.int32)
 
@@ -110,15 +112,14 @@ def sweep(
 
     cluster = jnp.where(real, cluster, cluster[end - 1])
     opens = jax.ops.segment_min(index, cluster, max_clusters)[cluster] == index
-    hazard = -jnp.log(-jnp.expm1(jnp.minimum(log_stop - log_mass, 0)))
-    partner = draw_partners(cluster, hazard, partner_uniform, max_clusters)
-    own = jnp.where(partner_uniform < jump_share, INNOVATION, index)
+    partner = draw_partners(cluster, log_stop - log_mass, partner_uniform, max_clusters)
+    own = jnp.where(kind_uniform < jump_share, INNOVATION, index)
     drawn = jnp.where(opens, own, partner).astype(labels.dtype)
     return jnp.where(real & (log_mass < jnp.inf), drawn, labels), final[cluster]
 
 
 def _scan(
-    choose: Callable[[Offer, Array, Array], tuple[Array, Array]],
+    choose: Callable[[Offer, Array, Array], tuple[Array, Array, Array]],
     end: Array,
     reals: Array,
     integers: Array,
@@ -152,8 +153,8 @@ def _scan(
             log_default = jnp.where(opened < room, log_open, IMPOSSIBLE)
             log_default = jnp.where(home < oldest, -IMPOSSIBLE, log_default)
 
-        def decay(k: Array) -> Array:
-            return jnp.where(k == last, 0, read(reals, i, _LAST_PASS))
+        def decay(k: Array, row: list[Array]) -> list[Array]:
+            return [row[0] + jnp.where(k == last, 0, read(reals, i - 1, _PASS))]
 
         def weigh(row: list[Array]) -> tuple[Array, Array]:
             is_new = row[0] == -jnp.inf
@@ -162,7 +163,7 @@ def _scan(
             return mass + score, factor
 
         offer = Offer(first, stop, decay, weigh, default, log_default)
-        chosen, rows = choose(offer, rows, read(reals, i, _UNIFORM))
+        chosen, _, rows = choose(offer, rows, read(reals, i, _UNIFORM))
 
         row = read_row(rows, chosen)
         is_new = row[0] == -jnp.inf if scores_vacancies else chosen == opened

@@ -15,6 +15,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from numpyro_betagos.process.running import running_sum
+
 INNOVATION = -1
 
 
@@ -57,7 +59,7 @@ def link_counts(labels: Array, length: ArrayLike | None = None) -> LinkCounts:
         stopped = walks * (labels != index)
         stops = jnp.zeros_like(index).at[labels].add(stopped, mode="drop")
         # A walk from after i passes i unless it stops at i or later.
-        return stops, lax.cumsum(walks - stops, reverse=True) - walks
+        return stops, running_sum(walks - stops, reverse=True) - walks
 
     counts = jnp.vectorize(count, signature="(n),(n)->(n),(n)")
     return LinkCounts(*counts(labels.astype(jnp.int32), unpadded(labels, length)))
@@ -71,7 +73,7 @@ def follow_links(labels: Array) -> Array:
     def inherit(i: Array, cluster: Array) -> Array:
         return cluster.at[i].set(cluster[parent[i]])
 
-    return lax.fori_loop(0, len(labels), inherit, jnp.cumsum(root, dtype=jnp.int32) - 1)
+    return lax.fori_loop(0, len(labels), inherit, running_sum(root) - 1)
 
 
 def cluster_ids(labels: ArrayLike) -> Array:

@@ -2,23 +2,47 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.scipy.special import erfinv
 
+from numpyro_betagos.process.running import running_sum
+
 # At most 4.9% of proposals are rejected, so one retry of this share nearly always ends the loop.
 _RETRY_SHARE = 16
-_RETRIES_AT_ONCE = 4
 _FEW = 1024
+_PHILOX = "philox4x32"
+_KEY_FACTORS = np.array([2891336453, 1597334677], np.uint32)
+_KEY_STEPS = np.array([2654435769, 3144134277], np.uint32)
 
 
-def open_uniform(key: Array, shape: tuple[int, ...]) -> Array:
-    """Draw uniforms that are never 0 or 1.
+def streams(key: Array, count: int) -> list[Array]:
+    """Use up a key of any kind to make ``count`` keys of the Philox generator.
+
+    On a CPU, Philox draws and compiles about three times faster than JAX's default. Any two of
+    its keys give independent streams, so new ones need only differ. They are made by a step of
+    a congruential generator, because hashing them took a quarter of the compilation time.
+    """
+    data = jax.random.key_data(key)
+    if data.shape != (2,):
+        data = jax.random.bits(key, (2,), jnp.uint32)
+    steps = np.arange(1, count + 1, dtype=np.uint32)[:, None] * _KEY_STEPS
+    return [jax.random.wrap_key_data(data * _KEY_FACTORS + step, impl=_PHILOX) for step in steps]
+
+
+def open_uniforms(key: Array, *shapes: tuple[int, ...]) -> list[Array]:
+    """Draw an array of each shape, of uniforms that are never 0 or 1.
 
     ``jax.random.uniform`` gives an exact 0 once in eight million float32 draws, which on a long
     sequence would pick a practically impossible outcome every few sweeps.
     """
-    uniform = jax.random.uniform(key, shape)
-    return uniform + jnp.finfo(uniform.dtype).eps / 2
+    uniforms = map(jax.random.uniform, streams(key, len(shapes)), shapes)
+    return [uniform + jnp.finfo(uniform.dtype).eps / 2 for uniform in uniforms]
+
+
+def open_uniform(key: Array, shape: tuple[int, ...]) -> Array:
+    """Draw one array of open uniforms. XLA does not vectorise slices of it, so ask for parts."""
+    return open_uniforms(key, shape)[0]
 
 
 def to_normal(uniform: Array) -> Array:
@@ -33,39 +57,45 @@ def log_gamma(key: Array, shape: Array) -> Array:
     Shapes below one are boosted in log space, where tiny variates do not underflow. A shape that
     is not positive and finite gives NaN.
     """
-    flat = shape.ravel()
+    (key,), flat = streams(key, 1), shape.ravel()
     size = flat.size
     legal = (flat > 0) & jnp.isfinite(flat)
     flat = jnp.where(legal, flat, 1)
 
-    def retry_all(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        attempt, draw = state
-        fresh = _propose(jax.random.fold_in(key, attempt), flat)
-        return attempt + 1, jnp.where(jnp.isnan(draw), fresh, draw)
-
-    def retry_rejected(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        attempt, draw = state
-        room = size // _RETRY_SHARE
-        rank = jnp.where(jnp.isnan(draw), jnp.cumsum(jnp.isnan(draw), dtype=jnp.int32) - 1, room)
-        index = jnp.arange(size, dtype=jnp.int32)
-        pending = jnp.full(room, size, jnp.int32).at[rank].set(index, mode="drop")
-        shapes = jnp.broadcast_to(flat.at[pending].get(mode="clip"), (_RETRIES_AT_ONCE, room))
-        fresh, *spares = _propose(jax.random.fold_in(key, attempt), shapes)
-        for spare in spares:
-            fresh = jnp.where(jnp.isnan(fresh), spare, fresh)
-        return attempt + 1, draw.at[pending].set(fresh, mode="drop")
-
     if size <= _FEW:
-        retry, draw = retry_all, jnp.full_like(flat, jnp.nan)
+        draw = _until_accepted(key, flat)
     else:
-        retry, draw = retry_rejected, _propose(jax.random.fold_in(key, 0), flat)
-    _, draw = lax.while_loop(lambda state: jnp.isnan(state[1]).any(), retry, (jnp.int32(1), draw))
+        first_key, key = streams(key, 2)
+        room = size // _RETRY_SHARE
+
+        def retry(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            now, later = streams(state[0], 2)
+            rejected = jnp.isnan(state[1])
+            rank = jnp.where(rejected, running_sum(rejected) - 1, room)
+            index = jnp.arange(size, dtype=jnp.int32)
+            pending = jnp.full(room, size, jnp.int32).at[rank].set(index, mode="drop")
+            fresh = _until_accepted(now, flat.at[pending].get(mode="clip"))
+            return later, state[1].at[pending].set(fresh, mode="drop")
+
+        _, draw = lax.while_loop(_any_rejected, retry, (key, _propose(first_key, flat)))
     return jnp.where(legal, draw, jnp.nan).reshape(shape.shape)
+
+
+def _until_accepted(key: Array, shape: Array) -> Array:
+    def retry(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        now, later = streams(state[0], 2)
+        return later, jnp.where(jnp.isnan(state[1]), _propose(now, shape), state[1])
+
+    return lax.while_loop(_any_rejected, retry, (key, jnp.full_like(shape, jnp.nan)))[1]
+
+
+def _any_rejected(state: tuple[Array, Array]) -> Array:
+    return jnp.isnan(state[1]).any()
 
 
 def _propose(key: Array, shape: Array) -> Array:
     """Make one proposal for each shape, and return NaN where it is rejected."""
-    first, second = open_uniform(key, (2, *shape.shape))
+    first, second = open_uniforms(key, shape.shape, shape.shape)
     scale = jnp.where(shape < 1, shape + 1, shape) - 1 / 3
     step = to_normal(first) * lax.rsqrt(9 * scale)
     log_root = jnp.log1p(jnp.maximum(step, -1))

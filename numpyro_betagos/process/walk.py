@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from numpyro_betagos.process.labels import INNOVATION, positions
-from numpyro_betagos.process.variates import open_uniform
+from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.variates import open_uniforms
 from numpyro_betagos.process.weights import Weights
 
 # Above any exponential variate made from an open uniform, so it stops every walk.
@@ -24,9 +25,9 @@ def walk_back(hazard: Array, uniform: Array) -> Array:
         hazard: Minus the log probability of passing each position, shape ``(n,)``.
         uniform: One open uniform variate for each walk.
     """
-    whole, fraction = _fixed_point(jnp.minimum(jnp.roll(hazard, 1).at[0].set(0), _CERTAIN))
-    total_fraction = jnp.cumsum(fraction, dtype=jnp.uint32)
-    total_whole = jnp.cumsum(whole + (total_fraction < fraction), dtype=jnp.int32)
+    whole, fraction = _fixed_point(jnp.minimum(hazard, _CERTAIN))
+    total_fraction = running_sum(fraction, exclusive=True)
+    total_whole = running_sum(whole + (total_fraction + fraction < fraction), exclusive=True)
 
     whole, fraction = _fixed_point(-jnp.log(uniform))
     goal_whole = total_whole - whole - (total_fraction < fraction)
@@ -45,7 +46,7 @@ def walk_back(hazard: Array, uniform: Array) -> Array:
 
 def sample_labels(key: Array, weights: Weights, innovation: Array) -> Array:
     """Draw pairing labels given their weights, shape ``(..., n)``."""
-    walk, jump = open_uniform(key, (2, *weights.log_pass.shape))
+    walk, jump = open_uniforms(key, weights.log_pass.shape, weights.log_pass.shape)
     stop = jnp.vectorize(walk_back, signature="(n),(n)->(n)")(-weights.log_pass, walk)
     index = positions(stop)
     labels = jnp.where(stop < 0, index, stop)

@@ -4,12 +4,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import gammaln
 
 from numpyro_betagos.process.labels import LinkCounts
 from numpyro_betagos.process.variates import log_gamma
-
-_STIRLING_FROM = 12.0
 
 
 class Weights(NamedTuple):
@@ -54,16 +51,18 @@ def log_beta_moment(alpha: Array, beta: Array, counts: LinkCounts) -> Array:
 
 
 def _log_rising(start: Array, steps: Array) -> Array:
-    """Return ``gammaln(start + steps) - gammaln(start)`` without cancellation at a large start."""
-    is_small = start < _STIRLING_FROM
-    small = jnp.where(is_small, start, 1)
-    large = jnp.where(is_small, _STIRLING_FROM, start)
-    by_stirling = (
+    """Return ``gammaln(start + steps) - gammaln(start)`` without cancellation at a large start.
+
+    Both arguments are raised by the recurrence until Stirling's series is exact to rounding.
+    """
+    shift = 12 if jnp.result_type(start, steps) == jnp.float64 else 3
+    large = start + shift
+    return (
         (large - 0.5) * jnp.log1p(steps / large)
         + steps * (jnp.log(large + steps) - 1)
         + (_stirling_remainder(large + steps) - _stirling_remainder(large))
+        - sum(jnp.log1p(steps / (start + k)) for k in range(shift))
     )
-    return jnp.where(is_small, gammaln(small + steps) - gammaln(small), by_stirling)
 
 
 def _stirling_remainder(x: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from numpyro_betagos.gibbs import choice, sweep
+from numpyro_betagos.gibbs import choice, cuts, sweep
 from numpyro_betagos.gibbs.evidence import Evidence, NormalBase, standardise
 from numpyro_betagos.gibbs.normal import relink_normal
 from numpyro_betagos.gibbs.recut import recut
@@ -68,8 +68,12 @@ def test_the_sweep_is_exact_when_clusters_retire_early(monkeypatch, choose):
     check(batched(relink_normal, 4), SHORT, 0.2, 4)
 
 
-@pytest.mark.parametrize("cap", [2, 6])
-def test_recutting_is_exact(cap):
+@pytest.mark.parametrize(
+    ("cap", "choose"), [(2, choice.choose_at_once), (6, choice.choose_in_turn)]
+)
+def test_recutting_is_exact(monkeypatch, cap, choose):
+    monkeypatch.setattr(cuts, "choose_in_turn", choose)
+
     def labels_only(*arguments, **options):
         return recut(*arguments, **options)[0]
 
