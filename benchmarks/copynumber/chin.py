@@ -3,8 +3,6 @@
 import pandas as pd
 from matplotlib import pyplot
 
-from numpyro_betagos import copynumber
-
 # Positions are in kilobases, as in the paper.
 AMPLICONS = pd.DataFrame(
     [
@@ -22,33 +20,32 @@ AMPLICONS = pd.DataFrame(
 )
 
 
-def report(data, quick, output):
+def report(call, data, quick, output):
     table = pd.read_csv(data / "chin2006.tsv.gz", sep="\t")
     table = table.iloc[:, :6] if quick else table
     regions = AMPLICONS.assign(start=1000 * AMPLICONS["start"], end=1000 * AMPLICONS["end"])
+    # Amplicons are focal and differ by tumour, so any amplified clone in a region counts.
+    calls = call(table, regions=regions, region_fraction=0, sex="female", reference_sex="female")
+    amplified = calls.regions.query("call == 'amplification'").groupby("start")
+    q = amplified["q_amplification"].agg(["size", "median", "max"]).reindex(regions["start"])
+    shown = AMPLICONS.assign(
+        gained=(calls.region_frequencies["gain"] * len(calls.samples)).round().astype(int),
+        amplified=q["size"].fillna(0).to_numpy(int),
+        median_q=q["median"].to_numpy(),
+        max_q=q["max"].to_numpy(),
+        cohort_fdr=calls.region_frequencies["fdr_amplification"],
+    )
+    print(f"\nchin2006\n{calls.summary()}\n{shown.round(3).to_string(index=False)}")
+
+    on_8 = calls.runs.query("chrom == '8' and call == 'amplification'")
+    example = on_8.nlargest(1, "mean")["sample"].tolist() or calls.samples["sample"].tolist()
+    figures = {
+        "frequencies": calls.plot_frequencies(),
+        "genome": calls.plot(example[0]),
+        "chromosome-8": calls.plot(example[0], "8"),
+    }
     output.mkdir(parents=True, exist_ok=True)
-    for name, paper in {"default": False, "paper": True}.items():
-        # Amplicons are focal and differ by tumour, so any amplified clone in a region counts.
-        calls = copynumber.call(
-            table,
-            paper=paper,
-            regions=regions,
-            region_fraction=0,
-            sex="female",
-            reference_sex="female",
-            progress=False,
-        )
-        figure = calls.plot_frequencies()
-        figure.savefig(path := output / f"chin2006-{name}.png", dpi=100)
+    for name, figure in figures.items():
+        figure.savefig(path := output / f"chin2006-{name}.png", dpi=80)
         pyplot.close(figure)
-        amplified = calls.regions.query("call == 'amplification'").groupby("start")
-        q = amplified["q_amplification"].agg(["size", "median", "max"]).reindex(regions["start"])
-        shown = AMPLICONS.assign(
-            gained=calls.region_frequencies["gain"] * len(calls.samples),
-            amplified=q["size"].fillna(0).to_numpy(int),
-            median_q=q["median"].to_numpy(),
-            max_q=q["max"].to_numpy(),
-            cohort_fdr=calls.region_frequencies["fdr_amplification"],
-        )
-        print(f"\nchin2006, {name} settings; frequencies are in {path}\n{calls.summary()}")
-        print(shown.round(3).round({"gained": 0}).to_string(index=False))
+        print(f"Wrote {path}")

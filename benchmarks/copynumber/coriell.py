@@ -3,7 +3,6 @@
 import pandas as pd
 
 from benchmarks.copynumber import dnacopy, peers
-from numpyro_betagos import copynumber
 
 
 def score(called, truth):
@@ -21,17 +20,16 @@ def true_signs(probes, data):
     return (truth == "Trisomy").to_numpy(int) - (truth == "Monosomy").to_numpy(int)
 
 
-def report(data, quick):
+def report(call, data, quick):
     table = pd.read_csv(data / "coriell.tsv.gz", sep="\t").rename(columns={"clone": "gene"})
     if quick:
         table = table[table["sample"].isin(table["sample"].unique()[:2])]
-    scores = {}
-    for name, paper in {"--paper": True, "default": False}.items():
-        calls = copynumber.call(table, paper=paper, progress=False)
-        probes = calls.probes.query("chrom != '23'").rename(columns={"start": "pos"})
-        truth = true_signs(probes, data)
-        scores[name] = score(probes["call"].map(peers.SIGNS).to_numpy(), truth)
+    calls = call(table)
+    probes = calls.probes.query("chrom != '23'").rename(columns={"start": "pos"})
+    truth = true_signs(probes, data)
+    scores = {"Beta-GOS": score(probes["call"].map(peers.SIGNS).to_numpy(), truth)}
     if dnacopy.available():
         scores["DNAcopy"] = score(peers.dnacopy_calls(probes, calls.settings["threshold"]), truth)
-    print(f"\nCoriell: {len(calls.samples)} cell lines, {(truth != 0).sum()} altered clones")
+    counts = f"{len(truth):,} autosomal clones, {(truth != 0).sum()} of them altered"
+    print(f"\nCoriell: {len(calls.samples)} cell lines, {counts}")
     print(pd.DataFrame(scores).T.round(3).to_string())

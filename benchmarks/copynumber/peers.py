@@ -33,7 +33,8 @@ def hmm_calls(table):
     calls = np.empty(len(table), int)
     for rows in table.groupby("sample").indices.values():
         sample = table.iloc[rows]
-        y, lengths = sample[["log2"]].to_numpy(), sample.groupby("chrom", sort=False).size()
+        y = sample[["log2"]].to_numpy()
+        lengths = sample.groupby("chrom", sort=False).size().to_numpy()
         model = GaussianHMM(3, n_iter=100, init_params="", implementation="scaling")
         model.startprob_ = np.array([0.1, 0.8, 0.1])
         model.transmat_ = 0.97 * np.eye(3) + 0.01

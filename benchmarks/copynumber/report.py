@@ -1,25 +1,30 @@
 """Run the accuracy benchmarks of the copy-number caller, all with its default settings."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import jax
 
 from benchmarks.copynumber import chin, coriell, study
+from numpyro_betagos import copynumber
 
 
 def main(argv=None):
     parser = argparse.ArgumentParser(prog="python -m benchmarks.copynumber", description=__doc__)
     parser.add_argument("--data", type=Path, help="folder of the real data sets")
     parser.add_argument("--quick", action="store_true", help="a few samples of each")
+    parser.add_argument("--paper", action="store_true", help="the paper's model instead")
     parser.add_argument("--only", choices=["coriell", "chin", "study"])
     parser.add_argument("--output", type=Path, default=Path("benchmarks/output"), help="for plots")
     args = parser.parse_args(argv)
-    print(f"Copy-number accuracy on {jax.devices()[0].device_kind}")
+    settings = "the paper's" if args.paper else "default"
+    print(f"Copy-number accuracy with {settings} settings, on {jax.devices()[0].device_kind}")
+    call = partial(copynumber.call, paper=args.paper, progress=False)
     parts = {
-        "coriell": lambda: coriell.report(args.data, args.quick),
-        "chin": lambda: chin.report(args.data, args.quick, args.output),
-        "study": lambda: study.report(args.quick),
+        "coriell": lambda: coriell.report(call, args.data, args.quick),
+        "chin": lambda: chin.report(call, args.data, args.quick, args.output),
+        "study": lambda: study.report(call, args.quick),
     }
     for name, report in parts.items():
         if args.only not in (None, name):

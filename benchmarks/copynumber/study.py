@@ -5,7 +5,6 @@ import pandas as pd
 
 from benchmarks.copynumber import dnacopy, peers
 from benchmarks.copynumber.simulate import simulate_profile
-from numpyro_betagos import copynumber
 
 NOISES = {
     "Normal, sd 0.2": {"noise": 0.2},
@@ -45,13 +44,12 @@ def detection(table, called):
     return (loci.groupby(["sample", "locus"])["right"].mean() >= 0.8).mean()
 
 
-def measure(table):
+def measure(call, table):
     """Every figure of the study for one cohort, whose rows are sorted as the caller sorts them."""
     one = table[table["sample"] == table["sample"].iloc[0]]
     tiles = one.groupby(["chrom", one.index // TILE])["pos"].agg(start="min", end="max")
-    known = {"sex": "female", "reference_sex": "female", "progress": False}
     data = table[["sample", "chrom", "pos", "log2"]]
-    calls = copynumber.call(data, regions=tiles.reset_index("chrom"), **known)
+    calls = call(data, regions=tiles.reset_index("chrom"), sex="female", reference_sex="female")
     threshold, level = calls.settings["threshold"], table["level"]
     figures = {
         "95% coverage, probes": coverage(calls.probes, level),
@@ -65,8 +63,7 @@ def measure(table):
             found, false = false_discoveries(intervals, table, threshold, limit)
             figures[f"FDR at q <= {limit}, {name}"] = f"{false / max(found, 1):.3f} of {found}"
     methods = {
-        "default": calls.probes["call"].map(peers.SIGNS),
-        "--paper": copynumber.call(data, paper=True, **known).probes["call"].map(peers.SIGNS),
+        "Beta-GOS": calls.probes["call"].map(peers.SIGNS),
         "3-state HMM": peers.hmm_calls(table),
     }
     if dnacopy.available():
@@ -77,14 +74,14 @@ def measure(table):
     return {name: v if isinstance(v, str) else f"{v:.3f}" for name, v in figures.items()}
 
 
-def report(quick):
-    tumours, probes = (1, 5_000) if quick else (15, 10_000)
+def report(call, quick):
+    tumours, probes = 1 if quick else 10, 10_000
     columns = {}
     for number, (name, noise) in enumerate(NOISES.items()):
         cohort = [
             simulate_profile([number, seed], probes, name=f"T{seed}", num_broad=8, **noise)
             for seed in range(tumours)
         ]
-        columns[name] = measure(pd.concat(cohort, ignore_index=True))
+        columns[name] = measure(call, pd.concat(cohort, ignore_index=True))
     print(f"\nSimulated: {tumours} tumours of {probes:,} probes and 20 focal loci in each column")
     print(pd.DataFrame(columns).to_string())

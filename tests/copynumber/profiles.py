@@ -1,5 +1,7 @@
 """Small profiles, and a stand-in sampler for the tests that are not about the model."""
 
+import os
+
 import numpy as np
 import pandas as pd
 
@@ -55,6 +57,15 @@ def use_sampler(monkeypatch, sampler=echo_sampler):
 
     monkeypatch.setattr(model, "sample_profiles", counting)
     return fitted
+
+
+def shared_cache(tmp_path_factory):
+    """Variables under which the processes that the tests start compile the sampler only once."""
+    folder = os.environ.get("JAX_COMPILATION_CACHE_DIR", tmp_path_factory.getbasetemp() / "jax")
+    return {
+        "JAX_COMPILATION_CACHE_DIR": str(folder),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
 
 
 def call(table, **options):

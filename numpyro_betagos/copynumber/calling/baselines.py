@@ -20,12 +20,16 @@ _LEAST_PROBES_TO_GUESS = 5
 
 
 class Baselines(NamedTuple):
-    """A sample's neutral level, each chromosome's normal level, and the amplification distance."""
+    """A sample's neutral level, each chromosome's normal level, and the amplification distance.
+
+    ``x_offset`` is the median level of X above the neutral level, or NaN.
+    """
 
     neutral: float
     chromosomes: dict[str, float]
     amplification: float
     sexes: Sexes
+    x_offset: float
 
 
 def find_baselines(sample: Sample, pieces: dict[str, Pieces], rules: CallRules) -> Baselines:
@@ -45,7 +49,7 @@ def find_baselines(sample: Sample, pieces: dict[str, Pieces], rules: CallRules) 
     sizes, distances = _join(
         [Pieces(p.sizes, p.means - normal[name]) for name, p in pieces.items()]
     )
-    return Baselines(neutral, normal, amplification_distance(distances, sizes, rules), sexes)
+    return Baselines(neutral, normal, amplification_distance(distances, sizes, rules), sexes, x)
 
 
 def _join(parts: list[Pieces]) -> Pieces:

@@ -138,6 +138,7 @@ def _describe(tables: SampleTables, baselines: Baselines) -> Columns:
         altered=round(float(altered), 6),
         neutral_level=baselines.neutral,
         amplification_level=round(baselines.neutral + baselines.amplification, 6),
+        x_offset=round(baselines.x_offset, 6),
         sex=baselines.sexes.sample,
         reference_sex=baselines.sexes.reference,
         sex_guessed=baselines.sexes.guessed,

@@ -5,17 +5,24 @@ import pandas as pd
 _RHAT_LIMIT = 1.1
 _DISPUTED_LIMIT = 0.05
 _FAR_FROM_ZERO = 0.2
+_X_LIKE_OTHER_SEX = 0.3
 _NAMED = 5
 
 
 def guesses(samples: pd.DataFrame) -> list[str]:
-    """Report the sexes that were guessed, and neutral levels that are far from zero."""
+    """Report sexes that were guessed or are in doubt, and neutral levels that are far from zero."""
     guessed = samples[samples["sex_guessed"]].groupby(["sex", "reference_sex"])["sample"]
     notes = [
         f"Guessed from X and Y: {sex} sample, {reference} reference, for {some(names.tolist())}. "
         "Give the sexes if you know them: a lost or gained X looks the same."
         for (sex, reference), names in guessed
     ]
+    doubtful = (samples["sex"] == "unknown") & (samples["x_offset"].abs() > _X_LIKE_OTHER_SEX)
+    if doubtful.any():
+        notes.append(
+            f"Most of X is away from neutral in {some(samples['sample'][doubtful].tolist())}, and "
+            "is called like an autosome. If sample and reference differ in sex, give the sexes."
+        )
     far = samples[samples["neutral_level"].abs() > _FAR_FROM_ZERO]
     if len(far):
         levels = [f"{row.sample} ({row.neutral_level:+.2f})" for row in far.itertuples()]

@@ -40,6 +40,16 @@ def test_sex_chromosomes_are_called_against_their_normal_level(x, y, given, sett
     assert sample["sex_guessed"] == guessed == ("Guessed" in calls.summary())
 
 
+@pytest.mark.parametrize(
+    ("x", "sex", "doubted"),
+    [(0.6, None, True), (-0.4, None, True), (0.1, None, False), (0.6, "f", False)],
+)
+def test_an_x_that_may_only_show_another_sex_is_reported(x, sex, doubted):
+    calls = call(genome(x), sex=sex)
+    assert calls.samples["x_offset"].item() == pytest.approx(x)
+    assert ("Most of X is away" in calls.summary()) == doubted
+
+
 def test_a_deletion_on_a_male_x_is_found_and_x_does_not_move_the_neutral_level():
     table = profile(chr1=[(0.1, 10)], chrX=[(-0.9, 40), (-3, 5), (-0.9, 40)])
     calls = call(table, sex={"a": "M"}, reference_sex="Female")

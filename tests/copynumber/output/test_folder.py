@@ -94,6 +94,22 @@ def test_a_cohort_with_nothing_to_count_still_writes(tmp_path):
     assert pd.read_csv(tmp_path / "frequencies.tsv", sep="\t").empty
 
 
+def test_a_focal_call_is_marked_in_the_genome():
+    figure = call(profile(chr1=[(0, 2000), (2, 2), (0, 2000)])).plot()
+    assert figure.axes[0].collections[-1].get_offsets()[:, 1].tolist() == [2]
+
+
+def test_a_gene_panel_is_drawn_in_order_under_its_genes():
+    table = profile(chr7=[(0, 40), (2, 20)])
+    table = table.assign(gene=["EGFR"] * 40 + ["MET"] * 20)
+    spread = call(table).plot(chrom="chr7").axes[1]
+    assert spread.get_xlabel() == "position (Mb)"
+    calls = call(table.assign(pos=table["pos"] + 10**7 * (table["gene"] == "MET")))
+    assert "evenly spaced" in calls.plot().axes[0].get_xlabel()
+    ticks = calls.plot(chrom="chr7").axes[1].get_xticklabels()
+    assert [(t.get_text(), t.get_position()[0]) for t in ticks] == [("EGFR", 20.5), ("MET", 50.5)]
+
+
 def test_plots_show_each_probe_under_its_call():
     calls = call(cohort(2, noise=0))
     for figure, neutral in [(calls.plot("S1"), 109), (calls.plot("S1", "chr1"), 49)]:
