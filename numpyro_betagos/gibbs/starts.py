@@ -1,14 +1,14 @@
 """Data-driven starting labels that differ between chains.
 
-From a single cluster the sweep can stay stuck for a long time, above all under short memory. Two
-starts are built instead: runs found by merging neighbours and then grouped by level, and groups of
-similar values regardless of order. The one with the higher joint density is used.
+From too few clusters the sweep can stay stuck for a long time, above all under short memory,
+whereas it soon merges spare ones. Several starts are built: runs found by merging neighbours and
+then grouped by level, and groups of similar values regardless of order, from few to many. The one
+with the highest joint density is used, or a slightly finer one if it groups by value.
 """
-
-from math import isqrt
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import xlogy
 from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.evidence import Evidence, pool
@@ -20,6 +20,7 @@ from numpyro_betagos.process.labels import INNOVATION, positions, unpadded
 from numpyro_betagos.process.variates import open_uniforms
 from numpyro_betagos.process.weights import Weights
 
+_GROUPS = (2, 3, 4, 6, 8, 11, 16)
 _BINS = 1024
 _DIFFERENCES = 2048
 _OPENING_COST = 3.0  # nats that a new atom is taken to cost, beyond the labels' prior
@@ -59,7 +60,7 @@ def _start(
 ) -> Array:
     real = unpadded(evidence.value, length)
     seen = real & (evidence.precision > 0) & jnp.isfinite(evidence.value + evidence.precision)
-    size, count = len(seen), jnp.maximum(seen.sum(), 1)
+    size, index, count = len(seen), positions(seen), jnp.maximum(seen.sum(), 1)
     weight = jnp.where(seen, evidence.precision, 0)
     weight = (weight / jnp.maximum(weight.max(), 1e-30)).astype(float)
     value = jnp.where(seen, evidence.value - evidence.value[jnp.argmax(seen)], 0).astype(float)
@@ -73,23 +74,30 @@ def _start(
     middle = count // 2
     change = jnp.minimum(-log_open[middle], 3 - 10 * weights.log_pass[middle])
     penalty = (_OPENING_COST + change) * (0.6 + 0.6 * jitter[0])
-    groups = jnp.minimum((6 + 11 * jitter[1]).astype(jnp.int32), 1 + count // 4)
+    run = merge_neighbours(evidence, penalty * (0.5 + shuffle), size)
+    run_level = pool(evidence, run, size).value[run]
 
-    def build(recipe: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        run_penalty, group_penalty, most = recipe
-        run = merge_neighbours(evidence, run_penalty * (0.5 + shuffle), size)
-        level = pool(evidence, run, size).value[run]
-        group = _group_levels(Evidence(level, weight), group_penalty, most, seen)
+    def build(most: Array) -> tuple[Array, Array]:
+        by_runs = most == 0
+        levels = Evidence(jnp.where(by_runs, run_level, evidence.value), weight)
+        most = jnp.where(by_runs, _BINS, jnp.minimum(most, 1 + count // 4))
+        most = jnp.minimum(most, max_clusters - max_clusters // 4)
+        group = _group_levels(levels, jnp.where(by_runs, _OPENING_COST, 1e-4), most, seen)
         labels, log_prior = _link(group, weights, log_open, max_clusters)
+        labels = jnp.where((labels == index) & (jump_share > 0.5), INNOVATION, labels)
+        # Short memory can make well-separated groups nearly as costly as one. The sweep can go
+        # from many groups to one but not back, so they pay no more than in a plain mixture.
+        sizes = jnp.zeros(_BINS).at[group].add(seen.astype(float))
+        mixture = jnp.sum(xlogy(sizes, sizes / count) - _OPENING_COST * (sizes > 0))
+        log_prior = jnp.fmax(log_prior, mixture)
         residual = evidence.value - pool(evidence, group, _BINS).value[group]
-        variance = (jnp.sum(weight * residual**2) + 1) / (count + 1)
+        variance = (jnp.sum(weight * residual**2) + 1e-3) / (count + 1)
         return labels, log_prior - count / 2 * jnp.log(variance)
 
-    most = jnp.minimum(jnp.stack([4 * isqrt(size) + 4, groups]), max_clusters - max_clusters // 4)
-    recipes = (jnp.stack([penalty, 0]), jnp.array([_OPENING_COST, 0.1]), most)
-    candidates, scores = lax.map(build, recipes)
-    labels, index = candidates[jnp.argmax(scores)], positions(seen)
-    labels = jnp.where((labels == index) & (jump_share > 0.5), INNOVATION, labels)
+    candidates, scores = lax.map(build, jnp.array([0, *_GROUPS]))
+    best = jnp.argmax(scores)
+    finer = jnp.minimum(best + 1 + (jitter[1] < 0.5), len(_GROUPS))
+    labels = candidates[jnp.where(best == 0, 0, finer)]
     return jnp.where(real, labels, index - 1).astype(int)
 
 
