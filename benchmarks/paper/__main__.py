@@ -1,0 +1,3 @@
+from benchmarks.paper.study import main
+
+main()

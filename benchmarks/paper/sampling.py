@@ -1,0 +1,81 @@
+"""The Beta-GOS and Dirichlet-process columns: a chain for each data set, batched with `vmap`."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from benchmarks.paper.data import BASE_SCALE
+from benchmarks.paper.design import DIRICHLET, LONG
+from numpyro_betagos import GOS, BetaGOS, labels_from_clusters
+from numpyro_betagos.gibbs import chain
+from numpyro_betagos.gibbs.normal import NormalBase
+from numpyro_betagos.posterior.partition import point_partition
+
+BATCH = 20
+FIRST_CAP = 32
+NOISE_SHAPE = 2.004
+PRIORS = {
+    LONG: BetaGOS.long_memory,
+    DIRICHLET: GOS.dirichlet_process,
+    **{f"Beta({alpha}, 1)": partial(BetaGOS, float(alpha), 1.0) for alpha in (1, 3, 5)},
+}
+
+
+def fit_cell(cell, simulated, warmup, draws, *, seed, from_truth=False):
+    """Fit every data set, and return its point partition and posterior means.
+
+    A data set that reaches the cap on clusters after warm-up is fitted again with twice the cap.
+    """
+    replicates, length = simulated.y.shape
+    # A held-out observation has no weight, so the chain draws its level from the predictive.
+    weight = (np.arange(length) < cell.num_fitted).astype(np.float32)
+    base, noise_scale = NormalBase(0.0, BASE_SCALE), (NOISE_SHAPE - 1) * cell.tau**2
+    model = chain.NormalModel(
+        None, weight, PRIORS[cell.method](length), base, NOISE_SHAPE, noise_scale
+    )
+    keys = jax.random.split(jax.random.key(seed), replicates)
+    fits, pending, cap = {}, np.arange(replicates), FIRST_CAP
+    while pending.size:
+        size = BATCH if cap == FIRST_CAP else 1
+        for start in range(0, len(pending), size):
+            rows = np.resize(pending[start : start + size], size)
+            truth = simulated.state[rows] if from_truth else None
+            batch = _sample(keys[rows], model, simulated.y[rows], truth, warmup, draws, cap)
+            for row, cluster, *scalars in zip(rows, *map(np.asarray, batch), strict=True):
+                if row not in fits and cluster.max() + 1 < cap:
+                    fits[row] = _summarise(cluster[:, : cell.num_fitted], *scalars)
+        pending, cap = np.setdiff1d(pending, list(fits)), 2 * cap
+    return {name: np.array([fits[row][name] for row in range(replicates)]) for name in fits[0]}
+
+
+def _summarise(cluster, tau, error):
+    counts = cluster.max(axis=1) + 1
+    return {
+        "partition": point_partition(cluster, num_starts=2),
+        "count_draws": counts,
+        "clusters": counts.mean(),
+        "tau": tau.mean(),
+        "bias": error.mean(),
+    }
+
+
+@partial(jax.jit, static_argnames=("warmup", "draws", "cap"))
+def _sample(keys, model, y, truth, warmup, draws, cap):
+    def run(key, y, truth):
+        own = model._replace(y=y)
+        start_key, chain_key, noise_key = jax.random.split(key, 3)
+        labels = None if truth is None else labels_from_clusters(jnp.minimum(truth, cap - 1))
+        state = chain.init(start_key, own, max_clusters=cap, labels=labels)
+
+        def advance(state, key):
+            state = chain.step(key, state, own, max_clusters=cap)
+            return state, (state.cluster, state.tau, state.atoms[state.cluster[-1]])
+
+        _, states = lax.scan(advance, state, jax.random.split(chain_key, warmup + draws))
+        cluster, tau, last = (values[warmup:] for values in states)
+        return cluster, tau, jnp.abs(last + tau * jax.random.normal(noise_key, tau.shape) - y[-1])
+
+    return jax.vmap(run)(keys, y, truth)
