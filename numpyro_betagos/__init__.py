@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from numpyro_betagos.posterior import Posterior as Posterior
     from numpyro_betagos.posterior import to_arviz as to_arviz
     from numpyro_betagos.priors.calibration import calibrate as calibrate
+    from numpyro_betagos.priors.estimation import empirical_bayes as empirical_bayes
     from numpyro_betagos.priors.plot import plot_prior as plot_prior
     from numpyro_betagos.process.bases import NormalInverseGamma as NormalInverseGamma
     from numpyro_betagos.process.distributions import GOS as GOS
@@ -54,6 +55,7 @@ _MODULES = {
     "GOS": "process.distributions",
     "cluster_ids": "process.labels",
     "labels_from_clusters": "process.labels",
+    "empirical_bayes": "priors.estimation",
     "calibrate": "priors.calibration",
     "plot_prior": "priors.plot",
     "num_clusters_pgf": "process.theory.law",

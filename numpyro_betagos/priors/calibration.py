@@ -6,17 +6,18 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
+from numpyro_betagos.batching.checks import real_number
 from numpyro_betagos.priors.family import (
     GROWTH,
     PARAMETERS,
     Memory,
+    checked_innovation,
     checked_memory,
-    checked_number,
     family_prior,
 )
 from numpyro_betagos.priors.search import SUMMARIES, search
 from numpyro_betagos.process.distributions import BetaGOS
-from numpyro_betagos.process.parameters import checked, checked_length
+from numpyro_betagos.process.parameters import checked_length
 
 Targets = dict[str, float]
 
@@ -72,11 +73,10 @@ def calibrate(
     """
     length = checked_length(length)
     given = zip(SUMMARIES, (clusters, run_length, clusters_sd), strict=True)
-    targets = {name: checked_number(name, value) for name, value in given if value is not None}
+    targets = {name: real_number(name, value) for name, value in given if value is not None}
     _check_targets(length, targets)
     if innovation is not None:
-        innovation = checked_number("innovation", innovation)
-        checked("innovation", innovation, "at least 0 and below 1")
+        innovation = checked_innovation(innovation)
     memories = tuple(GROWTH) if memory is None else (checked_memory(memory),)
     problem = _Problem(length, memories, innovation)
     if length == 1:
@@ -104,10 +104,8 @@ def _check_targets(length: int, targets: Targets) -> None:
             f"with {clusters:g} clusters in {length:,} observations the longest reachable is "
             f"{length / clusters:.4g}."
         )
-    if not 0 < targets.get("clusters_sd", 1) < np.inf or (length == 1 and "clusters_sd" in targets):
-        raise ValueError(
-            "clusters_sd must be positive and finite, and needs more than one observation."
-        )
+    if length == 1 and "clusters_sd" in targets:
+        raise ValueError("clusters_sd is out of reach: one observation is always one cluster.")
 
 
 @dataclass(frozen=True)

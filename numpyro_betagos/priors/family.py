@@ -1,12 +1,13 @@
 """The three-parameter priors that calibration and empirical Bayes search."""
 
-from numbers import Real
 from typing import Any, Literal
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
+from numpyro_betagos.batching.checks import real_number
 from numpyro_betagos.process.distributions import BetaGOS
+from numpyro_betagos.process.parameters import checked, checked_length
 
 Memory = Literal["short", "long"]
 
@@ -17,7 +18,9 @@ GROWTH: dict[Memory, float] = {"short": 0.0, "long": 1.0}
 def family_prior(length: int, growth: ArrayLike, parameters: Any) -> BetaGOS:
     """Return the prior with ``alpha[i] = alpha + growth * i`` and the other parameters constant."""
     alpha, beta, innovation = parameters
-    return BetaGOS(alpha + growth * jnp.arange(length), beta, length, innovation=innovation)
+    return BetaGOS(
+        alpha + growth * jnp.arange(checked_length(length)), beta, length, innovation=innovation
+    )
 
 
 def checked_memory(memory: Any) -> Memory:
@@ -30,9 +33,8 @@ def checked_memory(memory: Any) -> Memory:
     return memory
 
 
-def checked_number(name: str, value: Any) -> float:
-    """Return ``value``, a number or an array with no axes, as a float."""
-    number = value.item() if getattr(value, "shape", None) == () else value
-    if isinstance(number, bool) or not isinstance(number, Real):
-        raise TypeError(f"{name} must be one number, not {value!r}.")
-    return float(number)
+def checked_innovation(value: Any) -> float:
+    """Return ``value`` if it is one number that innovation can be."""
+    number = real_number("innovation", value, positive=False)
+    checked("innovation", number, "at least 0 and below 1")
+    return number

@@ -122,7 +122,7 @@ def _exact(urns: Urns) -> np.ndarray:
     return np.bincount(clusters.ravel(), joint.ravel(), length + 1)[: length + 1]
 
 
-def _span(wanted: np.ndarray) -> slice:
+def _span(wanted: ArrayLike) -> slice:
     where = np.flatnonzero(wanted)
     return slice(where[0], where[-1] + 1)
 

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -101,7 +102,7 @@ def _recur(log_keep: Array, add: Array) -> Array:
     associative scan.
     """
 
-    def compose(earlier: Affine, later: Affine) -> tuple[Affine, Affine]:
+    def compose(earlier: Affine, later: Affine) -> tuple[Affine, Any]:
         both = earlier[0] + later[0], earlier[1] * jnp.exp(later[0]) + later[1]
         return both, both
 
