@@ -13,7 +13,7 @@ from typing import Any
 from numpyro_betagos.cli.reading import add_text_options, text_options
 
 OUTPUTS = ("observations.tsv", "segments.tsv", "clusters.tsv", "fit.png", "posterior.nc", "fit.npz")
-_MODEL_OPTIONS = ("base_loc", "base_scale", "noise_shape", "noise_scale")
+_MODEL_OPTIONS = ("base_loc", "base_scale", "noise_shape", "noise_scale", "df")
 _SAMPLER_OPTIONS = ("num_warmup", "num_samples", "num_chains", "seed", "max_clusters", "thinning")
 
 
@@ -46,10 +46,11 @@ def add_parser(commands: Any) -> None:
     add("--base-scale", type=float, metavar="X", help="their prior standard deviation")
     add("--noise-shape", type=float, metavar="X", help="Inverse-Gamma shape of the noise variance")
     add("--noise-scale", type=float, metavar="X", help="its Inverse-Gamma scale")
+    add("--df", type=float, metavar="X", help="Student-t noise, for outliers (default: Normal)")
 
     add = parser.add_argument_group("sampler").add_argument
     add("--num-warmup", type=_at_least(0), metavar="N", help="discarded iterations (default: 500)")
-    add("--num-samples", type=_at_least(1), metavar="N", help="later iterations (default: 500)")
+    add("--num-samples", type=_at_least(1), metavar="N", help="later iterations (default: 1000)")
     add("--num-chains", type=_at_least(1), metavar="N", help="chains (default: 4)")
     add("--seed", type=_at_least(0), metavar="N", help="random seed (default: 0)")
     add("--max-clusters", type=_at_least(1), metavar="N", help="first cap; raised when reached")

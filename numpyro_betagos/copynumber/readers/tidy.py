@@ -87,7 +87,7 @@ def tidy(
             "chrom": repeated(np.asarray(chrom)),
             "start": repeated(start),
             "end": repeated(end),
-            "log2": np.concatenate([read_log2(table, k, scale) for k in values] or [[]]),
+            "log2": np.concatenate([read_log2(table, k, scale) for k in values] or [np.zeros(0)]),
             **{name: repeated(column) for name, column in extras.items()},
         },
         copy=False,
