@@ -15,7 +15,8 @@ from numpyro_betagos.copynumber.draws import LevelDraws, RunRecorder
 from numpyro_betagos.fitting.data import neighbour_noise
 from numpyro_betagos.process.distributions import BetaGOS
 
-_BASE_SCALE = 10.0
+_HIGHEST_INNOVATION = 0.01
+_PAPER_BASE_SCALE = 10.0
 _NOISE_SHAPE = 5.0  # The sample's noise counts for ten probes on each chromosome.
 _LEAST_NOISE = 0.005
 _UNKNOWN_NOISE = 0.1
@@ -30,9 +31,12 @@ class ModelSettings:
     Attributes:
         alpha: First shape of the Beta weights.
         beta: Their second shape.
-        innovation: The probability that a probe opens a new level without walking.
+        innovation: The probability that a probe opens a new level without walking. By default
+            one over the chromosome's number of probes, and at most 0.01: about one change a
+            chromosome, whatever the resolution.
         df: Degrees of freedom of the Student-t noise. With ``inf`` the noise is the paper's:
-            Gaussian, with a vague prior around 0.1, and with no probe treated as an outlier.
+            Gaussian, with a vague prior around 0.1, no probe treated as an outlier, and the
+            base ``Normal(0, 10)``.
         num_warmup: Iterations discarded from each chain.
         num_samples: Iterations kept.
         num_chains: Chains for each chromosome.
@@ -42,7 +46,7 @@ class ModelSettings:
 
     alpha: float = 0.1
     beta: float = 1.0
-    innovation: float = 1e-6
+    innovation: float | None = None
     df: float = 5.0
     num_warmup: int = 50
     num_samples: int = 150
@@ -53,7 +57,8 @@ class ModelSettings:
     def __post_init__(self) -> None:
         for name in ("alpha", "beta", "df"):
             real_number(name, getattr(self, name), finite=name != "df")
-        if not 0 <= real_number("innovation", self.innovation, positive=False) < 1:
+        innovation = 0 if self.innovation is None else self.innovation
+        if not 0 <= real_number("innovation", innovation, positive=False) < 1:
             raise ValueError(f"innovation must be at least 0 and below 1, not {self.innovation}.")
         least = {"num_warmup": 0, "num_samples": 1, "num_chains": 1, "seed": 0, "memory_budget": 1}
         for name, bound in least.items():
@@ -117,14 +122,19 @@ def _problems(profile: Profile, settings: ModelSettings) -> dict[str, Problem]:
     data = {chrom: (log2, weight / typical) for chrom, (log2, weight) in data.items()}
     differences = np.concatenate([neighbour_noise(*pair) for pair in data.values()])
     noise = max(float(np.median(differences)), _LEAST_NOISE) if differences.size else _UNKNOWN_NOISE
-    prior = {name: getattr(settings, name) for name in ("alpha", "beta", "innovation")}
 
     def problem(log2: np.ndarray, weight: np.ndarray) -> Problem:
+        innovation = settings.innovation
+        if innovation is None:
+            innovation = min(1 / len(log2), _HIGHEST_INNOVATION)
+        prior = {"alpha": settings.alpha, "beta": settings.beta, "innovation": innovation}
         if settings.df == inf:
-            return Problem(log2, weight, prior, 0.0, _BASE_SCALE, *_PAPER_NOISE, None)
+            return Problem(log2, weight, prior, 0.0, _PAPER_BASE_SCALE, *_PAPER_NOISE, None)
         log2 = _limit_spikes(log2, _SPIKE * noise / np.sqrt(weight))
+        # A wide base makes every new level costly, so it widens only to reach a deep deletion.
+        base_scale = max(1.0, np.abs(log2).max() / 3)
         scale = _NOISE_SHAPE * noise**2
-        return Problem(log2, weight, prior, 0.0, _BASE_SCALE, _NOISE_SHAPE, scale, settings.df)
+        return Problem(log2, weight, prior, 0.0, base_scale, _NOISE_SHAPE, scale, settings.df)
 
     return {chrom: problem(*pair) for chrom, pair in data.items()}
 

@@ -1,13 +1,82 @@
-"""A single segmentation that sums up the posterior draws of a chromosome."""
+"""A single segmentation that sums up the posterior draws of a chromosome.
+
+The draws follow every wave in the data and disagree about small changes. A reader wants few
+segments, so the posterior median of the level is simplified by merging neighbours: first those
+whose merger hardly adds to the squared error, and then those whose levels are nearly the same.
+"""
+
+import heapq
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from numpyro_betagos.copynumber.draws import LevelDraws
 
+_STEP = 0.05
 
-def segment_edges(draws: LevelDraws, noise: float) -> np.ndarray:
+
+class Tolerance(NamedTuple):
+    """What is too slight to be a breakpoint.
+
+    Attributes:
+        penalty: The squared error that a breakpoint must save, in units of ``noise**2 log(n)``.
+        step: The least difference between neighbouring levels, in units of the noise, beyond
+            0.05 log2 units. Waves in real data grow with the noise.
+    """
+
+    penalty: float = 16.0
+    step: float = 0.7
+
+
+DEFAULT_TOLERANCE = Tolerance()
+
+
+def segment_edges(
+    draws: LevelDraws, noise: float, tolerance: Tolerance = DEFAULT_TOLERANCE
+) -> np.ndarray:
     """Return the first probe of each segment, and then the number of probes."""
-    blocks = [(edges, np.median(levels, axis=0)) for edges, levels in draws.blocks()]
-    start = np.concatenate([edges[:-1] for edges, _ in blocks])
-    level = np.concatenate([levels for _, levels in blocks])
-    return np.append(start[np.append(True, np.abs(np.diff(level)) > 0.1)], draws.length)
+    return simplify(*median_levels(draws), noise, tolerance)
+
+
+def median_levels(draws: LevelDraws) -> tuple[np.ndarray, np.ndarray]:
+    """Return the sizes of the pieces on which the median level is constant, and its values."""
+    blocks = [(np.diff(edges), np.median(levels, axis=0)) for edges, levels in draws.blocks()]
+    size, level = map(np.concatenate, zip(*blocks, strict=True))
+    first = np.flatnonzero(np.append(True, level[1:] != level[:-1]))
+    return np.add.reduceat(size, first), level[first].astype(float)
+
+
+def simplify(size: np.ndarray, level: np.ndarray, noise: float, tolerance: Tolerance) -> np.ndarray:
+    """Merge pieces, and return the edges of what remains."""
+    allowance = tolerance.penalty * noise**2 * np.log(size.sum())
+    size, level = _merge(size, level, lambda a, b, gap: a * b / (a + b) * gap**2, allowance)
+    size, level = _merge(size, level, lambda a, b, gap: abs(gap), _STEP + tolerance.step * noise)
+    return np.append(0, np.cumsum(size))
+
+
+def _merge(
+    sizes: np.ndarray, levels: np.ndarray, cost: Callable[[int, int, float], float], limit: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Merge the cheapest neighbours for as long as their cost is below ``limit``."""
+    size, level, count = sizes.tolist(), levels.tolist(), len(sizes)
+    before, after = list(range(-1, count - 1)), list(range(1, count + 1))
+
+    def offer(left: int, right: int) -> tuple[float, int, int, int]:
+        price = cost(size[left], size[right], level[right] - level[left])
+        return price, left, right, size[left] + size[right]
+
+    offers = sorted(offer(left, left + 1) for left in range(count - 1))
+    while offers and offers[0][0] < limit:
+        _, left, right, total = heapq.heappop(offers)
+        if not (size[left] and size[right]) or size[left] + size[right] != total:
+            continue  # One of the two has changed since.
+        level[left] += (level[right] - level[left]) * size[right] / total
+        size[left], size[right], after[left] = total, 0, after[right]
+        if after[left] < count:
+            before[after[left]] = left
+            heapq.heappush(offers, offer(left, after[left]))
+        if before[left] >= 0:
+            heapq.heappush(offers, offer(before[left], left))
+    kept = np.flatnonzero(size)
+    return np.array(size)[kept], np.array(level)[kept]
