@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from numpyro_betagos.batching.checks import real_number, whole_number
 from numpyro_betagos.batching.jobs import Job, Problem
 from numpyro_betagos.batching.run import MEMORY_BUDGET, run_chains
+from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.copynumber.draws import LevelDraws, RunRecorder
 from numpyro_betagos.fitting.data import neighbour_noise
 from numpyro_betagos.process.distributions import BetaGOS

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.batching.checks import real_number
+from numpyro_betagos.checks import real_number
 from numpyro_betagos.process.walk import MAX_LENGTH
 
 _MEDIAN_DIFFERENCE = 0.9539  # of two standard Normal variates, in absolute value

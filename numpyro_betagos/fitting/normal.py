@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from tqdm.auto import tqdm
 
-from numpyro_betagos.batching.checks import real_number, whole_number
 from numpyro_betagos.batching.jobs import Job, Problem
 from numpyro_betagos.batching.run import run_chains
+from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
 from numpyro_betagos.fitting.recording import TRACES, ChainRecord, empty_samples, pooled_moments
 from numpyro_betagos.posterior import ConvergenceWarning, Fit

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
-from numpyro_betagos.batching.checks import real_number
+from numpyro_betagos.checks import real_number
 from numpyro_betagos.priors.family import (
     GROWTH,
     PARAMETERS,

@@ -11,10 +11,10 @@ import numpy as np
 import optax
 import pandas as pd
 from jax import Array
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
-from numpyro_betagos.batching.checks import real_number
 from numpyro_betagos.batching.jobs import default_cap
+from numpyro_betagos.checks import real_number
 from numpyro_betagos.posterior import ConvergenceWarning
 from numpyro_betagos.priors import em
 from numpyro_betagos.priors.family import (

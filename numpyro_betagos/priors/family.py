@@ -5,7 +5,7 @@ from typing import Any, Literal
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
-from numpyro_betagos.batching.checks import real_number
+from numpyro_betagos.checks import real_number
 from numpyro_betagos.process.distributions import BetaGOS
 from numpyro_betagos.process.parameters import checked, checked_length
 

@@ -1,4 +1,4 @@
-"""Checks of the numbers that users give to the ready-made models."""
+"""Checks of single numbers that users give."""
 
 from math import inf
 from numbers import Integral, Real
