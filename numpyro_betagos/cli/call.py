@@ -22,11 +22,13 @@ _THRESHOLDS = {
     "amplification_ceiling": "any level farther above neutral is one (1.5; --paper: inf)",
     "region_fraction": "share of its probes that makes a region altered (0.5)",
     "credible_mass": "mass of the credible intervals (0.95)",
+    "segment_penalty": "squared error that a breakpoint must save; lower keeps shorter segments",
+    "segment_step": "least step between segments, in noise units; lower keeps fainter ones",
 }
 _MODEL = {
     "alpha": (float, "first shape of the Beta weights"),
     "beta": (float, "second shape of the Beta weights"),
-    "innovation": (float, "prior probability that a probe opens a new level"),
+    "innovation": (float, "prior probability that a probe opens a new level (1 / probes)"),
     "df": (float, "degrees of freedom of the Student-t noise; inf for Gaussian"),
     "num_warmup": (int, "iterations discarded from each chain"),
     "num_samples": (int, "draws kept from each chain"),

@@ -59,8 +59,10 @@ def call(
             ``amplification_sd`` (2); ``amplification_floor`` (0.8) and ``amplification_ceiling``
             (1.5), which bound the amplification cutoff's distance from neutral;
             ``region_fraction`` (0.5), the share of its probes that makes a region altered; and
-            ``credible_mass`` (0.95). For the model: ``alpha``, ``beta``, ``innovation``, ``df``,
-            ``num_warmup``, ``num_samples``, ``num_chains``, ``seed`` and ``memory_budget``.
+            ``credible_mass`` (0.95). For the segments: ``segment_penalty`` and ``segment_step``;
+            lower values keep shorter and fainter ones. For the model: ``alpha``, ``beta``,
+            ``innovation``, ``df``, ``num_warmup``, ``num_samples``, ``num_chains``, ``seed`` and
+            ``memory_budget``.
 
     Returns:
         The tables, with methods to plot and write them. A sample that could not be called is
@@ -113,15 +115,17 @@ def _collect(
         raise ValueError(f"No sample could be called: {notes.some(reasons)}.")
     called = [sample for sample in samples if sample.name in results]
     summary, diagnostics = tables.stack(results, "sample"), tables.stack(results, "diagnostics")
+    runs, segments = tables.stack(results, "runs"), tables.stack(results, "segments")
     tested = tables.region_table(regions, results)
     tested_often = frequencies.region_frequencies(tested, len(results), settings.rules)
     remarks = [*probes.notes, *notes.guesses(summary), *notes.convergence_problems(diagnostics)]
+    remarks += notes.runs_without_segments(runs, segments)
     if empty := [str(name) for name in tested_often.query("num_samples == 0")["name"]]:
         remarks.append(f"No probe lies in these regions: {notes.some(empty)}.")
     return Calls(
         probes=tables.probe_table(probes.table, results),
-        segments=tables.stack(results, "segments"),
-        runs=tables.stack(results, "runs"),
+        segments=segments,
+        runs=runs,
         regions=tested,
         frequencies=frequencies.genome_frequencies(called, list(results.values())),
         region_frequencies=tested_often,

@@ -53,6 +53,16 @@ def test_thresholds_and_the_neutral_level_can_be_set():
     assert call(profile(chr1=[(0, 9)]), neutral=0.5).runs["call"].tolist() == ["loss"]
 
 
+def test_a_call_too_short_for_a_segment_is_pointed_out():
+    table = profile(chr1=[(0, 100), (0.2, 2), (0, 100), (1, 30)])
+    strict, loose = call(table), call(table, segment_penalty=1)
+    assert runs_of(strict) == runs_of(loose)
+    assert (len(strict.segments), len(loose.segments)) == (2, 4)
+    assert "1 of 2 runs of calls" in strict.summary()
+    assert not loose.notes
+    assert len(call(table, segment_penalty=1, segment_step=5).segments) == 2
+
+
 def test_regions_are_tested_in_every_sample_under_any_spelling():
     rows = [("1", 4100, 7000), ("chr1", 6500, 9000), ("CHR2", 2100, 3000), ("chr9", 1, 500)]
     regions = pd.DataFrame(rows, columns=["chrom", "start", "end"], index=[7, 7, 2, 1])

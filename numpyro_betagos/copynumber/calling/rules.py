@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from numpyro_betagos.copynumber.segments import DEFAULT_TOLERANCE
+
 CALLS = ("loss", "neutral", "gain", "amplification")
 LOSS, NEUTRAL, GAIN, AMPLIFICATION = range(4)
 
@@ -22,6 +24,8 @@ class CallRules:
     amplification_ceiling: float = 1.5
     region_fraction: float = 0.5
     credible_mass: float = 0.95
+    segment_penalty: float = DEFAULT_TOLERANCE.penalty
+    segment_step: float = DEFAULT_TOLERANCE.step
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -38,6 +42,8 @@ class CallRules:
             ("amplification_ceiling", self.amplification_ceiling >= floor, f"at least {floor}"),
             ("region_fraction", 0 <= self.region_fraction < 1, "at least 0 and below 1"),
             ("credible_mass", 0 < self.credible_mass < 1, "between 0 and 1"),
+            ("segment_penalty", 0 <= self.segment_penalty < math.inf, "zero or more"),
+            ("segment_step", 0 <= self.segment_step < math.inf, "zero or more"),
         ]:
             if not valid:
                 raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)}.")

@@ -28,7 +28,7 @@ from numpyro_betagos.copynumber.calling.summaries import (
     summarise_pieces,
 )
 from numpyro_betagos.copynumber.draws import LevelDraws
-from numpyro_betagos.copynumber.segments import segment_edges
+from numpyro_betagos.copynumber.segments import Tolerance, segment_edges
 from numpyro_betagos.posterior.diagnostics import ess, rhat
 
 # Plain arrays by table and column: cheap to send between machines, and stored exactly.
@@ -70,7 +70,8 @@ def _call_chromosome(
 ) -> SampleTables:
     pieces = summarise_pieces(draws, cutoffs, rules)
     noise = float(np.mean(draws.traces["tau"]))
-    segments = _ranges(untie_edges(np.asarray(segment_edges(draws, noise)), track.start), track)
+    edges = segment_edges(draws, noise, Tolerance(rules.segment_penalty, rules.segment_step))
+    segments = _ranges(untie_edges(edges, track.start), track)
     calls = np.repeat(pieces["call"], pieces["size"])
     runs = _ranges(run_edges(calls), track)
     runs = {name: column[calls[runs["first"]] != NEUTRAL] for name, column in runs.items()}

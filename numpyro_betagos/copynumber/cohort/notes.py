@@ -6,6 +6,7 @@ _RHAT_LIMIT = 1.1
 _DISPUTED_LIMIT = 0.05
 _FAR_FROM_ZERO = 0.2
 _X_LIKE_OTHER_SEX = 0.3
+_SURE = 0.05
 _NAMED = 5
 
 
@@ -41,6 +42,24 @@ def convergence_problems(diagnostics: pd.DataFrame) -> list[str]:
     return [
         f"The chains disagree on {len(places)} of {len(diagnostics)} chromosomes "
         f"({some(places)}). Raise num_warmup and num_samples."
+    ]
+
+
+def runs_without_segments(runs: pd.DataFrame, segments: pd.DataFrame) -> list[str]:
+    """Count the confident calls that a reader of the segments alone would miss."""
+    sure = runs[runs["q_value"] <= _SURE]
+    if sure.empty:
+        return []
+    middles = sure.assign(start=(sure["start"] + sure["end"]) // 2).sort_values("start")
+    pairs = pd.merge_asof(
+        middles, segments.sort_values("start"), on="start", by=["sample", "chrom"]
+    )
+    missed = (pairs["call_y"] == "neutral").sum()
+    if not missed:
+        return []
+    return [
+        f"{missed} of {len(sure)} runs of calls with q <= {_SURE} are too short or faint to be "
+        "segments. See the table of runs, or lower segment_penalty."
     ]
 
 

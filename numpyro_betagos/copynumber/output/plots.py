@@ -42,15 +42,11 @@ def draw_genome(figure: Figure, profile: Profile) -> Figure:
     if in_order:
         axes.set_xlabel("chromosome (probes evenly spaced)")
     middle = (probes["start"] + probes["end"]).to_numpy() / 2 + shift.repeat(segments["num_probes"])
-    _draw_probes(axes, middle, probes, segments)
+    _draw_probes(axes, middle, probes)
     level = segments["mean"].clip(*axes.get_ylim())
-    start, end = segments["start"] + shift, segments["end"] + shift
-    axes.hlines(level, start, end, "k", lw=1.5, zorder=3, clip_on=False)
-    # A focal segment is narrower than a pixel, so it gets a marker.
-    focal = (end - start < _FOCAL_SHARE * axes.get_xlim()[1]) & (segments["call"] != "neutral")
-    colours = segments["call"][focal].map(_COLOURS).tolist()
-    marker = {"marker": "D", "edgecolors": "k", "linewidths": 0.6, "clip_on": False, "zorder": 4}
-    axes.scatter(((start + end) / 2)[focal], level[focal], 12, colours, **marker)
+    ends = (segments["start"] + shift, segments["end"] + shift)
+    axes.hlines(level, *ends, "k", lw=1.5, zorder=3, clip_on=False)
+    _mark_focal_calls(axes, middle, probes)
     axes.set_title(label(diagnostics["sample"].iloc[0]), loc="left", y=1)
     return figure
 
@@ -72,7 +68,7 @@ def draw_chromosome(figure: Figure, profile: Profile, chrom: str) -> Figure:
     else:
         place = (probes["start"] + probes["end"]).to_numpy() / 2e6
         bottom.set_xlabel("position (Mb)")
-    _draw_probes(top, place, probes, profile.segments[profile.segments["chrom"] == chrom])
+    _draw_probes(top, place, probes)
 
     shown = _turning_points(probes["mean"].to_numpy())
     x, steps = place[shown], probes.iloc[shown]
@@ -116,13 +112,13 @@ def draw_frequencies(figure: Figure, frequencies: pd.DataFrame, num_samples: int
     return figure
 
 
-def _draw_probes(axes: Axes, x: np.ndarray, probes: pd.DataFrame, segments: pd.DataFrame) -> None:
+def _draw_probes(axes: Axes, x: np.ndarray, probes: pd.DataFrame) -> None:
     """Draw the points; those beyond the range of the plot become triangles at its edge."""
     y = probes["log2"].to_numpy()
     low, high = np.quantile(y, [0.001, 0.999])
-    low = min(low, segments["mean"].min(), -0.5)
+    low = min(low, probes["mean"].min(), -0.5)
     low = max(low, min(_DEEPEST, np.quantile(y, 0.1) - 1)) - 0.25
-    high = max(high, segments["mean"].max(), 0.5) + 0.25
+    high = max(high, probes["mean"].max(), 0.5) + 0.25
     size = np.clip(60 / len(y) ** 0.35, 1, 7)
     codes, calls = pd.factorize(probes["call"])
     for call, colour in _COLOURS.items():
@@ -135,6 +131,19 @@ def _draw_probes(axes: Axes, x: np.ndarray, probes: pd.DataFrame, segments: pd.D
     axes.set(ylim=(low, high), ylabel="log2 ratio")
     style = {"ncols": 4, "frameon": False, "markerscale": 10 / size, "handletextpad": 0}
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, **style)
+
+
+def _mark_focal_calls(axes: Axes, x: np.ndarray, probes: pd.DataFrame) -> None:
+    """Put a diamond on each run of calls that is too narrow to be seen."""
+    codes, calls = pd.factorize(probes["call"])
+    edges = np.union1d(run_edges(codes), run_edges(pd.factorize(probes["chrom"])[0]))
+    first, last = edges[:-1], edges[1:] - 1
+    call = np.asarray(calls)[codes[first]]
+    focal = (x[last] - x[first] < _FOCAL_SHARE * axes.get_xlim()[1]) & (call != "neutral")
+    level = np.add.reduceat(probes["mean"].to_numpy(), first) / np.diff(edges)
+    middle, level = (x[first] + x[last])[focal] / 2, level[focal].clip(*axes.get_ylim())
+    colours = [_COLOURS[name] for name in call[focal]]
+    axes.scatter(middle, level, 12, colours, marker="D", ec="k", lw=0.6, clip_on=False, zorder=4)
 
 
 def _turning_points(mean: np.ndarray) -> np.ndarray:

@@ -77,6 +77,8 @@ def test_a_region_without_probes_has_no_q_and_changes_no_other():
         {"amplification_ceiling": 0.5},
         {"region_fraction": 1},
         {"credible_mass": 95},
+        {"segment_penalty": -1},
+        {"segment_step": math.inf},
     ],
 )
 def test_a_bad_threshold_is_named(bad):
