@@ -8,7 +8,6 @@ from jax import Array
 from numpyro.distributions import Delta, Distribution, biject_to
 from numpyro.distributions.transforms import Transform
 
-_FAR = 80.0  # exp(80) and exp(-80) are still ordinary float32 numbers
 DRAWS_FOR_EXTENT = 16
 
 
@@ -33,7 +32,8 @@ class AtomSpace:
         atoms = jnp.asarray(self.base.sample(key, (count,)))
         if not self.is_smooth:
             return atoms
-        inside = jnp.nan_to_num(self.unconstrain(atoms), posinf=_FAR, neginf=-_FAR)
+        far = -0.9 * math.log(jnp.finfo(atoms.dtype).tiny)
+        inside = jnp.nan_to_num(self.unconstrain(atoms), posinf=far, neginf=-far)
         return select(jnp.isfinite(self.base.log_prob(atoms)), atoms, self.constrain(inside))
 
     def unconstrain(self, atoms: Array) -> Array:
@@ -61,6 +61,9 @@ class AtomSpace:
         survives = jnp.abs(self.unconstrain(self.constrain(probes)) - probes)
         resolved = (survives < 0.25 + 1e-4 * jnp.abs(probes)).all(-1)
         usable = resolved[: len(free)] & resolved[len(free) :] & jnp.isfinite(density)
+        # Samplers clip at the smallest float, and may then scale the result.
+        size, least = jnp.abs(atoms).reshape(*density.shape, -1), jnp.finfo(atoms.dtype).tiny ** 0.6
+        usable &= ((size == 0) | (size > least) & (size < 1 / least)).all(-1)
         return jnp.where(usable, density, -jnp.inf)
 
     def extent(self, draws: Array) -> tuple[Array, Array]:

@@ -9,7 +9,12 @@ import numpy as np
 import numpyro
 from jax import Array
 from jax.typing import ArrayLike
-from numpyro.distributions import Distribution
+from numpyro.distributions import (
+    Distribution,
+    ExpandedDistribution,
+    Independent,
+    MaskedDistribution,
+)
 from numpyro.primitives import Messenger
 
 from numpyro_betagos.inference.site_distributions import Atoms, Padded
@@ -170,6 +175,10 @@ def _check_distributions(name: str, prior: object, base: object) -> None:
         raise TypeError(f"The prior of '{name}' must be a BetaGOS or a GOS, not {prior!r}.")
     if not isinstance(base, Distribution):
         raise TypeError(f"The base of '{name}' must be a NumPyro distribution, not {base!r}.")
+    while isinstance(base, ExpandedDistribution | Independent):
+        base = base.base_dist
+    if isinstance(base, MaskedDistribution):
+        raise ValueError(f"The base of '{name}' is masked, so its draws and its density disagree.")
     if type(base).sample is Distribution.sample:
         raise ValueError(
             f"The base of '{name}' cannot be sampled, so new clusters would have no atoms. Use a "
