@@ -11,10 +11,10 @@ import numpy as np
 import optax
 import pandas as pd
 from jax import Array
-from tqdm import tqdm
+from tqdm.auto import tqdm
 
 from numpyro_betagos.batching.jobs import default_cap
-from numpyro_betagos.checks import real_number
+from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.posterior import ConvergenceWarning
 from numpyro_betagos.priors import em
 from numpyro_betagos.priors.family import (
@@ -27,7 +27,6 @@ from numpyro_betagos.priors.family import (
 )
 from numpyro_betagos.priors.sequences import as_sequences, stacked_models
 from numpyro_betagos.process.distributions import BetaGOS
-from numpyro_betagos.process.theory.checks import checked_count
 
 _STEPS_AT_ONCE = 25
 _LARGEST_DRIFT = 0.3
@@ -120,13 +119,13 @@ def empirical_bayes(
         1.0 if beta is None else real_number("beta", beta),
         0.01 if innovation is None else checked_innovation(innovation),
     ]
-    steps = -(-checked_count("num_steps", num_steps, 1) // _STEPS_AT_ONCE) * _STEPS_AT_ONCE
+    steps = -(-whole_number("num_steps", num_steps, 1) // _STEPS_AT_ONCE) * _STEPS_AT_ONCE
     schedule = optax.cosine_decay_schedule(real_number("learning_rate", learning_rate), steps, 0.1)
     chains = -(-4 // len(sequences)) if num_chains is None else num_chains
-    key = jax.random.key(checked_count("seed", seed, 0))
+    key = jax.random.key(whole_number("seed", seed, 0))
     models, base = stacked_models(
         sequences,
-        checked_count("num_chains", chains, 1),
+        whole_number("num_chains", chains, 1),
         real_number("df", df, finite=False),
         base_loc=base_loc,
         base_scale=base_scale,

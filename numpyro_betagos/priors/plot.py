@@ -7,9 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from numpyro_betagos.checks import whole_number
 from numpyro_betagos.posterior import canvas
 from numpyro_betagos.process.labels import cluster_ids
-from numpyro_betagos.process.theory.checks import Prior, checked_count, single_prior
+from numpyro_betagos.process.theory.checks import Prior, single_prior
 from numpyro_betagos.process.theory.law import MAX_EXACT_LENGTH, num_clusters_pmf
 from numpyro_betagos.process.theory.memory import (
     change_probability,
@@ -39,7 +40,7 @@ def plot_prior(prior: Prior, *, num_sequences: int = 3, seed: int = 0) -> Figure
         A Matplotlib figure.
     """
     exact = single_prior(prior).length <= MAX_EXACT_LENGTH
-    count = checked_count("num_sequences", num_sequences, 1)
+    count = whole_number("num_sequences", num_sequences, 1)
     pmf = num_clusters_pmf(prior, method="exact" if exact else "simulate", seed=seed)
     sequences = np.asarray(cluster_ids(prior.sample(jax.random.key(seed), (count,))))
 

@@ -1,6 +1,5 @@
 """Checking the arguments of the functions that describe or choose a prior."""
 
-from numbers import Integral
 from typing import Any
 
 from numpyro_betagos.process.distributions import GOS, BetaGOS
@@ -25,10 +24,3 @@ def single_prior(prior: Any) -> Prior:
             f"The prior has batch shape {prior.batch_shape}. Pass the prior of one sequence."
         )
     return prior
-
-
-def checked_count(name: str, value: Any, least: int) -> int:
-    """Return ``value`` if it is a whole number of at least ``least``."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}.")
-    return int(value)

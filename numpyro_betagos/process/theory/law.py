@@ -10,7 +10,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from numpyro_betagos.process.theory.checks import Prior, checked_count, checked_prior
+from numpyro_betagos.checks import whole_number
+from numpyro_betagos.process.theory.checks import Prior, checked_prior
 from numpyro_betagos.process.theory.urns import Urns, each_sequence
 
 Method = Literal["auto", "exact", "simulate"]
@@ -89,8 +90,8 @@ def _pmf(prior: Prior, method: Method, num_samples: int | None, seed: int) -> np
         raise ValueError(f"method must be 'auto', 'exact' or 'simulate', not {method!r}.")
     if num_samples is None:
         num_samples = int(np.clip(_SIMULATED_OBSERVATIONS // length, 200, 20_000))
-    count = checked_count("num_samples", num_samples, 1)
-    rng = np.random.default_rng(checked_count("seed", seed, 0))
+    count = whole_number("num_samples", num_samples, 1)
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
     if method == "exact" or (method == "auto" and length <= MAX_EXACT_LENGTH):
         return each_sequence(prior, _exact)
     if method == "auto":

@@ -8,8 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from numpyro_betagos.checks import whole_number
 from numpyro_betagos.process.distributions import GOS
-from numpyro_betagos.process.theory.checks import Prior, checked_count, checked_prior
+from numpyro_betagos.process.theory.checks import Prior, checked_prior
 
 Affine = tuple[Array, Array]
 
@@ -35,7 +36,7 @@ def expected_pairing_weights(prior: Prior, position: int = -1) -> Array:
         [0.125, 0.5, 0.25, 0.125]
     """
     length = checked_prior(prior).length
-    if checked_count("position", position, -length) >= length:
+    if whole_number("position", position, -length) >= length:
         raise ValueError(f"position must be below the prior's length, {length}, not {position}.")
     return _pairing_weights(prior, int(position) % length)
 

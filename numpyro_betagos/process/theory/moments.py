@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array
 from scipy import special
 
+from numpyro_betagos.checks import whole_number
 from numpyro_betagos.process.distributions import GOS
-from numpyro_betagos.process.theory.checks import Prior, checked_count, checked_prior
+from numpyro_betagos.process.theory.checks import Prior, checked_prior
 from numpyro_betagos.process.theory.urns import Urns, each_sequence
 
 MAX_ORDER = 20
@@ -109,7 +110,7 @@ def num_clusters_moment(prior: Prior, order: int, *, central: bool = False) -> n
         >>> round(float(num_clusters_moment(BetaGOS(3.0, 1.0, length=200), 3, central=True)), 3)
         3.0
     """
-    if checked_count("order", order, 0) > MAX_ORDER:
+    if whole_number("order", order, 0) > MAX_ORDER:
         raise ValueError(f"order must be at most {MAX_ORDER}, not {order}.")
 
     def moment(urns: Urns) -> float:
