@@ -43,6 +43,20 @@ def call_on_cluster(
     are tried one by one, so that only the culprit fails.
     """
     distributed = import_distributed()
+    lost = (OSError, distributed.client.FutureCancelledError, distributed.client.ClosedClientError)
+    try:
+        yield from _dispatch(samples, settings, advance, client)
+    except lost as error:
+        raise ConnectionError(
+            f"Lost the Dask scheduler ({error}). Continue with --resume, on a cluster or "
+            "without one (checkpoint=... and resume=True in Python)."
+        ) from error
+
+
+def _dispatch(
+    samples: list[Sample], settings: Settings, advance: Advance, client: Any
+) -> Iterator[dict[str, Outcome]]:
+    distributed = import_distributed()
     size = math.ceil(len(samples) / _capacity(client, least=1))
     waiting = deque(make_groups(samples, min(size, MAX_GROUP_SAMPLES)))
     running: dict[Any, list[Sample]] = {}
@@ -64,8 +78,6 @@ def call_on_cluster(
                     waiting.extend([sample] for sample in group)
                     continue
                 outcomes = {group[0].name: "every worker that tried it died; is memory short?"}
-            except distributed.client.FutureCancelledError as error:
-                raise ConnectionError(f"The cluster dropped the work: {error}") from error
             advance(sum(sample.num_probes for sample in group))
             yield outcomes
     finally:

@@ -54,6 +54,7 @@ def write_folder(calls: "Calls", directory: Path, *, overwrite: bool, plots: str
     paths = [directory / name for name in writers]
     if overwrite:
         _remove_earlier(directory, keep=set(writers))
+        _remove_partial(paths)
     else:
         refuse_existing(paths)
     for path, write in zip(paths, writers.values(), strict=True):
@@ -130,6 +131,15 @@ def _remove_earlier(directory: Path, keep: set[str]) -> None:
         path = directory / name
         if path.is_file() and path.resolve().is_relative_to(directory.resolve()):
             path.unlink()
+
+
+def _remove_partial(paths: list[Path]) -> None:
+    """Remove what a run that was killed while writing has left of these files."""
+    for parent in {path.parent for path in paths}:
+        for leftover in parent.glob(".partial-*-*"):
+            ending = leftover.name.split("-", 2)[2]
+            if any(path.parent == parent and path.name.endswith(ending) for path in paths):
+                leftover.unlink()
 
 
 def _by_sample(table: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -1,10 +1,12 @@
 import json
+from contextlib import ExitStack
 
 import pandas as pd
 import pytest
 from matplotlib import pyplot
 
 from numpyro_betagos.copynumber.output import folder
+from numpyro_betagos.files import atomic_path
 from tests.copynumber.profiles import call, cohort, profile, use_sampler
 
 
@@ -77,6 +79,19 @@ def test_overwriting_removes_the_earlier_result_and_nothing_else(tmp_path):
     call(cohort(1, noise=0)).write(out, plots="none", overwrite=True)
     assert {name for name in files(out) if name.endswith(".cns")} == {"S0.cns", "mine.cns"}
     assert (tmp_path / "outside").exists()
+
+
+def test_overwriting_clears_what_a_killed_writer_left(tmp_path):
+    with ExitStack() as unfinished:
+        ours, other = (
+            unfinished.enter_context(atomic_path(tmp_path / name, overwrite=True))
+            for name in ("probes.tsv.gz", "other.tsv")
+        )
+        ours.touch()
+        other.touch()
+        call(cohort(1, noise=0)).write(tmp_path, plots="none", overwrite=True)
+        assert (ours.exists(), other.exists()) == (False, True)
+        ours.touch()
 
 
 def test_by_default_the_chromosomes_with_the_strongest_calls_are_drawn(tmp_path, monkeypatch):
