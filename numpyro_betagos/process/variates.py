@@ -11,23 +11,22 @@ from numpyro_betagos.process.running import running_sum
 # At most 4.9% of proposals are rejected, so one retry of this share nearly always ends the loop.
 _RETRY_SHARE = 16
 _FEW = 1024
-_PHILOX = "philox4x32"
-_KEY_FACTORS = np.array([2891336453, 1597334677], np.uint32)
-_KEY_STEPS = np.array([2654435769, 3144134277], np.uint32)
+_GENERATOR = "threefry4x32"  # Philox is as quick, but JAX 0.10 cannot shard it.
+_KEY_FACTORS = np.array([2891336453, 1597334677, 747796405, 1664525], np.uint32)
+_KEY_STEPS = np.array([2654435769, 3144134277, 1013904243, 2773480763], np.uint32)
 
 
 def streams(key: Array, count: int) -> list[Array]:
-    """Use up a key of any kind to make ``count`` keys of the Philox generator.
+    """Use up a key of any kind to make ``count`` keys of the four-word Threefry generator.
 
-    On a CPU, Philox draws and compiles about three times faster than JAX's default. Any two of
-    its keys give independent streams, so new ones need only differ. They are made by a step of
+    On a CPU, it draws and compiles two to three times faster than JAX's two-word default. Any two
+    of its keys give independent streams, so new ones need only differ. They are made by a step of
     a congruential generator, because hashing them took a quarter of the compilation time.
     """
     data = jax.random.key_data(key)
-    if data.shape != (2,):
-        data = jax.random.bits(key, (2,), jnp.uint32)
+    data = data if data.shape == (4,) else jnp.resize(data, 4)
     steps = np.arange(1, count + 1, dtype=np.uint32)[:, None] * _KEY_STEPS
-    return [jax.random.wrap_key_data(data * _KEY_FACTORS + step, impl=_PHILOX) for step in steps]
+    return [jax.random.wrap_key_data(data * _KEY_FACTORS + step, impl=_GENERATOR) for step in steps]
 
 
 def open_uniforms(key: Array, *shapes: tuple[int, ...]) -> list[Array]:
