@@ -57,6 +57,7 @@ class Job:
         entropy: Non-negative integers that, with the problem, decide every draw.
         make_recorder: Gives an empty recorder. It is called again if the chain is run again.
         max_clusters: The first cap to try.
+        sweeps: Steps of the chain in one iteration.
     """
 
     problem: Problem
@@ -64,6 +65,7 @@ class Job:
     entropy: tuple[int, ...]
     make_recorder: Callable[[], Recorder]
     max_clusters: int | None = None
+    sweeps: int = 1
 
     @property
     def length(self) -> int:

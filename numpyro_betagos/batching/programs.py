@@ -24,6 +24,7 @@ class Lane(NamedTuple):
 
     problem: Problem
     length: Any
+    sweeps: Any
     key_data: Any
 
 
@@ -68,7 +69,8 @@ class Shape(NamedTuple):
         prior: dict[str, Any] = dict.fromkeys(self.prior_class.arg_constraints, sequence)
         fields: list[Any] = [sequence, sequence, prior, *[scalar] * 4]
         fields.append(scalar if self.heavy_tails else None)
-        return Lane(Problem(*fields), self.stacked((), np.int32), self.stacked((2,), np.uint32))
+        count = self.stacked((), np.int32)
+        return Lane(Problem(*fields), count, count, self.stacked((2,), np.uint32))
 
     def states(self) -> chain.ChainState:
         """Describe the states of a batch."""
@@ -130,8 +132,9 @@ def _model(shape: Shape, lane: Lane) -> chain.NormalModel:
 
 
 def _key(lane: Lane, iteration: Array | int) -> Array:
-    key = jax.random.wrap_key_data(lane.key_data, impl="philox4x32")
-    return jax.random.fold_in(key, iteration)
+    return jax.random.fold_in(
+        jax.random.wrap_key_data(lane.key_data, impl="threefry2x32"), iteration
+    )
 
 
 def _start(shape: Shape, lane: Lane) -> chain.ChainState:
@@ -143,9 +146,13 @@ def _advance(
 ) -> tuple[chain.ChainState, Draws]:
     model = _model(shape, lane)
 
+    def step(sweep: Array, state: chain.ChainState) -> chain.ChainState:
+        return chain.step(_key(lane, sweep), state, model, max_clusters=shape.max_clusters)
+
     def iterate(i: Array, carry: tuple[chain.ChainState, Draws]) -> tuple[chain.ChainState, Draws]:
         state, draws = carry
-        state = chain.step(_key(lane, first + i + 1), state, model, max_clusters=shape.max_clusters)
+        sweep = (first + i) * lane.sweeps + 1
+        state = lax.fori_loop(sweep, sweep + lane.sweeps, step, state)
         density = lax.cond(record, lambda: chain.log_density(state, model), lambda: 0 * state.tau)
         return state, jax.tree.map(lambda rows, x: write(rows, i, x), draws, _draw(state, density))
 

@@ -152,6 +152,7 @@ def _stack(jobs: list[Job], shape: Shape) -> Lane:
         Lane(
             padded(job.problem, shape.size),
             job.length,
+            job.sweeps,
             np.random.SeedSequence(job.entropy).generate_state(2),
         )
         for job in jobs

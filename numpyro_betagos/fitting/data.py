@@ -9,6 +9,7 @@ from numpyro_betagos.checks import real_number
 from numpyro_betagos.process.walk import MAX_LENGTH
 
 _MEDIAN_DIFFERENCE = 0.9539  # of two standard Normal variates, in absolute value
+_FINEST = 1e-6  # The least noise, relative to the spread, that float32 can tell from none.
 _LARGEST = 1e150  # Squares must not overflow.
 
 
@@ -24,7 +25,7 @@ class Priors(NamedTuple):
 def as_series(y: Any, name: str = "y") -> np.ndarray:
     """Return one sequence of floats, with NaN for missing values."""
     if isinstance(y, np.ma.MaskedArray) and y.dtype.kind in "biuf":
-        y = y.astype(float).filled(np.nan)
+        y = np.ma.filled(y.astype(float), np.nan)
     try:
         raw = np.asarray(y)
     except ValueError:
@@ -94,7 +95,8 @@ def scaled_priors(
     if base_scale is None:
         base_scale = max(2 * spread, 2 * abs(seen.mean() - loc), np.abs(seen - loc).max() / 2)
     noise = 0.0 if is_constant else np.median(neighbour_noise(y, weight))
-    noise = noise or spread * np.sqrt(weight[weight > 0].mean())
+    spread *= np.sqrt(weight[weight > 0].mean())
+    noise = max(noise or spread, _FINEST * spread)
     if noise_shape is None and noise_scale is None:
         # As much as one observation, and small: where neighbours seldom share a level, their
         # differences overstate the noise many times.

@@ -19,6 +19,7 @@ from numpyro_betagos.process.distributions import GOS, BetaGOS
 
 _KEPT_VALUES = 2**25  # of each kind, over all chains: half a gibibyte in all
 _FEWEST_KEPT = 10
+_WIDEST_RATIO = 1e8
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
 
@@ -52,7 +53,8 @@ def fit(
             takes little notice of order; for runs of one level, try
             ``BetaGOS(0.1, 1.0, len(y), innovation=1 / len(y))``.
         num_warmup: Iterations to discard from each chain.
-        num_samples: Iterations of each chain after warm-up.
+        num_samples: Iterations of each chain after warm-up. An iteration is one sweep, or three
+            for a series of up to 1,000 values, where they cost next to nothing.
         num_chains: Chains, each from a start of its own. They share the local cores or devices.
         seed: The same seed gives the same draws.
         base_loc: By default the mean of the data.
@@ -93,10 +95,11 @@ def fit(
     thinning = _checked_thinning(thinning, num_samples, num_chains * length)
 
     problem, centre, unit, noise_unit = _standardised(values, weight, prior, priors, df)
+    sweeps = 3 if length <= 1000 else 1
     samples = empty_samples(num_chains, num_samples // thinning, length)
     rows = [{name: part[chain] for name, part in samples.items()} for chain in range(num_chains)]
     jobs = [
-        Job(problem, type(prior), (seed, chain), partial(ChainRecord, own, thinning), cap)
+        Job(problem, type(prior), (seed, chain), partial(ChainRecord, own, thinning), cap, sweeps)
         for chain, own in enumerate(rows)
     ]
     with tqdm(total=1.0, desc="Sampling", bar_format=_BAR, disable=not progress_bar) as bar:
@@ -134,6 +137,7 @@ def fit(
             "noise_scale": priors.noise_scale,
             "max_clusters": min(max(cap for _, cap in finished), length),
             "thinning": thinning,
+            "sweeps": sweeps,
             "df": problem.df,
         },
     )
@@ -187,4 +191,15 @@ def _standardised(
         priors.noise_scale / noise_unit**2,
         None if df == inf else df,
     )
+    sizes = {
+        "base_loc": 1 + abs(problem.base_loc),
+        "base_scale": problem.base_scale,
+        "noise_scale": (problem.noise_scale / problem.noise_shape) ** 0.5,
+    }
+    for name, size in sizes.items():
+        if not 1 / _WIDEST_RATIO < size < _WIDEST_RATIO:
+            raise ValueError(
+                f"{name} is too far from the data, whose spread is {unit:g}, for the sampler's "
+                f"precision. Give a value within a factor of {_WIDEST_RATIO:g} of their scale."
+            )
     return problem, centre, unit, noise_unit

@@ -57,6 +57,7 @@ def merge_neighbours(evidence: Evidence, penalty: Array, most: ArrayLike) -> Arr
         done, count, *_ = state
         return (done < _GENTLE_PASSES + _FULL_PASSES) | (count > most) & (done < _MOST_PASSES)
 
+    start: tuple[Array, ...]
     start = (jnp.int32(0), jnp.int32(size), jnp.stack(evidence, 1), jnp.arange(size, dtype="int32"))
     *_, starts = lax.while_loop(unfinished, merge_once, start)
     return jnp.cumsum(jnp.zeros_like(starts).at[starts].set(1, mode="drop"), dtype=jnp.int32) - 1

@@ -11,7 +11,6 @@ from numpyro_betagos.gibbs.evidence import (
     Evidence,
     NormalBase,
     draw_standard_atoms,
-    pool,
     predictive,
     standardise,
 )
@@ -23,7 +22,7 @@ from numpyro_betagos.process.labels import follow_links
 from numpyro_betagos.process.variates import streams
 from numpyro_betagos.process.weights import Weights
 
-__all__ = ["Evidence", "NormalBase", "Partition", "draw_atoms", "relink_normal", "update_normal"]
+__all__ = ["Evidence", "NormalBase", "Partition", "relink_normal", "update_normal"]
 
 
 class Partition(NamedTuple):
@@ -115,7 +114,7 @@ def _update(
     labels, cluster, pooled = recut(
         recut_key, labels, *given, max_clusters=max_clusters, length=length
     )
-    atoms = base.loc + base.scale * draw_standard_atoms(atoms_key, pooled)
+    atoms = draw_standard_atoms(atoms_key, pooled) * base.scale + base.loc
     return Partition(labels, cluster, atoms, cluster.max() + 1)
 
 
@@ -142,11 +141,3 @@ def relink_normal(
     score, factor = predictive(jnp.ones(()), precision, reference + residual)
     vacant, log_new = jnp.zeros((max_clusters, 3)), score + jnp.log(factor)
     return sweep(key, labels, weights, innovation, scorer, vacant, log_new, length=length)[0]
-
-
-def draw_atoms(
-    key: Array, cluster: Array, evidence: Evidence, base: NormalBase, max_clusters: int
-) -> Array:
-    """Draw every cluster's atom from its posterior, and the unused atoms from the base."""
-    pooled = pool(standardise(evidence, base), cluster, max_clusters)
-    return base.loc + base.scale * draw_standard_atoms(key, pooled)

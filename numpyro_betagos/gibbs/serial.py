@@ -63,10 +63,10 @@ def in_turn_on_cpu(function: Function) -> Function:
             def one(varying: list[Array]) -> Any:
                 own = iter(varying)
                 merged = [next(own) if flag else x for x, flag in zip(leaves, flags, strict=True)]
-                return wrapped(*tree.unflatten(merged), **static)
+                return wrapped(*jax.tree.unflatten(tree, merged), **static)
 
             def together(varying: list[Array]) -> Any:
-                axes = tree.unflatten([0 if flag else None for flag in flags])
+                axes = jax.tree.unflatten(tree, [0 if flag else None for flag in flags])
                 return jax.vmap(single, (axes,))(arguments)
 
             varying = [x for x, flag in zip(leaves, flags, strict=True) if flag]

@@ -1,0 +1,66 @@
+"""Timing, and the series that the speed benchmarks share."""
+
+import os
+import subprocess
+import time
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+
+class Usage(NamedTuple):
+    """Wall time, peak resident memory and output of a command."""
+
+    seconds: float
+    gibibytes: float
+    output: str
+
+
+def device():
+    """Name what JAX runs on."""
+    first = jax.devices()[0]
+    return f"{jax.local_device_count()} x {first.device_kind}, JAX {jax.__version__}"
+
+
+def best_times(*functions, repeats=7):
+    """The least wall time of each function. They take turns, so that drift affects all alike."""
+    times = np.zeros((repeats + 1, len(functions)))
+    for row in times:
+        for j, function in enumerate(functions):
+            began = time.perf_counter()
+            jax.block_until_ready(function())
+            row[j] = time.perf_counter() - began
+    return times[1:].min(0)
+
+
+def run_command(command, **environment):
+    """Run a command to its end, with no compilation cache unless ``environment`` gives one."""
+    inherited = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    began = time.perf_counter()
+    with subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.PIPE, text=True, env=inherited | environment
+    ) as process:
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed with status {status}.")
+    return Usage(time.perf_counter() - began, usage.ru_maxrss / 2**20, output)
+
+
+def report(name, ratio, target, detail):
+    print(f"{name}: {ratio:,.2f}x (target {target}); {detail}", flush=True)
+
+
+def states(length, seed=0, noise=0.25):
+    """Four levels, in runs of about twenty. Returns the data and each observation's state."""
+    rng = np.random.default_rng(seed)
+    state = np.cumsum(rng.integers(1, 4, length) * (rng.random(length) < 0.05)) % 4
+    return rng.normal(np.array([0.0, 1.0, -1.0, 2.5])[state], noise), state
+
+
+def segments(length, count, seed=0, noise=0.25):
+    """``count`` runs of equal length, each at a level of its own."""
+    rng = np.random.default_rng(seed)
+    level = np.arange(count) % 2 + rng.normal(0, 0.15, count)
+    return rng.normal(level[np.arange(length) * count // length], noise)

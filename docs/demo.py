@@ -1,0 +1,14 @@
+"""Fit a simulated series, print a summary and save a plot."""
+
+import numpy as np
+
+from numpyro_betagos import BetaGOS, fit
+
+level = np.repeat([0.0, 1.5, 0.0, -1.0, 2.5, 0.5], [50, 35, 45, 40, 10, 60])
+y = np.random.default_rng(0).normal(level, 0.4)
+y[100:108] = np.nan
+
+result = fit(y, BetaGOS(0.1, 1.0, len(y), innovation=0.01))
+print(result.summary())
+result.plot().savefig("demo.png", dpi=110)
+print("\nSaved demo.png")

@@ -1,0 +1,100 @@
+"""Float32 accuracy and mixing, at lengths that cannot be enumerated."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import stats
+
+from numpyro_betagos import BetaGOS, labels_from_clusters
+from numpyro_betagos.gibbs.evidence import Evidence, NormalBase, pool, standardise
+from numpyro_betagos.gibbs.normal import relink_normal, update_normal
+from numpyro_betagos.gibbs.starts import initial_labels
+from numpyro_betagos.process.labels import follow_links, is_valid
+from tests.gibbs.exact import weights_from
+
+MILLION = 1_000_000
+
+
+def test_swept_lags_at_the_end_of_a_million_are_geometric():
+    weights, nothing = weights_from(np.full(MILLION, 0.75)), jnp.zeros(MILLION)
+    start = jnp.maximum(jnp.arange(MILLION) - 1, 0)
+    sweep = jax.jit(partial(relink_normal, max_clusters=32))
+    labels = sweep(jax.random.key(0), start, weights, 0.0, Evidence(nothing, nothing))
+    lags = (np.arange(MILLION) - np.asarray(labels))[-100_000:]
+    expected = np.append(stats.geom.pmf(np.arange(1, 25), 0.25), 0.75**24)
+    seen = np.bincount(np.minimum(lags, 25))[1:]
+    assert stats.chisquare(seen, expected * len(lags)).pvalue > 1e-3
+
+
+def test_pooling_a_million_values_keeps_their_mean():
+    value = np.random.default_rng(0).normal(50, 0.1, MILLION).astype(np.float32)
+    evidence = Evidence(jnp.asarray(value), jnp.full(MILLION, 0.37))
+    pooled = jax.jit(pool, static_argnums=2)(evidence, jnp.zeros(MILLION, int), 4)
+    assert pooled.value[0] == pytest.approx(value.mean(dtype=float), abs=1e-5)
+    assert pooled.precision[0] == pytest.approx(0.37 * MILLION, rel=1e-4)
+
+
+@pytest.fixture(scope="module")
+def chain():
+    """Forty updates of 3,000 observations with known noise. It returns the clusters of each."""
+
+    @jax.jit
+    def run(y, cluster, prior, loc):
+        evidence, base = Evidence(y, jnp.full(len(y), 16.0)), NormalBase(loc, 2.0)
+
+        def update(labels, key):
+            weights_key, key = jax.random.split(key)
+            given = prior.sample_weights(weights_key, labels), prior.innovation, evidence, base
+            partition = update_normal(key, labels, *given, max_clusters=32)
+            return partition.labels, partition.cluster
+
+        keys = jax.random.split(jax.random.key(0), 40)
+        return jax.lax.scan(update, labels_from_clusters(cluster), keys)[1]
+
+    return run
+
+
+TRUTH = np.repeat([0, 1, 2], [2000, 30, 970])
+# Multiples of 1/1024 stay exact in float32 when 1,000 is added.
+Y = np.round(np.random.default_rng(1).normal(TRUTH == 1, 0.25) * 1024) / 1024
+RUNS = BetaGOS(0.1, 1.0, 3000, innovation=1e-6)
+
+
+@pytest.mark.parametrize("prior", [RUNS, BetaGOS.long_memory(3000)])
+def test_adding_a_thousand_changes_no_cluster(chain, prior):
+    np.testing.assert_array_equal(
+        chain(Y + 1000, TRUTH, prior, 1000.0), chain(Y, TRUTH, prior, 0.0)
+    )
+
+
+@pytest.mark.parametrize("start", [[3000], [1990, 60, 950], [700, 1300, 30, 970]])
+def test_change_points_are_born_moved_and_removed(chain, start):
+    cluster = chain(Y, np.repeat(np.arange(len(start)), start), RUNS, 0.0)
+    assert (np.median(cluster[-10:], axis=0) != TRUTH).sum() <= 2
+
+
+def test_starts_fit_the_data_and_differ():
+    rng = np.random.default_rng(0)
+    scattered = rng.integers(4, size=3000)
+    y = rng.normal(3 * scattered, 0.25)
+    y[rng.integers(3000, size=100)] = np.nan
+
+    @jax.jit
+    def start(seed, y, prior):
+        evidence = standardise(Evidence(y, 1.0 * ~jnp.isnan(y)), NormalBase(0.0, 1.0))
+        given = evidence, prior.mean_weights(), prior.innovation
+        labels = initial_labels(jax.random.key(seed), *given, max_clusters=32, length=2990)
+        return labels, follow_links(labels)
+
+    found = [start(seed, y, BetaGOS(1.0, 1.0, 3000)) for seed in range(4)]
+    assert len({int(cluster.max()) for _, cluster in found}) > 1
+    real = ~np.isnan(y) & (np.arange(3000) < 2990)
+    for labels, cluster in found:
+        assert is_valid(labels).all()
+        assert labels[2990:].tolist() == list(range(2989, 2999))
+        pairs = set(zip(cluster[real].tolist(), scattered[real], strict=True))
+        assert len(pairs) == cluster.max() + 1 <= 11
+    assert (start(0, Y, RUNS)[1] != TRUTH).sum() <= 2
