@@ -13,8 +13,7 @@ from numpyro.infer import HMC
 from numpyro.infer.hmc import HMCState
 
 from numpyro_betagos.inference.density import Density, Values, unconstrain
-from numpyro_betagos.inference.supply import uniforms
-from numpyro_betagos.process.variates import to_normal
+from numpyro_betagos.process.variates import open_uniforms, to_normal
 
 _PROPOSALS = 3  # per iteration: they cost little beside a sweep
 
@@ -53,7 +52,7 @@ def update_metropolis(
         accept = uniform < chance
         return (jnp.where(accept, proposal, position), jnp.where(accept, proposed, current)), chance
 
-    steps, accepts = uniforms(key, (_PROPOSALS, *state.position.shape), (_PROPOSALS,))
+    steps, accepts = open_uniforms(key, (_PROPOSALS, *state.position.shape), (_PROPOSALS,))
     noise = to_normal(steps).astype(state.position.dtype), accepts
     (position, _), chances = lax.scan(propose, (start[name], log_density(start)), noise)
     accept_prob, adapts = chances.mean(), iteration < num_warmup

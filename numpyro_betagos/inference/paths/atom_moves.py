@@ -9,7 +9,7 @@ from jax import Array
 
 from numpyro_betagos.gibbs.slices import UNIFORMS_PER_COORDINATE, slice_step
 from numpyro_betagos.inference.atoms import DRAWS_FOR_EXTENT, AtomSpace, select
-from numpyro_betagos.inference.supply import base_draws, uniforms
+from numpyro_betagos.process.variates import open_uniforms
 
 _WIDTH = 6.0  # in spreads of the base, for a cluster of one
 
@@ -27,9 +27,11 @@ class Supplies(NamedTuple):
     @classmethod
     def draw(cls, keys: list[Array], space: AtomSpace, slots: int, offers: int) -> "Supplies":
         shape = (slots, *space.base.batch_shape)
+        # Each call of a sampler is compiled separately, at about a second for a Gamma base.
+        ends = [offers, offers + slots, offers + 2 * slots]
         return cls(
-            *base_draws(keys[0], space, offers, slots, slots, DRAWS_FOR_EXTENT),
-            *uniforms(keys[1], shape, (UNIFORMS_PER_COORDINATE, *shape, space.size)),
+            *jnp.split(space.sample(keys[0], ends[-1] + DRAWS_FOR_EXTENT), ends),
+            *open_uniforms(keys[1], shape, (UNIFORMS_PER_COORDINATE, *shape, space.size)),
         )
 
 

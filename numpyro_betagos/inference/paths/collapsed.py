@@ -1,19 +1,19 @@
 """The collapsed path: a Normal base under a Gaussian likelihood, with the atoms integrated out."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from numpyro_betagos.gibbs.normal import Evidence, NormalBase, update_normal
+from numpyro_betagos.gibbs.shift import shift_starts
 from numpyro_betagos.inference.clustering import Clustering, fold_padding, over_sequences
 from numpyro_betagos.inference.density import Values
 from numpyro_betagos.inference.paths.conditional import Conditional
+from numpyro_betagos.process.weights import Weights
 
 
 def update_collapsed(keys: list[Array], given: Conditional) -> Values:
-    """Redraw the labels, and then the atoms."""
+    """Redraw the labels, then the atoms, and then where runs start."""
     process, normal = given.process, given.normal_base
     assert normal is not None
     weights_key, sweep_key = keys[0], keys[1]
@@ -22,13 +22,34 @@ def update_collapsed(keys: list[Array], given: Conditional) -> Values:
         *(jnp.broadcast_to(p, given.batch_shape).astype(float) for p in (normal.loc, normal.scale))
     )
 
-    def update(key: Array, length: Array | None, *arguments: Any) -> Any:
-        return update_normal(key, *arguments, max_clusters=process.max_clusters, length=length)
+    def update(
+        key: Array,
+        length: Array | None,
+        labels: Array,
+        weights: Weights,
+        innovation: Array,
+        evidence: Evidence,
+        base: NormalBase,
+    ) -> Clustering:
+        (sweep_key, shift_key), prior, cap = (
+            jax.random.split(key),
+            (weights, innovation),
+            process.max_clusters,
+        )
+        new = update_normal(
+            sweep_key, labels, *prior, evidence, base, max_clusters=cap, length=length
+        )
+
+        def fit(cluster: Array) -> Array:
+            return -evidence.precision * (evidence.value - new.atoms[cluster]) ** 2 / 2
+
+        shifted = shift_starts(shift_key, new.labels, new.cluster, *prior, fit, length=length)
+        return Clustering(*shifted, new.atoms)
 
     labels = given.values[process.labels].astype(jnp.int32)
     arguments = labels, given.draw_weights(weights_key), given.prior.innovation, evidence, base
     new = over_sequences(update, sweep_key, given.batch_shape, given.lengths, *arguments)
-    clustering = Clustering(new.labels, new.cluster, jnp.moveaxis(new.atoms, -1, 0))
+    clustering = new._replace(atoms=jnp.moveaxis(new.atoms, -1, 0))
     return clustering.written(given.values, process)
 
 

@@ -12,14 +12,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from numpyro_betagos.gibbs.choice import draw
 from numpyro_betagos.inference.atoms import select
 from numpyro_betagos.inference.clustering import Clustering, group_sums, pick
 from numpyro_betagos.inference.density import Values, centred
 from numpyro_betagos.inference.paths.atom_moves import Supplies, move_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
-from numpyro_betagos.inference.supply import uniforms
 from numpyro_betagos.process.labels import cluster_ids, is_root, positions
+from numpyro_betagos.process.variates import open_uniforms
 from numpyro_betagos.process.weights import Weights
 
 _PROPOSALS = 7
@@ -68,7 +69,7 @@ def _relink(
     """Return new labels, and each position's atom. The first of the offers is the current atom."""
     weights, labels = given.draw_weights(keys[3]), given.values[given.process.labels]
     n = labels.shape[-1]
-    proposing, choosing = uniforms(keys[4], (labels.size, _PROPOSALS), (labels.size, 1))
+    proposing, choosing = open_uniforms(keys[4], (labels.size, _PROPOSALS), (labels.size,))
 
     def update(step: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         labels, atoms = carry
@@ -76,7 +77,7 @@ def _relink(
         at, place = tuple(sequence), (slice(None), i, *sequence)
         own_weights = Weights(weights.log_pass[at], weights.log_stop[at])
         log_prior, log_proposal = _label_laws(own_weights, given.prior.innovation[*at, i], i)
-        proposed = _draw(log_proposal, proposing[step]) - 1
+        proposed = jax.vmap(draw, (None, 0))(log_proposal, proposing[step])[0] - 1
         options = jnp.concatenate([labels[*at, i][None], proposed]).astype(labels.dtype)
 
         def placed(label: Array, atom: Array) -> tuple[Array, Array]:
@@ -87,18 +88,12 @@ def _relink(
         log_weight = jax.vmap(lambda *option: score(*placed(*option)))(options, offers[place])
         log_weight += (log_prior - log_proposal)[options + 1] + jnp.where(opens, log_open[place], 0)
         allowed = ~jnp.isnan(log_weight) & (other_roots + opens <= given.process.max_clusters)
-        (choice,) = _draw(jnp.where(allowed, log_weight, -jnp.inf), choosing[step])
+        choice, _ = draw(jnp.where(allowed, log_weight, -jnp.inf), choosing[step])
         moves = (i > 0) & (i < (n if given.lengths is None else given.lengths[at]))
         choice = jnp.where(moves & allowed[choice], choice, 0)
         return placed(options[choice], offers[place][choice])
 
     return lax.fori_loop(0, labels.size, update, (labels, offers[0]))
-
-
-def _draw(log_weights: Array, uniform: Array) -> Array:
-    """Draw an index for each uniform variate. With no possible index, return zeros."""
-    running = jnp.cumsum(jnp.exp(log_weights - log_weights.max()))
-    return jnp.sum(running < uniform[:, None] * running[-1], -1)
 
 
 def _label_laws(weights: Weights, innovation: Array, i: Array) -> tuple[Array, Array]:

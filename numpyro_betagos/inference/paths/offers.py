@@ -14,7 +14,7 @@ from jax.scipy.special import logsumexp
 from jax.scipy.stats import cauchy
 
 from numpyro_betagos.inference.atoms import AtomSpace, select
-from numpyro_betagos.inference.supply import uniforms
+from numpyro_betagos.process.variates import open_uniforms
 
 _ANCHORS_AT_ONCE = 32
 
@@ -36,7 +36,7 @@ def offer_atoms(
     if anchors is None:
         return offered, jnp.zeros(keep.shape)
     shapes = (_ANCHORS_AT_ONCE,), keep.shape[:1], (*keep.shape, space.size), keep.shape
-    subset, which, noise, side = uniforms(key, *shapes)
+    subset, which, noise, side = open_uniforms(key, *shapes)
     centres = anchors.centres[(subset * len(anchors.centres)).astype(int)]
     near = centres[(which * _ANCHORS_AT_ONCE).astype(int)]
     near += anchors.width * jnp.tan(jnp.pi * (noise - 0.5))

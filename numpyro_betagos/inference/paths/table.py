@@ -1,10 +1,11 @@
 """The table path: any base, under a likelihood that factorises over observations."""
 
-from typing import Any
-
+import jax
 import jax.numpy as jnp
 from jax import Array
 
+from numpyro_betagos.gibbs.adopt import adopt
+from numpyro_betagos.gibbs.shift import shift_starts
 from numpyro_betagos.gibbs.table import relink_table
 from numpyro_betagos.inference.atoms import select
 from numpyro_betagos.inference.clustering import (
@@ -20,6 +21,7 @@ from numpyro_betagos.inference.paths.atom_moves import Supplies, move_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
 from numpyro_betagos.process.labels import follow_links
+from numpyro_betagos.process.weights import Weights
 
 
 def update_table(keys: list[Array], given: Conditional, anchors: Anchors | None) -> Values:
@@ -36,8 +38,22 @@ def update_table(keys: list[Array], given: Conditional, anchors: Anchors | None)
     reference = finite_or_zero(jnp.take_along_axis(table, old.cluster[None], 0)[0])
     table = fold_padding(table - reference, given.lengths)
 
-    def relink(key: Array, length: Array | None, *arguments: Any) -> tuple[Array, Array, Array]:
-        labels, column = relink_table(key, *arguments, length=length)
+    def relink(
+        key: Array,
+        length: Array | None,
+        labels: Array,
+        weights: Weights,
+        innovation: Array,
+        table: Array,
+        log_open: Array,
+    ) -> tuple[Array, Array, Array]:
+        def look_up(column: Array) -> Array:
+            return jnp.take_along_axis(table, column[:, None], 1)[:, 0]
+
+        keys, prior = jax.random.split(key, 3), (weights, innovation)
+        state = relink_table(keys[0], labels, *prior, table, log_open, length=length)
+        state = adopt(keys[1], *state, *prior, table, log_open, length=length)
+        labels, column = shift_starts(keys[2], *state, *prior, look_up, length=length)
         cluster = follow_links(labels)
         return labels, cluster, jnp.zeros(count, column.dtype).at[cluster].set(column)
 

@@ -12,7 +12,6 @@ from numpyro_betagos.inference.density import finite_or_zero
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.site_distributions import pad_labels
 from numpyro_betagos.inference.start.fits import Fits
-from numpyro_betagos.inference.supply import uniforms
 from numpyro_betagos.process.labels import (
     INNOVATION,
     follow_links,
@@ -20,6 +19,7 @@ from numpyro_betagos.process.labels import (
     labels_from_clusters,
     unpadded,
 )
+from numpyro_betagos.process.variates import open_uniforms
 
 _MOST_SEEDS = 24
 _TRIALS = 3  # of each kind, for each seed
@@ -40,7 +40,7 @@ def seed_clusters(key: Array, given: Conditional, fits: Fits | None, draws: Arra
         given.prior.shape(),
     )
     pool = draws[: count * _TRIALS].reshape(count, _TRIALS, *draws.shape[1:])
-    placing, assigning = uniforms(key, (count, *given.batch_shape, _TRIALS), (*shape, count))
+    placing, assigning = open_uniforms(key, (count, *given.batch_shape, _TRIALS), (*shape, count))
     scores = _scorer(given, fits)
 
     def add_seed(best: Array, inputs: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:

@@ -1,0 +1,80 @@
+"""A split-merge move for the table path, in which the *later* part of a cluster keeps its atom.
+
+In the sweep, a subtree that joins a cluster takes that cluster's atom, and one that leaves needs a
+new atom. A large subtree can do neither, as few atoms suit it. Here the earlier part adopts the
+subtree's atom in a merge, and takes a free column in a split.
+
+The move first draws a merged state and one of its links: either the current state with a random
+link, or the state in which a random root has been given a partner from the prior. It then draws
+among the states that could have led there, in proportion to their posterior probability times
+their chance of doing so, which is an exact Gibbs update.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from numpyro_betagos.gibbs.choice import draw
+from numpyro_betagos.gibbs.partners import opening_odds
+from numpyro_betagos.gibbs.subtrees import subtree_sums
+from numpyro_betagos.gibbs.sweep import NEVER
+from numpyro_betagos.process.labels import INNOVATION, follow_links, is_root, positions, unpadded
+from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.variates import open_uniform
+from numpyro_betagos.process.weights import Weights
+
+_ROUNDS = 4
+
+
+def adopt(
+    key: Array,
+    labels: Array,
+    column: Array,
+    weights: Weights,
+    innovation: ArrayLike,
+    table: Array,
+    log_open: Array,
+    *,
+    length: ArrayLike | None = None,
+) -> tuple[Array, Array]:
+    """Return new labels and columns, given each observation's ``column`` and the sweep's table."""
+    index, real, width = positions(labels), unpadded(labels, length), table.shape[1]
+    log_pass, log_stop = (jnp.maximum(part, NEVER) for part in weights)
+    log_opening, jump_share = opening_odds(log_pass, innovation)
+    # The odds of opening a cluster against taking any partner.
+    log_odds = log_opening - jnp.log(-jnp.expm1(running_sum(log_pass, exclusive=True)))
+
+    def split_or_merge(carry: tuple[Array, Array], uniform: Array) -> tuple[tuple, None]:
+        labels, column = carry
+        root, _ = draw(jnp.where(is_root(labels), 0.0, -jnp.inf), uniform[0])
+        passing = running_sum(jnp.where(index < root, log_pass, 0), reverse=True, exclusive=True)
+        partner, _ = draw(jnp.where(index < root, log_stop + passing, -jnp.inf), uniform[1])
+        partner = jnp.where(root > 0, partner, 0)
+        merged = labels.at[root].set(partner.astype(labels.dtype))
+        joint = jnp.where(column == column[partner], column[root], column)
+
+        # Links that leave little behind are the ones that the sweep cannot cut.
+        below = subtree_sums(merged, real[:, None].astype(jnp.int32))[:, 0]
+        sizes = jnp.zeros(width, jnp.int32).at[joint].add(real)
+        cuttable = real & ~is_root(merged)
+        log_pick = jnp.where(cuttable, log_odds - jnp.log(sizes[joint] - below), -jnp.inf)
+        link, log_total = draw(log_pick, uniform[2])
+        link = jnp.where(root > 0, root, link)
+
+        own = jnp.where(uniform[3] < jump_share[link], INNOVATION, link)
+        split = merged.at[link].set(own.astype(labels.dtype))
+        pieces = follow_links(split)
+        behind = (joint == joint[link]) & (pieces != pieces[link])
+        fit = jnp.sum(table - table[:, joint[link], None], 0, where=(behind & real)[:, None])
+        count = jnp.sum(sizes > 0)
+        log_split = log_odds[link] + fit + log_open - jnp.log((width - count) * (count + 1))
+        log_split = jnp.where((sizes == 0) & ~jnp.isnan(log_split), log_split, -jnp.inf)
+        log_merged = log_pick[link] - log_total - jnp.log(count)
+        choice, _ = draw(jnp.append(log_split, log_merged), uniform[4])
+
+        splits = choice < width
+        new = jnp.where(splits, split, merged), jnp.where(splits & behind, choice, joint)
+        possible = cuttable[link] & jnp.isfinite(log_merged)
+        return (jnp.where(possible, new[0], labels), jnp.where(possible, new[1], column)), None
+
+    return lax.scan(split_or_merge, (labels, column), open_uniform(key, (_ROUNDS, 5)))[0]
