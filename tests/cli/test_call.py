@@ -173,3 +173,20 @@ def test_a_real_cnvkit_file_keeps_its_coordinates_and_weights(shared_data):
     assert set(segments["start"]) <= set(bins["start"])
     assert segments["probes"].sum() == (bins["weight"] > 0).sum()
     assert np.isclose(segments["weight"].sum(), bins["weight"].sum())
+
+
+@pytest.mark.usefixtures("fitted")
+@pytest.mark.parametrize(
+    ("name", "options", "first_sample", "samples"),
+    [
+        ("gatk_copy_ratios.tsv", [], "test-sample name with spaces", 1),
+        ("cghcall_Wilting.txt", [], "AdCA10", 5),
+        ("igv_snp_array.cn", ["--scale=copy-number"], "MCF7_Hind", 4),
+    ],
+)
+def test_real_files_give_disjoint_segments(shared_data, name, options, first_sample, samples):
+    assert main(["call", str(shared_data / "formats" / name), *arguments(*options)[2:]]) == 0
+    segments = pd.read_csv("out/segments.seg", sep="\t")
+    assert (segments["ID"][0], len(list(Path("out").glob("*.cns")))) == (first_sample, samples)
+    assert not (segments["loc.start"] <= segments.groupby(["ID", "chrom"])["loc.end"].shift()).any()
+    assert segments["num.mark"].sum() == len(pd.read_csv("out/probes.tsv.gz", sep="\t", dtype=str))

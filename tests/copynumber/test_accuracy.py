@@ -1,0 +1,49 @@
+"""The real sampler on profiles with known truth, scored as the benchmarks score them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.copynumber import coriell, peers, study
+from benchmarks.copynumber.simulate import simulate_profile
+from numpyro_betagos import copynumber
+from tests.copynumber.profiles import call, profile
+
+
+def test_the_scores_count_what_they_say():
+    truth = np.array([1, 1, -1, 0, 0])
+    assert coriell.score(np.array([1, -1, 0, 0, 0]), truth) == pytest.approx(
+        {"precision": 1 / 2, "recall": 1 / 3, "F1": 2 / 5}
+    )
+    table = profile(chr1=[(1, 5), (0, 5), (-1, 5)]).eval("level = log2")
+    table["locus"] = np.repeat([0, -1, 1], 5)
+    assert study.detection(table, np.repeat([1, 0, -1], [4, 8, 3])) == 0.5
+    found = pd.DataFrame({"start": [100, 400, 1100, 600], "end": [900, 900, 1500, 900]})
+    found = found.assign(sample="a", chrom="chr1", p_gain=1, p_loss=0, q_value=[0, 0, 0, 0.2])
+    assert study.false_discoveries(found, table, 0.15, 0.1) == (3, 2)
+
+
+def test_simulated_loci_are_found_with_honest_intervals():
+    table = simulate_profile(0, 3000, num_broad=4, noise=0.2)
+    calls = copynumber.call(table[["sample", "chrom", "pos", "log2"]], sex="f", progress=False)
+    called = calls.probes["call"].map(peers.SIGNS)
+    assert study.detection(table, called) >= 0.9
+    assert np.mean(called[table["level"] == 0] != 0) < 0.02
+    assert study.coverage(calls.probes, table["level"]) > 0.85
+    found, false = study.false_discoveries(calls.runs, table, 0.15, 0.05)
+    assert false <= 0.1 * found
+
+
+def test_known_karyotypes_are_recovered(shared_data):
+    table = pd.read_csv(shared_data / "coriell.tsv.gz", sep="\t").rename(columns={"clone": "gene"})
+    # One has whole trisomies, and one a partial gain and loss.
+    table = table.query("sample in ['GM03576', 'GM05296'] and chrom < 23")
+    probes = copynumber.call(table, progress=False).probes
+    truth = coriell.true_signs(probes, shared_data)
+    assert coriell.score(probes["call"].map(peers.SIGNS), truth)["F1"] >= 0.97
+
+
+def test_the_papers_model_calls_a_clear_gain():
+    table = profile(noise=0.05, chr1=[(0, 20), (0.6, 30), (0, 30)], chr2=[(0, 60)])
+    called = call(table, paper=True).probes["call"]
+    assert called.tolist() == ["neutral"] * 20 + ["gain"] * 30 + ["neutral"] * 90
