@@ -16,7 +16,7 @@ def examples(page):
 
 # The examples use short chains, and some show a warning on purpose.
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script = tmp_path / "example.py"

@@ -1,5 +1,7 @@
 """Bottom-up segmentation by least squares, used only to start chains."""
 
+from typing import cast
+
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
@@ -57,7 +59,7 @@ def merge_neighbours(evidence: Evidence, penalty: Array, most: ArrayLike) -> Arr
         done, count, *_ = state
         return (done < _GENTLE_PASSES + _FULL_PASSES) | (count > most) & (done < _MOST_PASSES)
 
-    start: tuple[Array, ...]
-    start = (jnp.int32(0), jnp.int32(size), jnp.stack(evidence, 1), jnp.arange(size, dtype="int32"))
+    singles = jnp.stack(evidence, 1), jnp.arange(size, dtype="int32")
+    start = cast(tuple[Array, ...], (jnp.int32(0), jnp.int32(size), *singles))
     *_, starts = lax.while_loop(unfinished, merge_once, start)
     return jnp.cumsum(jnp.zeros_like(starts).at[starts].set(1, mode="drop"), dtype=jnp.int32) - 1

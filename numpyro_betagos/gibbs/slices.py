@@ -1,6 +1,7 @@
 """Slice sampling of many independent vectors at once (Neal, 2003). It needs no tuning."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -36,7 +37,7 @@ def slice_step(
         position, current = carry
         level, origin = current + jnp.log(uniform[axis, -1]), position[..., axis]
 
-        def shrink(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        def shrink(state: Any) -> Any:
             count, pending, low, high, value, density = state
             trial = jnp.where(pending, low + uniform[axis, count] * (high - low), value)
             at_trial = log_density(position.at[..., axis].set(trial))

@@ -170,7 +170,7 @@ def _expanded(name: str, base: Distribution, pairing: Distribution) -> Distribut
         ) from None
 
 
-def _check_distributions(name: str, prior: object, base: object) -> None:
+def _check_distributions(name: str, prior: object, base: Any) -> None:
     if not isinstance(prior, PairingDistribution):
         raise TypeError(f"The prior of '{name}' must be a BetaGOS or a GOS, not {prior!r}.")
     if not isinstance(base, Distribution):

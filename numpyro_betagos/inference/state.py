@@ -78,8 +78,9 @@ def _names(flags: Any) -> list[str]:
 
 def _is_raised(flag: Any) -> bool:
     """JAX also rebuilds nodes around tracers and placeholders."""
-    is_known = isinstance(flag, jax.Array) and not isinstance(flag, jax.core.Tracer)
-    return is_known and flag.dtype == bool and flag.is_fully_addressable and np.asarray(flag).any()
+    if not isinstance(flag, jax.Array) or isinstance(flag, jax.core.Tracer):
+        return False
+    return flag.dtype == bool and flag.is_fully_addressable and bool(np.asarray(flag).any())
 
 
 class BetaGOSGibbsState(NamedTuple):

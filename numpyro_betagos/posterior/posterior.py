@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from numpyro_betagos.checks import whole_number
 from numpyro_betagos.posterior import diagnostics, report, runs, tables
 from numpyro_betagos.posterior.indexes import continue_index
 from numpyro_betagos.posterior.prediction.forecast import Forecast, Predictor
 from numpyro_betagos.posterior.prediction.models import Likelihood, Model
-from numpyro_betagos.posterior.summaries import Summaries, check_count
+from numpyro_betagos.posterior.summaries import Summaries
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,7 +141,7 @@ class Posterior(Summaries):
             index: Labels of the new positions. An evenly spaced index continues by itself.
             seed: Seed of the draws.
         """
-        steps, num_paths = check_count("steps", steps), check_count("num_paths", num_paths)
+        steps, num_paths = whole_number("steps", steps, 1), whole_number("num_paths", num_paths, 1)
         index = continue_index(self.index, steps) if index is None else pd.Index(index)
         if len(index) != steps:
             raise ValueError(f"index has {len(index)} labels, but there are {steps} steps.")
@@ -181,7 +182,7 @@ class Posterior(Summaries):
         if points.shape != (*batch, *shape):
             raise ValueError(f"One observation has shape {shape}, but values {points.shape}.")
         flat, rng = points.reshape(-1, *shape), np.random.default_rng(0)
-        result = predictor.log_density(rng, flat, check_count("step", step)).reshape(batch)
+        result = predictor.log_density(rng, flat, whole_number("step", step, 1)).reshape(batch)
         return result if log else np.exp(result)
 
     def plot(self, kind: str = "level", *, prob: float = 0.9, loss: Any = "vi") -> "Figure":

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from numpyro_betagos.posterior.summaries import check_count
+from numpyro_betagos.checks import whole_number
+from numpyro_betagos.process.labels import cluster_ids
 
 Sites = Mapping[str, np.ndarray]
 
@@ -25,7 +26,7 @@ class ProcessDraws(NamedTuple):
 
     def until(self, length: int) -> "ProcessDraws":
         """Leave out the padding."""
-        if check_count("length", length) > self.cluster.shape[2]:
+        if whole_number("length", length, 1) > self.cluster.shape[2]:
             raise ValueError(f"length is {length}, but the draws end at {self.cluster.shape[2]}.")
         cut = (None if draws is None else draws[:, :, :length] for draws in self[:3])
         return self._replace(**dict(zip(self._fields, cut, strict=False)))  # type: ignore[arg-type]
@@ -80,8 +81,6 @@ def numbered_sites(name: str) -> tuple[str, ...]:
 
 def read_process(run: Run, name: str, sequence: Any) -> ProcessDraws:
     """Select one sequence of the process `name`."""
-    from numpyro_betagos.process.labels import cluster_ids
-
     if name not in run.processes:
         raise ValueError(
             f"The draws hold no process or pairing labels called {name!r}. "

@@ -1,22 +1,15 @@
 """Summaries of draws of one sequence that do not depend on how clusters are numbered."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from numpyro_betagos.checks import whole_number
 from numpyro_betagos.posterior import similarity, tables
 from numpyro_betagos.posterior.partition import Loss, point_partition
-
-
-def check_count(name: str, value: Any) -> int:
-    """Return `value` as a positive integer, or say that it is none."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 1:
-        raise ValueError(f"{name} must be a positive integer, not {value!r}.")
-    return int(value)
 
 
 class Summaries:
@@ -102,7 +95,7 @@ class Summaries:
         Returns:
             A row for each `i` and a column for each lag from 1 to `max_lag`; NaN where `i < lag`.
         """
-        lags = pd.RangeIndex(1, check_count("max_lag", max_lag) + 1, name="lag")
+        lags = pd.RangeIndex(1, whole_number("max_lag", max_lag, 1) + 1, name="lag")
         band = [similarity.coclustering_at_lag(self._cluster, lag) for lag in lags]
         return pd.DataFrame(np.transpose(band), self.index, lags, copy=False)
 

@@ -24,7 +24,7 @@ def streams(key: Array, count: int) -> list[Array]:
     a congruential generator, because hashing them took a quarter of the compilation time.
     """
     data = jax.random.key_data(key)
-    data = data if data.shape == (4,) else jnp.resize(data, 4)
+    data = data if data.shape == (4,) else jnp.resize(data, (4,))
     steps = np.arange(1, count + 1, dtype=np.uint32)[:, None] * _KEY_STEPS
     return [jax.random.wrap_key_data(data * _KEY_FACTORS + step, impl=_GENERATOR) for step in steps]
 

@@ -141,5 +141,5 @@ def test_any_other_index_counts_steps(make_fit, index):
 
 @pytest.mark.parametrize("steps", [0, -1, 2.5, True])
 def test_bad_steps(make_fit, steps):
-    with pytest.raises(ValueError, match="steps must be a positive integer"):
+    with pytest.raises(ValueError, match="steps must be a whole number"):
         make_fit().forecast(steps)

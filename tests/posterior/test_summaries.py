@@ -114,7 +114,7 @@ def test_memory_is_linear_on_a_long_sequence(make_fit):
         (lambda ids: Posterior(ids, y=[1, 2]), "y has 2 entries"),
         (lambda ids: Posterior(ids, index=[1, 2]), "index has 2 entries"),
         (lambda ids: Posterior(ids).table(prob=90), "between 0 and 1"),
-        (lambda ids: Posterior(ids).coclustering_band(max_lag=0), "positive integer"),
+        (lambda ids: Posterior(ids).coclustering_band(max_lag=0), "whole number"),
         (lambda ids: Posterior(ids).forecast(), "model_args"),
         (lambda ids: Posterior(ids).plot("pie"), "kind must be one of"),
     ],

@@ -35,7 +35,7 @@ def bunched(probes: pd.DataFrame) -> bool:
     for _, start in probes.groupby("chrom", sort=False)["start"]:
         offset = (start - start.min()).to_numpy(float)
         columns = min(len(offset), _COLUMNS)
-        filled += np.count_nonzero(np.bincount((offset / (offset.max() + 1) * columns).astype(int)))
+        filled += len(np.unique((offset / (offset.max() + 1) * columns).astype(int)))
         room += columns
     return filled < _LEAST_FILLED * room
 

@@ -54,8 +54,8 @@ def update_general(keys: list[Array], given: Conditional, anchors: Anchors | Non
     keep = (jnp.arange(len(atoms)) < n).reshape(-1, *[1] * len(given.batch_shape))
     keep = jnp.broadcast_to(keep, (len(atoms), *given.batch_shape))
     offers = offer_atoms(keys[2], given.space, anchors, atoms, keep)
-    offers = (part.reshape(1 + _PROPOSALS, n, *part.shape[1:]) for part in offers)
-    new = clustering_of(*_relink(keys, given, lambda *x: score(clustering_of(*x)), *offers))
+    by_position = (part.reshape(1 + _PROPOSALS, n, *part.shape[1:]) for part in offers)
+    new = clustering_of(*_relink(keys, given, lambda *x: score(clustering_of(*x)), *by_position))
     return _move_atoms(supplies, given, score, new).written(values, process)
 
 

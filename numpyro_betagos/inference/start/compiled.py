@@ -27,7 +27,7 @@ class CompiledOverData:
 
             def merged(traced: list[Any], *arrays: Any) -> Any:
                 parts = (b if a is None else a for a, b in zip(fixed, traced, strict=True))
-                return function(structure.unflatten(parts), *arrays)
+                return function(jax.tree.unflatten(structure, parts), *arrays)
 
             # The compiled function keeps the fixed leaves alive, so their ids stay unique.
             names = (x if isinstance(x, int | float | str) else id(x) for x in fixed)

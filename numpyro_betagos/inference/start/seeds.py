@@ -1,6 +1,7 @@
 """A first clustering: atoms chosen greedily from local fits, and a random assignment to them."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -43,7 +44,7 @@ def seed_clusters(key: Array, given: Conditional, fits: Fits | None, draws: Arra
     placing, assigning = open_uniforms(key, (count, *given.batch_shape, _TRIALS), (*shape, count))
     scores = _scorer(given, fits)
 
-    def add_seed(best: Array, inputs: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+    def add_seed(best: Array, inputs: tuple[Array, Array]) -> tuple[Array, Any]:
         uniform, trials = inputs
         if fits is not None:
             need = jnp.cumsum(jnp.clip(-best, 1e-6, -_FLOOR), -1)[..., None, :]
