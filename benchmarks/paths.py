@@ -2,7 +2,7 @@
 
     python -m benchmarks.paths [--quick] [--only speed scaling hyperparameters mixing]
 
-Times are CPU seconds of whole runs, warm-up included and compilation left out.
+Times are those of whole runs, warm-up included and compilation left out.
 """
 
 import argparse
@@ -13,8 +13,9 @@ import jax
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from numpyro.infer import MCMC, NUTS
+from numpyro.infer import NUTS
 
+from benchmarks import measure
 from benchmarks.paper import data
 from numpyro_betagos import BetaGOS, BetaGOSGibbs, sample_process
 
@@ -43,23 +44,29 @@ def learned(y):
     normal(alpha, y, numpyro.sample("beta", dist.LogNormal(0.0, 1.0)))
 
 
-def sampler(model, iterations, chains=CHAINS, **options):
-    """Return a function of a seed and the model's arguments, which gives traces and seconds."""
-    mcmc = MCMC(
-        BetaGOSGibbs(NUTS(model), **options),
-        num_warmup=iterations // 3,
-        num_samples=iterations - iterations // 3,
-        progress_bar=False,
-        jit_model_args=True,
-    )
+def sampler(model, iterations, **options):
+    """Return a function of a seed and the model's arguments, which gives traces and seconds.
 
-    def run(seed, *arguments, chains=chains):
-        began, runs = time.process_time(), []
+    ``MCMC`` without a progress bar would compile again for every chain.
+    """
+    kernel, num_warmup = BetaGOSGibbs(NUTS(model), **options), iterations // 3
+
+    @jax.jit
+    def chain(state, arguments):
+        def advance(state, _):
+            state = kernel.sample(state, arguments)
+            return state, {**state.z, "log_density": state.log_density}
+
+        return jax.lax.scan(advance, state, length=iterations)[1]
+
+    def run(seed, *arguments, chains=CHAINS):
+        began, runs = time.perf_counter(), []
         for key in jax.random.split(jax.random.key(seed), chains):
-            mcmc.run(key, *arguments, extra_fields=["~z.mu", "~z.mu_pairing", "~z.mu_cluster"])
-            runs.append(mcmc.get_samples() | mcmc.get_extra_fields())
-        traces = {name: np.stack([run[name] for run in runs]).astype(float) for name in runs[0]}
-        return traces, time.process_time() - began
+            runs.append(chain(kernel.init(key, num_warmup, None, arguments), arguments))
+        traces = {
+            name: np.array([r[name] for r in runs], float)[:, num_warmup:] for name in runs[0]
+        }
+        return traces, time.perf_counter() - began
 
     return run
 
@@ -114,11 +121,11 @@ def scaling(options):
         for _ in range(100):
             state = advance(state, arguments)
         jax.block_until_ready(state)
-        began = time.process_time()
+        began = time.perf_counter()
         for _ in range(iterations):
             state = advance(state, arguments)
         jax.block_until_ready(state)
-        show(n, 1e6 * (time.process_time() - began) / (n * iterations))
+        show(n, 1e6 * (time.perf_counter() - began) / (n * iterations))
 
 
 def hyperparameters(options):
@@ -163,6 +170,7 @@ def main(argv=None):
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--data-sets", type=int, default=6, help="per row of the mixing study")
     options = parser.parse_args(argv)
+    print(f"The kernel's paths, on {measure.device()}")
     for name in options.only:
         parts[name](options)
 
