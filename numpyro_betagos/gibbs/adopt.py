@@ -65,12 +65,14 @@ def adopt(
         split = merged.at[link].set(own.astype(labels.dtype))
         pieces = follow_links(split)
         behind = (joint == joint[link]) & (pieces != pieces[link])
-        fit = jnp.sum(table - table[:, joint[link], None], 0, where=(behind & real)[:, None])
+        # Only the current state is known to be possible, so it is the origin.
+        gains = table - jnp.take_along_axis(table, column[:, None], 1)
+        fit = jnp.sum(gains, 0, where=(behind & real)[:, None])
         count = jnp.sum(sizes > 0)
         log_split = log_odds[link] + fit + log_open - jnp.log((width - count) * (count + 1))
         log_split = jnp.where((sizes == 0) & ~jnp.isnan(log_split), log_split, -jnp.inf)
         log_merged = log_pick[link] - log_total - jnp.log(count)
-        choice, _ = draw(jnp.append(log_split, log_merged), uniform[4])
+        choice, _ = draw(jnp.append(log_split, log_merged + fit[joint[link]]), uniform[4])
 
         splits = choice < width
         new = jnp.where(splits, split, merged), jnp.where(splits & behind, choice, joint)
