@@ -65,7 +65,9 @@ def test_the_sweep_is_exact(cap):
 def test_the_sweep_is_exact_when_clusters_retire_early(monkeypatch, choose):
     monkeypatch.setattr(sweep, "_LEAST_MARGIN", 0.05)
     monkeypatch.setattr(sweep, "choose_in_turn", choose)
-    check(batched(relink_normal, 4), SHORT, 0.2, 4)
+    move = batched(relink_normal, 4)
+    check(move, SHORT, 0.2, 4)
+    check(move, np.full(6, 0.6), 0.4, 4)  # Links into retired clusters are common here.
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,15 @@ import itertools
 import jax
 import jax.numpy as jnp
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from scipy import special, stats
 
 from numpyro_betagos.gibbs.adopt import adopt
 from numpyro_betagos.gibbs.shift import shift_starts
 from numpyro_betagos.gibbs.slices import UNIFORMS_PER_COORDINATE, slice_step
+from numpyro_betagos.inference.atoms import AtomSpace
+from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
 from numpyro_betagos.process.weights import Weights
 from tests import enumeration
 from tests.inference.running import quickly
@@ -83,3 +86,18 @@ def test_slice_sampling_keeps_a_skewed_dependent_law_and_leaves_idle_vectors_alo
     np.testing.assert_array_equal((after != before).all(1), active)
     assert stats.kstest(np.exp(after[:, 0]), stats.gamma(2).cdf).pvalue > 1e-3
     assert stats.kstest(after[:, 1] - after[:, 0], "norm").pvalue > 1e-3
+
+
+def test_offers_crowd_near_the_anchors_but_their_weights_restore_the_base():
+    size, space = 200_000, AtomSpace(dist.Gamma(2.0, 0.5))
+    anchors = Anchors(jnp.log(jnp.array([[0.5], [9.0]])), jnp.array([0.1]))
+    drawn = np.random.default_rng(0).gamma(2.0, 2.0, size).astype(np.float32)
+    atoms, log_open = quickly(
+        lambda key, drawn: offer_atoms(key, space, anchors, drawn, jnp.zeros(size, bool)),
+        jax.random.key(0),
+        drawn,
+    )
+    deciles = stats.gamma(2.0, scale=2.0).ppf(np.linspace(0, 1, 11))
+    assert np.histogram(atoms, deciles)[0][0] > 0.2 * size
+    weighted, _ = np.histogram(atoms, deciles, weights=np.exp(np.float64(log_open)))
+    np.testing.assert_allclose(weighted / size, 0.1, atol=0.003)
