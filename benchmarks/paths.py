@@ -139,28 +139,35 @@ def hyperparameters(options):
         show(name, cost, *rates(traces, seconds, ["alpha", "beta"]), worst)
 
 
-def semi_markov_sets(likelihood, count, n):
-    """The paper's data at both of its noise levels in turn, or counts with the same states."""
-    for seed in range(count):
-        rng = np.random.default_rng(seed)
-        series = data.semi_markov(rng, (0.25, 0.5)[seed % 2], n)
-        counts = rng.poisson(20 * np.exp(series.level / data.BASE_SCALE))
-        yield series.y if likelihood is normal else counts
+# The paper's semi-Markov data, and counts with the same states. Random rates often lie close.
+MIXING_DATA = {
+    "Normal": (normal, lambda rng, series: series.y),
+    "Poisson, rates 2, 8, 20 and 45": (
+        poisson,
+        lambda rng, series: rng.poisson(np.array([2, 8, 20, 45])[series.state]),
+    ),
+    "Poisson, random rates": (
+        poisson,
+        lambda rng, series: rng.poisson(20 * np.exp(series.level / data.BASE_SCALE)),
+    ),
+}
 
 
 def mixing(options):
     n, iterations, count = (50, 60, 1) if options.quick else (1_000, 1_500, options.data_sets)
-    header("Likelihood", "Prior", f"Data sets with R-hat < {AGREEMENT}", "Largest R-hat of each")
-    for likelihood in (normal, poisson):
-        run = sampler(likelihood, iterations)
+    header("Data", "Prior", f"Data sets with R-hat < {AGREEMENT}", "Largest R-hat of each")
+    for kind, (model, observe) in MIXING_DATA.items():
+        run = sampler(model, iterations)
         for name, alpha in PRIORS.items():
             worst = []
-            for seed, y in enumerate(semi_markov_sets(likelihood, count, n)):
+            for seed in range(count):
+                rng = np.random.default_rng(seed)
+                y = observe(rng, data.semi_markov(rng, (0.25, 0.5)[seed % 2], n))
                 traces, _ = run(seed, alpha(n), y)
                 watched = traces.keys() & {"variance", "mu_num_clusters", "log_density"}
                 worst.append(max(r_hat(traces[site]) for site in watched))
             agreed = f"{sum(value < AGREEMENT for value in worst)} of {count}"
-            show(likelihood.__name__.title(), name, agreed, " ".join(f"{r:.2f}" for r in worst))
+            show(kind, name, agreed, " ".join(f"{r:.2f}" for r in worst))
 
 
 def main(argv=None):
