@@ -33,15 +33,18 @@ def draw_partners(cluster: Array, log_share: Array, uniform: Array, num_clusters
     """
     sizes = jnp.zeros(num_clusters, jnp.int32).at[cluster].add(1, mode="promise_in_bounds")
 
-    def file(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        last, order = state
+    # A walk that ends in a cluster stops at each member it reaches with that member's share.
+    hazard = -jnp.log(-jnp.expm1(jnp.minimum(log_share, 0)))
+
+    def file(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        last, order, hazards = state
         k = read(cluster, i)
         last = write(last, k, read(last, k) + 1)
-        return last, write(order, read(last, k), i)
+        place = read(last, k)
+        return last, write(order, place, i), write(hazards, place, read(hazard, i))
 
-    start = (jnp.cumsum(sizes, dtype=jnp.int32) - sizes - 1, jnp.zeros_like(cluster))
-    _, order = lax.fori_loop(jnp.int32(0), jnp.int32(len(cluster)), file, start)
-    # A walk that ends in a cluster stops at each member it reaches with that member's share.
-    hazard = -jnp.log(-jnp.expm1(jnp.minimum(log_share[order], 0)))
-    partner = order[walk_back(hazard, uniform)]
+    before = jnp.cumsum(sizes, dtype=jnp.int32) - sizes - 1
+    start = (before, jnp.zeros_like(cluster), jnp.zeros_like(hazard))
+    _, order, hazards = lax.fori_loop(jnp.int32(0), jnp.int32(len(cluster)), file, start)
+    partner = order[walk_back(hazards, uniform)]
     return jnp.zeros_like(order).at[order].set(partner, mode="promise_in_bounds")

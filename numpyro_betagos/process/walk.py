@@ -15,6 +15,7 @@ from numpyro_betagos.process.weights import Weights
 
 # Above any exponential variate made from an open uniform, so it stops every walk.
 _CERTAIN = 40.0
+_NEAR_LEVELS = 5
 MAX_LENGTH = 50_000_000  # The whole part of the running sum must fit in 31 bits.
 
 
@@ -33,15 +34,22 @@ def walk_back(hazard: Array, uniform: Array) -> Array:
     goal_whole = total_whole - whole - (total_fraction < fraction)
     goal_fraction = total_fraction - fraction
 
-    def advance(level: Array, reached: Array) -> Array:
-        trial = jnp.maximum(reached - (1 << (levels - 1 - level)).astype(jnp.int32), 0)
+    def gets_to(trial: Array) -> Array:
         at_whole = total_whole.at[trial].get(mode="promise_in_bounds")
         at_fraction = total_fraction.at[trial].get(mode="promise_in_bounds")
-        passes = (at_whole > goal_whole) | (at_whole == goal_whole) & (at_fraction >= goal_fraction)
-        return jnp.where(passes, trial, reached)
+        return (at_whole > goal_whole) | (at_whole == goal_whole) & (at_fraction >= goal_fraction)
 
-    levels = len(hazard).bit_length()
-    return lax.fori_loop(jnp.int32(0), jnp.int32(levels), advance, positions(hazard)) - 1
+    def advance(level: Array, reached: Array) -> Array:
+        trial = jnp.maximum(reached - (1 << (levels - 1 - level)).astype(jnp.int32), 0)
+        return jnp.where(gets_to(trial), trial, reached)
+
+    levels, index, first = len(hazard).bit_length(), positions(hazard), jnp.int32(0)
+    if levels > 2 * _NEAR_LEVELS:
+        # Under short memory no walk goes far, and the search can skip its long strides.
+        far = index - 2**_NEAR_LEVELS
+        goes_far = jnp.any((far >= 0) & gets_to(jnp.maximum(far, 0)))
+        first = jnp.where(goes_far, first, levels - _NEAR_LEVELS)
+    return lax.fori_loop(first, jnp.int32(levels), advance, index) - 1
 
 
 def sample_labels(key: Array, weights: Weights, innovation: Array) -> Array:
