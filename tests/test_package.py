@@ -1,6 +1,7 @@
 """The layering of the package, and what importing it does."""
 
 import ast
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -39,3 +40,26 @@ assert dict(os.environ) == before[1]
 jax.config.update("jax_num_cpu_devices", 2)  # Raises if a backend has started.
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_programs_are_the_same_in_every_process_so_that_caches_hit():
+    script = """
+import hashlib, jax, numpyro, numpyro.distributions as dist, numpyro_betagos as bg
+from numpyro_betagos.batching.programs import Shape, trace_advance
+def model(y):
+    prior = bg.BetaGOS(numpyro.sample("alpha", dist.Exponential()), 1.0, 5)
+    numpyro.sample("y", dist.Poisson(bg.sample_process("mu", prior, dist.Gamma(2.0))), obs=y)
+kernel, y = bg.BetaGOSGibbs(numpyro.infer.NUTS(model)), jax.numpy.arange(5)
+shape = Shape(bg.BetaGOS, True, 8, 8, 2, 1, tuple(jax.devices()), False)
+run = jax.jit(lambda key: kernel.sample(kernel.init(key, 5, None, (y,)), (y,)))
+for traced in (trace_advance(shape), run.trace(jax.random.key(0))):
+    print(hashlib.sha256(traced.lower().as_text().encode()).hexdigest())
+"""
+    first, second = (
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed}, text=True
+        ).split()
+        for seed in "12"
+    )
+    assert len(first) == 2
+    assert first == second

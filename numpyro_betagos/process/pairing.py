@@ -41,6 +41,11 @@ class PairingDistribution(Distribution):
         """There are ``n!`` label vectors, so no."""
         return refuse_enumeration()
 
+    @classmethod
+    def gather_pytree_data_fields(cls) -> tuple[str, ...]:
+        """NumPyro's order differs by process, which would defeat JAX's compilation cache."""
+        return tuple(sorted(super().gather_pytree_data_fields()))
+
     def mean_weights(self) -> Weights:
         """Return ``log E[W]`` and ``log E[1 - W]`` under the prior."""
         raise NotImplementedError
