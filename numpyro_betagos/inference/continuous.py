@@ -73,15 +73,24 @@ def init_hamiltonian(kernel: HMC, key: Array, position: Values, num_warmup: int)
 
 
 def update_hamiltonian(
-    kernel: HMC, key: Array, density: Density, values: Values, state: HMCState, num_warmup: int
+    kernel: HMC,
+    key: Array,
+    density: Density,
+    values: Values,
+    state: HMCState,
+    num_warmup: int,
+    extra: Callable[[Values], Array] | None,
 ) -> tuple[Values, HMCState]:
-    """Take one step of the inner kernel. Its energies are relative to the step's start."""
+    """Take one step of the inner kernel. Its energies are relative to the step's start.
+
+    ``extra`` gives further terms of the log density.
+    """
     position = unconstrain(density.trace(values), state.z)
     kernel = _over(kernel, position)
     # A NumPyro kernel builds its transition in `init`. This copy lives for one trace, so no
     # tracer or stale closure stays on the user's kernel.
     jax.eval_shape(lambda: kernel.init(key, num_warmup, position, (), {}))
-    kwargs = {"log_density": density.conditional(values, position)}
+    kwargs = {"log_density": density.conditional(values, position, extra)}
     state = kernel.refresh(state._replace(z=position, rng_key=key), (), kwargs)
     state = kernel.sample(state, (), kwargs)._replace(rng_key=None)
     return density.values(density.trace(values, state.z)), state

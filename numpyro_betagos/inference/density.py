@@ -68,12 +68,18 @@ class Density:
         """Return the log joint density."""
         return sum((jnp.sum(term) for term in self.terms(trace).values()), jnp.zeros(()))
 
-    def conditional(self, values: Values, position: Values) -> Callable[[Values], Array]:
-        """Return the log density of unconstrained sites, less that at ``position``."""
+    def conditional(
+        self, values: Values, position: Values, extra: Callable[[Values], Array] | None = None
+    ) -> Callable[[Values], Array]:
+        """Return the log density of unconstrained sites, less that at ``position``.
+
+        ``extra`` gives further terms, from the constrained values of all sites.
+        """
 
         def terms(position: Values) -> list[Array]:
             trace = self.trace(values, position)
-            return [*self.terms(trace).values(), *log_jacobians(trace, position)]
+            further = [extra(self.values(trace))] if extra else []
+            return [*self.terms(trace).values(), *log_jacobians(trace, position), *further]
 
         return centred(terms, position)
 

@@ -1,6 +1,7 @@
 """One iteration of one chain."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,11 @@ from numpyro.infer import HMC
 from numpyro_betagos.inference.continuous import update_hamiltonian, update_metropolis
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Layout, Process, Trace
-from numpyro_betagos.inference.paths.collapsed import update_collapsed
+from numpyro_betagos.inference.paths.collapsed import (
+    gains_from_integrating,
+    integrate_atoms,
+    update_collapsed,
+)
 from numpyro_betagos.inference.paths.conditional import Conditional, PathName
 from numpyro_betagos.inference.paths.general import update_general
 from numpyro_betagos.inference.paths.table import update_table
@@ -44,15 +49,19 @@ def step(
         values, walks[name] = update_metropolis(
             keys.pop(), density, values, name, walks[name], state.i, num_warmup
         )
+    integrated = None
     if layout.hamiltonian:
+        integrated = _to_integrate(density, values, choose_path)
+        extra = partial(_integral, density, integrated) if integrated else None
         values, hmc_state = update_hamiltonian(
-            inner_kernel, hmc_key, density, values, hmc_state, num_warmup
+            inner_kernel, hmc_key, density, values, hmc_state, num_warmup, extra
         )
 
     # The continuous sites start at random, and a sweep under a noise that is far too large would
     # merge clusters that are hard to split again. So they first get time to fit the start.
     is_held = state.i < min(num_warmup // 10, _MOST_HELD) * bool(layout.continuous)
-    for process in layout.processes:
+    # Atoms that were integrated out must be redrawn before any other update reads them.
+    for process in sorted(layout.processes, key=lambda process: process != integrated):
         given, own_keys = Conditional(density, values, process), keys[-_KEYS_PER_PROCESS:]
         del keys[-_KEYS_PER_PROCESS:]
         if (path := choose_path(given)) == "collapsed":
@@ -82,6 +91,21 @@ def step(
         ),
         next_key,
     )
+
+
+def _to_integrate(
+    density: Density, values: Values, choose_path: Callable[[Conditional], PathName]
+) -> Process | None:
+    """Return the first process whose atoms the inner kernel can, and had better, integrate out."""
+    for process in density.layout.processes:
+        given, sites = Conditional(density, values, process), density.layout.hamiltonian
+        if choose_path(given) == "collapsed" and gains_from_integrating(given, sites):
+            return process
+    return None
+
+
+def _integral(density: Density, process: Process, values: Values) -> Array:
+    return integrate_atoms(Conditional(density, values, process))
 
 
 def as_sites(values: Values, layout: Layout) -> Sites:

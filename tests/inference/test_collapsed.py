@@ -5,12 +5,21 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+from jax.experimental.ode import odeint
+from numpyro.infer import NUTS
 from scipy import special, stats
 
-from numpyro_betagos import GOS, BetaGOS, sample_process
+from numpyro_betagos import GOS, BetaGOS, BetaGOSGibbs, sample_process
 from tests import enumeration
-from tests.inference.exact import assert_matches, partition_priors, posterior, product, quantiles
-from tests.inference.running import draw
+from tests.inference.exact import (
+    assert_matches,
+    assert_mean,
+    partition_priors,
+    posterior,
+    product,
+    quantiles,
+)
+from tests.inference.running import draw, run
 
 Y = np.array([-0.9, -0.4, 1.3, 0.2])
 ATOMS = quantiles(stats.norm(0.3, 1.5))
@@ -111,3 +120,49 @@ def test_logit_and_probit_weights_from_covariates_and_distances():
         draws, exact(special.expit(np.outer(1.5 * nodes, covariate))), effect=1.5 * nodes
     )
     assert_matches(draws, exact(special.ndtr(np.outer(nodes, np.log(gap)))), "nu", reach=nodes)
+
+
+def test_a_covariate_far_from_zero_mixes_in_a_padded_plate_beside_another_process():
+    """Given the atoms the slope could hardly move, and `assert_mean` needs 400 effective draws."""
+    x = np.array([30.5, 29.0, 31.5, 30.0])
+    y, lengths = np.stack([Y, Y[::-1]]) + 0.1 * x, np.array([4, 3])
+
+    def model():
+        slope = numpyro.sample("slope", dist.Normal(0, 0.2))
+        spread = numpyro.sample("spread", dist.Uniform(1.0, 4.0))
+        counts = sample_process("rate", BetaGOS(2.0, 1.0, 2), dist.Gamma(2.0))
+        numpyro.sample("counts", dist.Poisson(counts), obs=np.array([1, 3]))
+        with numpyro.plate("sequence", 2):
+            base = dist.Normal(0.0, spread)
+            mu = sample_process("mu", BetaGOS(2.0, 1.0, 4), base, lengths=lengths)
+            noise = dist.Normal(mu + slope * x, 0.3).mask(np.arange(4) < lengths[:, None])
+            numpyro.sample("y", noise.to_event(1), obs=y)
+
+    slope, spread = product(quantiles(stats.norm(0, 0.2), 200), quantiles(stats.uniform(1, 3), 12))
+
+    def evidence(row, n):
+        residuals, total = row[:n] - np.outer(slope, x[:n]), np.zeros(len(slope))
+        for ids, chance in enumeration.partition_prior(n, 2.0, 1.0).items():
+            for value in np.unique(spread):
+                covariance = value**2 * np.equal.outer(ids, ids) + 0.09 * np.eye(n)
+                density = stats.multivariate_normal.pdf(residuals[spread == value], cov=covariance)
+                total[spread == value] += chance * density
+        return total
+
+    weight = evidence(y[0], 4) * evidence(y[1], 3)
+    draws = run(BetaGOSGibbs(NUTS(model)), num_samples=4000)
+    for name, grid in {"slope": slope, "spread": spread}.items():
+        assert_mean(draws[name], np.average(grid, weights=weight))
+        assert_mean(draws[name] ** 2, np.average(grid**2, weights=weight))
+
+
+def test_a_shift_that_only_has_a_custom_derivative_is_sampled_given_the_atoms():
+    def model():
+        rate = numpyro.sample("rate", dist.LogNormal())
+        decay = odeint(lambda z, _, rate: -rate * z, 1.0, jnp.arange(4.0), rate)
+        mu = sample_process("mu", BetaGOS(2.0, 1.0, 4), BASE)
+        numpyro.sample("y", dist.Normal(mu + decay, 0.5), obs=Y)
+
+    kernel = BetaGOSGibbs(NUTS(model))
+    jax.eval_shape(lambda key: kernel.sample(kernel.init(key, 5)), jax.random.key(0))
+    assert kernel.paths == {"mu": "collapsed"}

@@ -6,9 +6,15 @@ from jax import Array
 
 from numpyro_betagos.gibbs.normal import Evidence, NormalBase, update_normal
 from numpyro_betagos.gibbs.shift import shift_starts
-from numpyro_betagos.inference.clustering import Clustering, fold_padding, over_sequences
+from numpyro_betagos.inference.clustering import (
+    Clustering,
+    fold_padding,
+    group_sums,
+    over_sequences,
+)
 from numpyro_betagos.inference.density import Values
 from numpyro_betagos.inference.paths.conditional import Conditional
+from numpyro_betagos.inference.structure.program import Program
 from numpyro_betagos.process.weights import Weights
 
 
@@ -54,7 +60,51 @@ def update_collapsed(keys: list[Array], given: Conditional) -> Values:
 
 
 def read_evidence(given: Conditional) -> Evidence:
-    """Return the Gaussian that each observation's likelihood is, as a function of its atom.
+    """Return the Gaussian that each observation's likelihood is, as a function of its atom."""
+    slope, precision = (fold_padding(part, given.lengths) for part in _quadratics(given))
+    informative = precision > 0
+    value = given.values[given.process.name] + jnp.where(informative, slope / precision, 0)
+    return Evidence(value, jnp.where(informative, precision, 0))
+
+
+def gains_from_integrating(given: Conditional, names: tuple[str, ...]) -> bool:
+    """Whether NUTS should move these sites with the atoms integrated out, which costs more.
+
+    It should if one of them shifts the atoms' likelihood without changing its width. Such a site,
+    like a regression coefficient, can be almost fixed by the atoms.
+    """
+
+    def quadratics(*sites: Array) -> tuple[Array, Array]:
+        values = given.values | dict(zip(names, sites, strict=True))
+        return _quadratics(Conditional(given.density, values, given.process))
+
+    sites = [given.values[name] for name in names]
+    program = Program(quadratics, *sites)
+    shifting, widening = (
+        {node for step in program.steps_to([result]) for node in step.inputs}
+        for result in program.outputs
+    )
+    if not (shifting - widening).intersection(program.inputs):
+        return False
+    try:
+        jax.eval_shape(jax.grad(lambda sites: jnp.stack(quadratics(*sites)).sum()), sites)
+    except (ValueError, TypeError, NotImplementedError):
+        return False  # The shares drop custom derivatives, without which a loop has none.
+    return True
+
+
+def integrate_atoms(given: Conditional) -> Array:
+    """Return terms that turn the log density at the current atoms into its integral over them."""
+    normal, now = given.normal_base, Clustering.read(given.values, given.process)
+    assert normal is not None
+    slope, precision = (group_sums(x, now.cluster, len(now.atoms)) for x in _quadratics(given))
+    slope += (normal.loc - now.atoms) / normal.scale**2
+    precision += 1 / normal.scale**2
+    return jnp.where(now.used, (slope**2 / precision - jnp.log(precision)) / 2, 0)
+
+
+def _quadratics(given: Conditional) -> tuple[Array, Array]:
+    """Return the slope and the precision of each observation's log likelihood, at its atom.
 
     The shares are proved to be quadratic, so two derivatives at one point determine them. Forward
     mode, unlike reverse mode, keeps a NaN behind a mask from reaching the result.
@@ -62,7 +112,4 @@ def read_evidence(given: Conditional) -> Evidence:
     mu = given.values[given.process.name]
     ones = jnp.ones_like(mu)
     slope, curvature = jax.jvp(lambda at: jax.jvp(given.shares, (at,), (ones,))[1], (mu,), (ones,))
-    slope, precision = fold_padding(slope, given.lengths), fold_padding(-curvature, given.lengths)
-    informative = precision > 0
-    value = mu + jnp.where(informative, slope / precision, 0)
-    return Evidence(value, jnp.where(informative, precision, 0))
+    return slope, -curvature
