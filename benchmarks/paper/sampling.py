@@ -11,7 +11,7 @@ from benchmarks.paper.data import BASE_SCALE
 from benchmarks.paper.design import DIRICHLET, LONG
 from numpyro_betagos import GOS, BetaGOS, labels_from_clusters
 from numpyro_betagos.gibbs import chain
-from numpyro_betagos.gibbs.normal import NormalBase
+from numpyro_betagos.gibbs.evidence import NormalBase
 from numpyro_betagos.posterior.partition import point_partition
 
 BATCH = 20

@@ -21,7 +21,8 @@ class Runs(NamedTuple):
     level: np.ndarray
 
 
-def _runs(values: np.ndarray) -> Runs:
+def as_runs(values: np.ndarray) -> Runs:
+    """Encode one value for each probe."""
     start = np.flatnonzero(np.append(True, values[1:] != values[:-1])).astype(np.int32)
     return Runs(start, values[start])
 
@@ -40,7 +41,7 @@ class RunRecorder:
             trace.extend(getattr(draws, name).tolist())
         for cluster, atoms in zip(draws.cluster, draws.atoms, strict=True):
             if self._seen % self.stride == 0:
-                start, ids = _runs(cluster)
+                start, ids = as_runs(cluster)
                 self.runs.append(Runs(start, atoms[ids]))
                 self._held += len(start)
             self._seen += 1
@@ -74,11 +75,6 @@ class LevelDraws:
         stride = max(recorder.stride for recorder in recorders)
         traces = {name: np.array([r.traces[name] for r in recorders]) for name in _TRACES}
         return cls(length, [r.runs[:: stride // r.stride] for r in recorders], traces)
-
-    @classmethod
-    def from_dense(cls, levels: np.ndarray, traces: Mapping[str, np.ndarray]) -> Self:
-        """Encode levels of shape ``(chain, draw, probes)``."""
-        return cls(levels.shape[2], [[_runs(row) for row in rows] for rows in levels], traces)
 
     def blocks(
         self, start: int = 0, stop: int | None = None

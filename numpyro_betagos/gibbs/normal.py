@@ -22,8 +22,6 @@ from numpyro_betagos.process.labels import follow_links
 from numpyro_betagos.process.variates import streams
 from numpyro_betagos.process.weights import Weights
 
-__all__ = ["Evidence", "NormalBase", "Partition", "relink_normal", "update_normal"]
-
 
 class Partition(NamedTuple):
     """Labels, the clusters they give by first appearance, and an atom for each possible cluster."""

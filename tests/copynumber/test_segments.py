@@ -6,6 +6,7 @@ from numpyro_betagos.batching.jobs import Draws
 from numpyro_betagos.copynumber import draws as draws_module
 from numpyro_betagos.copynumber.draws import LevelDraws, RunRecorder
 from numpyro_betagos.copynumber.segments import Tolerance, segment_edges, simplify
+from tests.copynumber.profiles import draws_of
 
 
 def dense(draws, *span):
@@ -15,7 +16,7 @@ def dense(draws, *span):
 @given(st.integers(0, 2**16), st.integers(0, 19), st.integers(1, 20))
 def test_runs_give_back_the_draws(seed, start, size):
     levels = np.random.default_rng(seed).integers(2, size=(2, 3, 40)).cumsum(2) // 4 * 0.5
-    found = dense(LevelDraws.from_dense(levels, {}), start, start + size)
+    found = dense(draws_of(levels), start, start + size)
     np.testing.assert_array_equal(found, levels.reshape(6, 40)[:, start : start + size])
 
 
@@ -32,7 +33,7 @@ def test_chains_with_too_many_runs_are_thinned_alike(monkeypatch):
 
 def test_an_uncertain_edge_gives_one_breakpoint_at_its_median():
     levels = np.arange(100) >= np.array([[47, 48, 50, 51, 55]])[..., None]
-    assert segment_edges(LevelDraws.from_dense(1.0 * levels, {}), 0.2).tolist() == [0, 50, 100]
+    assert segment_edges(draws_of(1.0 * levels), 0.2).tolist() == [0, 50, 100]
 
 
 def test_slight_and_short_changes_are_merged():

@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from numpyro_betagos.gibbs.normal import Evidence, NormalBase, update_normal
+from numpyro_betagos.gibbs.evidence import Evidence, NormalBase
+from numpyro_betagos.gibbs.normal import update_normal
 from numpyro_betagos.gibbs.shift import shift_starts
 from numpyro_betagos.inference.clustering import (
     Clustering,
@@ -37,11 +38,8 @@ def update_collapsed(keys: list[Array], given: Conditional) -> Values:
         evidence: Evidence,
         base: NormalBase,
     ) -> Clustering:
-        (sweep_key, shift_key), prior, cap = (
-            jax.random.split(key),
-            (weights, innovation),
-            process.max_clusters,
-        )
+        sweep_key, shift_key = jax.random.split(key)
+        prior, cap = (weights, innovation), process.max_clusters
         new = update_normal(
             sweep_key, labels, *prior, evidence, base, max_clusters=cap, length=length
         )
