@@ -26,8 +26,8 @@ def read(tmp_path):
 
 SAME_TABLE = {
     "plain": PLAIN,
-    "gzip": gzip.compress(PLAIN.encode()),
-    "joined gzip": gzip.compress(PLAIN[:20].encode()) + gzip.compress(PLAIN[20:].encode()),
+    "gzip": gzip.compress(PLAIN.encode(), mtime=0),
+    "joined gzip": gzip.compress(PLAIN[:20].encode(), mtime=0) + gzip.compress(PLAIN[20:].encode()),
     "bzip2": bz2.compress(PLAIN.encode()),
     "xz": lzma.compress(PLAIN.encode()),
     **{
@@ -118,7 +118,7 @@ def test_no_row_is_lost_to_the_header(read, content, names, values):
         ("a,b\nc,d\n1,2\n3,4\n", "line 2.*--header-line"),
         (b"PK\x03\x04rest", "workbook"),
         (b"\x01\x00\x00\x00\x02\x00\x00\x07", "binary"),
-        (gzip.compress(PLAIN.encode())[:-9], "cut short"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:-9], "cut short"),
         (PLAIN.encode("utf-16")[:-1], "not valid utf-16"),
     ],
 )
@@ -145,12 +145,12 @@ def test_options_settle_what_is_ambiguous(read):
 def test_input_beyond_a_limit_is_refused(read, monkeypatch, limit, value):
     monkeypatch.setattr(limits, limit, value)
     with pytest.raises(ValueError, match="limit"):
-        read(gzip.compress(PLAIN.encode()))
+        read(gzip.compress(PLAIN.encode(), mtime=0))
 
 
 def test_a_compression_bomb_and_an_endless_line_are_refused(read):
     with pytest.raises(ValueError, match="unpacks to over"):
-        read(gzip.compress(b"1,2\n" * 2**18) * 1000)
+        read(gzip.compress(b"1,2\n" * 2**18, mtime=0) * 1000)
     with pytest.raises(ValueError, match="line 2: longer than"):
         read(b"a\n" + b"1" * 6 * 2**20)
 
