@@ -40,7 +40,7 @@ def call_on_cluster(
     """Yield the outcomes of each group as it finishes.
 
     Dask reruns the work of a worker that dies. If a group keeps killing workers, its samples
-    are tried one by one, so that only the culprit fails.
+    are tried last, one at a time: Dask also blames the tasks that only waited on those workers.
     """
     distributed = import_distributed()
     lost = (OSError, distributed.client.FutureCancelledError, distributed.client.ClosedClientError)
@@ -61,8 +61,11 @@ def _dispatch(
     waiting = deque(make_groups(samples, min(size, MAX_GROUP_SAMPLES)))
     running: dict[Any, list[Sample]] = {}
     finished = distributed.as_completed(loop=client.loop)
+    suspects: deque[Sample] = deque()
     try:
-        while waiting or running:
+        while waiting or running or suspects:
+            if is_alone := not (waiting or running):
+                waiting.append([suspects.popleft()])
             # Submitting only a few at a time keeps the cohort out of the scheduler's memory.
             for _ in range(min(len(waiting), _capacity(client, _LEAST_IN_FLIGHT) - len(running))):
                 group = waiting.popleft()
@@ -74,8 +77,8 @@ def _dispatch(
             try:
                 outcomes = future.result()
             except distributed.KilledWorker:
-                if len(group) > 1:
-                    waiting.extend([sample] for sample in group)
+                if not is_alone:
+                    suspects.extend(group)
                     continue
                 outcomes = {group[0].name: "every worker that tried it died; is memory short?"}
             advance(sum(sample.num_probes for sample in group))
