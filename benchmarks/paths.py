@@ -8,7 +8,6 @@ Times are those of whole runs, warm-up included and compilation left out.
 import argparse
 import time
 
-import arviz
 import jax
 import numpy as np
 import numpyro
@@ -18,9 +17,9 @@ from numpyro.infer import NUTS
 from benchmarks import measure
 from benchmarks.paper import data
 from numpyro_betagos import BetaGOS, BetaGOSGibbs, sample_process
+from numpyro_betagos.posterior.diagnostics import RHAT_LIMIT, ess, rhat
 
 CHAINS = 4
-AGREEMENT = 1.05
 PRIORS = {
     "Beta(n, 1)": lambda n: np.arange(1.0, n + 1),
     "Beta(5, 1)": lambda n: np.full(n, 5.0),
@@ -77,11 +76,7 @@ def timed(run, *arguments):
 
 
 def rates(traces, seconds, names):
-    return [float(arviz.ess(traces[name])) / seconds for name in names]
-
-
-def r_hat(trace):
-    return 1.0 if np.ptp(trace) == 0 else float(np.nan_to_num(arviz.rhat(trace), nan=1.0))
+    return [ess(traces[name]) / seconds for name in names]
 
 
 def show(*cells):
@@ -134,7 +129,7 @@ def hyperparameters(options):
     header(f"Update, n = {n}", "ms per iteration", "ESS/s: alpha", "beta", "Largest R-hat")
     for name, sites in {"NUTS": (), "Metropolis-Hastings": ("alpha", "beta")}.items():
         traces, seconds = timed(sampler(learned, iterations, metropolis=sites), y)
-        worst = max(r_hat(traces["alpha"]), r_hat(traces["beta"]))
+        worst = max(rhat(traces["alpha"]), rhat(traces["beta"]))
         cost = 1e3 * seconds / (CHAINS * iterations)
         show(name, cost, *rates(traces, seconds, ["alpha", "beta"]), worst)
 
@@ -155,7 +150,7 @@ MIXING_DATA = {
 
 def mixing(options):
     n, iterations, count = (50, 60, 1) if options.quick else (1_000, 1_500, options.data_sets)
-    header("Data", "Prior", f"Data sets with R-hat < {AGREEMENT}", "Largest R-hat of each")
+    header("Data", "Prior", f"Data sets with R-hat < {RHAT_LIMIT}", "Largest R-hat of each")
     for kind, (model, observe) in MIXING_DATA.items():
         run = sampler(model, iterations)
         for name, alpha in PRIORS.items():
@@ -165,8 +160,8 @@ def mixing(options):
                 y = observe(rng, data.semi_markov(rng, (0.25, 0.5)[seed % 2], n))
                 traces, _ = run(seed, alpha(n), y)
                 watched = traces.keys() & {"variance", "mu_num_clusters", "log_density"}
-                worst.append(max(r_hat(traces[site]) for site in watched))
-            agreed = f"{sum(value < AGREEMENT for value in worst)} of {count}"
+                worst.append(max(rhat(traces[site]) for site in watched))
+            agreed = f"{sum(value < RHAT_LIMIT for value in worst)} of {count}"
             show(kind, name, agreed, " ".join(f"{r:.2f}" for r in worst))
 
 

@@ -63,7 +63,7 @@ def test_a_move_keeps_the_law_of_labels_and_columns(move, table):
         return jnp.concatenate(move(table, key, *jnp.split(state, 2), weights, INNOVATION))
 
     after = np.asarray(quickly(jax.vmap(apply), jax.random.split(jax.random.key(0), DRAWS), before))
-    assert (after != before).any(1).mean() > 0.1
+    assert (after != before).any(1).mean() > 0.2
     number = {state: k for k, state in enumerate(law)}
     counts = np.bincount([number[tuple(row)] for row in after.tolist()], minlength=len(law))
     assert stats.chisquare(counts, DRAWS * chances).pvalue > 1e-3

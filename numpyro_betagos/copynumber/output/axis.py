@@ -35,7 +35,8 @@ def bunched(probes: pd.DataFrame) -> bool:
     for _, start in probes.groupby("chrom", sort=False)["start"]:
         offset = (start - start.min()).to_numpy(float)
         columns = min(len(offset), _COLUMNS)
-        filled += len(np.unique((offset / (offset.max() + 1) * columns).astype(int)))
+        column = (offset / (offset.max() + 1) * columns).astype(int)
+        filled += int(np.count_nonzero(np.bincount(column)))
         room += columns
     return filled < _LEAST_FILLED * room
 
