@@ -19,6 +19,11 @@ from numpyro_betagos.process.pairing import PairingDistribution
 _AXIS = "chains"
 
 
+def uses_float64() -> bool:
+    """Whether JAX works in double precision now, in this thread."""
+    return jax.dtypes.canonicalize_dtype(float) == np.float64
+
+
 class Lane(NamedTuple):
     """The inputs of one chain, padded. A batch stacks them."""
 

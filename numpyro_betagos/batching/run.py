@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from numpyro_betagos.batching.jobs import Draws, Job, Recorder, bucket, default_cap, padded
-from numpyro_betagos.batching.programs import Lane, Shape, trace_advance, trace_start
+from numpyro_betagos.batching.programs import Lane, Shape, trace_advance, trace_start, uses_float64
 
 MEMORY_BUDGET = 2**30
 _WORDS_PER_OBSERVATION = 64  # that one chain holds during an iteration
@@ -45,7 +45,7 @@ def run_chains(
         progress: Is told each further share of the work that is done.
     """
     run = _Run(jobs, num_warmup, num_samples, progress)
-    devices, x64 = tuple(jax.local_devices()), bool(jax.config.read("jax_enable_x64"))
+    devices, x64 = tuple(jax.local_devices()), uses_float64()
     pending = {
         i: min(job.max_clusters or default_cap(bucket(job.length)), bucket(job.length))
         for i, job in enumerate(jobs)

@@ -6,7 +6,11 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
+from numpyro_betagos.caches import prepare_cache
+
 MAX_BYTES = 2**30
+_FOLDER, _ENABLED = "JAX_COMPILATION_CACHE_DIR", "JAX_ENABLE_COMPILATION_CACHE"
+_FALSE = ("n", "no", "f", "false", "off", "0")
 
 
 def cache_folder() -> Path:
@@ -21,26 +25,34 @@ def cache_folder() -> Path:
 def configure_cache(enabled: bool) -> None:
     """Set up JAX's persistent cache, through the variables that JAX reads when it is imported.
 
-    A program that has already imported JAX, or a user who has chosen JAX's folder, keeps its own
-    settings. A folder that cannot be used only makes the run slower.
+    A program that has already imported JAX keeps its own settings, and a folder that the user has
+    chosen for JAX is left to JAX to manage. One that cannot be used only makes the run slower.
     """
     if "jax" in sys.modules:
         return
-    if not enabled:
-        os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
-        return
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
+    is_wanted = enabled and os.environ.get(_ENABLED, "true").lower() not in _FALSE
     try:
-        folder = cache_folder() / "jax"
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # It holds code that will be run.
+        is_used = is_wanted and _choose_folder()
     except (OSError, RuntimeError):
-        return
-    with suppress(OSError):
-        _trim(folder)
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        is_used = False
+    if not is_used:
+        os.environ[_ENABLED] = "false"
+
+
+def _choose_folder() -> bool:
+    place = os.environ[_FOLDER] if _FOLDER in os.environ else str(cache_folder() / "jax")
+    if not place:
+        return False
+    if note := prepare_cache(place):
+        print(f"betagos: note: {note}", file=sys.stderr)
+        return False
+    if _FOLDER not in os.environ:
+        with suppress(OSError):
+            _trim(Path(place))
+        os.environ[_FOLDER] = place
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    return True
 
 
 def _trim(folder: Path) -> None:

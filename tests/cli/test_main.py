@@ -7,13 +7,18 @@ import pytest
 from numpyro_betagos.cli import cache, fit
 from numpyro_betagos.cli.main import main
 
+DOUBLE = (
+    "from numpyro_betagos.cli.cache import configure_cache; configure_cache({});"
+    "import jax; print(jax.jit(lambda x: 2 * x)(2))"
+)
 
-def python(code, **variables):
-    inherited = {key: value for key, value in os.environ.items() if "COMPIL" not in key}
+
+def python(code, note="", **variables):
+    inherited = {key: value for key, value in os.environ.items() if "CACHE" not in key}
     done = subprocess.run(
         [sys.executable, "-c", code], env=inherited | variables, capture_output=True, text=True
     )
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr.partition(". Whoever")[0]) == (0, note)
     return done.stdout
 
 
@@ -58,17 +63,38 @@ def test_failures_are_one_line(monkeypatch, capsys, error, code, message):
 
 
 def test_the_cache_is_filled_unless_off_and_never_fails_a_run(tmp_path):
-    code = (
-        "from numpyro_betagos.cli.cache import configure_cache; configure_cache({});"
-        "import jax; print(jax.jit(lambda x: 2 * x)(2))"
-    )
-    assert python(code.format(False), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
+    assert python(DOUBLE.format(False), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
     assert not list(tmp_path.iterdir())
-    assert python(code.format(True), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
+    assert python(DOUBLE.format(True), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
     (entry,) = (tmp_path / "jax").glob("*-cache")
     entry.write_bytes(b"cut short")
-    assert python(code.format(True), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
-    assert python(code.format(True), BETAGOS_CACHE_DIR=str(entry / "not a folder")) == "4\n"
+    assert python(DOUBLE.format(True), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
+    assert python(DOUBLE.format(True), BETAGOS_CACHE_DIR=str(entry / "not a folder")) == "4\n"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")
+@pytest.mark.parametrize(
+    ("variable", "value"),
+    [
+        ("BETAGOS_CACHE_DIR", "numpyro-betagos"),
+        ("XDG_CACHE_HOME", "."),
+        ("JAX_COMPILATION_CACHE_DIR", "numpyro-betagos/jax"),
+    ],
+)
+def test_a_cache_that_others_can_write_to_is_left_unused(tmp_path, variable, value):
+    folder = tmp_path / "numpyro-betagos" / "jax"
+    folder.parent.mkdir(mode=0o700)
+    folder.mkdir()
+    folder.chmod(0o777)
+    chosen = {variable: str(tmp_path / value), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    note = (
+        f"betagos: note: The compilation cache {folder} is left unused, because others can write "
+        f"to {folder}"
+    )
+    assert python(DOUBLE.format(True), note, **chosen) == "4\n"
+    assert not list(folder.iterdir())
+    assert python(DOUBLE.format(True), BETAGOS_TRUST_CACHE="1", **chosen) == "4\n"
+    assert list(folder.iterdir())
 
 
 def test_the_cache_drops_its_oldest_programs(tmp_path, monkeypatch):

@@ -65,6 +65,7 @@ def shared_cache(tmp_path_factory):
     folder = os.environ.get("JAX_COMPILATION_CACHE_DIR", tmp_path_factory.getbasetemp() / "jax")
     return {
         "JAX_COMPILATION_CACHE_DIR": str(folder),
+        "BETAGOS_TRUST_CACHE": "1",  # It may lie in a checkout that a group can write to.
         "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
     }
 

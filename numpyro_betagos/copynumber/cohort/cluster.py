@@ -8,8 +8,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import jax
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from numpyro_betagos import __version__
+from numpyro_betagos.batching.programs import uses_float64
+from numpyro_betagos.caches import prepare_cache
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.cohort.groups import (
     MAX_GROUP_SAMPLES,
@@ -62,6 +65,7 @@ def _dispatch(
     running: dict[Any, list[Sample]] = {}
     finished = distributed.as_completed(loop=client.loop)
     suspects: deque[Sample] = deque()
+    noted: set[str] = set()
     try:
         while waiting or running or suspects:
             if is_alone := not (waiting or running):
@@ -75,14 +79,18 @@ def _dispatch(
             future = next(finished)
             group = running.pop(future)
             try:
-                outcomes = future.result()
+                outcomes, note = future.result()
             except distributed.KilledWorker:
                 if not is_alone:
                     suspects.extend(group)
                     continue
-                outcomes = {group[0].name: "every worker that tried it died; is memory short?"}
+                reason = "every worker that tried it died; is memory short?"
+                outcomes, note = {group[0].name: reason}, None
             advance(sum(sample.num_probes for sample in group))
             yield outcomes
+            if note and note not in noted:
+                noted.add(note)
+                warnings.warn(f"On a Dask worker: {note}", stacklevel=1)
     finally:
         if running and client.status == "running":
             client.cancel(list(running))
@@ -93,7 +101,7 @@ def _capacity(client: Any, least: int) -> int:
 
 
 def _submit(client: Any, group: list[Sample], settings: Settings) -> Any:
-    task = _Task(group, settings, __version__, bool(jax.config.read("jax_enable_x64")))
+    task = _Task(group, settings, __version__, uses_float64())
     with warnings.catch_warnings():
         # Scattering, as Dask advises, would lose the data with the worker that holds it.
         warnings.filterwarnings("ignore", "Sending large graph")
@@ -107,11 +115,28 @@ class _Task:
         self.group, self.settings, self.version, self.x64 = group, settings, version, x64
         self.token = uuid.uuid4().hex
 
-    def __call__(self) -> dict[str, Outcome]:
+    def __call__(self) -> tuple[dict[str, Outcome], str | None]:
         if self.version != __version__:
             raise ImportError(
                 f"A worker has numpyro-betagos {__version__} and the client {self.version}. "
                 "Install the same version everywhere."
             )
+        note = _leave_unsafe_cache()
         with jax.enable_x64(self.x64):
-            return call_group(self.group, self.settings)
+            return call_group(self.group, self.settings), note
+
+
+def _leave_unsafe_cache() -> str | None:
+    """Turn this worker's compilation cache off if others could change it, and say so."""
+    settings = jax.config.values
+    place = settings["jax_compilation_cache_dir"]
+    if not place or not settings["jax_enable_compilation_cache"]:
+        return None
+    try:
+        note = prepare_cache(str(place))
+    except (OSError, RuntimeError) as error:
+        note = f"The compilation cache {place} is left unused: {error}"
+    if note:
+        jax.config.update("jax_enable_compilation_cache", False)
+        reset_cache()  # JAX reads that setting only once.
+    return note
