@@ -12,6 +12,7 @@ from numpyro_betagos.copynumber import options
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.cohort import frequencies, notes, tables
 from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
+from numpyro_betagos.copynumber.cohort.gaps import fill_gaps
 from numpyro_betagos.copynumber.cohort.groups import Outcome
 from numpyro_betagos.copynumber.cohort.run import run_cohort
 from numpyro_betagos.copynumber.result import Calls
@@ -89,13 +90,14 @@ def call(
     samples = options.make_samples(probes, sex, reference_sex, neutral)
     checkpoints = None
     if checkpoint is not None:
-        described = options.describe_settings(shared)
-        checkpoints = Checkpoints(Path(checkpoint), samples, shared.regions, described)
+        request = options.describe_request(shared, paper, settings)
+        checkpoints = Checkpoints(Path(checkpoint), samples, shared.regions, request)
         checkpoints.open(resume=resume, overwrite=overwrite)
+        shared = options.make_settings(paper, regions, checkpoints.held | settings)
     outcomes = run_cohort(
         samples, shared, checkpoints=checkpoints, client=client, progress=progress
     )
-    calls = _collect(probes, samples, outcomes, regions, shared)
+    calls = _collect(probes, samples, outcomes, regions, shared, checkpoints)
     for name, reason in calls.failed.items():
         warnings.warn(f"Sample {name!r} was not called: {reason}", stacklevel=2)
     return calls
@@ -107,12 +109,15 @@ def _collect(
     outcomes: dict[str, Outcome],
     regions: pd.DataFrame,
     settings: Settings,
+    checkpoints: Checkpoints | None,
 ) -> Calls:
     results = {name: found for name, found in outcomes.items() if not isinstance(found, str)}
     failed = probes.failed | {name: why for name, why in outcomes.items() if isinstance(why, str)}
     if not results:
         reasons = [f"{name!r} ({reason})" for name, reason in failed.items()]
         raise ValueError(f"No sample could be called: {notes.some(reasons)}.")
+    if checkpoints and checkpoints.inherited:
+        results = fill_gaps(results, settings)
     called = [sample for sample in samples if sample.name in results]
     summary, diagnostics = tables.stack(results, "sample"), tables.stack(results, "diagnostics")
     runs, segments = tables.stack(results, "runs"), tables.stack(results, "segments")
@@ -122,6 +127,7 @@ def _collect(
     remarks += notes.runs_without_segments(runs, segments)
     if empty := [str(name) for name in tested_often.query("num_samples == 0")["name"]]:
         remarks.append(f"No probe lies in these regions: {notes.some(empty)}.")
+    remarks += checkpoints.notes() if checkpoints else []
     return Calls(
         probes=tables.probe_table(probes.table, results),
         segments=segments,

@@ -7,7 +7,7 @@ import numpy as np
 
 from numpyro_betagos.batching.jobs import Draws
 
-_TRACES = ("tau", "num_clusters", "log_density")
+TRACES = ("tau", "num_clusters", "log_density")
 _BLOCK_VALUES = 2**20
 # A chain that would hold more runs than this is thinned. The default model never comes near.
 _RUNS_PER_PROBE = 16
@@ -32,7 +32,7 @@ class RunRecorder:
 
     def __init__(self) -> None:
         self.runs: list[Runs] = []
-        self.traces: dict[str, list[float]] = {name: [] for name in _TRACES}
+        self.traces: dict[str, list[float]] = {name: [] for name in TRACES}
         self.stride, self._seen, self._held = 1, 0, 0
 
     def add(self, draws: Draws) -> None:
@@ -73,7 +73,7 @@ class LevelDraws:
     def from_recorders(cls, length: int, recorders: Sequence[RunRecorder]) -> Self:
         """Join chains, thinned alike so that they count equally."""
         stride = max(recorder.stride for recorder in recorders)
-        traces = {name: np.array([r.traces[name] for r in recorders]) for name in _TRACES}
+        traces = {name: np.array([r.traces[name] for r in recorders]) for name in TRACES}
         return cls(length, [r.runs[:: stride // r.stride] for r in recorders], traces)
 
     def blocks(

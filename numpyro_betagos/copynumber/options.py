@@ -4,18 +4,19 @@ import dataclasses
 import difflib
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 from numpyro_betagos import __version__
+from numpyro_betagos.batching.programs import uses_float64
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings, Track
 from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.calling.sex import SEXES
+from numpyro_betagos.copynumber.cohort.manifest import Request
 from numpyro_betagos.copynumber.cohort.notes import some
 from numpyro_betagos.copynumber.model import ModelSettings
 from numpyro_betagos.copynumber.readers import read_regions
@@ -46,9 +47,25 @@ def make_settings(paper: bool, regions: pd.DataFrame, options: dict[str, Any]) -
 
 def describe_settings(settings: Settings) -> dict[str, Any]:
     """All that decides the result besides the input, in values that JSON keeps exactly."""
-    values = dataclasses.asdict(settings.model) | dataclasses.asdict(settings.rules)
+    return _plain(settings.model, settings.rules) | {
+        "float64": uses_float64(),
+        "version": __version__,
+    }
+
+
+def describe_request(settings: Settings, paper: bool, given: Iterable[str]) -> Request:
+    """The settings, with what it takes to tell a user's change from a release's."""
+    defaults = {
+        "usual": _plain(ModelSettings(), CallRules()),
+        "paper": _plain(ModelSettings.paper(), CallRules.paper()),
+    }
+    preset = "paper" if paper else "usual"
+    return Request(describe_settings(settings), frozenset(given), preset, defaults)
+
+
+def _plain(model: ModelSettings, rules: CallRules) -> dict[str, Any]:
+    values = dataclasses.asdict(model) | dataclasses.asdict(rules)
     del values["memory_budget"]  # It changes no draw, and a run that ran out must resume with less.
-    values |= {"float64": bool(jax.config.read("jax_enable_x64")), "version": __version__}
     plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in values.items()}
     return {key: "inf" if value == math.inf else value for key, value in plain.items()}
 

@@ -1,10 +1,8 @@
-"""Keep finished samples on disk, so that a stopped run can continue."""
+"""Keep finished samples on disk, so that a stopped run can continue, in this release or a later."""
 
-import hashlib
 import json
 import zipfile
 import zlib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,34 +10,43 @@ import numpy as np
 
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample
 from numpyro_betagos.copynumber.calling.sample import SampleTables
+from numpyro_betagos.copynumber.cohort.manifest import (
+    Request,
+    Values,
+    compare,
+    digest,
+    fingerprint,
+    new_manifest,
+)
 from numpyro_betagos.files import atomic_path
 
-FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 _START_AFRESH = "or start afresh with --overwrite in place of --resume (overwrite=True in Python)."
 
 
 class Checkpoints:
-    """A folder with a manifest of the run and one file of arrays for each finished sample."""
+    """A folder with a manifest of the run and one file of arrays for each finished sample.
+
+    Attributes:
+        held: The settings in which a resumed run keeps the defaults that it began with.
+        inherited: The loaded samples that another release finished, by that release's version
+            and the settings that it lacked.
+    """
 
     def __init__(
-        self, folder: Path, samples: list[Sample], regions: Regions, settings: dict[str, Any]
+        self, folder: Path, samples: list[Sample], regions: Regions, request: Request
     ) -> None:
-        self.folder = folder
-        self.manifest = {
-            "format_version": FORMAT_VERSION,
-            "settings": settings,
-            "regions": _digest(regions),
-            "samples": {sample.name: _sample_digest(sample) for sample in samples},
-        }
-        # Each file carries this, so that no file of another run can pass for one of ours.
-        self.fingerprint = _digest([json.dumps(self.manifest, sort_keys=True)])
+        self.folder, self._request = folder, request
+        self._manifest = new_manifest(samples, regions, request)
+        self._fingerprint = fingerprint(self._manifest)
+        self.held: Values = {}
+        self.inherited: dict[tuple[str, tuple[str, ...]], list[str]] = {}
 
     def open(self, *, resume: bool, overwrite: bool) -> None:
         """Start a run in the folder, or check that the run there is this one."""
         path = self.folder / MANIFEST
         if resume and path.exists():
-            self._check(path)
+            self._continue(path)
             stale = []
         elif path.exists() and not overwrite:
             raise FileExistsError(
@@ -48,16 +55,17 @@ class Checkpoints:
             )
         else:
             stale = list(self.folder.glob("sample-*.npz")) if path.exists() else []
-            with atomic_path(path, overwrite=overwrite) as temporary:
-                temporary.write_text(json.dumps(self.manifest, indent=1), encoding="utf-8")
+            self._write_manifest(overwrite)
         for leftover in [*stale, *self.folder.glob(".partial-*")]:
             leftover.unlink()
 
     def save(self, name: str, tables: SampleTables) -> None:
         """Store one sample, completely or not at all."""
+        settings = self._request.settings
+        writer = {"version": settings["version"], "settings": list(settings)}
         arrays: dict[str, Any] = {
             f"{table}.{column}": values
-            for table, columns in tables.items()
+            for table, columns in {**tables, "writer": writer}.items()
             for column, values in columns.items()
         }
         with atomic_path(self._path(name), overwrite=True) as temporary:
@@ -74,21 +82,46 @@ class Checkpoints:
             return None
         tables: SampleTables = {}
         for key, values in arrays.items():
-            table, column = key.split(".")
+            table, column = key.split(".", 1)
             tables.setdefault(table, {})[column] = values
+        writer = tables.pop("writer", None)
+        # The first release signed no files, and continued no run but its own.
+        first, now = self._manifest["settings"], self._request.settings
+        version = str(writer["version"] if writer else first["version"])
+        lacked = tuple(sorted(set(now) - set(writer["settings"] if writer else first)))
+        if not writer or lacked or version != now["version"]:
+            self.inherited.setdefault((version, lacked), []).append(name)
         return tables
 
+    def notes(self) -> list[str]:
+        """Say where the result is not what this release alone would have given."""
+        notes = []
+        for (version, lacked), names in self.inherited.items():
+            without = f", without the settings {', '.join(lacked)}" if lacked else ""
+            notes.append(
+                f"Kept as another release ({version}) finished them{without}: {', '.join(names)}. "
+                "To call them with this release, use --overwrite in place of --resume."
+            )
+        if self.held:
+            values = ", ".join(f"{name}={value}" for name, value in self.held.items())
+            notes.append(f"The run keeps the defaults that it began with: {values}.")
+        return notes
+
     def _path(self, name: str) -> Path:
-        return self.folder / f"sample-{_digest([name])[:24]}.npz"
+        return self.folder / f"sample-{digest([name])[:24]}.npz"
 
     def _owner(self, name: str) -> str:
-        return _digest([self.fingerprint, name])
+        return digest([self._fingerprint, name])
 
-    def _check(self, path: Path) -> None:
+    def _write_manifest(self, overwrite: bool) -> None:
+        with atomic_path(self.folder / MANIFEST, overwrite=overwrite) as temporary:
+            temporary.write_text(json.dumps(self._manifest, indent=1), encoding="utf-8")
+
+    def _continue(self, path: Path) -> None:
         try:
             stored = json.loads(path.read_text(encoding="utf-8"))
-            changes = _changes(stored, self.manifest)
-        except (ValueError, KeyError, TypeError) as error:
+            changes, held, manifest = compare(stored, self._manifest, self._request)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise ValueError(
                 f"Cannot resume: {path} is damaged. Restore it, {_START_AFRESH}"
             ) from error
@@ -98,37 +131,6 @@ class Checkpoints:
                 f"Cannot resume the run in {self.folder}: {'; '.join(changes[:5])}{more}. "
                 f"Give the same input and settings as before, {_START_AFRESH}"
             )
-
-
-def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    if old["format_version"] != new["format_version"]:
-        return [f"it has format {old['format_version']}, and this version reads {FORMAT_VERSION}"]
-    before, now = dict(old["settings"]), new["settings"]
-    changes = [
-        f"the setting {key} changed from {before.get(key)} to {now.get(key)}"
-        for key in sorted({*before, *now})
-        if before.get(key) != now.get(key)
-    ]
-    if old["regions"] != new["regions"]:
-        changes.append("the regions changed")
-    for name in sorted({*old["samples"], *new["samples"]}):
-        if name not in old["samples"]:
-            changes.append(f"the input has a new sample {name!r}")
-        elif name not in new["samples"]:
-            changes.append(f"the input no longer has sample {name!r}")
-        elif old["samples"][name] != new["samples"][name]:
-            changes.append(f"the input, sex or neutral level of sample {name!r} changed")
-    return changes
-
-
-def _sample_digest(sample: Sample) -> str:
-    tracks = [item for chrom, track in sample.tracks.items() for item in (chrom, *track)]
-    return _digest([sample.sex, sample.reference_sex, sample.neutral, *tracks])
-
-
-def _digest(items: Iterable[Any]) -> str:
-    digest = hashlib.sha256()
-    for item in items:
-        data = item.tobytes() if isinstance(item, np.ndarray) else ascii(item).encode()
-        digest.update(len(data).to_bytes(8) + data)
-    return digest.hexdigest()
+        self.held, self._manifest, self._fingerprint = held, manifest, fingerprint(manifest)
+        if manifest != stored:
+            self._write_manifest(overwrite=True)

@@ -3,6 +3,7 @@ import json
 import pandas as pd
 import pytest
 
+from numpyro_betagos.copynumber import options
 from numpyro_betagos.copynumber.cohort import groups
 from tests.copynumber.profiles import assert_same, call, cohort, echo_sampler, use_sampler
 
@@ -52,6 +53,16 @@ def test_resuming_refuses_any_change_and_loses_nothing(tmp_path, fitted, change,
     with pytest.raises(ValueError, match=message):
         call(**{"table": TABLE, **change}, checkpoint=tmp_path, resume=True)
     call(TABLE, checkpoint=tmp_path, resume=True)
+    assert len(fitted) == 4
+
+
+def test_only_another_release_s_samples_get_a_note(tmp_path, fitted, monkeypatch):
+    unbroken = call(TABLE, checkpoint=tmp_path)
+    assert call(TABLE, checkpoint=tmp_path, resume=True).notes == unbroken.notes
+    monkeypatch.setattr(options, "__version__", "99.0")
+    resumed = call(TABLE, checkpoint=tmp_path, resume=True)
+    assert "finished them: S0, S1, S2, S3." in resumed.notes[-1]
+    assert_same(resumed, unbroken)
     assert len(fitted) == 4
 
 

@@ -1,0 +1,41 @@
+"""Give samples that another release finished the tables and columns that it did not have."""
+
+import numpy as np
+
+from numpyro_betagos.copynumber.calling.inputs import Sample, Settings, Track
+from numpyro_betagos.copynumber.calling.sample import SampleTables, call_sample
+from numpyro_betagos.copynumber.calling.summaries import Columns
+from numpyro_betagos.copynumber.draws import TRACES, LevelDraws, as_runs
+
+
+def fill_gaps(results: dict[str, SampleTables], settings: Settings) -> dict[str, SampleTables]:
+    """Make the samples' tables alike: an absent table has no rows, an absent column no values."""
+    layout: SampleTables = {}
+    for tables in [_specimen(settings), *results.values()]:
+        for name, columns in tables.items():
+            known = layout.setdefault(name, {})
+            known |= {key: values[:0] for key, values in columns.items() if key not in known}
+    return {
+        sample: {name: _filled(tables.get(name, empty), empty) for name, empty in layout.items()}
+        for sample, tables in results.items()
+    }
+
+
+def _specimen(settings: Settings) -> SampleTables:
+    """This release's tables for a made-up sample, as no sample of the run need have them."""
+    position, level = np.arange(1, 9), np.zeros(8)
+    trace = np.linspace(0.1, 0.2, 16).reshape(2, 8)
+    draws = LevelDraws(8, [[as_runs(level)] * 8] * 2, dict.fromkeys(TRACES, trace))
+    sample = Sample("", {"1": Track(position, position, level, None)})
+    return call_sample(sample, {"1": draws}, settings)
+
+
+def _filled(columns: Columns, empty: Columns) -> Columns:
+    rows = len(next(iter(columns.values())))
+    # Among objects, the other samples' counts and flags do not turn into floats.
+    return {
+        key: columns[key]
+        if key in columns
+        else np.full(rows, np.nan, like.dtype if like.dtype.kind == "f" else object)
+        for key, like in empty.items()
+    }

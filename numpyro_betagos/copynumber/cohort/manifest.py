@@ -1,0 +1,137 @@
+"""What a run was asked to do, and whether a later request, in any release, continues it.
+
+The entries ``format_version``, ``settings``, ``regions`` and ``samples`` identify a run. They never
+change once written, and the same input must give the same digests in every release.
+"""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from numpyro_betagos.copynumber.calling.inputs import Regions, Sample
+
+FORMAT_VERSION = 1
+_IDENTITY = ("format_version", "settings", "regions", "samples")
+
+Manifest = dict[str, Any]
+Values = dict[str, Any]
+
+# The first release did not record its defaults. These are history: never edit them.
+_FIRST_USUAL = {
+    **{"alpha": 0.1, "beta": 1.0, "innovation": None, "df": 5.0},
+    **{"num_warmup": 50, "num_samples": 150, "num_chains": 2, "seed": 0},
+    **{"threshold": 0.15, "min_probability": 0.7, "region_fraction": 0.5, "credible_mass": 0.95},
+    **{"amplification_sd": 2.0, "amplification_floor": 0.8, "amplification_ceiling": 1.5},
+    **{"segment_penalty": 16.0, "segment_step": 0.7},
+}
+_FIRST_PAPER = _FIRST_USUAL | {
+    **{"alpha": 3.0, "innovation": 0.0, "df": "inf", "num_warmup": 500, "num_samples": 500},
+    **{"threshold": 0.1, "amplification_floor": 0.0, "amplification_ceiling": "inf"},
+}
+FIRST_DEFAULTS = {"usual": _FIRST_USUAL, "paper": _FIRST_PAPER}
+
+
+class Request(NamedTuple):
+    """The settings of one invocation, and where they come from.
+
+    Attributes:
+        settings: Every setting's value, with ``float64`` and ``version``.
+        given: The names of those that the user chose.
+        preset: Which of the defaults filled in the rest.
+        defaults: This release's defaults, by preset.
+    """
+
+    settings: Values
+    given: frozenset[str]
+    preset: str
+    defaults: dict[str, Values]
+
+
+class Comparison(NamedTuple):
+    """How a request differs from the run that it would continue.
+
+    Attributes:
+        changes: What the user changed, in words. Any of these forbids resuming.
+        held: Settings whose default has changed since, with the values that the run keeps.
+        manifest: The run's manifest, with the settings that this release adds.
+    """
+
+    changes: list[str]
+    held: Values
+    manifest: Manifest
+
+
+def new_manifest(samples: list[Sample], regions: Regions, request: Request) -> Manifest:
+    """Describe a run that begins now."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "settings": request.settings,
+        "regions": digest([regions.chrom, regions.start, regions.end]),
+        "samples": {sample.name: _sample_digest(sample) for sample in samples},
+        "defaults": request.defaults,
+    }
+
+
+def fingerprint(manifest: Manifest) -> str:
+    """Each sample's file carries this, so that no file of another run can pass for one of ours."""
+    return digest([json.dumps({key: manifest[key] for key in _IDENTITY}, sort_keys=True)])
+
+
+def compare(stored: Manifest, fresh: Manifest, request: Request) -> Comparison:
+    """Tell the user's changes from the package's. ``fresh`` is the manifest of the request."""
+    if (found := stored["format_version"]) != FORMAT_VERSION:
+        reason = f"it has format {found}, which needs a later release of numpyro-betagos"
+        return Comparison([reason], {}, stored)
+    before = stored["settings"] | stored.get("added_settings", {})
+    defaults = stored.get("defaults", FIRST_DEFAULTS)
+    changes, held, added = [], {}, {}
+    for name, now in sorted(request.settings.items()):
+        if name == "version" or (name in before and now == before[name]):
+            continue
+        if name not in before:
+            added[name] = now
+            if now != request.defaults[request.preset].get(name, now):
+                changes.append(f"the setting {name} is newer than the run, so leave it out")
+        elif name not in request.given and (name, before[name]) in defaults[request.preset].items():
+            held[name] = math.inf if before[name] == "inf" else before[name]
+        else:
+            changes.append(f"the setting {name} changed from {before[name]} to {now}")
+    if added:
+        stored = stored | {
+            "added_settings": stored.get("added_settings", {}) | added,
+            "defaults": {key: own | defaults.get(key, {}) for key, own in request.defaults.items()},
+        }
+    return Comparison(changes + _input_changes(stored, fresh), held, stored)
+
+
+def _input_changes(old: Manifest, new: Manifest) -> list[str]:
+    changes = ["the regions changed"] if old["regions"] != new["regions"] else []
+    for name in sorted({*old["samples"], *new["samples"]}):
+        if name not in old["samples"]:
+            changes.append(f"the input has a new sample {name!r}")
+        elif name not in new["samples"]:
+            changes.append(f"the input no longer has sample {name!r}")
+        elif old["samples"][name] != new["samples"][name]:
+            changes.append(f"the input, sex or neutral level of sample {name!r} changed")
+    return changes
+
+
+def _sample_digest(sample: Sample) -> str:
+    """Fields are named, so that a new one cannot change the digest of an earlier run's input."""
+    items: list[Any] = [sample.sex, sample.reference_sex, sample.neutral]
+    for chrom, track in sample.tracks.items():
+        items += [chrom, track.start, track.end, track.log2, track.weight]
+    return digest(items)
+
+
+def digest(items: Iterable[Any]) -> str:
+    """The SHA-256 of arrays and plain values."""
+    hashed = hashlib.sha256()
+    for item in items:
+        data = item.tobytes() if isinstance(item, np.ndarray) else ascii(item).encode()
+        hashed.update(len(data).to_bytes(8) + data)
+    return hashed.hexdigest()

@@ -1,0 +1,199 @@
+"""Describe the public interface as plain data, and find what a later description breaks.
+
+``data/README.md`` says how the description of a release is written.
+"""
+
+import argparse
+import dataclasses
+import inspect
+import io
+import json
+import pickle
+import re
+import sys
+import tempfile
+import warnings
+from contextlib import redirect_stdout
+from functools import reduce
+from importlib import import_module
+from pathlib import Path
+
+import jax
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+import xarray as xr
+from numpyro.infer import MCMC, NUTS
+
+import numpyro_betagos as bg
+from numpyro_betagos.cli.main import build_parser, main
+
+DATA = Path(__file__).parent / "data"
+CALL = ["call", str(DATA / "cohort.csv"), f"--regions={DATA / 'regions.bed'}", "--plots=none"]
+CALL += ["--sex=A=male", "--neutral=B=0.01", "--seed=7", "--quiet", "--no-cache"]
+FIT = ["fit", str(DATA / "series.csv"), "--num-warmup=50", "--num-samples=20", "--num-chains=2"]
+FIT += ["--quiet", "--no-cache"]
+REQUIRED = "<required>"
+
+
+def resolve(path):
+    """The object at ``module:name.name``."""
+    module, _, names = path.partition(":")
+    return reduce(getattr, names.split("."), import_module(module))
+
+
+def describe_name(path):
+    """A parameter list, in the form that ``broken`` reads, or the kind of what takes none."""
+    value = resolve(path)
+    if inspect.isclass(value) and issubclass(value, Warning):
+        return {"bases": {base.__name__: True for base in value.__mro__}}
+    if not callable(value):
+        return "property"
+    found = {"by position": [], "by keyword": [], "parameters": {}}
+    signature = inspect.signature(value.__init__ if inspect.isclass(value) else value)
+    for name, parameter in signature.parameters.items():
+        is_star = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+        is_required = parameter.default is parameter.empty and not is_star
+        default = None if is_star else REQUIRED if is_required else repr(parameter.default)
+        key = parameter.kind.name if is_star else name  # No caller can use the name of a star.
+        found["parameters"][key] = f"{parameter.kind.name} = {default}"
+        if not is_star:
+            is_keyword = parameter.kind == parameter.KEYWORD_ONLY
+            found["by keyword" if is_keyword else "by position"].append(name)
+    return found
+
+
+def describe_class(path):
+    """Unpickling needs a class at the same place, and has no value for a new field."""
+    kind = resolve(path)
+    if not (hasattr(kind, "_fields") or dataclasses.is_dataclass(kind)):
+        return {}
+    fields = inspect.signature(kind).parameters
+    return {
+        "by position": list(getattr(kind, "_fields", [])),
+        "fields": {n: REQUIRED if f.default is f.empty else "optional" for n, f in fields.items()},
+    }
+
+
+def describe_commands():
+    """Every argument of every command."""
+    parser = build_parser()
+    (commands,) = (a for a in parser._actions if isinstance(a, argparse._SubParsersAction))
+    found = {}
+    for command, own in {"betagos": parser, **commands.choices}.items():
+        found[command] = {"by position": [], "arguments": {}, "choices": {}}
+        for action in own._actions:
+            if not action.option_strings:
+                found[command]["by position"].append(action.dest)
+            default = REQUIRED if action.required else repr(action.default)
+            kind = type(action).__name__.strip("_"), getattr(action.type, "__name__", "str")
+            for flag in action.option_strings or [action.dest]:
+                found[command]["arguments"][flag] = f"{kind}, nargs {action.nargs} = {default}"
+                if action.choices:
+                    found[command]["choices"][flag] = dict.fromkeys(action.choices, True)
+    return found
+
+
+def describe_outputs(folder):
+    """Run both commands, and give the columns, keys or variables of each file."""
+    with warnings.catch_warnings(), redirect_stdout(io.StringIO()):
+        assert main([*FIT, "-o", str(folder / "fit")]) == 0
+        assert main([*CALL, "--plots=all", "-o", str(folder / "call")]) == 0
+    files = [path for path in sorted(folder.rglob("*.*")) if path.parent.name != "checkpoints"]
+    return {path.relative_to(folder).as_posix(): _contents(path) for path in files}
+
+
+def _contents(path):
+    if path.suffix in (".tsv", ".gz", ".seg", ".cns"):
+        return {"by position": pd.read_csv(path, sep="\t").columns.tolist()}
+    if path.suffix == ".json":
+        record = json.loads(path.read_text())
+        return dict.fromkeys(record, True) | {"settings": dict.fromkeys(record["settings"], True)}
+    if path.suffix == ".nc":
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            return {g: {n: str(v.dims) for n, v in tree[g].data_vars.items()} for g in tree}
+    return "file"
+
+
+def broken(released, now, place=""):
+    """Yield each promise of ``released`` that ``now`` does not keep. Additions break none."""
+    if isinstance(released, dict) and isinstance(now, dict):
+        for key, old in released.items():
+            if key not in now:
+                yield f"{place}/{key} is gone"
+            elif key == "by keyword":
+                if [name for name in now[key] if name in old] != old:
+                    yield f"{place}/{key} was {old} and is {now[key]}"
+            else:
+                yield from broken(old, now[key], f"{place}/{key}")
+        for key in now.keys() - released.keys():
+            if isinstance(now[key], str) and now[key].endswith(REQUIRED):
+                yield f"{place}/{key} is new and has no default"
+    elif isinstance(released, list) and isinstance(now, list):
+        if now[: len(released)] != released:
+            yield f"{place} was {released} and is {now}"
+    elif released != now and not _became_optional(released, now):
+        yield f"{place} was {released} and is {now}"
+
+
+def _became_optional(old, new):
+    is_text = isinstance(old, str) and isinstance(new, str)
+    return is_text and old.endswith(REQUIRED) and new.startswith(old.removesuffix(REQUIRED))
+
+
+def documented(reference):
+    """The paths of the names in an API reference, and the attributes that it gives classes."""
+    paths, attributes = [], {}
+    for section in re.split(r"^(?=#+ `)", reference, flags=re.MULTILINE)[1:]:
+        level, name = re.match(r"(#+) `([\w.]+)", section).groups()
+        if level == "##":
+            module = name
+            continue
+        paths.append(f"{module}:{name}")
+        if listed := re.search(r"\*\*Attributes\*\*\n\n(.*?)\n\n", section, re.DOTALL):
+            attributes[name] = re.findall(r"^- `(\w+)`", listed[1], re.MULTILINE)
+    return paths, attributes
+
+
+def _model(y):
+    tau, shift = numpyro.sample("tau", dist.HalfNormal()), numpyro.sample("shift", dist.Normal())
+    mu = bg.sample_process("mu", bg.BetaGOS(1.0, 1.0, len(y)), dist.Laplace())
+    numpyro.sample("y", dist.Normal(mu + shift, tau), obs=y)
+
+
+def _pickled_classes():
+    """The package's classes that a pickle of a finished sampler names."""
+    paths = set()
+
+    class Listener(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("numpyro_betagos"):
+                paths.add(f"{module}:{name}")
+            return super().find_class(module, name)
+
+    kernel = bg.BetaGOSGibbs(NUTS(_model), metropolis=["tau"])
+    mcmc = MCMC(kernel, num_warmup=2, num_samples=2, progress_bar=False)
+    mcmc.run(jax.random.key(0), np.arange(4.0))
+    arguments = bg.BetaGOS(1.0, 1.0, 2), bg.GOS.dirichlet_process(2)
+    Listener(io.BytesIO(pickle.dumps([mcmc, arguments, bg.NormalInverseGamma]))).load()
+    return sorted(paths)
+
+
+if __name__ == "__main__":
+    names, attributes = documented(Path(sys.argv[1]).read_text())
+    with tempfile.TemporaryDirectory() as scratch:
+        snapshot = {
+            "names": {path: describe_name(path) for path in names},
+            "attributes": attributes,
+            "pickled": {path: describe_class(path) for path in _pickled_classes()},
+            "commands": describe_commands(),
+            "outputs": describe_outputs(Path(scratch)),
+        }
+    sections = [
+        f'"{title}": {{\n'
+        + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
+        + "\n}"
+        for title, entries in snapshot.items()
+    ]
+    print("{\n" + ",\n".join(sections) + "\n}")
