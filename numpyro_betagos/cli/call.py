@@ -13,6 +13,7 @@ from numpyro_betagos.cli.reading import add_reading_options, read_inputs
 
 _SOME_SAMPLES_FAILED = 1
 _CHECKPOINTS = "checkpoints"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 _THRESHOLDS = {
     "threshold": "log2 distance from neutral that makes a gain or loss (0.15; --paper: 0.1)",
@@ -114,9 +115,9 @@ def run(args: argparse.Namespace) -> int:
             )
         if not args.quiet:
             print("Writing tables and plots", file=sys.stderr)
-        written = calls.write(args.output, overwrite=replace, plots=args.plots)
+        written = _write(calls, args, replace)
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if error.errno not in _NO_ROOM:
             raise
         raise OSError(
             f"Cannot write {error.filename or args.output}: {error.strerror}. Finished samples are "
@@ -124,6 +125,19 @@ def run(args: argparse.Namespace) -> int:
         ) from error
     print(f"{calls.summary()}\nWrote {len(written)} files to {args.output}")
     return _SOME_SAMPLES_FAILED if calls.failed else 0
+
+
+def _write(calls: Any, args: argparse.Namespace, overwrite: bool) -> list[Path]:
+    try:
+        return calls.write(args.output, overwrite=overwrite, plots=args.plots)
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in _NO_ROOM:
+            raise
+        raise OSError(
+            f"Could not write every file ({type(error).__name__}: {error}). Finished samples are "
+            "kept: mend the cause, or add --plots none if it is a plot, and repeat the command "
+            "with --resume."
+        ) from error
 
 
 def _flag(name: str) -> str:

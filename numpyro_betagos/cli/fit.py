@@ -6,13 +6,12 @@ import re
 import sys
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from numpyro_betagos.cli.fit_folder import OUTPUTS, write_fit_folder
 from numpyro_betagos.cli.reading import add_text_options, text_options
 
-OUTPUTS = ("observations.tsv", "segments.tsv", "clusters.tsv", "fit.png", "posterior.nc", "fit.npz")
 _MODEL_OPTIONS = ("base_loc", "base_scale", "noise_shape", "noise_scale", "df")
 _SAMPLER_OPTIONS = ("num_warmup", "num_samples", "num_chains", "seed", "max_clusters", "thinning")
 
@@ -91,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
             progress_bar=not args.quiet,
             **{key: value for key, value in given.items() if value is not None},
         )
-    _write(result, folder, args.prob, args.overwrite)
+    write_fit_folder(result, folder, args.prob, args.overwrite)
     if not args.quiet:
         print(f"Fitted column {y.name!r} of {args.file}.\n\n{result.summary(prob=args.prob)}\n")
         print(f"Wrote {', '.join(OUTPUTS)} to {folder}")
@@ -120,30 +119,6 @@ def _check_folder(folder: Path, source: Path) -> None:
     for path in (folder / name for name in OUTPUTS):
         if path.exists() and (path.is_dir() or path.samefile(source)):
             raise FileExistsError(f"{path} is a folder or the input. Choose another place with -o.")
-
-
-def _write(result: Any, folder: Path, prob: float, overwrite: bool) -> None:
-    """Finish every file before publishing any, so that the folder never mixes two fits."""
-    import matplotlib.pyplot as plt
-
-    from numpyro_betagos.files import atomic_path, write_table
-
-    with ExitStack() as stack:
-        *tables, plot, netcdf, saved = (
-            stack.enter_context(atomic_path(folder / name, overwrite=overwrite)) for name in OUTPUTS
-        )
-        for path, make in zip(
-            tables, (result.table, result.segments, result.clusters), strict=True
-        ):
-            table = make(prob=prob)
-            name = table.index.name or "index"
-            name = f"{name}_label" if name in table.columns else name
-            write_table(table.reset_index(names=name), path)
-        figure = result.plot(prob=prob)
-        stack.callback(plt.close, figure)
-        figure.savefig(plot, dpi=150)
-        result.to_netcdf(netcdf)
-        result.save(saved)
 
 
 def _at_least(lowest: int) -> Callable[[str], int]:

@@ -138,6 +138,14 @@ def test_a_write_that_the_system_cuts_short_can_be_resumed(limit, refitted, fitt
     assert contents("out/plots/genome") == contents("unbroken/plots/genome")
 
 
+def test_a_plot_that_fails_loses_no_sample(fitted, monkeypatch, capsys):
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", None)
+    assert main(arguments("--plots=genome")) == 2
+    assert "Finished samples are kept" in capsys.readouterr().err
+    assert main(arguments("--resume")) == 0
+    assert len(fitted) == 3
+
+
 def test_a_killed_run_resumes_to_the_result_of_an_unbroken_one(tmp_path_factory):
     cohort(3).to_csv("in.csv", index=False)
     command = [sys.executable, "-c", KILLED_RUN, *arguments()]
