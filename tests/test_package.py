@@ -2,17 +2,22 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
+
+import pytest
 
 import numpyro_betagos
 
 PACKAGE = Path(numpyro_betagos.__file__).parent
+ROOT = Path(__file__).parents[1]
 # Each may import those before it.
 LAYERS = [
-    *["checks", "files", "tables", "process", "gibbs", "batching", "inference", "posterior"],
-    *["fitting", "priors", "copynumber", "cli", "__main__"],
+    *["caches", "checks", "files", "tables", "process", "gibbs", "batching", "inference"],
+    *["posterior", "fitting", "priors", "copynumber", "cli", "__main__"],
 ]
 
 
@@ -27,6 +32,40 @@ def test_imports_point_downward():
                 if package == "numpyro_betagos" and inner and LAYERS.index(inner[0]) > own:
                     upward.append(f"{path.name} imports {node.module}")
     assert upward == []
+
+
+def imported(folder):
+    """The other projects' packages that the code in a folder imports."""
+    names = set()
+    for path in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                names.add(node.module)
+    own = {"numpyro_betagos", "tests", "benchmarks"}
+    return {name.split(".")[0] for name in names} - sys.stdlib_module_names - own
+
+
+@pytest.mark.parametrize(
+    ("folder", "extras"),
+    [
+        ("numpyro_betagos", ["dask", "enumerate"]),
+        ("tests", ["dask", "enumerate", "test"]),
+        ("benchmarks", ["benchmarks"]),
+    ],
+)
+def test_whatever_is_imported_is_declared(folder, extras):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    optional = [item for extra in extras for item in project["optional-dependencies"][extra]]
+    declared = {re.match(r"[\w.-]+", item)[0] for item in project["dependencies"] + optional}
+    modules = {{"scikit-learn": "sklearn"}.get(name, name) for name in declared}
+    assert {"numpy"} <= imported(ROOT / folder) <= modules
+
+
+def test_no_private_or_retiring_part_of_jax_is_used():
+    retiring = re.compile(r"\bjax\.(_src|lib|interpreters|config\.read|config\.FLAGS)\b")
+    assert [path.name for path in PACKAGE.rglob("*.py") if retiring.search(path.read_text())] == []
 
 
 def test_importing_every_name_changes_no_setting_of_jax():
