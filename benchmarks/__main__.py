@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 SPEED = ["kernel", "sweep", "paths", "scale", "genome"]
-ACCURACY = ["labels", "copynumber", "recovery", "paper"]
+ACCURACY = ["calibration", "labels", "copynumber", "recovery", "paper"]
 NEED_DATA = ["labels", "copynumber"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

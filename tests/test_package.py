@@ -50,8 +50,8 @@ def imported(folder):
 @pytest.mark.parametrize(
     ("folder", "extras"),
     [
-        ("numpyro_betagos", ["dask", "enumerate"]),
-        ("tests", ["dask", "enumerate", "test"]),
+        ("numpyro_betagos", ["dask"]),
+        ("tests", ["dask", "test"]),
         ("benchmarks", ["benchmarks"]),
     ],
 )

@@ -12,7 +12,7 @@ from numpyro.distributions import ImproperUniform, constraints
 from numpyro.infer import HMC
 from numpyro.infer.hmc import HMCState
 
-from numpyro_betagos.inference.density import Density, Values, unconstrain
+from numpyro_betagos.inference.density import Density, Quadrature, Values, unconstrain
 from numpyro_betagos.process.variates import open_uniforms, to_normal
 
 _PROPOSALS = 3  # per iteration: they cost little beside a sweep
@@ -79,18 +79,18 @@ def update_hamiltonian(
     values: Values,
     state: HMCState,
     num_warmup: int,
-    extra: Callable[[Values], Array] | None,
+    integrate: Callable[[Values], Quadrature] | None,
 ) -> tuple[Values, HMCState]:
     """Take one step of the inner kernel. Its energies are relative to the step's start.
 
-    ``extra`` gives further terms of the log density.
+    ``integrate`` gives a rule that integrates other sites out.
     """
     position = unconstrain(density.trace(values), state.z)
     kernel = _over(kernel, position)
     # A NumPyro kernel builds its transition in `init`. This copy lives for one trace, so no
     # tracer or stale closure stays on the user's kernel.
     jax.eval_shape(lambda: kernel.init(key, num_warmup, position, (), {}))
-    kwargs = {"log_density": density.conditional(values, position, extra)}
+    kwargs = {"log_density": density.conditional(values, position, integrate)}
     state = kernel.refresh(state._replace(z=position, rng_key=key), (), kwargs)
     state = kernel.sample(state, (), kwargs)._replace(rng_key=None)
     return density.values(density.trace(values, state.z)), state

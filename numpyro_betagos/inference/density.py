@@ -1,21 +1,46 @@
 """A model's log density, term by term, at given values of its sites."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 from jax.extend.core import jaxpr_as_fun
 from numpyro import handlers
 from numpyro.distributions import Independent, biject_to
 
+from numpyro_betagos.inference.bases.measure import supported_log_prob
 from numpyro_betagos.inference.layout import Layout, Trace, holds_labels
-from numpyro_betagos.inference.site_distributions import supported_log_prob
+from numpyro_betagos.inference.structure.factorise import sum_by_owner
+from numpyro_betagos.inference.structure.owners import NOBODY
 from numpyro_betagos.inference.structure.program import dependent_results
 
 Values = dict[str, Array]
+
+
+class Summed(NamedTuple):
+    """A discrete site whose elements are independent given the rest, and can be summed out.
+
+    Attributes:
+        name: The site.
+        options: The values that an element can take.
+        owners: For each term that depends on the site, the element that each part depends on.
+    """
+
+    name: str
+    options: Array
+    owners: dict[str, np.ndarray]
+
+
+class Quadrature(NamedTuple):
+    """An integral over some sites: the mean log density at ``nodes``, plus ``entropy``."""
+
+    nodes: list[Values]
+    entropy: Array
 
 
 @dataclass(frozen=True)
@@ -23,13 +48,14 @@ class Density:
     """A model with its arguments. Atoms that no cluster uses are integrated out.
 
     ``values`` hold constrained values. They may include a process's deterministic sites, which
-    saves recomputing them.
+    saves recomputing them. The sites of ``summed`` are summed out, the first one innermost.
     """
 
     model: Callable[..., Any]
     args: tuple[Any, ...]
     kwargs: dict[str, Any]
     layout: Layout
+    summed: tuple[Summed, ...] = ()
 
     def trace(self, values: Values, unconstrained: Values | None = None) -> Trace:
         """Run the model. Sites in ``unconstrained`` take that value, mapped to their support."""
@@ -57,6 +83,9 @@ class Density:
 
     def terms(self, trace: Trace, without: tuple[str, ...] = ()) -> Values:
         """Return each site's log density, summed as little as possible."""
+        if self.summed:
+            table, rest = self.options(self.values(trace), without)
+            return rest | {self.summed[-1].name: jax.nn.logsumexp(table, 0)}
         counts = {p.atoms: trace[p.num_clusters]["value"] for p in self.layout.processes if p.atoms}
         return {
             name: _site_terms(site, counts.get(name))
@@ -64,22 +93,58 @@ class Density:
             if site["type"] == "sample" and name not in without
         }
 
+    def summing(self, count: int) -> "Density":
+        """Return the density with only the first ``count`` of its sites summed out."""
+        return replace(self, summed=self.summed[:count])
+
+    def options(self, values: Values, without: tuple[str, ...] = ()) -> tuple[Array, Values]:
+        """Score each option of each element of the last summed site. Return the other terms too."""
+        (name, options, owners), inner = self.summed[-1], self.summing(len(self.summed) - 1)
+        current = values[name]
+
+        def under(option: Array) -> tuple[Array, Values]:
+            terms = inner.terms(
+                inner.trace(values | {name: jnp.full_like(current, option)}), without
+            )
+            shares = jnp.zeros(current.size)
+            for site in [site for site in owners if site in terms]:
+                term, is_free = terms.pop(site), owners[site] == NOBODY
+                shares += sum_by_owner(term, owners[site], current.size)
+                if is_free.any():
+                    terms[f"{site} without {name}"] = jnp.where(is_free, term, 0)
+            return shares.reshape(current.shape), terms
+
+        table, rest = jax.vmap(under)(options)
+        return table, {site: term[0] for site, term in rest.items()}
+
     def total(self, trace: Trace) -> Array:
         """Return the log joint density."""
         return sum((jnp.sum(term) for term in self.terms(trace).values()), jnp.zeros(()))
 
     def conditional(
-        self, values: Values, position: Values, extra: Callable[[Values], Array] | None = None
+        self,
+        values: Values,
+        position: Values,
+        integrate: Callable[[Values], Quadrature] | None = None,
     ) -> Callable[[Values], Array]:
         """Return the log density of unconstrained sites, less that at ``position``.
 
-        ``extra`` gives further terms, from the constrained values of all sites.
+        ``integrate`` gives a rule for other sites that is exact under their conditional, from the
+        constrained values. The gradient of the integral is then the rule's mean of the model's
+        gradient (Fisher's identity), so only the model itself is ever differentiated, by whatever
+        rules it defines.
         """
 
         def terms(position: Values) -> list[Array]:
             trace = self.trace(values, position)
-            further = [extra(self.values(trace))] if extra else []
-            return [*self.terms(trace).values(), *log_jacobians(trace, position), *further]
+            jacobians = log_jacobians(trace, position)
+            if integrate is None:
+                return [*self.terms(trace).values(), *jacobians]
+            at = self.values(trace)
+            nodes, entropy = integrate(lax.stop_gradient(at))
+            each = [self.terms(self.trace(at | node)).values() for node in nodes]
+            means = [reduce(jnp.add, parts) / len(nodes) for parts in zip(*each, strict=True)]
+            return [*means, entropy, *jacobians]
 
         return centred(terms, position)
 

@@ -14,7 +14,7 @@ from numpyro.infer.mcmc import MCMCKernel
 
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Layout
-from numpyro_betagos.inference.paths.conditional import Conditional, PathName
+from numpyro_betagos.inference.paths.conditional import Path, PathName, SlowPathWarning
 from numpyro_betagos.inference.start.compiled import CompiledOverData
 from numpyro_betagos.inference.start.search import find_start, is_one_key
 from numpyro_betagos.inference.start.survey import checked_start, survey
@@ -22,16 +22,13 @@ from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
 from numpyro_betagos.inference.step import step
 
 
-class SlowPathWarning(UserWarning):
-    """A process takes the general path, whose cost is quadratic in the sequence length."""
-
-
 class BetaGOSGibbs(MCMCKernel):
     """Gibbs sampling of a model's Beta-GOS processes, around NUTS or HMC for its other sites.
 
     The kernel finds every :func:`sample_process`, and every latent ``BetaGOS`` or ``GOS``, by
     itself. It reads the model's computation graph and gives each the fastest update that it can
-    prove exact. It can also be a block of ``numpyro.infer.Gibbs``.
+    prove exact. Discrete sites marked ``infer={"enumerate": "parallel"}`` are summed out, and come
+    back as draws. The kernel can also be a block of ``numpyro.infer.Gibbs``.
 
     Args:
         inner_kernel: ``NUTS(model, ...)`` or ``HMC(model, ...)``, with any of their options.
@@ -133,7 +130,8 @@ class BetaGOSGibbs(MCMCKernel):
         density = self._density(model_args, model_kwargs)
 
         def advance(state: BetaGOSGibbsState) -> BetaGOSGibbsState:
-            return step(state, density, self.inner_kernel, self._num_warmup, self._choose_path)
+            setting = self.inner_kernel, self._num_warmup, self.fastest_path
+            return step(state, density, *setting, self._report_path)
 
         return advance(state) if is_one_key(state.rng_key) else jax.vmap(advance)(state)
 
@@ -181,8 +179,8 @@ class BetaGOSGibbs(MCMCKernel):
             raise RuntimeError("Call the kernel's init first, or run it with MCMC.")
         return Density(self.model, tuple(args), dict(kwargs or {}), self._layout)
 
-    def _choose_path(self, given: Conditional) -> PathName:
-        name, (path, reason) = given.process.name, given.path(self.fastest_path)
+    def _report_path(self, name: str, taken: Path) -> None:
+        path, reason = taken
         is_news = self.path_reasons.pop(name, None) != reason
         self.paths[name] = path
         self.path_reasons.update({name: reason} if reason else {})
@@ -194,4 +192,10 @@ class BetaGOSGibbs(MCMCKernel):
                 SlowPathWarning,
                 stacklevel=2,
             )
-        return path
+
+
+def layouts(sampler: MCMCKernel) -> list[Layout]:
+    """Return what a kernel that has run, or each such block of a ``Gibbs``, found in its model."""
+    if isinstance(sampler, BetaGOSGibbs):
+        return [sampler._layout] if sampler._layout else []
+    return [layout for block, _ in getattr(sampler, "blocks", ()) for layout in layouts(block)]

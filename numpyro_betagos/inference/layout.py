@@ -6,7 +6,8 @@ from typing import Any
 
 from numpyro.distributions import Delta, Distribution
 
-from numpyro_betagos.inference.site_distributions import Atoms, Padded
+from numpyro_betagos.inference.handling import check_handlers
+from numpyro_betagos.inference.site_distributions import ATOMS_ON_POINTS, Atoms, Padded
 from numpyro_betagos.process.pairing import PairingDistribution
 
 Trace = dict[str, dict[str, Any]]
@@ -22,6 +23,7 @@ class Process:
         atoms: The site of the atoms, or None if there are none for this kernel to update.
         max_clusters: The cap, which is the length if there is none.
         why_bare: Why there are no atoms to update.
+        levels_suffice: Whether the model can be run again from the site ``name`` alone.
     """
 
     name: str
@@ -29,6 +31,7 @@ class Process:
     atoms: str | None
     max_clusters: int
     why_bare: str = ""
+    levels_suffice: bool = False
 
     @property
     def atoms_site(self) -> str:
@@ -59,14 +62,20 @@ class Layout:
     processes: tuple[Process, ...]
     metropolis: tuple[str, ...]
     hamiltonian: tuple[str, ...]
+    enumerated: tuple[str, ...] = ()
 
     @property
     def continuous(self) -> tuple[str, ...]:
         return self.metropolis + self.hamiltonian
 
     @property
+    def by_gibbs(self) -> tuple[str, ...]:
+        """The enumerated sites, and those of the processes."""
+        return self.enumerated + tuple(n for process in self.processes for n in process.sampled)
+
+    @property
     def sampled(self) -> tuple[str, ...]:
-        return self.continuous + tuple(n for process in self.processes for n in process.sampled)
+        return self.continuous + self.by_gibbs
 
 
 def is_latent(site: dict[str, Any]) -> bool:
@@ -79,6 +88,7 @@ def holds_labels(fn: Distribution) -> bool:
 
 def read_layout(trace: Trace, metropolis: tuple[str, ...], exposed: Collection[str] = ()) -> Layout:
     """Sort the latent sites of a trace. The atoms in ``exposed`` count as ordinary sites."""
+    check_handlers(trace)
     for name, site in trace.items():
         _check_site(name, site)
     latent = [name for name, site in trace.items() if is_latent(site)]
@@ -88,21 +98,36 @@ def read_layout(trace: Trace, metropolis: tuple[str, ...], exposed: Collection[s
     if not processes:
         raise ValueError(
             "BetaGOSGibbs found no latent pairing labels. Call sample_process in the model, or "
-            "sample a BetaGOS or GOS. If the labels are observed, use NUTS alone."
+            "sample a BetaGOS or GOS. If the labels or levels are given, use NUTS alone."
         )
     rest = [name for name in latent if not any(name in p.sampled for p in processes)]
-    if discrete := [name for name in rest if trace[name]["fn"].support.is_discrete]:
-        raise ValueError(
-            f"BetaGOSGibbs cannot sample the discrete sites {discrete}. Sum them out in the model, "
-            f"or use numpyro.infer.Gibbs([(BetaGOSGibbs(NUTS(model)), None), "
-            f"(DiscreteGibbs(model), {discrete})])."
-        )
+    discrete = [name for name in rest if trace[name]["fn"].support.is_discrete]
+    _check_discrete(trace, discrete)
+    rest = [name for name in rest if name not in discrete]
     if unknown := [name for name in metropolis if name not in rest]:
         raise ValueError(
             f"metropolis names {unknown}, but the continuous latent sites that it can take are "
             f"{rest}."
         )
-    return Layout(processes, metropolis, tuple(name for name in rest if name not in metropolis))
+    hamiltonian = tuple(name for name in rest if name not in metropolis)
+    return Layout(processes, metropolis, hamiltonian, tuple(discrete))
+
+
+def _check_discrete(trace: Trace, names: list[str]) -> None:
+    if any(isinstance(trace[name]["fn"], Atoms) for name in names):
+        raise ValueError(ATOMS_ON_POINTS)
+    if endless := [name for name in names if not trace[name]["fn"].has_enumerate_support]:
+        raise ValueError(
+            f"The values of the discrete sites {endless} cannot be listed, so BetaGOSGibbs cannot "
+            "sample them. Sum them out in the model, or give them a finite range."
+        )
+    if unmarked := [name for name in names if trace[name]["infer"].get("enumerate") != "parallel"]:
+        raise ValueError(
+            f"BetaGOSGibbs samples the discrete sites {unmarked} only if they are marked with "
+            "infer={'enumerate': 'parallel'}. Mark them, or, unless the chains are vectorized, use "
+            "numpyro.infer.Gibbs([(BetaGOSGibbs(NUTS(model)), None), "
+            f"(DiscreteGibbs(model), {unmarked})])."
+        )
 
 
 def _process(trace: Trace, labels: str, exposed: Collection[str]) -> Process:

@@ -7,9 +7,25 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Distribution, constraints
 
+from numpyro_betagos.inference.bases.measure import continuous_support, has_point_masses, weigh
 from numpyro_betagos.process.labels import positions, unpadded
 from numpyro_betagos.process.pairing import PairingDistribution
 from numpyro_betagos.process.support import PairingLabels, refuse_enumeration
+
+ATOMS_ON_POINTS = (
+    "The base of a process is discrete or has a point mass, which NUTS, HMC and automatic guides "
+    "cannot sample. BetaGOSGibbs can, if the labels are latent and the model uses only what "
+    "sample_process returns. If the labels are known, give each cluster a site of its own."
+)
+
+
+class _OnPoints(constraints.ParameterFreeConstraint):
+    """The support of a base with point masses, which no gradient method must take for smooth."""
+
+    is_discrete = True
+
+    def __call__(self, value: Array) -> Array:
+        return jnp.isfinite(value)
 
 
 class Atoms(Distribution):
@@ -31,11 +47,16 @@ class Atoms(Distribution):
             is_batched = jnp.ndim(bound) > self.base.event_dim
             return jnp.expand_dims(bound, -self.event_dim) if is_batched else bound
 
-        return constraints.independent(jax.tree.map(make_room_for_slots, self.base.support), 1)
+        support = self.base.support
+        if not has_point_masses(self.base):
+            support = continuous_support(self.base)
+        elif not support.is_discrete:
+            return constraints.independent(_OnPoints(), self.event_dim)
+        return constraints.independent(jax.tree.map(make_room_for_slots, support), 1)
 
     @property
     def has_enumerate_support(self) -> bool:
-        return refuse_enumeration()
+        return refuse_enumeration(ATOMS_ON_POINTS)
 
     def expand(self, batch_shape: Sequence[int]) -> "Atoms":
         return Atoms(self.base.expand(tuple(batch_shape)), self.max_clusters)
@@ -52,11 +73,11 @@ class Atoms(Distribution):
         leading = jnp.broadcast_shapes(jnp.shape(value)[: -self.event_dim], self.batch_shape)
         slots = jnp.moveaxis(jnp.broadcast_to(value, leading + self.event_shape), len(leading), 0)
         if num_clusters is None:
-            return self.base.log_prob(slots)
+            return weigh(self.base, slots).log_prob
         used = jnp.arange(self.max_clusters).reshape(-1, *[1] * len(leading)) < num_clusters
         # An unused atom can be anything, and must not reach the gradient.
         slots = jnp.where(used.reshape(used.shape + (1,) * self.base.event_dim), slots, slots[0])
-        return jnp.where(used, supported_log_prob(self.base, slots), 0)
+        return jnp.where(used, weigh(self.base, slots).log_prob, 0)
 
 
 class Padded(Distribution):
@@ -98,16 +119,3 @@ def pad_labels(labels: Array, lengths: Array | None) -> Array:
 def prior_and_lengths(fn: Distribution) -> tuple[PairingDistribution, Array | None]:
     """Split the distribution at a site of labels into the prior and the sequences' lengths."""
     return (fn.prior, fn.lengths) if isinstance(fn, Padded) else (fn, None)
-
-
-def supported_log_prob(fn: Distribution, value: Array) -> Array:
-    """Return ``fn.log_prob(value)``, or ``-inf`` outside a support that other sites can move.
-
-    NumPyro relies on its transforms to stay inside a support, and on validation, which can be
-    off. A Gibbs step holds ``value`` while it moves the bounds, so it has to check.
-    """
-    log_prob = fn.log_prob(value)
-    if any(isinstance(bound, jax.core.Tracer) for bound in jax.tree.leaves(fn.support)):
-        inside = fn.support(value)
-        return jnp.where(inside, log_prob, -jnp.inf)
-    return log_prob

@@ -15,10 +15,10 @@ from numpyro.distributions import (
     Independent,
     MaskedDistribution,
 )
-from numpyro.primitives import Messenger
 
+from numpyro_betagos.inference.handling import Handling
 from numpyro_betagos.inference.site_distributions import Atoms, Padded
-from numpyro_betagos.process.labels import cluster_ids
+from numpyro_betagos.process.labels import cluster_ids, clusters_of_equals
 from numpyro_betagos.process.pairing import PairingDistribution
 
 DEFAULT_MAX_CLUSTERS = 32
@@ -46,7 +46,8 @@ def sample_process(
         name: The name of the result's site, and the prefix of the others.
         prior: A :class:`BetaGOS` or :class:`GOS`. Its batch shape, or an enclosing plate, gives
             independent sequences.
-        base: Any distribution that can be sampled. Its event shape is the shape of one atom.
+        base: Any distribution that can be sampled and has a normalised density, or a mixture of
+            such with point masses. Its event shape is the shape of one atom.
         max_clusters: Inference is exact given at most this many clusters, and reports when it
             reaches them. A draw from the prior is not limited. Defaults to ``min(n, 32)``.
         lengths: The true length of each sequence, if they are padded to ``n``. The padding
@@ -66,56 +67,49 @@ def sample_process(
     _check_distributions(name, prior, base)
     n = prior.length
     pairing = prior if lengths is None else Padded(prior, _checked_lengths(lengths, n))
+    slots = Atoms(_expanded(name, base, pairing), _checked_cap(max_clusters, n))
     position = dim_name or f"{name}_position"
     components = [f"{name}_component_{axis}" for axis in range(base.event_dim)]
 
+    handling = Handling(name, slots, n)
+    if handling.level:
+        values = jnp.asarray(handling.level.value)
+        _check_shape(name, values, handling.level.shape)
+        cluster = handling.derive(
+            "_cluster", clusters_of_equals(values, base.event_dim), [position]
+        )
+    else:
+        cluster, values = _draw(name, handling, pairing, slots, position, components)
+    handling.derive("_num_clusters", cluster.max(-1) + 1, [])
+    return handling.derive("", values, [position, *components])
+
+
+def _draw(
+    name: str,
+    handling: Handling,
+    pairing: Distribution,
+    slots: Atoms,
+    position: str,
+    components: list[str],
+) -> tuple[Array, Array]:
+    """Sample the atoms and the labels, and return each observation's cluster and atom."""
+    n = pairing.event_shape[0]
     # The atoms come first: they reveal a plate over the observations before it makes n x n labels.
-    with _Site(name, [f"{name}_slot", *components]) as site:
-        slots = Atoms(_expanded(name, base, pairing), _checked_cap(max_clusters, n))
+    with handling.site([f"{name}_slot", *components]) as site:
         atoms = jnp.asarray(numpyro.sample(f"{name}_atoms", slots))
     batch_shape = _batch_shape(name, site.message, pairing)
-    with _Site(name, [position]) as site:
+    with handling.site([position]) as site:
         labels = numpyro.sample(f"{name}_pairing", pairing.expand(batch_shape))
     _check_shape(f"{name}_atoms", atoms, batch_shape + slots.event_shape)
     _check_shape(f"{name}_pairing", labels, (*batch_shape, n))
 
-    cluster = cluster_ids(labels)
+    cluster = jnp.asarray(handling.derive("_cluster", cluster_ids(labels), [position]))
+    _check_shape(f"{name}_cluster", cluster, (*batch_shape, n))
     if slots.max_clusters < n:
         key = None if site.message["is_observed"] else site.message["kwargs"]["rng_key"]
         atoms = _with_overflow(name, atoms, cluster, slots.expand(batch_shape), key)
-    index = cluster.reshape(cluster.shape + (1,) * base.event_dim)
-    values = jnp.take_along_axis(atoms, index, len(batch_shape), mode="fill")
-    with _Site(name, [position]):
-        numpyro.deterministic(f"{name}_cluster", cluster)
-    with _Site(name, []):
-        numpyro.deterministic(f"{name}_num_clusters", cluster.max(-1) + 1)
-    with _Site(name, [position, *components]):
-        return numpyro.deterministic(name, values)
-
-
-class _Site(Messenger):
-    """Name a site's axes for ArviZ, and keep what the other handlers made of the site."""
-
-    def __init__(self, prefix: str, event_dims: list[str]) -> None:
-        super().__init__()
-        self.prefix, self.event_dims = prefix, event_dims
-        self.message: dict[str, Any] = {}
-
-    def __enter__(self) -> "_Site":
-        super().__enter__()
-        return self
-
-    def process_message(self, msg: dict[str, Any]) -> None:
-        msg.setdefault("infer", {})
-
-    def postprocess_message(self, msg: dict[str, Any]) -> None:
-        if msg["type"] not in ("sample", "deterministic"):
-            return
-        # ArviZ names the plates' axes itself; any other batch axes are ours to name.
-        axes = range(len(msg["cond_indep_stack"]), jnp.ndim(msg["value"]) - len(self.event_dims))
-        batch_dims = [f"{self.prefix}_batch_{axis}" for axis in axes]
-        msg.setdefault("infer", {})["event_dims"] = batch_dims + self.event_dims
-        self.message = msg
+    index = cluster.reshape(cluster.shape + (1,) * len(components))
+    return cluster, jnp.take_along_axis(atoms, index, len(batch_shape), mode="fill")
 
 
 def _with_overflow(name: str, atoms: Array, cluster: Array, fn: Atoms, key: Array | None) -> Array:

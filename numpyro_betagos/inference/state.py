@@ -1,13 +1,12 @@
 """The state of ``BetaGOSGibbs``."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import jax
-import numpy as np
 from jax import Array
 from numpyro.infer.hmc import HMCState
 
+from numpyro_betagos.inference.alerts import Alerts  # Older pickles look for it here.
 from numpyro_betagos.inference.continuous import MetropolisState
 from numpyro_betagos.inference.density import Values
 from numpyro_betagos.inference.paths.offers import Anchors
@@ -34,53 +33,6 @@ class Sites(dict[str, Array]):
     @classmethod
     def tree_unflatten(cls, _: None, parts: tuple[Values, Values]) -> "Sites":
         return cls(*parts)
-
-
-@jax.tree_util.register_pytree_node_class
-class Alerts:
-    """Troubles met since warm-up, which warn when they come back from a compiled program.
-
-    ``MCMC`` does not tell a kernel that a run is over, and a host callback would tie the sampler
-    to the host. But JAX rebuilds this node around each result, and the values can be read then.
-
-    Attributes:
-        saturated: By process, whether it has had ``max_clusters`` clusters.
-        invalid: Whether the log density has been anything but finite.
-    """
-
-    def __init__(self, saturated: dict[str, Array], invalid: Array) -> None:
-        self.saturated, self.invalid = saturated, invalid
-
-    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
-        return (self.saturated, self.invalid), None
-
-    @classmethod
-    def tree_unflatten(cls, _: None, parts: tuple[Any, ...]) -> "Alerts":
-        alerts = cls(*parts)
-        for name in filter(lambda name: _is_raised(alerts.saturated[name]), _names(parts[0])):
-            warnings.warn(
-                f"'{name}' reached max_clusters, so these draws are from the posterior given no "
-                "more clusters than that. Raise max_clusters in sample_process.",
-                stacklevel=1,
-            )
-        if _is_raised(alerts.invalid):
-            warnings.warn(
-                "The log density was not finite at some draws, so they are not from the posterior. "
-                "Check the data for NaN and for values outside the likelihood's support.",
-                stacklevel=1,
-            )
-        return alerts
-
-
-def _names(flags: Any) -> list[str]:
-    return list(flags) if isinstance(flags, dict) else []
-
-
-def _is_raised(flag: Any) -> bool:
-    """JAX also rebuilds nodes around tracers and placeholders."""
-    if not isinstance(flag, jax.Array) or isinstance(flag, jax.core.Tracer):
-        return False
-    return flag.dtype == bool and flag.is_fully_addressable and bool(np.asarray(flag).any())
 
 
 class BetaGOSGibbsState(NamedTuple):

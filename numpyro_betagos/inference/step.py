@@ -1,5 +1,6 @@
 """One iteration of one chain."""
 
+import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -7,24 +8,33 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from numpyro.infer import HMC
+from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 
 from numpyro_betagos.inference.continuous import update_hamiltonian, update_metropolis
-from numpyro_betagos.inference.density import Density, Values
+from numpyro_betagos.inference.density import Density, Quadrature, Values
+from numpyro_betagos.inference.enumeration import draw_in_turn, draw_summed, not_summed, sum_out
 from numpyro_betagos.inference.layout import Layout, Process, Trace
 from numpyro_betagos.inference.paths.collapsed import (
     gains_from_integrating,
     integrate_atoms,
     update_collapsed,
 )
-from numpyro_betagos.inference.paths.conditional import Conditional, PathName
+from numpyro_betagos.inference.paths.conditional import (
+    Conditional,
+    Path,
+    PathName,
+    SlowPathWarning,
+    conditional,
+)
 from numpyro_betagos.inference.paths.general import update_general
 from numpyro_betagos.inference.paths.table import update_table
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
-from numpyro_betagos.inference.state import Alerts, BetaGOSGibbsState, Sites
+from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
 from numpyro_betagos.process.labels import is_root
 
 _MOST_HELD = 30
 _KEYS_PER_PROCESS = 5
+_FEW_ELEMENTS = 100
 
 
 def step(
@@ -32,17 +42,24 @@ def step(
     density: Density,
     inner_kernel: HMC,
     num_warmup: int,
-    choose_path: Callable[[Conditional], PathName],
+    fastest: PathName,
+    report: Callable[[str, Path], None],
 ) -> BetaGOSGibbsState:
     """Update the Metropolis-Hastings sites, the other continuous sites, and each process.
 
     Every update integrates the unused atoms out. A process redraws its own at the end of its
-    turn, when nothing that its base depends on is left to change.
+    turn, when nothing that its base depends on is left to change. Enumerated sites are summed out
+    wherever that is cheap, and redrawn before any update that reads them.
     """
     layout = density.layout
     count = 2 + len(layout.metropolis) + _KEYS_PER_PROCESS * len(layout.processes)
+    count += bool(layout.enumerated) * (len(layout.enumerated) + len(layout.processes) + 1)
     next_key, hmc_key, *keys = jax.random.split(state.rng_key, count)
     values = density.values(density.trace({name: state.z[name] for name in layout.sampled}))
+    density = sum_out(density, values)
+    stale = len(density.summed)
+    for name in _in_turn(density, values):
+        values = draw_in_turn(keys.pop(), density, values, name)
 
     walks, hmc_state = dict(state.metropolis), state.hmc_state
     for name in layout.metropolis:
@@ -51,10 +68,10 @@ def step(
         )
     integrated = None
     if layout.hamiltonian:
-        integrated = _to_integrate(density, values, choose_path)
-        extra = partial(_integral, density, integrated) if integrated else None
+        integrated = _to_integrate(density, values, fastest)
+        integrate = partial(_integral, density, integrated) if integrated else None
         values, hmc_state = update_hamiltonian(
-            inner_kernel, hmc_key, density, values, hmc_state, num_warmup, extra
+            inner_kernel, hmc_key, density, values, hmc_state, num_warmup, integrate
         )
 
     # The continuous sites start at random, and a sweep under a noise that is far too large would
@@ -62,21 +79,27 @@ def step(
     is_held = state.i < min(num_warmup // 10, _MOST_HELD) * bool(layout.continuous)
     # Atoms that were integrated out must be redrawn before any other update reads them.
     for process in sorted(layout.processes, key=lambda process: process != integrated):
-        given, own_keys = Conditional(density, values, process), keys[-_KEYS_PER_PROCESS:]
+        given = conditional(density, values, process)
+        if stale > (summed := len(given.density.summed)):
+            values = draw_summed(keys.pop(), density, values, stale, summed)
+            given = Conditional(given.density, values, process)
+        stale, own_keys = summed, keys[-_KEYS_PER_PROCESS:]
         del keys[-_KEYS_PER_PROCESS:]
-        if (path := choose_path(given)) == "collapsed":
+        report(process.name, path := given.path(fastest))
+        if path.name == "collapsed":
             new = update_collapsed(own_keys, given)
         else:
-            update = update_table if path == "table" else update_general
+            update = update_table if path.name == "table" else update_general
             new = update(own_keys, given, state.anchors.get(process.name))
         values = values | {
             name: jnp.where(is_held, values[name], new[name])
             for name in (*process.sampled, *process.derived)
         }
+    if stale:
+        values = draw_summed(keys.pop(), density, values, stale, 0)
 
     trace = density.trace(values)
     log_density, full = density.total(trace), saturation(trace, layout)
-    counts = state.i >= num_warmup
     return BetaGOSGibbsState(
         state.i + 1,
         as_sites(values, layout),
@@ -85,36 +108,51 @@ def step(
         hmc_state,
         walks,
         state.anchors,
-        Alerts(
-            {name: seen | (counts & full[name]) for name, seen in state.alerts.saturated.items()},
-            state.alerts.invalid | (counts & ~jnp.isfinite(log_density)),
-        ),
+        state.alerts.after(state.i >= num_warmup, values, full, log_density, hmc_state),
         next_key,
     )
 
 
-def _to_integrate(
-    density: Density, values: Values, choose_path: Callable[[Conditional], PathName]
-) -> Process | None:
+def _in_turn(density: Density, values: Values) -> list[str]:
+    """Return the enumerated sites that keep their value from one iteration to the next."""
+    names = not_summed(density)
+    if names and GIBBS_SITES_KWARG in density.kwargs:
+        raise ValueError(
+            f"The sites {names} cannot be summed out, and the other blocks of Gibbs would not see "
+            "their values. Remove their mark for enumeration, and give them to DiscreteGibbs."
+        )
+    if large := [name for name in names if values[name].size > _FEW_ELEMENTS]:
+        warnings.warn(
+            f"The elements of the enumerated sites {large} depend on each other, as in a scan, so "
+            "they are drawn one at a time. The posterior is exact, but an iteration runs the whole "
+            "model for each element. For a faster model, sum them out yourself.",
+            SlowPathWarning,
+            stacklevel=2,
+        )
+    return names
+
+
+def _to_integrate(density: Density, values: Values, fastest: PathName) -> Process | None:
     """Return the first process whose atoms the inner kernel can, and had better, integrate out."""
     for process in density.layout.processes:
-        given, sites = Conditional(density, values, process), density.layout.hamiltonian
-        if choose_path(given) == "collapsed" and gains_from_integrating(given, sites):
+        given, sites = conditional(density, values, process), density.layout.hamiltonian
+        is_collapsed = given.path(fastest).name == "collapsed"
+        sums_all = len(given.density.summed) == len(density.summed)
+        if is_collapsed and sums_all and gains_from_integrating(given, sites):
             return process
     return None
 
 
-def _integral(density: Density, process: Process, values: Values) -> Array:
+def _integral(density: Density, process: Process, values: Values) -> Quadrature:
     return integrate_atoms(Conditional(density, values, process))
 
 
 def as_sites(values: Values, layout: Layout) -> Sites:
     """Return the sites that a state holds."""
     counts = [process.num_clusters for process in layout.processes if process.atoms]
-    unlisted = [name for process in layout.processes for name in process.sampled]
     return Sites(
         {name: values[name] for name in (*layout.continuous, *counts)},
-        {name: values[name] for name in unlisted},
+        {name: values[name] for name in layout.by_gibbs},
     )
 
 

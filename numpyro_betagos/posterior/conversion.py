@@ -22,9 +22,11 @@ def to_arviz(
     """Convert a finished `MCMC` to an `InferenceData` on ArviZ 0.23, or a `DataTree` on ArviZ 1.
 
     Compared with `arviz.from_numpyro`, the posterior gains `log_density` and loses the pairing
-    labels, cluster ids and atom slots, whose diagnostics mean nothing. A bare site of labels is
-    replaced by its number of clusters. The log likelihood leaves out masked observations and
-    `numpyro.factor` terms, so that `arviz.loo` sees the data alone.
+    labels, cluster ids and atom slots, whose diagnostics mean nothing. `Predictive` and
+    `log_likelihood` then take each process from its levels, and give what they give for
+    `mcmc.get_samples()`. Those sites stay where the levels are not enough: if the base has point
+    masses, or the model reads the sites itself. The log likelihood leaves out masked observations
+    and `numpyro.factor` terms, so that `arviz.loo` sees the data alone.
 
     Args:
         mcmc: The sampler.
@@ -38,7 +40,7 @@ def to_arviz(
 
     from numpyro_betagos.posterior.export import SAMPLE_DIMS, assemble, signed
 
-    sites, statistics, _ = run = runs.read_run(mcmc)
+    sites, statistics, *_ = run = runs.read_run(mcmc)
     data = arviz.from_numpyro(mcmc, log_likelihood=log_likelihood)
     found = {name: getattr(data, name) for name in _GROUPS if hasattr(data, name)}
     groups = {name: getattr(g, "to_dataset", g.copy)() for name, g in found.items()}
@@ -75,7 +77,7 @@ def _without(dataset: Any, names: list[str]) -> Any:
 
 
 def _without_numbering(posterior: Any, run: runs.Run) -> tuple[Any, dict[str, int]]:
-    """Drop the sites that number clusters, and return the size of each process's axis too."""
+    """Drop the needless sites that number clusters; return the size of each process's axis too."""
     from numpyro_betagos.process.labels import is_root
 
     axes, dropped = {}, []
@@ -83,7 +85,7 @@ def _without_numbering(posterior: Any, run: runs.Run) -> tuple[Any, dict[str, in
         numbered = [site for site in runs.numbered_sites(name) if site in run.sites] or [name]
         labels = posterior[numbered[0]]
         axes[labels.dims[-1]] = labels.shape[-1]
-        dropped += numbered
+        dropped += numbered * (name not in run.in_full)
         if numbered == [name]:
             count = np.asarray(is_root(labels.values)).sum(axis=-1)
             posterior = posterior.assign({f"{name}_num_clusters": (labels.dims[:-1], count)})

@@ -39,15 +39,19 @@ class Run(NamedTuple):
         sites: Its `(chain, draw, ...)` draws.
         statistics: Its extra fields with one number for each draw.
         processes: The names given to `sample_process`, then those of bare sites of labels.
+        in_full: Those whose levels alone would not let the model be run again.
     """
 
     sites: Sites
     statistics: Sites
     processes: list[str]
+    in_full: list[str]
 
 
 def read_run(mcmc: Any) -> Run:
     """Copy the draws to the host, and find the processes among them."""
+    from numpyro_betagos.inference.kernel import layouts
+
     if not hasattr(mcmc, "get_extra_fields"):
         hint = " It has the summaries and to_arviz() as methods." * hasattr(mcmc, "to_arviz")
         raise TypeError(f"Expected a numpyro.infer.MCMC, not {type(mcmc).__name__}.{hint}")
@@ -70,8 +74,12 @@ def read_run(mcmc: Any) -> Run:
     # Deterministic cluster ids look like labels, so only latent sites count.
     position = getattr(mcmc.last_state, mcmc.sampler.sample_field)
     latent = {*position, *getattr(position, "unlisted", ())} - owned
+    enough = {name for name in names if {name, *numbered_sites(name)} <= set(sites)}
+    if known := [process for layout in layouts(mcmc.sampler) for process in layout.processes]:
+        latent &= {process.labels for process in known}
+        enough = {process.name for process in known if process.levels_suffice} & set(sites)
     bare = [name for name in sites if name in latent and _could_be_labels(sites[name])]
-    return Run(sites, statistics, names + bare)
+    return Run(sites, statistics, names + bare, [n for n in names + bare if n not in enough])
 
 
 def numbered_sites(name: str) -> tuple[str, ...]:
@@ -102,7 +110,7 @@ def read_process(run: Run, name: str, sequence: Any) -> ProcessDraws:
 
 def scalar_traces(run: Run, name: str) -> dict[str, np.ndarray]:
     """The `(chain, draw)` traces of the model's small sites, and of its log density."""
-    sites, statistics, processes = run
+    sites, statistics, processes, _ = run
     skipped = {*processes, f"{name}_num_clusters"}
     skipped.update(site for process in processes for site in numbered_sites(process))
     traces = {}

@@ -120,7 +120,12 @@ def labels_from_clusters(ids: ArrayLike) -> Array:
         >>> labels_from_clusters([7, 7, 3, 7, 3]).tolist()
         [0, 0, 2, 1, 2]
     """
-    return _link_nearest(_as_sequences(ids, "ids"))
+    return _link_nearest(_as_sequences(ids, "ids")[..., None])
+
+
+def clusters_of_equals(values: Array, event_dim: int) -> Array:
+    """Return clusters that join equal values, each of which fills the last ``event_dim`` axes."""
+    return cluster_ids(_link_nearest(values.reshape(*values.shape[: values.ndim - event_dim], -1)))
 
 
 @jax.jit
@@ -131,13 +136,15 @@ def _checked_ids(labels: Array) -> tuple[Array, Array]:
 
 
 @jax.jit
-def _link_nearest(ids: Array) -> Array:
-    def link(ids: Array) -> Array:
-        ordered, order = lax.sort((ids, positions(ids)), num_keys=1)
-        follows = (ordered == jnp.roll(ordered, 1)) & (positions(ids) > 0)
+def _link_nearest(rows: Array) -> Array:
+    def link(rows: Array) -> Array:
+        index = positions(rows.T)
+        *columns, order = lax.sort((*rows.T, index), num_keys=rows.shape[1])
+        ordered = jnp.stack(columns)
+        follows = (ordered == jnp.roll(ordered, 1, 1)).all(0) & (index > 0)
         return jnp.zeros_like(order).at[order].set(jnp.where(follows, jnp.roll(order, 1), order))
 
-    return jnp.vectorize(link, signature="(n)->(n)")(ids)
+    return jnp.vectorize(link, signature="(n,k)->(n)")(rows)
 
 
 def _as_sequences(values: ArrayLike, name: str) -> Array:

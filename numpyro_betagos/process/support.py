@@ -8,6 +8,12 @@ from numpyro.distributions import constraints
 
 from numpyro_betagos.process.labels import is_valid
 
+_LATENT_LABELS = (
+    "The model has latent pairing labels, which NUTS, HMC and automatic guides cannot sample or "
+    "enumerate. Use MCMC(BetaGOSGibbs(NUTS(model)), ...), with BetaGOSGibbs from numpyro_betagos, "
+    "or observe the labels."
+)
+
 
 class PairingLabels(constraints.ParameterFreeConstraint):
     """Vectors whose entry ``j`` is an integer from -1 to ``j``, and whose first entry is 0."""
@@ -28,8 +34,8 @@ class PairingLabels(constraints.ParameterFreeConstraint):
         return hash(PairingLabels)
 
 
-def refuse_enumeration() -> bool:
-    """Answer ``has_enumerate_support`` for labels: no, with the remedy if they are latent.
+def refuse_enumeration(message: str = _LATENT_LABELS) -> bool:
+    """Answer ``has_enumerate_support`` for a process's site: no, with the remedy if it is latent.
 
     NUTS and the automatic guides ask this of latent discrete sites only, and on hearing no they
     stop with an error that suggests nothing. NumPyro has no other hook there, so the question is
@@ -38,9 +44,5 @@ def refuse_enumeration() -> bool:
     frame = inspect.currentframe()
     asker = frame and frame.f_back and frame.f_back.f_back
     if asker and asker.f_globals.get("__name__") == "numpyro.infer.util":
-        raise RuntimeError(
-            "The model has latent pairing labels, which NUTS, HMC and automatic guides cannot "
-            "sample or enumerate. Use MCMC(BetaGOSGibbs(NUTS(model)), ...), with BetaGOSGibbs "
-            "from numpyro_betagos, or observe the labels."
-        )
+        raise RuntimeError(message)
     return False

@@ -1,5 +1,8 @@
 """Running the kernel on tiny models, where compiling takes longer than sampling."""
 
+import os
+import subprocess
+import sys
 from functools import cache
 
 import jax
@@ -10,7 +13,7 @@ from numpyro_betagos import BetaGOSGibbs
 
 
 @cache
-def _quick_options():
+def quick_options():
     """Options that cut the time to compile by two thirds. Newer versions of JAX lack one."""
     portable = {"xla_backend_optimization_level": 0}
     options = portable | {"xla_cpu_use_fusion_emitters": False}
@@ -22,7 +25,7 @@ def _quick_options():
 
 
 def quickly(function, *arguments):
-    return jax.jit(function, compiler_options=_quick_options())(*arguments)
+    return jax.jit(function, compiler_options=quick_options())(*arguments)
 
 
 def run(kernel, *args, num_samples=10_000, num_warmup=300, **options):
@@ -44,3 +47,11 @@ def draw(model, path, *, num_samples=10_000, **options):
     draws = run(kernel, num_samples=num_samples)
     assert set(kernel.paths.values()) == {path}, kernel.path_reasons
     return draws
+
+
+def on_two_devices(path, script):
+    """Run ``script`` after the test file at ``path``, in a process with two simulated devices."""
+    flags = "--xla_force_host_platform_device_count=2 --xla_backend_optimization_level=0"
+    environment = os.environ | {"XLA_FLAGS": flags, "PYTHONPATH": os.pathsep.join(sys.path)}
+    code = f"import runpy\nglobals().update(runpy.run_path({path!r}))\nif True:{script}"
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)

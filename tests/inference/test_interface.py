@@ -1,10 +1,7 @@
 """The kernel behaves like NUTS under ``MCMC``, ``Predictive`` and ArviZ."""
 
-import os
 import pickle
 import re
-import subprocess
-import sys
 import warnings
 
 import arviz
@@ -20,7 +17,7 @@ from scipy import stats
 
 from numpyro_betagos import BetaGOS, BetaGOSGibbs, Posterior, labels_from_clusters, sample_process
 from tests import enumeration
-from tests.inference.running import quickly, run
+from tests.inference.running import on_two_devices, quickly, run
 
 STATE = np.repeat([0, 1, 0], 10)
 X, NOISE = np.random.default_rng(0).normal(size=(2, 30)).astype(np.float32)
@@ -191,18 +188,14 @@ def test_vectorized_chains_in_float64_with_hmc():
 
 
 def test_parallel_chains():
-    script = f"""if True:
-        import runpy
-        globals().update(runpy.run_path({__file__!r}))
+    script = """
         mcmc = MCMC(BetaGOSGibbs(NUTS(model)), num_warmup=200, num_samples=200, num_chains=2)
         mcmc.run(jax.random.key(0), X, Y)
         mu = mcmc.get_samples(group_by_chain=True)["mu"]
         assert mcmc.chain_method == "parallel" and not np.array_equal(*mu)
         assert np.abs(mu.mean(1) - 4 * STATE).max() < 1
     """
-    flags = "--xla_force_host_platform_device_count=2 --xla_backend_optimization_level=0"
-    environment = os.environ | {"XLA_FLAGS": flags, "PYTHONPATH": os.pathsep.join(sys.path)}
-    subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+    on_two_devices(__file__, script)
 
 
 @pytest.mark.parametrize("path", ["collapsed", "table", "general"])

@@ -12,7 +12,7 @@ from scipy import special, stats
 from numpyro_betagos.gibbs.adopt import adopt
 from numpyro_betagos.gibbs.shift import shift_starts
 from numpyro_betagos.gibbs.slices import UNIFORMS_PER_COORDINATE, slice_step
-from numpyro_betagos.inference.atoms import AtomSpace
+from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
 from numpyro_betagos.process.weights import Weights
 from tests import enumeration

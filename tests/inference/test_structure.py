@@ -192,6 +192,10 @@ class Skewed(dist.Normal):
     def log_prob(self, value):
         return super().log_prob(value) + jnp.log(2 * jax.scipy.stats.norm.cdf(value))
 
+    def sample(self, key, sample_shape=()):
+        value, other = super().sample(key, (2, *sample_shape))
+        return jnp.where(other < value, value, -value)
+
 
 @pytest.mark.parametrize("base", [Skewed(), dist.TruncatedNormal(low=0.0), dist.StudentT(1e6)])
 def test_only_a_true_normal_base_is_integrated_out(base):

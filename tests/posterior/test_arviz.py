@@ -145,11 +145,11 @@ def test_padding_and_factors_are_not_observations(ragged, tmp_path):
     data.to_netcdf(tmp_path / "run.nc")
 
 
-def test_bare_labels_become_a_cluster_count():
+def test_bare_labels_gain_a_cluster_count():
     def model():
         numpyro.sample("c", BetaGOS(3.0, 1.0, 5, innovation=0.1))
         numpyro.sample("flips", dist.Bernoulli(0.5).expand([5]).to_event(1))
 
     data = to_arviz(run_forward(model, held={"c": np.array([0, 0, 2, -1, 1])}))
-    assert set(data.posterior.data_vars) == {"c_num_clusters", "flips", "log_density"}
+    assert set(data.posterior.data_vars) == {"c", "c_num_clusters", "flips", "log_density"}
     assert (data.posterior["c_num_clusters"] == 3).all()

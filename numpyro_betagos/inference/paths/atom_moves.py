@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from numpyro_betagos.gibbs.slices import UNIFORMS_PER_COORDINATE, slice_step
-from numpyro_betagos.inference.atoms import DRAWS_FOR_EXTENT, AtomSpace, select
+from numpyro_betagos.inference.bases.measure import has_independent_components
+from numpyro_betagos.inference.bases.space import DRAWS_FOR_EXTENT, AtomSpace, select
 from numpyro_betagos.process.variates import open_uniforms
 
 _WIDTH = 6.0  # in spreads of the base, for a cluster of one
@@ -23,6 +24,7 @@ class Supplies(NamedTuple):
     for_extent: Array
     accept: Array
     slicing: Array
+    component: Array
 
     @classmethod
     def draw(cls, keys: list[Array], space: AtomSpace, slots: int, offers: int) -> "Supplies":
@@ -31,7 +33,7 @@ class Supplies(NamedTuple):
         ends = [offers, offers + slots, offers + 2 * slots]
         return cls(
             *jnp.split(space.sample(keys[0], ends[-1] + DRAWS_FOR_EXTENT), ends),
-            *open_uniforms(keys[1], shape, (UNIFORMS_PER_COORDINATE, *shape, space.size)),
+            *open_uniforms(keys[1], shape, (UNIFORMS_PER_COORDINATE, *shape, space.size), shape),
         )
 
 
@@ -52,6 +54,10 @@ def move_atoms(
         sizes: The number of observations that each has. Atoms with none stay as they are.
     """
     fresh = select(sizes > 0, supplies.proposals.astype(atoms.dtype), atoms)
+    if space.has_points and has_independent_components(space.base):
+        # Only this step takes a component on or off a point mass, and all at once seldom fit.
+        which = (supplies.component * space.size).astype(int)[..., None] == jnp.arange(space.size)
+        fresh = jnp.where(which.reshape(atoms.shape), fresh, atoms)
     proposed, current = jax.vmap(log_likelihood)(jnp.stack([fresh, atoms]))
     gain = proposed - jnp.where(jnp.isnan(current), -jnp.inf, current)
     accepted = gain > jnp.log(supplies.accept)
@@ -59,9 +65,12 @@ def move_atoms(
     if not space.is_smooth:
         return atoms
 
-    free = space.unconstrain(atoms)
+    _, spread = space.extent(supplies.for_extent)
+    free, space = space.unconstrain(atoms), space.holding(atoms)
+    is_held = jnp.isnan(free)
+    free = jnp.where(is_held, 0, free)
     log_base = space.log_density(free)
-    active = (sizes > 0) & (log_base > -jnp.inf)
+    active = (sizes > 0) & (log_base > -jnp.inf) & ~is_held.all(-1)
 
     def placed(free: Array) -> Array:
         return select(active, space.constrain(free).astype(atoms.dtype), atoms)
@@ -70,6 +79,5 @@ def move_atoms(
         return space.log_density(free) + log_likelihood(placed(free))
 
     current = log_base + jnp.where(accepted, proposed, current)
-    _, spread = space.extent(supplies.for_extent)
-    width = _WIDTH * spread / jnp.sqrt(jnp.maximum(sizes, 1))[..., None]
+    width = jnp.where(is_held, 0, _WIDTH * spread) / jnp.sqrt(jnp.maximum(sizes, 1))[..., None]
     return placed(slice_step(supplies.slicing, log_density, free, current, width, active))

@@ -2,7 +2,7 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from numpyro_betagos.gibbs.evidence import Evidence, NormalBase
 from numpyro_betagos.gibbs.normal import update_normal
@@ -13,7 +13,7 @@ from numpyro_betagos.inference.clustering import (
     group_sums,
     over_sequences,
 )
-from numpyro_betagos.inference.density import Values
+from numpyro_betagos.inference.density import Quadrature, Values
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.structure.program import Program
 from numpyro_betagos.process.weights import Weights
@@ -82,23 +82,25 @@ def gains_from_integrating(given: Conditional, names: tuple[str, ...]) -> bool:
         {node for step in program.steps_to([result]) for node in step.inputs}
         for result in program.outputs
     )
-    if not (shifting - widening).intersection(program.inputs):
-        return False
-    try:
-        jax.eval_shape(jax.grad(lambda sites: jnp.stack(quadratics(*sites)).sum()), sites)
-    except (ValueError, TypeError, NotImplementedError):
-        return False  # The shares drop custom derivatives, without which a loop has none.
-    return True
+    return bool((shifting - widening).intersection(program.inputs))
 
 
-def integrate_atoms(given: Conditional) -> Array:
-    """Return terms that turn the log density at the current atoms into its integral over them."""
+def integrate_atoms(given: Conditional) -> Quadrature:
+    """Return the rule that integrates the atoms out: their mean, less and plus their spread.
+
+    The log density and its gradient are quadratic in each atom, so two nodes are exact.
+    """
     normal, now = given.normal_base, Clustering.read(given.values, given.process)
     assert normal is not None
     slope, precision = (group_sums(x, now.cluster, len(now.atoms)) for x in _quadratics(given))
     slope += (normal.loc - now.atoms) / normal.scale**2
     precision += 1 / normal.scale**2
-    return jnp.where(now.used, (slope**2 / precision - jnp.log(precision)) / 2, 0)
+    mean, spread = now.atoms + slope / precision, lax.rsqrt(precision)
+    sites = given.process.name, given.process.atoms_site
+    ends = (now._replace(atoms=mean + side * spread) for side in (-1, 1))
+    nodes = [end.written(given.values, given.process) for end in ends]
+    entropy = jnp.where(now.used, jnp.log(spread), 0)
+    return Quadrature([{site: node[site] for site in sites} for node in nodes], entropy)
 
 
 def _quadratics(given: Conditional) -> tuple[Array, Array]:

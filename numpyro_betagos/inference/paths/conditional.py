@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 from numpyro.distributions import Distribution, ExpandedDistribution, Normal
 
-from numpyro_betagos.inference.atoms import AtomSpace
+from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Process
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
@@ -17,6 +17,10 @@ from numpyro_betagos.inference.structure.factorise import Structure
 from numpyro_betagos.process.weights import Weights
 
 PathName = Literal["collapsed", "table", "general"]
+
+
+class SlowPathWarning(UserWarning):
+    """A process or an enumerated site takes an update whose cost is quadratic in its length."""
 
 
 class Path(NamedTuple):
@@ -94,3 +98,14 @@ class Conditional:
             values[process.labels].shape,
             others,
         )
+
+
+def conditional(density: Density, values: Values, process: Process) -> Conditional:
+    """Return the conditional with as many sites summed out as leave the process a fast path.
+
+    A site that the prior or the base depends on is never summed out.
+    """
+    reaches = [bool(site.owners.keys() & set(process.sampled)) for site in density.summed]
+    counts = range([*reaches, True].index(True), -1, -1)
+    options = [Conditional(density.summing(count), values, process) for count in counts]
+    return next((given for given in options if given.path().name != "general"), options[0])

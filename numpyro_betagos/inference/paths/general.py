@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from numpyro_betagos.gibbs.choice import draw
-from numpyro_betagos.inference.atoms import select
+from numpyro_betagos.inference.bases.space import select
 from numpyro_betagos.inference.clustering import Clustering, group_sums, pick
 from numpyro_betagos.inference.density import Values, centred
 from numpyro_betagos.inference.paths.atom_moves import Supplies, move_atoms

@@ -13,7 +13,7 @@ from jax import Array
 from jax.scipy.special import logsumexp
 from jax.scipy.stats import cauchy
 
-from numpyro_betagos.inference.atoms import AtomSpace, select
+from numpyro_betagos.inference.bases.space import AtomSpace, select
 from numpyro_betagos.process.variates import open_uniforms
 
 _ANCHORS_AT_ONCE = 32

@@ -7,7 +7,7 @@ from jax import Array
 from numpyro_betagos.gibbs.adopt import adopt
 from numpyro_betagos.gibbs.shift import shift_starts
 from numpyro_betagos.gibbs.table import relink_table
-from numpyro_betagos.inference.atoms import select
+from numpyro_betagos.inference.bases.space import select
 from numpyro_betagos.inference.clustering import (
     Clustering,
     fold_padding,

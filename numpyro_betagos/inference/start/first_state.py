@@ -10,17 +10,19 @@ from jax import Array
 from numpyro import handlers
 from numpyro.infer import HMC
 
-from numpyro_betagos.inference.atoms import AtomSpace
+from numpyro_betagos.inference.alerts import Alerts
+from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.clustering import Clustering, group_sums, pick
 from numpyro_betagos.inference.continuous import init_hamiltonian, init_metropolis
 from numpyro_betagos.inference.density import Density, Values, unconstrain
+from numpyro_betagos.inference.enumeration import sum_out
 from numpyro_betagos.inference.layout import Process
-from numpyro_betagos.inference.paths.conditional import Conditional
+from numpyro_betagos.inference.paths.conditional import Conditional, conditional
 from numpyro_betagos.inference.paths.offers import Anchors
 from numpyro_betagos.inference.site_distributions import pad_labels
 from numpyro_betagos.inference.start.fits import Fits, fit_windows
 from numpyro_betagos.inference.start.seeds import POOL, seed_clusters
-from numpyro_betagos.inference.state import Alerts, BetaGOSGibbsState
+from numpyro_betagos.inference.state import BetaGOSGibbsState
 from numpyro_betagos.inference.step import as_sites, saturation
 from numpyro_betagos.process.labels import cluster_ids, is_root, positions
 
@@ -51,6 +53,7 @@ def first_state(
         position |= unconstrain(density.trace(placeholders | constrained), asked)
     trace = density.trace(placeholders, position)
     values = density.values(trace)
+    density = sum_out(density, values)
 
     spaces = {p: AtomSpace(trace[p.atoms]["fn"].base) for p in layout.processes if p.atoms}
     draws = {p: space.sample(keys.pop(), max(POOL, p.max_clusters)) for p, space in spaces.items()}
@@ -62,16 +65,18 @@ def first_state(
             values[process.name] = mu.astype(values[process.name].dtype)
         values = density.values(density.trace(values, settled))
     for process in layout.processes:
-        given = Conditional(density, values, process)
+        given = conditional(density, values, process)
         values = _start(
             keys.pop(), given, fits.get(process), draws.get(process), constrained, from_prior
         )
 
     trace = density.trace(values, position)
-    full = saturation(trace, layout)
+    values, full = density.values(trace), saturation(trace, layout)
+    levels = [process.name for process, space in spaces.items() if not space.has_points]
+    watched = {name: values[name] for name in (*layout.continuous, *levels)}
     state = BetaGOSGibbsState(
         jnp.zeros((), int),
-        as_sites(density.values(trace), layout),
+        as_sites(values, layout),
         density.total(trace),
         jnp.stack(list(full.values())).any(),
         init_hamiltonian(
@@ -82,7 +87,7 @@ def first_state(
         ),
         {name: init_metropolis(position[name]) for name in layout.metropolis},
         {process.name: _anchors(fit) for process, fit in fits.items()},
-        Alerts({name: jnp.array(False) for name in full}, jnp.array(False)),
+        Alerts.start(list(full), watched, layout.hamiltonian),
         next_key,
     )
     # Weak types would change at the first step, and make it compile twice.

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.inference.atoms import AtomSpace
+from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.density import Density, Values, log_jacobians
 from numpyro_betagos.inference.layout import Process
 
@@ -35,7 +35,8 @@ def fit_windows(
     ``draws`` from each base give the scale of the search.
 
     Returns:
-        The fits, and the unconstrained continuous sites that go with them.
+        The fits, if the model has a gradient, and the unconstrained continuous sites that go
+        with them.
     """
     window = sum(space.size for space in spaces.values())
     extents = [space.extent(draws[process]) for process, space in spaces.items()]
@@ -72,6 +73,10 @@ def fit_windows(
         for process, (centre, _) in zip(spaces, extents, strict=True)
     ]
     plans = window * jnp.array([_WIDE, _WIDE, 1]), jnp.array([0, 0.1, 0])
+    try:
+        jax.eval_shape(jax.grad(objective), (start, position), window)
+    except (ValueError, NotImplementedError):
+        return {}, position  # A while_loop or a callback has no reverse derivative.
     (_, position), rounds = lax.scan(fit, (start, position), plans)
     fits = {
         process: Fits(centre + spread * atoms[2], centre + spread * atoms[1], window)

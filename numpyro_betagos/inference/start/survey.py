@@ -1,6 +1,8 @@
 """A first look at a model, outside ``jit``, where NumPyro and the process check their arguments."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,14 +10,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro import handlers
+from numpyro.distributions import Distribution
 from numpyro.infer import init_to_uniform
+from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 
-from numpyro_betagos.inference.atoms import AtomSpace
+from numpyro_betagos.inference.bases.check import check_base
+from numpyro_betagos.inference.bases.measure import has_point_masses
+from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.density import Density, Values
-from numpyro_betagos.inference.layout import Layout, holds_labels, is_latent, read_layout
+from numpyro_betagos.inference.handling import fixed_by
+from numpyro_betagos.inference.layout import (
+    Layout,
+    Process,
+    Trace,
+    holds_labels,
+    is_latent,
+    read_layout,
+)
 from numpyro_betagos.inference.site_distributions import Atoms
 from numpyro_betagos.inference.structure.program import dependent_results
 from numpyro_betagos.process.labels import cluster_ids
+
+_EXAMPLES = 3
 
 
 def survey(
@@ -25,13 +41,25 @@ def survey(
     metropolis: tuple[str, ...],
 ) -> tuple[Layout, Values]:
     """Return which step updates each latent site, and a placeholder value for each."""
-    seeded = handlers.substitute(handlers.seed(model, 0), substitute_fn=_placeholder)
-    with handlers.block():
-        trace = handlers.trace(seeded).get_trace(*args, **kwargs)
+
+    def look(seed: int) -> Trace:
+        seeded = handlers.substitute(handlers.seed(model, seed), substitute_fn=_placeholder)
+        with handlers.block():
+            return handlers.trace(seeded).get_trace(*args, **kwargs)
+
+    trace = look(0)
     density = Density(model, args, kwargs, read_layout(trace, metropolis))
     values = density.values(trace)
     layout = read_layout(trace, metropolis, _read_directly(density, values))
-    return layout, {name: values[name] for name in layout.sampled}
+    processes = (_with_levels(density, values, trace, p) for p in layout.processes)
+    layout = replace(layout, processes=tuple(processes))
+    values = {name: values[name] for name in layout.sampled}
+    for process in layout.processes:
+        if process.atoms:
+            latent = kwargs.get(GIBBS_SITES_KWARG, {}) | values
+            examples = partial(_example_bases, look, process.atoms)
+            check_base(process.name, partial(_base_at, density, process.atoms), latent, examples)
+    return layout, values
 
 
 def checked_start(init_params: Mapping[str, Any], layout: Layout, placeholders: Values) -> Values:
@@ -58,14 +86,30 @@ def checked_start(init_params: Mapping[str, Any], layout: Layout, placeholders: 
 
 
 def _placeholder(site: dict[str, Any]) -> Array | None:
-    if not is_latent(site) or site["value"] is not None:
+    if not is_latent(site):
         return None
     fn = site["fn"]
+    if site["value"] is not None:
+        if (holds_labels(fn) or isinstance(fn, Atoms)) and not site.get("_control_flow_done"):
+            raise ValueError(fixed_by("substitute", site["name"]))
+        return None
     if holds_labels(fn):
         return jnp.broadcast_to(jnp.maximum(jnp.arange(fn.event_shape[0]) - 1, 0), fn.shape())
     if isinstance(fn, Atoms) and not AtomSpace(fn.base).is_smooth:
         return None
     return init_to_uniform(site)
+
+
+def _base_at(density: Density, site: str, latent: Values) -> Distribution:
+    """Return a base, given the sites of this kernel and of the other blocks of a ``Gibbs``."""
+    if others := {name: latent[name] for name in density.kwargs.get(GIBBS_SITES_KWARG, {})}:
+        density = replace(density, kwargs=density.kwargs | {GIBBS_SITES_KWARG: others})
+    return density.trace(latent)[site]["fn"].base
+
+
+def _example_bases(look: Callable[[int], Trace], site: str) -> Iterator[Distribution]:
+    """Return a base at several values of its parameters, on which its normaliser may depend."""
+    return (look(seed)[site]["fn"].base for seed in range(_EXAMPLES))
 
 
 def _read_directly(density: Density, values: Values) -> list[str]:
@@ -81,3 +125,21 @@ def _read_directly(density: Density, values: Values) -> list[str]:
         return any(dependent_results(jax.make_jaxpr(terms)(values[name]).jaxpr, [True]))
 
     return [p.atoms for p in density.layout.processes if p.atoms and is_read(p.atoms)]
+
+
+def _with_levels(density: Density, values: Values, trace: Trace, process: Process) -> Process:
+    """Note whether the levels determine the clusters, and all else that the model computes."""
+    if process.atoms is None or has_point_masses(trace[process.atoms]["fn"].base):
+        return process
+
+    def results(numbered: Values) -> list[Any]:
+        trace = density.trace(values | numbered)
+        records = [s for s in trace.values() if s["type"] == "deterministic"]
+        others = [site["value"] for site in records if site["name"] not in process.derived]
+        return [*others, density.terms(trace, without=process.sampled)]
+
+    numbered = {name: values[name] for name in (*process.sampled, process.cluster)}
+    is_read = any(
+        dependent_results(jax.make_jaxpr(results)(numbered).jaxpr, [True] * len(numbered))
+    )
+    return replace(process, levels_suffice=not is_read)

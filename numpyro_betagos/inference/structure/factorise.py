@@ -45,6 +45,7 @@ class Structure:
 
     Attributes:
         tangled: Why the density may not factorise, or None if it does.
+        owners: The owners of each term that depends on ``mu``; None for a sum or a tangled one.
         not_gaussian: A term that may not be a Gaussian likelihood of ``mu``, or None.
     """
 
@@ -80,6 +81,7 @@ class Structure:
             for name, fact in facts.items()
             if fact.reason and not fact.is_sum
         )
+        self.owners = {name: fact.owner for name, fact in facts.items()}
         self.tangled = next(reasons, None)
         self.not_gaussian = next(
             (name for name in facts if facts[name].form is not Form.DOME), None
@@ -133,13 +135,14 @@ class Structure:
             for node, weight, part in zip(summands, coefficients, summands_at(mu), strict=True):
                 # A masked element may hold anything, NaN included.
                 weighted = jnp.where(jnp.abs(weight) > 0, weight * part, 0)
-                result += _sum_by_owner(weighted, facts[node].owner, len(result))
+                result += sum_by_owner(weighted, facts[node].owner, len(result))
             return result.reshape(self._shape)
 
         return shares
 
 
-def _sum_by_owner(values: Array, owner: Any, size: int) -> Array:
+def sum_by_owner(values: Array, owner: Any, size: int) -> Array:
+    """Add up the values that each of ``size`` owners has. Those of nobody are left out."""
     if owner.size % size == 0 and owner.size:
         if (owner.reshape(size, -1) == np.arange(size)[:, None]).all():
             return values.reshape(size, -1).sum(1)

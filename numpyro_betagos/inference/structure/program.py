@@ -17,7 +17,8 @@ _CALLS = {
     "custom_jvp_call": "call_jaxpr",
     "custom_vjp_call": "call_jaxpr",
 }
-# Dropping these, like the custom derivatives above, leaves the true derivatives of the values.
+# Dropping these, like the custom derivatives above, leaves the true derivatives of the values,
+# which is what reading off a quadratic needs. NUTS must never differentiate a Program.
 _IDENTITIES = {"stop_gradient", "copy", "name", "optimization_barrier"}
 
 

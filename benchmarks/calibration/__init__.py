@@ -1,0 +1,1 @@
+"""Whether the kernel keeps the posterior of models that are put together at random."""

@@ -1,0 +1,27 @@
+"""A few of the random models that `python -m benchmarks.calibration` runs by the dozen."""
+
+import pytest
+
+from benchmarks.calibration import geweke
+from benchmarks.calibration.models import Recipe
+from numpyro_betagos.inference.paths import table
+from tests.inference.running import quick_options
+
+
+def outcome(recipe):
+    return geweke.run(recipe, 2_000, 6, compiler_options=quick_options())
+
+
+@pytest.mark.parametrize("recipe", map(Recipe.at_random, range(1_000, 1_004)), ids=str)
+def test_the_kernel_keeps_the_joint_law(recipe):
+    found = outcome(recipe)
+    assert found.passes, (found.worst, found.moved)
+
+
+def test_it_notices_offered_atoms_that_are_not_paid_for(monkeypatch):
+    def unpaid(*arguments, offer=table.offer_atoms):
+        atoms, log_open = offer(*arguments)
+        return atoms, 0 * log_open
+
+    monkeypatch.setattr(table, "offer_atoms", unpaid)
+    assert abs(outcome(Recipe("real", "student", "student", "fixed")).worst[1]) > geweke.LIMIT

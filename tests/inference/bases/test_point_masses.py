@@ -1,0 +1,95 @@
+"""Bases with point masses, or with parts on different supports, against enumeration."""
+
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from scipy import stats
+
+from numpyro_betagos import BetaGOS, sample_process
+from tests.inference.exact import (
+    assert_matches,
+    assert_mean,
+    partition_priors,
+    posterior,
+    product,
+    quantiles,
+)
+from tests.inference.running import draw
+
+PRIOR, PRIORS = BetaGOS(2.0, 1.0, 4, innovation=0.1), partition_priors(4, 2.0, 1.0, 0.1)
+Y = np.array([0.1, -0.2, 1.3, 0.7])
+
+
+def mixture(weight, first, second):
+    mixing = dist.Categorical(jnp.stack([weight, 1 - weight]))
+    return dist.MixtureGeneral(mixing, [first, second], support=dist.constraints.real)
+
+
+def observe(name, base):
+    numpyro.sample(f"y_{name}", dist.Normal(sample_process(name, PRIOR, base), 0.5), obs=Y)
+
+
+def spike_and_slab(weight, slab, place=0.0):
+    """Return the posterior for each weight, and the same with 'is on the spike' as its level."""
+    nodes = np.append(place, quantiles(slab))
+    masses = np.column_stack([weight, np.outer(1 - weight, np.full(400, 1 / 400))])
+    table = stats.norm.logpdf(Y[:, None], nodes, 0.5)
+    return [posterior(PRIORS, table, of, np.log(masses)) for of in (nodes, nodes == place)]
+
+
+@pytest.mark.parametrize("path", ["table", "general"])
+def test_a_spike_and_slab_with_a_learned_weight(path):
+    def model():
+        weight = numpyro.sample("weight", dist.Uniform())
+        observe("mu", mixture(weight, dist.Delta(0.0), dist.Normal(0.0, 1.5)))
+
+    weight = quantiles(stats.uniform(), 50)
+    draws, (exact, zeros) = (
+        draw(model, path, fastest_path=path),
+        spike_and_slab(weight, stats.norm(0, 1.5)),
+    )
+    assert_matches(draws, exact, weight=weight)
+    assert_mean(draws["mu"] == 0, zeros.level)
+
+
+def test_without_data_the_weight_and_the_slab_keep_their_priors():
+    def model():
+        weight = numpyro.sample("weight", dist.Uniform())
+        scale = numpyro.sample("scale", dist.Uniform(0.1, 0.9))
+        sample_process("mu", PRIOR, mixture(weight, dist.Delta(0.0), dist.Normal(0.0, scale)))
+
+    draws = draw(model, "table")
+    assert_mean(np.column_stack([draws["weight"], draws["scale"], draws["mu"] == 0]), 0.5)
+
+
+def test_a_hurdle_a_spike_beside_its_slab_and_parts_on_different_supports():
+    def model():
+        gate = numpyro.sample("gate", dist.Uniform())
+        observe("hurdle", dist.HurdleGamma(gate, 2.0, 2.0))
+        observe("beside", mixture(0.3, dist.Delta(-0.5), dist.Exponential(1.0)))
+        observe("apart", mixture(0.5, dist.Uniform(-1.0, 0.0), dist.LogNormal()))
+
+    draws, gate = draw(model, "table"), quantiles(stats.uniform(), 50)
+    hurdle, _ = spike_and_slab(gate, stats.gamma(2, scale=0.5))
+    assert_matches(draws, hurdle, "hurdle", gate=gate)
+    assert_matches(draws, spike_and_slab(np.array([0.3]), stats.expon(), -0.5)[0], "beside")
+    nodes = np.append(quantiles(stats.uniform(-1, 1)), quantiles(stats.lognorm(1)))
+    apart = posterior(PRIORS, stats.norm.logpdf(Y[:, None], nodes, 0.5), nodes)
+    assert_matches(draws, apart, "apart")
+
+
+def test_vector_atoms_whose_components_are_zero_one_by_one():
+    x = np.array([1.0, -0.5, 2.0, -1.5])
+
+    def model():
+        base = mixture(0.4, dist.Delta(0.0), dist.Normal()).expand([2]).to_event(1)
+        atom = sample_process("mu", PRIOR, base)
+        numpyro.sample("y", dist.Normal(atom[:, 0] + atom[:, 1] * x, 0.5), obs=Y)
+
+    level, slope = product(*[np.append(np.zeros(80), quantiles(stats.norm(), 120))] * 2)
+    table = stats.norm.logpdf(Y[:, None], level + slope * x[:, None], 0.5)
+    draws = draw(model, "table")
+    assert_matches(draws, posterior(PRIORS, table, slope), level=draws["mu"][..., 1])
+    assert_mean(draws["mu"][..., 0] == 0, posterior(PRIORS, table, level == 0).level)
