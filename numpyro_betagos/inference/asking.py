@@ -63,7 +63,7 @@ class _Question(dict[str, Any]):
     def copy(self) -> dict[str, Any]:
         """``do`` sends a copy of the site ahead. Traces skip a message without a name."""
         self.handler = "do"
-        return {"type": "inspect", "value": (), "cond_indep_stack": []}
+        return {"type": "inspect", "value": (), "mask": None, "cond_indep_stack": []}
 
 
 def ask(name: str, batch_shape: Sequence[int], event_shape: Sequence[int]) -> Answer | None:

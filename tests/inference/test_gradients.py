@@ -70,7 +70,7 @@ def test_the_integral_over_atoms_has_the_gradient_of_its_closed_form(term, x):
         b = numpyro.sample("b", dist.Normal())
         tau = jnp.exp(numpyro.sample("log_tau", dist.Normal()))
         mu = sample_process("mu", BetaGOS(1.0, 1.0, 5), dist.Normal(0.5, 2.0))
-        numpyro.sample("y", dist.Normal(mu + term(b * x), tau), obs=Y)
+        numpyro.sample("y", dist.Normal(mu + term(abs(b) * x), tau), obs=Y)
 
     def closed_form(at):
         covariance = 4.0 * np.equal.outer(CLUSTER, CLUSTER) + jnp.exp(2 * at["log_tau"]) * np.eye(5)

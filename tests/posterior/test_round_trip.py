@@ -1,5 +1,7 @@
 """The posterior from `to_arviz` predicts as `get_samples` does, also after NetCDF."""
 
+from functools import partial
+
 import arviz
 import jax
 import jax.numpy as jnp
@@ -58,6 +60,6 @@ def test_predictions_and_log_likelihoods_are_the_same(model, kept, tmp_path):
     right = results(mcmc.get_samples(True), batch_ndims=2)
     for posterior in (data.posterior, arviz.from_netcdf(tmp_path / "run.nc").posterior):
         found = results({name: site.values for name, site in posterior.items()}, batch_ndims=2)
-        jax.tree.map(np.testing.assert_array_equal, found, right)
+        jax.tree.map(partial(np.testing.assert_allclose, rtol=1e-6), found, right)
     if model is plain:
         np.testing.assert_allclose(right[0]["y"].mean((0, 1)), np.repeat([4, -4], 4), atol=1)

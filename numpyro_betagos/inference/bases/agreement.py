@@ -56,8 +56,10 @@ def disagreement(part: Distribution) -> str | None:
     reference = _Reference(np.where(usable[..., None], free, np.nan))
     others = jnp.asarray(reference.sample(rng, count), draws.dtype).reshape(unconstrained.shape)
     other, other_log_p = flat(others, space.size), flat(space.log_density(others))
-    rounded = flat(space.unconstrain(space.constrain(others)), space.size)
-    if _ties(free, usable) > 2 * _ties(rounded, other_log_p > -np.inf) + 0.01:
+    # Rounding makes ties too, but those come back when the draws are shaken and rounded again.
+    shaken = unconstrained + 0.1 * (others - others[::-1])
+    rounded = flat(space.unconstrain(space.constrain(shaken)), space.size)
+    if _ties(free, usable) > 2 * _ties(rounded, usable) + 0.01:
         return "has a continuous support, but draws the same values again and again"
     free = np.where(usable[..., None], free, 0)
     own = np.where(usable, expit(reference.log_prob(free) - log_p), 0)

@@ -111,7 +111,12 @@ def test_an_unsound_base_is_refused_with_the_reason(name):
     [
         lambda at: custom(dist.Normal(at).sample, dist.Normal(at).log_prob),
         lambda at: dist.FoldedDistribution(dist.Normal(at)),
-        lambda at: dist.TransformedDistribution(dist.Gamma(0.05, jnp.exp(at)), shift),
+        lambda at: dist.TransformedDistribution(dist.Gamma(2.0, jnp.exp(at)), shift),
+        # Rounding makes many of these draws equal.
+        lambda at: dist.TransformedDistribution(
+            dist.Gamma(0.05, jnp.exp(at)),
+            dist.transforms.AffineTransform(0.5, 1.0, dist.constraints.positive),
+        ),
         lambda at: dist.ZeroInflatedPoisson(0.3, jnp.exp(at)),
         lambda at: mixture(dist.Delta(0.0), dist.Delta(1.0), dist.Gumbel(at)),
         lambda _: dist.LKJCholesky(3),
