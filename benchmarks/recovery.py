@@ -11,12 +11,13 @@ from numpyro_betagos.priors.family import GROWTH, PARAMETERS, family_prior
 
 # Memory, sequences, length, the true parameters, and which of them are held.
 CASES = [
-    ("short", 40, 96, (3.0, 1.0, 0.0), ("beta", "innovation")),
-    ("short", 40, 96, (0.5, 1.0, 0.03), ("beta",)),
-    ("short", 40, 96, (2.0, 0.5, 0.0), ("innovation",)),
-    ("long", 40, 96, (2.0, 1.0, 0.0), ("beta", "innovation")),
-    ("long", 40, 96, (4.0, 3.0, 0.0), ("innovation",)),
-    ("short", 1, 2_000, (0.5, 1.0, 0.02), ("beta",)),
+    ("short", 40, 96, (3.0, 1.0, 0.0, 0.0), ("beta", "innovation", "persistence")),
+    ("short", 40, 96, (0.5, 1.0, 0.03, 0.0), ("beta", "persistence")),
+    ("short", 40, 96, (2.0, 0.5, 0.0, 0.0), ("innovation", "persistence")),
+    ("long", 40, 96, (2.0, 1.0, 0.0, 0.0), ("beta", "innovation", "persistence")),
+    ("long", 40, 96, (4.0, 3.0, 0.0, 0.0), ("innovation", "persistence")),
+    ("short", 1, 2_000, (0.5, 1.0, 0.02, 0.0), ("beta", "persistence")),
+    ("long", 40, 96, (4.0, 1.0, 0.0, 0.9), ("beta", "innovation")),
 ]
 
 

@@ -7,9 +7,10 @@ import numpy as np
 from scipy import special, stats
 
 
-def all_labels(n, innovation=False):
+def all_labels(n, innovation=False, persistence=False):
     """Every label vector of length n, as an array (vectors, n)."""
-    choices = [range(-1 if innovation and j else 0, j + 1) for j in range(n)]
+    shortcuts = [-2] * bool(persistence) + [-1] * bool(innovation)
+    choices = [[*(shortcuts if j else ()), *range(j + 1)] for j in range(n)]
     return np.array(list(itertools.product(*choices)))
 
 
@@ -17,7 +18,7 @@ def counts(labels):
     """(stops, passes), by taking each walk one step at a time."""
     stops, passes = np.zeros(len(labels)), np.zeros(len(labels))
     for j, label in enumerate(labels):
-        if label == -1:
+        if label < 0:
             continue
         for i in reversed(range(j)):
             if i == label:
@@ -27,39 +28,42 @@ def counts(labels):
     return stops, passes
 
 
-def _log_innovations(labels, innovation):
-    jumps = (np.asarray(labels) == -1)[1:]
-    chance = np.broadcast_to(innovation, len(labels))[1:]
-    return (special.xlogy(jumps, chance) + special.xlog1py(~jumps, -chance)).sum()
+def _log_ways(labels, innovation, persistence):
+    labels = np.asarray(labels)
+    walks = 1 - np.add(innovation, persistence)
+    chance = np.where(labels == -1, innovation, np.where(labels == -2, persistence, walks))
+    return special.xlogy(1, chance[1:]).sum()
 
 
-def log_prior(labels, alpha, beta, innovation=0.0):
+def log_prior(labels, alpha, beta, innovation=0.0, persistence=0.0):
     """Log probability of one label vector under Beta weights."""
     stops, passes = counts(labels)
     walks = special.betaln(alpha + passes, beta + stops) - special.betaln(alpha, beta)
-    return walks.sum() + _log_innovations(labels, innovation)
+    return walks.sum() + _log_ways(labels, innovation, persistence)
 
 
-def log_prior_given_weights(labels, weights, innovation=0.0):
+def log_prior_given_weights(labels, weights, innovation=0.0, persistence=0.0):
     """Log probability of one label vector under fixed weights W."""
     stops, passes = counts(labels)
     walks = special.xlogy(passes, weights) + special.xlog1py(stops, -np.asarray(weights))
-    return walks.sum() + _log_innovations(labels, innovation)
+    return walks.sum() + _log_ways(labels, innovation, persistence)
 
 
 def partition(labels):
     """Cluster ids by first appearance, as a tuple."""
     ids = []
     for j, label in enumerate(labels):
-        ids.append(max(ids, default=-1) + 1 if label in (j, -1) else ids[label])
+        ids.append(
+            max(ids, default=-1) + 1 if label in (j, -1) else ids[j - 1 if label == -2 else label]
+        )
     return tuple(ids)
 
 
-def partition_prior(n, alpha, beta, innovation=0.0):
+def partition_prior(n, alpha, beta, innovation=0.0, persistence=0.0):
     """{partition: prior probability} under Beta weights."""
     law = defaultdict(float)
-    for labels in all_labels(n, np.any(innovation)):
-        law[partition(labels)] += np.exp(log_prior(labels, alpha, beta, innovation))
+    for labels in all_labels(n, np.any(innovation), np.any(persistence)):
+        law[partition(labels)] += np.exp(log_prior(labels, alpha, beta, innovation, persistence))
     return dict(law)
 
 

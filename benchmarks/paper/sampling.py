@@ -10,8 +10,8 @@ from jax import lax
 from benchmarks.paper.data import BASE_SCALE
 from benchmarks.paper.design import DIRICHLET, LONG
 from numpyro_betagos import GOS, BetaGOS, labels_from_clusters
-from numpyro_betagos.gibbs import chain
-from numpyro_betagos.gibbs.evidence import NormalBase
+from numpyro_betagos.gibbs import normal_model
+from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.posterior.partition import point_partition
 
 BATCH = 20
@@ -32,8 +32,8 @@ def fit_cell(cell, simulated, warmup, draws, *, seed, from_truth=False):
     replicates, length = simulated.y.shape
     # A held-out observation has no weight, so the chain draws its level from the predictive.
     weight = (np.arange(length) < cell.num_fitted).astype(np.float32)
-    base, noise_scale = NormalBase(0.0, BASE_SCALE), (NOISE_SHAPE - 1) * cell.tau**2
-    model = chain.NormalModel(
+    base, noise_scale = Normal(0.0, BASE_SCALE), (NOISE_SHAPE - 1) * cell.tau**2
+    model = normal_model.NormalModel(
         None, weight, PRIORS[cell.method](length), base, NOISE_SHAPE, noise_scale
     )
     keys = jax.random.split(jax.random.key(seed), replicates)
@@ -68,10 +68,10 @@ def _sample(keys, model, y, truth, warmup, draws, cap):
         own = model._replace(y=y)
         start_key, chain_key, noise_key = jax.random.split(key, 3)
         labels = None if truth is None else labels_from_clusters(jnp.minimum(truth, cap - 1))
-        state = chain.init(start_key, own, max_clusters=cap, labels=labels)
+        state = normal_model.init(start_key, own, max_clusters=cap, labels=labels)
 
         def advance(state, key):
-            state = chain.step(key, state, own, max_clusters=cap)
+            state = normal_model.step(key, state, own, max_clusters=cap)
             return state, (state.cluster, state.tau, state.atoms[state.cluster[-1]])
 
         _, states = lax.scan(advance, state, jax.random.split(chain_key, warmup + draws))

@@ -1,1 +1,1 @@
-"""Running many chains of :mod:`numpyro_betagos.gibbs.chain` on all local cores and devices."""
+"""Running chains of :mod:`numpyro_betagos.gibbs.normal_model` on all local cores and devices."""

@@ -14,9 +14,10 @@ _LEAST_STEP = 32768
 
 
 class Problem(NamedTuple):
-    """One sequence under the model of :mod:`numpyro_betagos.gibbs.chain`, in NumPy.
+    """One sequence under the model of :mod:`numpyro_betagos.gibbs.normal_model`, in NumPy.
 
     ``prior`` holds the arguments of the job's prior class: scalars, or one value per observation.
+    Persistence is best left out if it is zero.
     """
 
     y: np.ndarray

@@ -11,9 +11,9 @@ from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from numpyro_betagos.batching.jobs import Draws, Problem
-from numpyro_betagos.gibbs import chain
-from numpyro_betagos.gibbs.evidence import NormalBase
-from numpyro_betagos.gibbs.serial import write
+from numpyro_betagos.gibbs import normal_model
+from numpyro_betagos.gibbs.families.normal import Normal
+from numpyro_betagos.gibbs.loops.serial import write
 from numpyro_betagos.process.pairing import PairingDistribution
 
 _AXIS = "chains"
@@ -45,6 +45,7 @@ class Shape(NamedTuple):
         width: Chains on each device.
         devices: The devices that share the batch.
         x64: Whether to work in double precision.
+        persists: Whether the prior has persistence, which takes more moves.
     """
 
     prior_class: type[PairingDistribution]
@@ -55,6 +56,7 @@ class Shape(NamedTuple):
     width: int
     devices: tuple[Any, ...]
     x64: bool
+    persists: bool = False
 
     @property
     def sharding(self) -> NamedSharding:
@@ -72,12 +74,14 @@ class Shape(NamedTuple):
         """Describe the inputs of a batch."""
         sequence, scalar = self.stacked((self.size,), float), self.stacked((), float)
         prior: dict[str, Any] = dict.fromkeys(self.prior_class.arg_constraints, sequence)
+        if not self.persists:
+            del prior["persistence"]
         fields: list[Any] = [sequence, sequence, prior, *[scalar] * 4]
         fields.append(scalar if self.heavy_tails else None)
         count = self.stacked((), np.int32)
         return Lane(Problem(*fields), count, count, self.stacked((2,), np.uint32))
 
-    def states(self) -> chain.ChainState:
+    def states(self) -> normal_model.ChainState:
         """Describe the states of a batch."""
         fields: list[Any] = [
             self.stacked((self.size,), int),
@@ -86,7 +90,7 @@ class Shape(NamedTuple):
             self.stacked((), np.int32),
             self.stacked((), float),
         ]
-        return chain.ChainState(*fields)
+        return normal_model.ChainState(*fields)
 
 
 def trace_start(shape: Shape) -> Any:
@@ -122,13 +126,13 @@ def _spread(one_chain: Callable[..., Any], shape: Shape, shared: int = 0) -> Any
     )
 
 
-def _model(shape: Shape, lane: Lane) -> chain.NormalModel:
+def _model(shape: Shape, lane: Lane) -> normal_model.NormalModel:
     y, weight, prior, loc, scale, noise_shape, noise_scale, df = lane.problem
-    return chain.NormalModel(
+    return normal_model.NormalModel(
         jnp.asarray(y),
         jnp.asarray(weight),
         shape.prior_class(**prior, validate_args=False),
-        NormalBase(loc, scale),
+        Normal(loc, scale),
         noise_shape,
         noise_scale,
         lane.length,
@@ -142,23 +146,32 @@ def _key(lane: Lane, iteration: Array | int) -> Array:
     )
 
 
-def _start(shape: Shape, lane: Lane) -> chain.ChainState:
-    return chain.init(_key(lane, 0), _model(shape, lane), max_clusters=shape.max_clusters)
+def _start(shape: Shape, lane: Lane) -> normal_model.ChainState:
+    return normal_model.init(_key(lane, 0), _model(shape, lane), max_clusters=shape.max_clusters)
 
 
 def _advance(
-    shape: Shape, lane: Lane, state: chain.ChainState, first: Array, count: Array, record: Array
-) -> tuple[chain.ChainState, Draws]:
+    shape: Shape,
+    lane: Lane,
+    state: normal_model.ChainState,
+    first: Array,
+    count: Array,
+    record: Array,
+) -> tuple[normal_model.ChainState, Draws]:
     model = _model(shape, lane)
 
-    def step(sweep: Array, state: chain.ChainState) -> chain.ChainState:
-        return chain.step(_key(lane, sweep), state, model, max_clusters=shape.max_clusters)
+    def step(sweep: Array, state: normal_model.ChainState) -> normal_model.ChainState:
+        return normal_model.step(_key(lane, sweep), state, model, max_clusters=shape.max_clusters)
 
-    def iterate(i: Array, carry: tuple[chain.ChainState, Draws]) -> tuple[chain.ChainState, Draws]:
+    def iterate(
+        i: Array, carry: tuple[normal_model.ChainState, Draws]
+    ) -> tuple[normal_model.ChainState, Draws]:
         state, draws = carry
         sweep = (first + i) * lane.sweeps + 1
         state = lax.fori_loop(sweep, sweep + lane.sweeps, step, state)
-        density = lax.cond(record, lambda: chain.log_density(state, model), lambda: 0 * state.tau)
+        density = lax.cond(
+            record, lambda: normal_model.log_density(state, model), lambda: 0 * state.tau
+        )
         return state, jax.tree.map(lambda rows, x: write(rows, i, x), draws, _draw(state, density))
 
     empty = jax.tree.map(
@@ -167,5 +180,5 @@ def _advance(
     return lax.fori_loop(jnp.int32(0), count, iterate, (state, empty))
 
 
-def _draw(state: chain.ChainState, log_density: Array) -> Draws:
+def _draw(state: normal_model.ChainState, log_density: Array) -> Draws:
     return Draws._make((*state, log_density))

@@ -41,6 +41,7 @@ def add_parser(commands: Any) -> None:
     memory("--alpha", type=float, help="short memory: the same alpha at every position")
     add("--beta", type=float, help="larger values pair nearer neighbours (default: 1)")
     add("--innovation", type=float, metavar="P", help="chance of a fresh cluster (default: 0)")
+    add("--persistence", type=float, metavar="P", help="chance of staying in a run (default: 0)")
     add("--base-loc", type=float, metavar="X", help="prior mean of the cluster levels")
     add("--base-scale", type=float, metavar="X", help="their prior standard deviation")
     add("--noise-shape", type=float, metavar="X", help="Inverse-Gamma shape of the noise variance")
@@ -100,13 +101,17 @@ def run(args: argparse.Namespace) -> int:
 def _prior(args: argparse.Namespace, length: int) -> Any:
     from numpyro_betagos import BetaGOS
 
-    if (args.theta, args.alpha, args.beta, args.innovation) == (None,) * 4:
+    if (args.theta, args.alpha, args.beta, args.innovation, args.persistence) == (None,) * 5:
         return None
-    beta, innovation = 1.0 if args.beta is None else args.beta, args.innovation or 0.0
+    beta = 1.0 if args.beta is None else args.beta
+    ways: dict[str, Any] = {
+        "innovation": args.innovation or 0,
+        "persistence": args.persistence or 0,
+    }
     if args.alpha is not None:
-        return BetaGOS(args.alpha, beta, length, innovation=innovation)
+        return BetaGOS(args.alpha, beta, length, **ways)
     theta = 1.0 if args.theta is None else args.theta
-    return BetaGOS.long_memory(length, theta, beta, innovation=innovation)
+    return BetaGOS.long_memory(length, theta, beta, **ways)
 
 
 def _check_folder(folder: Path, source: Path) -> None:

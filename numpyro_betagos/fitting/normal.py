@@ -51,7 +51,8 @@ def fit(
             of a pandas Series carries through to the results.
         prior: The prior of the pairing labels. By default ``BetaGOS.long_memory(len(y))``, which
             takes little notice of order; for runs of one level, try
-            ``BetaGOS(0.1, 1.0, len(y), innovation=1 / len(y))``.
+            ``BetaGOS(0.1, 1.0, len(y), innovation=1 / len(y))``, and for runs whose levels come
+            back, ``BetaGOS.long_memory(len(y), persistence=0.95)``.
         num_warmup: Iterations to discard from each chain.
         num_samples: Iterations of each chain after warm-up. An iteration is one sweep, or three
             for a series of up to 1,000 values, where they cost next to nothing.
@@ -181,10 +182,13 @@ def _standardised(
     centre, typical_weight = float(np.median(y[seen])), weight[seen].mean()
     unit = float(y[seen].std()) if np.ptp(y[seen]) else priors.base_scale
     noise_unit = unit * typical_weight**0.5
+    parameters = {name: np.asarray(getattr(prior, name)) for name in prior.arg_constraints}
+    if not parameters["persistence"].any():
+        del parameters["persistence"]
     problem = Problem(
         np.where(seen, (y - centre) / unit, 0),
         weight / typical_weight,
-        {name: np.asarray(getattr(prior, name)) for name in prior.arg_constraints},
+        parameters,
         (priors.base_loc - centre) / unit,
         priors.base_scale / unit,
         priors.noise_shape,

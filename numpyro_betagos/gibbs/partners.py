@@ -1,28 +1,43 @@
-"""From clusters to labels: the partner within a cluster, and the two ways to open one."""
+"""From clusters back to labels, which are independent given the clusters and the weights."""
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.typing import ArrayLike
 
-from numpyro_betagos.gibbs.serial import read, write
-from numpyro_betagos.process.labels import positions
-from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.loops.serial import read, write
+from numpyro_betagos.gibbs.masses import AFTER, own_masses
+from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions
+from numpyro_betagos.process.variates import open_uniforms
 from numpyro_betagos.process.walk import walk_back
 
 
-def opening_odds(log_pass: Array, innovation: ArrayLike) -> tuple[Array, Array]:
-    """Return the log weight of opening a cluster at each position, and innovation's share of it.
+def draw_labels(
+    key: Array, cluster: Array, links: Links, count: int, log_mass: Array | None = None
+) -> Array:
+    """Draw labels that give ``cluster``.
 
-    The weight is relative to the chance of walking, which all the other options share.
+    Args:
+        key: A JAX random key.
+        cluster: Each observation's cluster, under any naming below ``count``.
+        links: The prior.
+        count: A bound on the number of clusters.
+        log_mass: That of each observation's cluster just after it joins, if it is at hand.
     """
-    log_walk = running_sum(log_pass, exclusive=True)
-    log_jump = jnp.log(innovation) - jnp.log1p(-jnp.asarray(innovation))
-    log_jump = jnp.where(positions(log_pass) > 0, log_jump, -jnp.inf)
-    log_open = jnp.logaddexp(log_walk, log_jump)
-    return log_open, jnp.exp(log_jump - log_open)
+    index = positions(cluster)
+    partner_uniform, kind_uniform = open_uniforms(key, cluster.shape, cluster.shape)
+    if log_mass is None:
+        log_mass = own_masses(cluster, links, count=count)[:, AFTER]
+    labels = _draw_partners(cluster, links.log_stop - log_mass, partner_uniform, count)
+    if links.log_stay is not None:
+        stays = kind_uniform < links.or_staying(jnp.roll(log_mass, 1))[1]
+        labels = jnp.where(stays & (cluster == jnp.roll(cluster, 1)), PERSISTENCE, labels)
+    opens = jax.ops.segment_min(index, cluster, count)[cluster] == index
+    own = jnp.where(kind_uniform < links.opening()[1], INNOVATION, index)
+    return jnp.where(links.real, jnp.where(opens, own, labels), index - 1)
 
 
-def draw_partners(cluster: Array, log_share: Array, uniform: Array, num_clusters: int) -> Array:
+def _draw_partners(cluster: Array, log_share: Array, uniform: Array, num_clusters: int) -> Array:
     """Draw each observation's partner, by walking back over the members of its cluster.
 
     Args:

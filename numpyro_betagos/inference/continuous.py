@@ -12,7 +12,8 @@ from numpyro.distributions import ImproperUniform, constraints
 from numpyro.infer import HMC
 from numpyro.infer.hmc import HMCState
 
-from numpyro_betagos.inference.density import Density, Quadrature, Values, unconstrain
+from numpyro_betagos.inference.density import Carry, Density, Quadrature, Values, unconstrain
+from numpyro_betagos.inference.shear import Shear, carrying
 from numpyro_betagos.process.variates import open_uniforms, to_normal
 
 _PROPOSALS = 3  # per iteration: they cost little beside a sweep
@@ -39,10 +40,12 @@ def update_metropolis(
     state: MetropolisState,
     iteration: Array,
     num_warmup: int,
+    shears: dict[str, Shear] | None,
 ) -> tuple[Values, MetropolisState]:
     """Move one site by random-walk Metropolis-Hastings, tuning the step during warm-up."""
     start = unconstrain(density.trace(values), {name: state.position})
-    log_density = density.conditional(values, start)
+    carry_atoms = carrying(density, values, shears, start)
+    log_density = density.conditional(values, start, carry=carry_atoms)
 
     def propose(carry: tuple[Array, Array], noise: tuple[Array, Array]) -> tuple[Any, Array]:
         (position, current), (step, uniform) = carry, noise
@@ -62,7 +65,7 @@ def update_metropolis(
     count = jnp.where(adapts, iteration, iteration - num_warmup) + 1
     mean = state.mean_accept_prob + (accept_prob - state.mean_accept_prob) / count
     state = MetropolisState(position, state.log_scale + adjustment, accept_prob, mean)
-    return density.values(density.trace(values, {name: position})), state
+    return _moved(density, values, {name: position}, carry_atoms), state
 
 
 def init_hamiltonian(kernel: HMC, key: Array, position: Values, num_warmup: int) -> HMCState:
@@ -80,6 +83,7 @@ def update_hamiltonian(
     state: HMCState,
     num_warmup: int,
     integrate: Callable[[Values], Quadrature] | None,
+    shears: dict[str, Shear] | None,
 ) -> tuple[Values, HMCState]:
     """Take one step of the inner kernel. Its energies are relative to the step's start.
 
@@ -90,10 +94,24 @@ def update_hamiltonian(
     # A NumPyro kernel builds its transition in `init`. This copy lives for one trace, so no
     # tracer or stale closure stays on the user's kernel.
     jax.eval_shape(lambda: kernel.init(key, num_warmup, position, (), {}))
-    kwargs = {"log_density": density.conditional(values, position, integrate)}
+    carry = None if integrate else carrying(density, values, shears, position)
+    kwargs = {"log_density": density.conditional(values, position, integrate, carry)}
     state = kernel.refresh(state._replace(z=position, rng_key=key), (), kwargs)
     state = kernel.sample(state, (), kwargs)._replace(rng_key=None)
-    return density.values(density.trace(values, state.z)), state
+    return _moved(density, values, state.z, carry), state
+
+
+def takes_sites(kernel: HMC, position: Values) -> bool:
+    """Whether the kernel's options, such as a mass matrix, allow it to have only these sites."""
+    try:
+        jax.eval_shape(lambda: init_hamiltonian(kernel, jax.random.key(0), position, 0))
+    except (AssertionError, KeyError, TypeError, ValueError):
+        return False
+    return True
+
+
+def _moved(density: Density, values: Values, position: Values, carry: Carry | None) -> Values:
+    return density.values(density.trace(values | (carry(position)[0] if carry else {}), position))
 
 
 def _over(kernel: HMC, position: Values) -> HMC:

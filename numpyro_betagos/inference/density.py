@@ -20,6 +20,8 @@ from numpyro_betagos.inference.structure.owners import NOBODY
 from numpyro_betagos.inference.structure.program import dependent_results
 
 Values = dict[str, Array]
+# From a position, to the sites that move with it and the log Jacobians of their map.
+Carry = Callable[[Values], tuple[Values, list[Array]]]
 
 
 class Summed(NamedTuple):
@@ -45,7 +47,7 @@ class Quadrature(NamedTuple):
 
 @dataclass(frozen=True)
 class Density:
-    """A model with its arguments. Atoms that no cluster uses are integrated out.
+    """A model with its arguments. Unused atoms and imputed sites are integrated out.
 
     ``values`` hold constrained values. They may include a process's deterministic sites, which
     saves recomputing them. The sites of ``summed`` are summed out, the first one innermost.
@@ -57,7 +59,9 @@ class Density:
     layout: Layout
     summed: tuple[Summed, ...] = ()
 
-    def trace(self, values: Values, unconstrained: Values | None = None) -> Trace:
+    def trace(
+        self, values: Values, unconstrained: Values | None = None, key: Array | int = 0
+    ) -> Trace:
         """Run the model. Sites in ``unconstrained`` take that value, mapped to their support."""
         free = unconstrained or {}
 
@@ -68,7 +72,7 @@ class Density:
 
         held = {name: value for name, value in values.items() if name not in free}
         model = handlers.substitute(self.model, held)
-        model = handlers.seed(handlers.substitute(model, substitute_fn=constrained), 0)
+        model = handlers.seed(handlers.substitute(model, substitute_fn=constrained), key)
         with handlers.block():
             return handlers.trace(model).get_trace(*self.args, **self.kwargs)
 
@@ -90,7 +94,7 @@ class Density:
         return {
             name: _site_terms(site, counts.get(name))
             for name, site in trace.items()
-            if site["type"] == "sample" and name not in without
+            if site["type"] == "sample" and name not in (*without, *self.layout.imputed)
         }
 
     def summing(self, count: int) -> "Density":
@@ -126,18 +130,20 @@ class Density:
         values: Values,
         position: Values,
         integrate: Callable[[Values], Quadrature] | None = None,
+        carry: Carry | None = None,
     ) -> Callable[[Values], Array]:
         """Return the log density of unconstrained sites, less that at ``position``.
 
         ``integrate`` gives a rule for other sites that is exact under their conditional, from the
         constrained values. The gradient of the integral is then the rule's mean of the model's
         gradient (Fisher's identity), so only the model itself is ever differentiated, by whatever
-        rules it defines.
+        rules it defines. ``carry`` moves other sites along with these.
         """
 
         def terms(position: Values) -> list[Array]:
-            trace = self.trace(values, position)
-            jacobians = log_jacobians(trace, position)
+            carried, stretch = carry(position) if carry else ({}, [])
+            trace = self.trace(values | carried, position)
+            jacobians = log_jacobians(trace, position) + stretch
             if integrate is None:
                 return [*self.terms(trace).values(), *jacobians]
             at = self.values(trace)

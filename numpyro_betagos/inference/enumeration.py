@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from numpyro.distributions import Distribution
 
-from numpyro_betagos.gibbs.choice import draw
+from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.inference.density import Density, Summed, Values, centred
 from numpyro_betagos.inference.structure.factorise import Structure
 from numpyro_betagos.inference.structure.program import dependent_results

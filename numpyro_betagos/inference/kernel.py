@@ -12,6 +12,7 @@ from numpyro.infer import HMC
 from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 from numpyro.infer.mcmc import MCMCKernel
 
+from numpyro_betagos.inference.continuous import takes_sites
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Layout
 from numpyro_betagos.inference.paths.conditional import Path, PathName, SlowPathWarning
@@ -35,10 +36,11 @@ class BetaGOSGibbs(MCMCKernel):
         metropolis: Continuous sites to move by random-walk Metropolis-Hastings instead. The step
             adapts during warm-up only. The extra field ``metropolis.{site}.accept_prob`` has its
             acceptance rate.
-        fastest_path: ``"table"`` or ``"general"`` rules out the faster paths, for comparisons.
+        fastest_path: Rules out the paths that are faster than this one, for comparisons.
 
     Attributes:
-        paths: After a run, each process's path: ``"collapsed"``, ``"table"`` or ``"general"``.
+        paths: After a run, each process's path: ``"collapsed"``, ``"table"``, ``"neighbour"`` or
+            ``"general"``, from the fastest to the slowest.
         path_reasons: Why each process that is not collapsed took no faster path.
 
     Example:
@@ -100,6 +102,9 @@ class BetaGOSGibbs(MCMCKernel):
         """
         data, asked = (tuple(model_args), dict(model_kwargs or {})), dict(init_params or {})
         layout, placeholders = survey(self.model, *data, self.metropolis)
+        kept = {name: placeholders[name] for name in layout.hamiltonian}
+        if layout.imputed and not takes_sites(self.inner_kernel, kept):
+            layout, placeholders = survey(self.model, *data, self.metropolis, imputes=False)
         self._layout, self._num_warmup = layout, num_warmup
 
         def start(key: Array, asked: Mapping[str, Any]) -> BetaGOSGibbsState:
@@ -112,7 +117,7 @@ class BetaGOSGibbs(MCMCKernel):
             else:
                 given = checked_start(asked, layout, placeholders)
                 free = {name: given.pop(name) for name in layout.continuous if name in given}
-            setting = self.inner_kernel, layout, num_warmup
+            setting = self.inner_kernel, layout, num_warmup, self.fastest_path
             return find_start(key, self._compiled, *setting, data, (placeholders, given, free))
 
         if is_one_key(rng_key):

@@ -57,12 +57,23 @@ class Process:
 
 @dataclass(frozen=True)
 class Layout:
-    """Which step updates each latent site."""
+    """Which step updates each latent site.
+
+    Attributes:
+        processes: The labels and atoms.
+        metropolis: The continuous sites that take random walks.
+        hamiltonian: Those that the inner kernel takes.
+        enumerated: The discrete sites that are summed out.
+        imputed: The sites that nothing depends on, which are integrated out and drawn last.
+        shaping: The continuous sites that weights depend on, which take one more move.
+    """
 
     processes: tuple[Process, ...]
     metropolis: tuple[str, ...]
     hamiltonian: tuple[str, ...]
     enumerated: tuple[str, ...] = ()
+    imputed: tuple[str, ...] = ()
+    shaping: tuple[str, ...] = ()
 
     @property
     def continuous(self) -> tuple[str, ...]:
@@ -75,7 +86,7 @@ class Layout:
 
     @property
     def sampled(self) -> tuple[str, ...]:
-        return self.continuous + self.by_gibbs
+        return self.continuous + self.imputed + self.by_gibbs
 
 
 def is_latent(site: dict[str, Any]) -> bool:
@@ -86,7 +97,12 @@ def holds_labels(fn: Distribution) -> bool:
     return isinstance(fn, PairingDistribution | Padded)
 
 
-def read_layout(trace: Trace, metropolis: tuple[str, ...], exposed: Collection[str] = ()) -> Layout:
+def read_layout(
+    trace: Trace,
+    metropolis: tuple[str, ...],
+    exposed: Collection[str] = (),
+    imputed: tuple[str, ...] = (),
+) -> Layout:
     """Sort the latent sites of a trace. The atoms in ``exposed`` count as ordinary sites."""
     check_handlers(trace)
     for name, site in trace.items():
@@ -101,6 +117,7 @@ def read_layout(trace: Trace, metropolis: tuple[str, ...], exposed: Collection[s
             "sample a BetaGOS or GOS. If the labels or levels are given, use NUTS alone."
         )
     rest = [name for name in latent if not any(name in p.sampled for p in processes)]
+    rest = [name for name in rest if name not in imputed]
     discrete = [name for name in rest if trace[name]["fn"].support.is_discrete]
     _check_discrete(trace, discrete)
     rest = [name for name in rest if name not in discrete]
@@ -110,7 +127,7 @@ def read_layout(trace: Trace, metropolis: tuple[str, ...], exposed: Collection[s
             f"{rest}."
         )
     hamiltonian = tuple(name for name in rest if name not in metropolis)
-    return Layout(processes, metropolis, hamiltonian, tuple(discrete))
+    return Layout(processes, metropolis, hamiltonian, tuple(discrete), imputed)
 
 
 def _check_discrete(trace: Trace, names: list[str]) -> None:

@@ -10,6 +10,8 @@ from numpyro_betagos.inference.alerts import Alerts  # Older pickles look for it
 from numpyro_betagos.inference.continuous import MetropolisState
 from numpyro_betagos.inference.density import Values
 from numpyro_betagos.inference.paths.offers import Anchors
+from numpyro_betagos.inference.shaping import Walk
+from numpyro_betagos.inference.shear import Shear
 
 
 @jax.tree_util.register_pytree_node_class
@@ -48,6 +50,8 @@ class BetaGOSGibbsState(NamedTuple):
         anchors: Where new atoms are proposed, by process.
         alerts: What to warn of.
         rng_key: The key of the next iteration.
+        shears: How atoms follow the sites that shift them, by process.
+        walk: The joint random walk of the sites that shape the weights.
     """
 
     i: Array
@@ -59,6 +63,8 @@ class BetaGOSGibbsState(NamedTuple):
     anchors: dict[str, Anchors]
     alerts: Alerts
     rng_key: Array
+    shears: dict[str, Shear] | None = None
+    walk: Walk | None = None
 
     @property
     def potential_energy(self) -> Array:

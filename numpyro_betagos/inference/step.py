@@ -13,6 +13,7 @@ from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 from numpyro_betagos.inference.continuous import update_hamiltonian, update_metropolis
 from numpyro_betagos.inference.density import Density, Quadrature, Values
 from numpyro_betagos.inference.enumeration import draw_in_turn, draw_summed, not_summed, sum_out
+from numpyro_betagos.inference.imputation import impute
 from numpyro_betagos.inference.layout import Layout, Process, Trace
 from numpyro_betagos.inference.paths.collapsed import (
     gains_from_integrating,
@@ -27,7 +28,9 @@ from numpyro_betagos.inference.paths.conditional import (
     conditional,
 )
 from numpyro_betagos.inference.paths.general import update_general
+from numpyro_betagos.inference.paths.neighbour import update_neighbour
 from numpyro_betagos.inference.paths.table import update_table
+from numpyro_betagos.inference.shaping import update_shaping
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
 from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
 from numpyro_betagos.process.labels import is_root
@@ -35,6 +38,7 @@ from numpyro_betagos.process.labels import is_root
 _MOST_HELD = 30
 _KEYS_PER_PROCESS = 5
 _FEW_ELEMENTS = 100
+_WITH_ANCHORS = {"table": update_table, "neighbour": update_neighbour, "general": update_general}
 
 
 def step(
@@ -45,7 +49,7 @@ def step(
     fastest: PathName,
     report: Callable[[str, Path], None],
 ) -> BetaGOSGibbsState:
-    """Update the Metropolis-Hastings sites, the other continuous sites, and each process.
+    """Update the sites that shape the weights, all continuous sites, and each process.
 
     Every update integrates the unused atoms out. A process redraws its own at the end of its
     turn, when nothing that its base depends on is left to change. Enumerated sites are summed out
@@ -54,6 +58,7 @@ def step(
     layout = density.layout
     count = 2 + len(layout.metropolis) + _KEYS_PER_PROCESS * len(layout.processes)
     count += bool(layout.enumerated) * (len(layout.enumerated) + len(layout.processes) + 1)
+    count += bool(layout.shaping) + bool(layout.imputed)
     next_key, hmc_key, *keys = jax.random.split(state.rng_key, count)
     values = density.values(density.trace({name: state.z[name] for name in layout.sampled}))
     density = sum_out(density, values)
@@ -61,17 +66,19 @@ def step(
     for name in _in_turn(density, values):
         values = draw_in_turn(keys.pop(), density, values, name)
 
-    walks, hmc_state = dict(state.metropolis), state.hmc_state
+    walks, hmc_state, walk = dict(state.metropolis), state.hmc_state, state.walk
+    if walk is not None:
+        values, walk = update_shaping(keys.pop(), density, values, walk, state.i, num_warmup)
     for name in layout.metropolis:
         values, walks[name] = update_metropolis(
-            keys.pop(), density, values, name, walks[name], state.i, num_warmup
+            keys.pop(), density, values, name, walks[name], state.i, num_warmup, state.shears
         )
     integrated = None
     if layout.hamiltonian:
-        integrated = _to_integrate(density, values, fastest)
+        integrated = to_integrate(density, values, fastest)
         integrate = partial(_integral, density, integrated) if integrated else None
         values, hmc_state = update_hamiltonian(
-            inner_kernel, hmc_key, density, values, hmc_state, num_warmup, integrate
+            inner_kernel, hmc_key, density, values, hmc_state, num_warmup, integrate, state.shears
         )
 
     # The continuous sites start at random, and a sweep under a noise that is far too large would
@@ -89,14 +96,15 @@ def step(
         if path.name == "collapsed":
             new = update_collapsed(own_keys, given)
         else:
-            update = update_table if path.name == "table" else update_general
-            new = update(own_keys, given, state.anchors.get(process.name))
+            new = _WITH_ANCHORS[path.name](own_keys, given, state.anchors.get(process.name))
         values = values | {
             name: jnp.where(is_held, values[name], new[name])
             for name in (*process.sampled, *process.derived)
         }
     if stale:
         values = draw_summed(keys.pop(), density, values, stale, 0)
+    if layout.imputed:
+        values = impute(keys.pop(), density, values)
 
     trace = density.trace(values)
     log_density, full = density.total(trace), saturation(trace, layout)
@@ -110,6 +118,8 @@ def step(
         state.anchors,
         state.alerts.after(state.i >= num_warmup, values, full, log_density, hmc_state),
         next_key,
+        state.shears,
+        walk,
     )
 
 
@@ -132,7 +142,7 @@ def _in_turn(density: Density, values: Values) -> list[str]:
     return names
 
 
-def _to_integrate(density: Density, values: Values, fastest: PathName) -> Process | None:
+def to_integrate(density: Density, values: Values, fastest: PathName) -> Process | None:
     """Return the first process whose atoms the inner kernel can, and had better, integrate out."""
     for process in density.layout.processes:
         given, sites = conditional(density, values, process), density.layout.hamiltonian
@@ -151,7 +161,7 @@ def as_sites(values: Values, layout: Layout) -> Sites:
     """Return the sites that a state holds."""
     counts = [process.num_clusters for process in layout.processes if process.atoms]
     return Sites(
-        {name: values[name] for name in (*layout.continuous, *counts)},
+        {name: values[name] for name in (*layout.continuous, *layout.imputed, *counts)},
         {name: values[name] for name in layout.by_gibbs},
     )
 

@@ -169,7 +169,7 @@ class Posterior(Summaries):
 
         Args:
             values: Candidate observations. The axes of one observation come last.
-            step: How far ahead. It matters only under innovation.
+            step: How far ahead. It matters only under innovation or persistence.
             log: Whether to return the logarithm, which stays accurate far into the tails.
             future: As in :meth:`forecast`, for `step` new positions.
             covariates: Those of the new observation, as one row of :meth:`forecast`'s.

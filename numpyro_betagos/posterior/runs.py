@@ -144,7 +144,7 @@ def sampler_problems(draws: ProcessDraws, statistics: Sites) -> list[str]:
 def _could_be_labels(draws: np.ndarray) -> bool:
     if draws.dtype.kind != "i" or draws.ndim < 3 or not draws.size:
         return False
-    in_range = (draws >= -1) & (draws <= np.arange(draws.shape[-1]))
+    in_range = (draws >= -2) & (draws <= np.arange(draws.shape[-1]))
     return bool(in_range.all() and not draws[..., 0].any())
 
 

@@ -15,9 +15,12 @@ if TYPE_CHECKING:
     from numpyro_betagos.posterior.result import Fit
 
 FORMAT = "numpyro_betagos.Fit"
-VERSION = 1
+VERSION = 2
 _UNREADABLE = (KeyError, TypeError, ValueError, EOFError, OSError, zipfile.BadZipFile, zlib.error)
-_PRIOR_FIELDS = {"BetaGOS": ("alpha", "beta", "innovation"), "GOS": ("logits", "innovation")}
+_PRIOR_FIELDS = {
+    "BetaGOS": ("alpha", "beta", "innovation", "persistence"),
+    "GOS": ("logits", "innovation", "persistence"),
+}
 
 
 def write_fit(fit: "Fit", path: str | os.PathLike[str], overwrite: bool) -> None:
@@ -89,9 +92,11 @@ def _read_archive(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[st
             raise ValueError(foreign) from error
     if not is_ours:
         raise ValueError(foreign)
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise ValueError(
-            f"{path} has format version {version}, and this release reads version {VERSION}. "
+            f"{path} has format version {version}, and this release reads versions 1 to {VERSION}. "
             "Upgrade numpyro-betagos."
         )
+    if version == 1:
+        arrays["prior/persistence"] = np.zeros(())
     return header, arrays

@@ -11,8 +11,8 @@ from numpyro_betagos.priors.family import (
     GROWTH,
     PARAMETERS,
     Memory,
-    checked_innovation,
     checked_memory,
+    checked_shortcuts,
     family_prior,
 )
 from numpyro_betagos.priors.search import SUMMARIES, search
@@ -31,6 +31,11 @@ _ATTEMPTS: list[tuple[Memory, tuple[str, ...]]] = [
     ("short", PARAMETERS),
     ("long", PARAMETERS),
 ]
+_ATTEMPTS_FOR_RECURRING_RUNS: list[tuple[Memory, tuple[str, ...]]] = [
+    ("long", ("persistence",)),
+    ("long", ("alpha", "persistence")),
+    ("long", ("alpha", "beta", "persistence")),
+]
 _ATTEMPTS_FOR_RUNS: list[tuple[Memory, tuple[str, ...]]] = [
     ("short", ("innovation",)),
     ("short", ("alpha", "innovation")),
@@ -48,12 +53,14 @@ def calibrate(
     run_length: float | None = None,
     memory: Memory | None = None,
     innovation: float | None = None,
+    persistence: float | None = 0.0,
 ) -> BetaGOS:
     """Return a prior that meets the given targets to within 0.2%.
 
     It moves as few parameters as it can, with optax's L-BFGS. Without ``run_length`` it tries the
     paper's default, long memory, then short memory, and innovation last. With ``run_length`` it
-    tries short memory with innovation first, which keeps runs alike along the sequence.
+    tries short memory with innovation first, which keeps runs alike along the sequence. If
+    ``persistence`` is None, long memory with persistence comes before that, and levels recur.
 
     Args:
         length: The number of observations.
@@ -62,6 +69,7 @@ def calibrate(
         run_length: The length over the expected number of runs of neighbours in one cluster.
         memory: ``"short"`` to allow only constant ``alpha``, ``"long"`` only ``theta + i``.
         innovation: A value to hold it at; 0 keeps to the paper's process.
+        persistence: A value to hold it at, or None to let it move.
 
     Raises:
         ValueError: If no prior was found that meets the targets. It says what is reachable.
@@ -75,12 +83,11 @@ def calibrate(
     given = zip(SUMMARIES, (clusters, run_length, clusters_sd), strict=True)
     targets = {name: real_number(name, value) for name, value in given if value is not None}
     _check_targets(length, targets)
-    if innovation is not None:
-        innovation = checked_innovation(innovation)
+    innovation, persistence = checked_shortcuts(innovation, persistence)
     memories = tuple(GROWTH) if memory is None else (checked_memory(memory),)
-    problem = _Problem(length, memories, innovation)
+    problem = _Problem(length, memories, innovation, persistence)
     if length == 1:
-        return BetaGOS(1.0, 1.0, 1, innovation=innovation or 0.0)
+        return BetaGOS(1.0, 1.0, 1, innovation=innovation or 0.0, persistence=persistence or 0.0)
     with jax.enable_x64(True):
         found = next(problem.solutions(targets), None)
         if found is None:
@@ -113,10 +120,13 @@ class _Problem:
     length: int
     memories: tuple[Memory, ...]
     innovation: float | None
+    persistence: float | None
 
     def solutions(self, targets: Targets) -> Iterator[tuple[Memory, list]]:
         """Yield the priors found that meet the targets, the simplest first."""
         attempts = _ATTEMPTS_FOR_RUNS if "run_length" in targets else _ATTEMPTS
+        if "run_length" in targets and self.persistence is None:
+            attempts = _ATTEMPTS_FOR_RECURRING_RUNS + attempts
         weights = dict.fromkeys(targets, 1.0)
         for memory, names in attempts:
             if memory in self.memories and len(names) >= len(targets):
@@ -137,6 +147,7 @@ class _Problem:
             if (ends := list(self._extremes(memory, held, name)))
         ]
         fixed = held | ({} if self.innovation is None else {"innovation": self.innovation})
+        fixed |= {"persistence": self.persistence} if self.persistence else {}
         conditions = "".join(f", {key}={value:g}" for key, value in fixed.items())
         restricted = self.innovation is not None or len(self.memories) == 1
         return (
@@ -160,18 +171,24 @@ class _Problem:
         runs = self.length / targets.get("run_length", self.length)
         extra = max(targets.get("clusters", runs) - 1, 0.01)
         jump = extra / self.length / 2 if "innovation" in names else 0.0
+        jump = min(jump, (1 - (self.persistence or 0)) / 2)
         jump = jump if self.innovation is None else self.innovation
+        stay = self.persistence or 0.0
+        if self.persistence is None and "persistence" in names:
+            stay = (1 - jump) * max(1 - runs / self.length, 0.1) if "run_length" in targets else 0.0
+        extra /= 1 - stay
         odds = extra / np.log1p(self.length / extra) if memory == "long" else extra
         if "alpha" not in names or ("run_length" in targets and memory == "short" and jump):
             odds = min(odds, 1.0)
         for beta in (1.0, 0.05, 30.0) if "beta" in names else (1.0,):
-            yield [odds * beta if "alpha" in names else 1.0, beta, jump]
+            yield [odds * beta if "alpha" in names else 1.0, beta, jump, stay]
 
     def _search(
         self, memory: Memory, start: list, names: tuple[str, ...], goals: Targets, weights: Targets
     ) -> tuple[list, Targets]:
         free = [name in names for name in PARAMETERS]
-        free[-1] &= self.innovation is None
+        free[2] &= self.innovation is None
+        free[3] &= self.persistence is None
         parameters, reached = search(
             self.length,
             GROWTH[memory],

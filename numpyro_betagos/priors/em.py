@@ -15,15 +15,15 @@ import optax
 from jax import Array, lax
 from jax.scipy.stats import norm
 
-from numpyro_betagos.gibbs import chain
-from numpyro_betagos.gibbs.evidence import NormalBase
+from numpyro_betagos.gibbs import normal_model
+from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.priors.family import family_prior
 
-# The coordinates are log(alpha / beta), log(beta), the log odds of innovation, and the base's
-# shift and log stretch, in units of the models' own base.
-_LOWEST = np.array([-12.0, -5.0, -20.0, -10.0, -10.0])
-_HIGHEST = np.array([16.0, 7.0, 7.0, 10.0, 10.0])
-_PACE = np.array([1.0, 1.0, 1.0, 0.1, 0.25])
+# The coordinates are log(alpha / beta), log(beta), the log odds of innovation and of persistence
+# against walking, and the base's shift and log stretch, in units of the models' own base.
+_LOWEST = np.array([-12.0, -5.0, -20.0, -12.0, -10.0, -10.0])
+_HIGHEST = np.array([16.0, 7.0, 7.0, 11.0, 10.0, 10.0])
+_PACE = np.array([1.0, 1.0, 1.0, 1.0, 0.1, 0.25])
 _ADAM = optax.scale_by_adam(b1=0.5, b2=0.98)
 
 
@@ -33,11 +33,11 @@ class Problem(NamedTuple):
     Attributes:
         models: One model for each chain, stacked and padded to one length. Their prior is unused.
         growth: How much ``alpha`` grows with each position.
-        start: The first ``alpha``, ``beta`` and ``innovation``.
-        free: Which of those three, and of the base's mean and scale, are estimated.
+        start: The first ``alpha``, ``beta``, ``innovation`` and ``persistence``.
+        free: Which of those four, and of the base's mean and scale, are estimated.
     """
 
-    models: chain.NormalModel
+    models: normal_model.NormalModel
     growth: Array
     start: Array
     free: Array
@@ -48,26 +48,32 @@ class State(NamedTuple):
 
     point: Array
     optimiser: Any
-    chains: chain.ChainState
+    chains: normal_model.ChainState
 
 
-@partial(jax.jit, static_argnames="max_clusters")
-def init(key: Array, problem: Problem, *, max_clusters: int) -> State:
-    """Start the chains from the data, and the parameters from the problem's."""
-    alpha, beta, innovation = problem.start
-    point = jnp.log(jnp.stack([alpha / beta, beta, innovation / (1 - innovation), 1, 1]))
+@partial(jax.jit, static_argnames=("max_clusters", "persists"))
+def init(key: Array, problem: Problem, *, max_clusters: int, persists: bool) -> State:
+    """Start the chains from the data, and the parameters from the problem's.
+
+    Without ``persists``, the moves that only persistence needs are left out.
+    """
+    alpha, beta, *shortcuts = problem.start
+    odds = [chance / (1 - sum(shortcuts)) for chance in shortcuts]
+    point = jnp.log(jnp.stack([alpha / beta, beta, *odds, 1, 1]))
     point = jnp.clip(point, _LOWEST, _HIGHEST)
-    prior = _prior(point, problem)
+    prior = _prior(point, problem, persists)
 
-    def start(key: Array, model: chain.NormalModel) -> chain.ChainState:
-        return chain.init(key, model._replace(prior=prior), max_clusters=max_clusters)
+    def start(key: Array, model: normal_model.NormalModel) -> normal_model.ChainState:
+        return normal_model.init(key, model._replace(prior=prior), max_clusters=max_clusters)
 
     chains = jax.vmap(start)(jax.random.split(key, len(problem.models.y)), problem.models)
     return State(point, _ADAM.init(point), chains)
 
 
-@jax.jit
-def advance(key: Array, state: State, problem: Problem, rates: Array) -> tuple[State, Array, Array]:
+@partial(jax.jit, static_argnames="persists")
+def advance(
+    key: Array, state: State, problem: Problem, rates: Array, *, persists: bool
+) -> tuple[State, Array, Array]:
     """Take one step at each learning rate.
 
     Returns:
@@ -76,9 +82,9 @@ def advance(key: Array, state: State, problem: Problem, rates: Array) -> tuple[S
     """
     models = problem.models
 
-    def log_prior(point: Array, chains: chain.ChainState) -> Array:
-        labels = _prior(point, problem).log_prob_terms(chains.labels, models.length).sum()
-        shift, stretch = _parameters(point, problem)[3:]
+    def log_prior(point: Array, chains: normal_model.ChainState) -> Array:
+        labels = _prior(point, problem, persists).log_prob_terms(chains.labels, models.length).sum()
+        shift, stretch = _parameters(point, problem)[4:]
         atoms = (chains.atoms.T - models.base.loc) / models.base.scale
         used = jnp.arange(len(atoms))[:, None] < chains.num_clusters
         # One atom's worth of the starting base stops a lone cluster from shrinking it to nothing.
@@ -87,13 +93,15 @@ def advance(key: Array, state: State, problem: Problem, rates: Array) -> tuple[S
 
     def step(state: State, inputs: tuple[Array, Array]) -> tuple[State, Any]:
         key, rate = inputs
-        prior = _prior(state.point, problem)
-        shift, stretch = _parameters(state.point, problem)[3:]
+        prior = _prior(state.point, problem, persists)
+        shift, stretch = _parameters(state.point, problem)[4:]
 
-        def move(key: Array, now: chain.ChainState, model: chain.NormalModel) -> chain.ChainState:
-            base = NormalBase(model.base.loc + shift * model.base.scale, stretch * model.base.scale)
+        def move(
+            key: Array, now: normal_model.ChainState, model: normal_model.NormalModel
+        ) -> normal_model.ChainState:
+            base = Normal(model.base.loc + shift * model.base.scale, stretch * model.base.scale)
             model = model._replace(prior=prior, base=base)
-            return chain.step(key, now, model, max_clusters=len(now.atoms))
+            return normal_model.step(key, now, model, max_clusters=len(now.atoms))
 
         chains = jax.vmap(move)(jax.random.split(key, len(models.y)), state.chains, models)
         gradient = jax.grad(log_prior)(state.point, chains)
@@ -109,11 +117,13 @@ def advance(key: Array, state: State, problem: Problem, rates: Array) -> tuple[S
 def _parameters(point: Array, problem: Problem) -> Array:
     # Data fix alpha / beta far better than either, so the ratio is a coordinate of its own.
     beta = jnp.where(problem.free[1], jnp.exp(point[1]), problem.start[1])
-    moved = jnp.stack(
-        [jnp.exp(point[0]) * beta, beta, jax.nn.sigmoid(point[2]), point[3], jnp.exp(point[4])]
-    )
+    odds = jnp.where(problem.free[2:4], jnp.exp(point[2:4]), 0)
+    shortcuts = odds / (1 + odds.sum()) * (1 - problem.start[2:].sum(where=~problem.free[2:4]))
+    moved = jnp.stack([jnp.exp(point[0]) * beta, beta, *shortcuts, point[4], jnp.exp(point[5])])
     return jnp.where(problem.free, moved, jnp.append(problem.start, jnp.array([0, 1])))
 
 
-def _prior(point: Array, problem: Problem) -> Any:
-    return family_prior(problem.models.y.shape[-1], problem.growth, _parameters(point, problem)[:3])
+def _prior(point: Array, problem: Problem, persists: bool) -> Any:
+    *others, persistence = _parameters(point, problem)[:4]
+    parameters = *others, persistence if persists else 0.0
+    return family_prior(problem.models.y.shape[-1], problem.growth, parameters)

@@ -21,8 +21,8 @@ from numpyro_betagos.priors.family import (
     GROWTH,
     PARAMETERS,
     Memory,
-    checked_innovation,
     checked_memory,
+    checked_shortcuts,
     family_prior,
 )
 from numpyro_betagos.priors.sequences import as_sequences, stacked_models
@@ -43,7 +43,8 @@ class PriorEstimate:
         base_loc: The mean of the levels, as :func:`fit` takes it.
         base_scale: Their standard deviation.
         memory: ``"short"`` or ``"long"``.
-        trace: The five parameters after each step.
+        trace: The parameters after each step. Persistence comes last, unless it was held at 0.
+        persistence: Its constant value.
     """
 
     alpha: float
@@ -53,10 +54,11 @@ class PriorEstimate:
     base_scale: float
     memory: Memory
     trace: pd.DataFrame = field(repr=False)
+    persistence: float = 0.0
 
     def prior(self, length: int) -> BetaGOS:
         """Return the estimated prior for a sequence of ``length`` observations."""
-        return family_prior(length, GROWTH[self.memory], (self.alpha, self.beta, self.innovation))
+        return family_prior(length, GROWTH[self.memory], [getattr(self, n) for n in PARAMETERS])
 
 
 def empirical_bayes(
@@ -66,6 +68,7 @@ def empirical_bayes(
     alpha: float | None = None,
     beta: float | None = 1.0,
     innovation: float | None = None,
+    persistence: float | None = 0.0,
     num_steps: int = 500,
     learning_rate: float = 0.2,
     num_chains: int | None = None,
@@ -92,6 +95,8 @@ def empirical_bayes(
         beta: Likewise. It is held by default, because under short memory data say much about
             ``alpha / beta`` and little about either.
         innovation: Likewise; 0 keeps to the paper's process.
+        persistence: Likewise. For runs whose levels come back, pass None, with
+            ``memory="long"`` and ``innovation=0``.
         num_steps: The number of steps, rounded up to a multiple of 25.
         learning_rate: About the largest change in a parameter's logarithm at a step. It decays
             to a tenth of this.
@@ -111,13 +116,17 @@ def empirical_bayes(
         ConvergenceWarning: If an estimate was still moving.
     """
     sequences, memory = as_sequences(y), checked_memory(memory)
-    free = [value is None for value in (alpha, beta, innovation)]
+    free = [value is None for value in (alpha, beta, innovation, persistence)]
     if not any(free):
-        raise ValueError("Nothing is left to estimate. Set alpha, beta or innovation to None.")
+        raise ValueError(
+            "Nothing is left to estimate. Set alpha, beta, innovation or persistence to None."
+        )
+    innovation, persistence = checked_shortcuts(innovation, persistence)
     start = [
         1.0 if alpha is None else real_number("alpha", alpha),
         1.0 if beta is None else real_number("beta", beta),
-        0.01 if innovation is None else checked_innovation(innovation),
+        0.01 * (1 - (persistence or 0)) if innovation is None else innovation,
+        0.8 * (1 - (innovation or 0)) if persistence is None else persistence,
     ]
     steps = -(-whole_number("num_steps", num_steps, 1) // _STEPS_AT_ONCE) * _STEPS_AT_ONCE
     schedule = optax.cosine_decay_schedule(real_number("learning_rate", learning_rate), steps, 0.1)
@@ -135,29 +144,33 @@ def empirical_bayes(
     moving = jnp.array([*free, base_loc is None, base_scale is None])
     problem = em.Problem(models, jnp.array(GROWTH[memory]), jnp.array(start), moving)
     rates = np.asarray(schedule(jnp.arange(steps)))
-    trace = _run(key, problem, rates, progress_bar)
-    trace[:, :3] = np.where(free, trace[:, :3], start)
-    trace[:, 3:] = [base.base_loc, 0] + base.base_scale * trace[:, 3:]
+    trace = _run(key, problem, rates, persistence != 0, progress_bar)
+    trace[:, :4] = np.where(free, trace[:, :4], start)
+    trace[:, 4:] = [base.base_loc, 0] + base.base_scale * trace[:, 4:]
     late = trace[steps // 2 :]
-    _warn_of_drift(late[:, :3], rates[steps // 2 :], sum(map(len, sequences)))
+    _warn_of_drift(late[:, :4], rates[steps // 2 :], sum(map(len, sequences)))
     table = pd.DataFrame(trace, columns=[*PARAMETERS, "base_loc", "base_scale"])
     estimates = dict(zip(table, np.median(late, axis=0).tolist(), strict=True))
+    stays = table.pop("persistence")
+    table = table if persistence == 0 else table.assign(persistence=stays)
     return PriorEstimate(**estimates, memory=memory, trace=table.rename_axis("step"))
 
 
-def _run(key: Array, problem: em.Problem, rates: np.ndarray, progress_bar: bool) -> np.ndarray:
+def _run(
+    key: Array, problem: em.Problem, rates: np.ndarray, persists: bool, progress_bar: bool
+) -> np.ndarray:
     """Return the parameters after each step. Steps that reach the cap on clusters are redone."""
     size = problem.models.y.shape[-1]
     cap, traces = min(default_cap(size), size), []
     start_key, *keys = jax.random.split(key, 1 + len(rates) // _STEPS_AT_ONCE)
     with tqdm(total=len(rates), desc="Estimating", disable=not progress_bar) as bar:
-        state = em.init(start_key, problem, max_clusters=cap)
+        state = em.init(start_key, problem, max_clusters=cap, persists=persists)
         for key, some in zip(keys, np.reshape(rates, (len(keys), -1)), strict=True):
-            moved, trace, clusters = em.advance(key, state, problem, some)
+            moved, trace, clusters = em.advance(key, state, problem, some, persists=persists)
             while clusters >= cap and cap < size:
                 atoms = jnp.pad(state.chains.atoms, ((0, 0), (0, min(7 * cap, size - cap))))
                 state, cap = state._replace(chains=state.chains._replace(atoms=atoms)), len(atoms.T)
-                moved, trace, clusters = em.advance(key, state, problem, some)
+                moved, trace, clusters = em.advance(key, state, problem, some, persists=persists)
             state = moved
             traces.append(np.asarray(trace, float))
             bar.update(len(some))
@@ -166,7 +179,9 @@ def _run(key: Array, problem: em.Problem, rates: np.ndarray, progress_bar: bool)
 
 def _warn_of_drift(trace: np.ndarray, rates: np.ndarray, observations: int) -> None:
     # A value that is negligible already may go on falling: its best estimate is zero.
-    negligible = np.array([0.02, 0, 0.5 / observations]) * np.where([1, 0, 0], trace[:, 1:2], 1)
+    negligible = np.array([0.02, 0, 0.5 / observations, 0.5 / observations])
+    negligible = negligible * np.where([1, 0, 0, 0], trace[:, 1:2], 1)
+    trace = np.where([0, 0, 0, 1], 1 - trace, trace)  # Runs last in proportion to its inverse.
     early, late = (half.mean(0) for half in np.array_split(np.log(trace + negligible), 2))
     # A short or slow run cannot move far, so moving at near full speed counts too.
     allowed = min(_LARGEST_DRIFT, rates.sum() / 5)

@@ -1,4 +1,4 @@
-"""The three-parameter priors that calibration and empirical Bayes search."""
+"""The four-parameter priors that calibration and empirical Bayes search."""
 
 from typing import Any, Literal
 
@@ -7,20 +7,19 @@ from jax.typing import ArrayLike
 
 from numpyro_betagos.checks import real_number
 from numpyro_betagos.process.distributions import BetaGOS
-from numpyro_betagos.process.parameters import checked, checked_length
+from numpyro_betagos.process.parameters import checked_length
 
 Memory = Literal["short", "long"]
 
-PARAMETERS = ("alpha", "beta", "innovation")
+PARAMETERS = ("alpha", "beta", "innovation", "persistence")
 GROWTH: dict[Memory, float] = {"short": 0.0, "long": 1.0}
 
 
 def family_prior(length: int, growth: ArrayLike, parameters: Any) -> BetaGOS:
     """Return the prior with ``alpha[i] = alpha + growth * i`` and the other parameters constant."""
-    alpha, beta, innovation = parameters
-    return BetaGOS(
-        alpha + growth * jnp.arange(checked_length(length)), beta, length, innovation=innovation
-    )
+    first, beta, innovation, persistence = parameters
+    alpha = first + growth * jnp.arange(checked_length(length))
+    return BetaGOS(alpha, beta, length, innovation=innovation, persistence=persistence)
 
 
 def checked_memory(memory: Any) -> Memory:
@@ -33,8 +32,11 @@ def checked_memory(memory: Any) -> Memory:
     return memory
 
 
-def checked_innovation(value: Any) -> float:
-    """Return ``value`` if it is one number that innovation can be."""
-    number = real_number("innovation", value, positive=False)
-    checked("innovation", number, "at least 0 and below 1")
-    return number
+def checked_shortcuts(innovation: Any, persistence: Any) -> tuple[float | None, float | None]:
+    """Return the two if each is None or one number, and together they leave room to walk."""
+    jump, stay = (
+        None if value is None else real_number(name, value, positive=False)
+        for name, value in {"innovation": innovation, "persistence": persistence}.items()
+    )
+    BetaGOS(1.0, 1.0, 1, innovation=jump or 0.0, persistence=stay or 0.0)
+    return jump, stay

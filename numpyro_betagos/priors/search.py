@@ -19,8 +19,10 @@ SUMMARIES = {
     "clusters_sd": lambda prior: jnp.sqrt(num_clusters_variance(prior)),
 }
 
-_LOWEST = np.array([1e-4, 1e-3, 1e-12])
-_HIGHEST = np.array([1e8, 1e4, 0.9999])
+# The last two coordinates are innovation's share of what a held persistence leaves, and walking's
+# share of what innovation leaves. Below its bound, float32 cannot hold persistence to 0.2%.
+_LOWEST = np.array([1e-4, 1e-3, 1e-12, 3e-5])
+_HIGHEST = np.array([1e8, 1e4, 0.9999, 1.0])
 _MAX_STEPS = 150
 _SOLVED = 1e-11
 
@@ -33,8 +35,8 @@ def search(
     Args:
         length: The length of the sequence.
         growth: How much ``alpha`` grows with each position.
-        start: The first ``alpha``, ``beta`` and ``innovation``.
-        free: Which of the three may move.
+        start: The first ``alpha``, ``beta``, ``innovation`` and ``persistence``.
+        free: Which of the four may move.
         targets: A value for each of ``SUMMARIES``.
         weights: How much each counts.
 
@@ -51,10 +53,14 @@ def _search(
     length: int, growth: Array, start: Array, free: Array, targets: Array, weights: Array
 ) -> tuple[Array, Array]:
     low, width = np.log(_LOWEST), np.log(_HIGHEST / _LOWEST)
+    room = jnp.where(free[3], 1, 1 - start[3])
 
     # A sine keeps the parameters within bounds, and leaves no plateau beyond them to be lost on.
     def parameters(point: Array) -> Array:
-        return jnp.where(free, jnp.exp(low + width * (1 + jnp.sin(2 * point / width)) / 2), start)
+        moved = jnp.exp(low + width * (1 + jnp.sin(2 * point / width)) / 2)
+        jump = jnp.where(free[2], moved[2] * room, start[2])
+        moved = moved.at[2].set(jump).at[3].set((1 - jump) * (1 - moved[3]))
+        return jnp.where(free, moved, start)
 
     def loss(point: Array) -> tuple[Array, Array]:
         prior = family_prior(length, growth, parameters(point))
@@ -84,7 +90,8 @@ def _search(
         count, now = optax.tree.get(state, "count"), optax.tree.get(state, "value")
         return (count == 0) | (count < _MAX_STEPS) & (now > _SOLVED) & (now < before * (1 - 1e-6))
 
-    inside = jnp.clip(2 * (jnp.log(start) - low) / width - 1, -0.999, 0.999)
+    shares = start.at[2].divide(room).at[3].set(jnp.maximum(1 - start[3] / (1 - start[2]), 0))
+    inside = jnp.clip(2 * (jnp.log(shares) - low) / width - 1, -0.999, 0.999)
     point = jnp.arcsin(inside) * width / 2
     point, _, _ = lax.while_loop(improving, step, (point, optimiser.init(point), jnp.array(0.0)))
     return parameters(point), loss(point)[1]

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
-from numpyro_betagos.gibbs.chain import NormalModel
-from numpyro_betagos.gibbs.evidence import NormalBase
+from numpyro_betagos.gibbs.families.normal import Normal
+from numpyro_betagos.gibbs.normal_model import NormalModel
 
 _LENGTH_STEP = 32
 
@@ -60,7 +60,7 @@ def stacked_models(
             np.pad(np.nan_to_num((y - centre) / unit), padding),  # type: ignore[arg-type]
             np.pad(weight, padding),  # type: ignore[arg-type]
             None,  # type: ignore[arg-type]
-            NormalBase((shared.base_loc - centre) / unit, shared.base_scale / unit),
+            Normal((shared.base_loc - centre) / unit, shared.base_scale / unit),
             own.noise_shape,
             own.noise_scale / unit**2,
             len(y),

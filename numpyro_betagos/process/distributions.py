@@ -10,7 +10,7 @@ from numpyro.distributions import constraints
 
 from numpyro_betagos.process.labels import LinkCounts
 from numpyro_betagos.process.pairing import PairingDistribution
-from numpyro_betagos.process.parameters import along_sequence, checked, checked_length
+from numpyro_betagos.process.parameters import along_sequence, checked, checked_length, shortcuts
 from numpyro_betagos.process.weights import Weights, from_logits, log_beta_moment, sample_beta
 
 
@@ -21,12 +21,15 @@ class BetaGOS(PairingDistribution):
     walks back from ``j - 1``. It stops at ``i`` with probability ``1 - W[i]``, takes the label
     ``i`` and joins that cluster. If it passes everything it takes the label ``j`` and opens a
     cluster. With probability ``innovation`` it opens one without walking, and its label is -1.
+    With probability ``persistence`` it joins ``j - 1`` without walking, and its label is -2.
 
     Args:
         alpha: Positive; larger values give longer walks and more clusters.
         beta: Positive; larger values pair observations with nearer neighbours.
         length: The number of observations ``n``. Needed when every parameter is a scalar.
-        innovation: At least 0 and below 1. The default, 0, is the process of the paper.
+        innovation: At least 0 and below 1.
+        persistence: Likewise, and the two sum to less than 1. With both at their default, 0,
+            this is the process of the paper.
         validate_args: Whether to check the parameters' ranges.
 
     The parameters broadcast to ``(..., n)``; the leading axes are the batch shape.
@@ -45,6 +48,7 @@ class BetaGOS(PairingDistribution):
         "alpha": constraints.independent(constraints.positive, 1),
         "beta": constraints.independent(constraints.positive, 1),
         "innovation": constraints.independent(constraints.unit_interval, 1),
+        "persistence": constraints.independent(constraints.unit_interval, 1),
     }
 
     def __init__(
@@ -54,13 +58,15 @@ class BetaGOS(PairingDistribution):
         length: int | None = None,
         *,
         innovation: ArrayLike = 0.0,
+        persistence: ArrayLike = 0.0,
         validate_args: bool | None = None,
     ) -> None:
-        self.alpha, self.beta, self.innovation = along_sequence(
-            length,
-            alpha=checked("alpha", alpha, "positive and finite", validate_args),
-            beta=checked("beta", beta, "positive and finite", validate_args),
-            innovation=checked("innovation", innovation, "at least 0 and below 1", validate_args),
+        given = {
+            "alpha": checked("alpha", alpha, "positive and finite", validate_args),
+            "beta": checked("beta", beta, "positive and finite", validate_args),
+        }
+        self.alpha, self.beta, self.innovation, self.persistence = shortcuts(
+            length, given, innovation, persistence, validate_args
         )
         shape = self.alpha.shape
         super().__init__(shape[:-1], shape[-1:], validate_args=validate_args)
@@ -73,18 +79,21 @@ class BetaGOS(PairingDistribution):
         beta: ArrayLike = 1.0,
         *,
         innovation: ArrayLike = 0.0,
+        persistence: ArrayLike = 0.0,
     ) -> "BetaGOS":
         """Return the paper's default prior, ``alpha[i] = theta + i``.
 
         With ``beta = 1`` every earlier observation is an equally likely partner, and there are
-        about ``theta * log(n)`` clusters. Parameters broadcast as in the constructor, so one
-        ``theta`` per sequence has shape ``(sequences, 1)``.
+        about ``theta * log(n)`` clusters. With ``persistence`` it has runs, and levels that come
+        back, like a hidden Markov model whose number of states is unknown. Parameters broadcast
+        as in the constructor, so one ``theta`` per sequence has shape ``(sequences, 1)``.
 
         Example:
             >>> BetaGOS.long_memory(3, theta=2.0).alpha.tolist()
             [2.0, 3.0, 4.0]
         """
-        return cls(_growing(length, theta), beta, length, innovation=innovation)
+        alpha = _growing(length, theta)
+        return cls(alpha, beta, length, innovation=innovation, persistence=persistence)
 
     def mean_weights(self) -> Weights:
         """Return ``log E[W]`` and ``log E[1 - W]`` under the prior."""
@@ -108,6 +117,7 @@ class GOS(PairingDistribution):
         logits: ``log(W / (1 - W))``, instead of ``probs``.
         length: The number of observations ``n``. Needed when every parameter is a scalar.
         innovation: The probability of opening a cluster without walking.
+        persistence: The probability of joining the observation before without walking.
         validate_args: Whether to check the parameters' ranges.
 
     Example:
@@ -119,6 +129,7 @@ class GOS(PairingDistribution):
     arg_constraints: ClassVar = {
         "logits": constraints.independent(constraints.interval(-jnp.inf, jnp.inf), 1),
         "innovation": constraints.independent(constraints.unit_interval, 1),
+        "persistence": constraints.independent(constraints.unit_interval, 1),
     }
 
     def __init__(
@@ -128,6 +139,7 @@ class GOS(PairingDistribution):
         length: int | None = None,
         *,
         innovation: ArrayLike = 0.0,
+        persistence: ArrayLike = 0.0,
         validate_args: bool | None = None,
     ) -> None:
         if probs is not None and logits is None:
@@ -136,17 +148,20 @@ class GOS(PairingDistribution):
             given = {"logits": checked("logits", logits, "a number", validate_args)}
         else:
             raise ValueError("Pass exactly one of probs and logits.")
-        weights, self.innovation = along_sequence(
-            length,
-            **given,
-            innovation=checked("innovation", innovation, "at least 0 and below 1", validate_args),
+        weights, self.innovation, self.persistence = shortcuts(
+            length, given, innovation, persistence, validate_args
         )
         self.logits = weights if probs is None else _safe_logit(weights)
         super().__init__(weights.shape[:-1], weights.shape[-1:], validate_args=validate_args)
 
     @classmethod
     def dirichlet_process(
-        cls, length: int, theta: ArrayLike = 1.0, *, innovation: ArrayLike = 0.0
+        cls,
+        length: int,
+        theta: ArrayLike = 1.0,
+        *,
+        innovation: ArrayLike = 0.0,
+        persistence: ArrayLike = 0.0,
     ) -> "GOS":
         """Return the Dirichlet process with mass ``theta``: ``W[i] = 1 - 1 / (theta + i + 1)``.
 
@@ -154,7 +169,8 @@ class GOS(PairingDistribution):
             >>> [round(w, 3) for w in GOS.dirichlet_process(3).probs.tolist()]
             [0.5, 0.667, 0.75]
         """
-        return cls(logits=jnp.log(_growing(length, theta)), innovation=innovation)
+        logits = jnp.log(_growing(length, theta))
+        return cls(logits=logits, innovation=innovation, persistence=persistence)
 
     @property
     def probs(self) -> Array:

@@ -1,10 +1,10 @@
 """Pairing labels and the partitions they stand for.
 
 Observation ``j`` has label ``i < j`` if it is paired with ``i``, ``j`` if it walked past every
-earlier observation, and ``-1`` if it opened a cluster without walking (innovation). Every
-function here works on the last axis and takes any leading axes. Where a function takes a
-``length``, positions from there on are padding: their label is ``j - 1`` and they count for
-nothing.
+earlier observation, ``-1`` if it opened a cluster without walking (innovation), and ``-2`` if it
+joined ``j - 1`` without walking (persistence). Every function here works on the last axis and
+takes any leading axes. Where a function takes a ``length``, positions from there on are padding:
+their label is ``j - 1`` and they count for nothing.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from jax.typing import ArrayLike
 from numpyro_betagos.process.running import running_sum
 
 INNOVATION = -1
+PERSISTENCE = -2
 
 
 class LinkCounts(NamedTuple):
@@ -44,10 +45,16 @@ def is_root(labels: Array) -> Array:
     return (labels == positions(labels)) | (labels == INNOVATION)
 
 
+def parents(labels: Array) -> Array:
+    """Return the observation that each one is linked to. A root is linked to itself."""
+    index = positions(labels)
+    return jnp.where(labels < 0, index - (labels == PERSISTENCE), labels).astype(jnp.int32)
+
+
 def is_valid(labels: Array) -> Array:
     """Return whether each label is one that its position can have."""
     index = positions(labels)
-    return (labels >= jnp.where(index > 0, INNOVATION, 0)) & (labels <= index) & (labels % 1 == 0)
+    return (labels >= jnp.where(index > 0, PERSISTENCE, 0)) & (labels <= index) & (labels % 1 == 0)
 
 
 def link_counts(labels: Array, length: ArrayLike | None = None) -> LinkCounts:
@@ -55,7 +62,7 @@ def link_counts(labels: Array, length: ArrayLike | None = None) -> LinkCounts:
 
     def count(labels: Array, real: Array) -> tuple[Array, Array]:
         index = positions(labels)
-        walks = (real & (labels != INNOVATION)).astype(jnp.int32)
+        walks = (real & (labels >= 0)).astype(jnp.int32)
         stopped = walks * (labels != index)
         stops = jnp.zeros_like(index).at[labels].add(stopped, mode="drop")
         # A walk from after i passes i unless it stops at i or later.
@@ -67,8 +74,7 @@ def link_counts(labels: Array, length: ArrayLike | None = None) -> LinkCounts:
 
 def follow_links(labels: Array) -> Array:
     """Return the cluster of each observation of one sequence, without checking the labels."""
-    root = is_root(labels)
-    parent = jnp.where(root, positions(labels), labels).astype(jnp.int32)
+    root, parent = is_root(labels), parents(labels)
 
     def inherit(i: Array, cluster: Array) -> Array:
         return cluster.at[i].set(cluster[parent[i]])
@@ -89,8 +95,8 @@ def cluster_ids(labels: ArrayLike) -> Array:
         ValueError: If a label is impossible. Under ``jit`` that sequence's ids are all ``-1``.
 
     Example:
-        >>> cluster_ids([0, 0, 2, 1, -1]).tolist()
-        [0, 0, 1, 0, 2]
+        >>> cluster_ids([0, 0, 2, 1, -1, -2]).tolist()
+        [0, 0, 1, 0, 2, 2]
     """
     labels = _as_sequences(labels, "labels")
     ids, valid = _checked_ids(labels)
@@ -98,8 +104,8 @@ def cluster_ids(labels: ArrayLike) -> Array:
         where = tuple(int(i) for i in np.argwhere(~np.asarray(valid))[0])
         raise ValueError(
             f"Position {where[-1]} cannot have the label {labels[where]}: a label is an earlier "
-            "position, its own position or, after the first, -1. If these are cluster ids, "
-            "convert them with labels_from_clusters."
+            "position, its own position or, after the first, -1 or -2. If these are cluster "
+            "ids, convert them with labels_from_clusters."
         )
     return ids
 

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,14 +14,16 @@ from numpyro.distributions import Distribution
 
 from numpyro_betagos.process.labels import (
     INNOVATION,
+    PERSISTENCE,
     LinkCounts,
     is_valid,
     link_counts,
     positions,
     unpadded,
 )
+from numpyro_betagos.process.parameters import is_zero, known_zeros
 from numpyro_betagos.process.support import PairingLabels, refuse_enumeration
-from numpyro_betagos.process.walk import sample_labels
+from numpyro_betagos.process.walk import log_walking, sample_labels
 from numpyro_betagos.process.weights import Weights
 
 
@@ -30,6 +32,11 @@ class PairingDistribution(Distribution):
 
     support = PairingLabels()
     innovation: Array
+    persistence: Array
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Priors that the first release pickled have no persistence."""
+        self.__dict__.update({"persistence": known_zeros(np.shape(state["innovation"]))} | state)
 
     @property
     def length(self) -> int:
@@ -91,7 +98,7 @@ class PairingDistribution(Distribution):
         Differences of these terms stay accurate in float32 where differences of sums do not.
         Positions from ``length`` on are padding and contribute zero.
         """
-        return _log_prob_terms(self, self._as_labels(labels), length)
+        return _log_prob_terms(self, self._as_labels(labels), length, is_zero(self.persistence))
 
     def expand(self, batch_shape: Sequence[int]) -> Self:
         """Return the same distribution with its parameters broadcast to ``batch_shape``."""
@@ -102,6 +109,8 @@ class PairingDistribution(Distribution):
         for name in self.arg_constraints:
             value = jnp.broadcast_to(getattr(self, name), batch_shape + self.event_shape)
             setattr(expanded, name, value)
+        if is_zero(self.persistence):
+            expanded.persistence = known_zeros(batch_shape + self.event_shape)
         return expanded
 
     @property
@@ -127,19 +136,22 @@ def _no_counts(shape: tuple[int, ...]) -> LinkCounts:
 def _sample(prior: PairingDistribution, key: Array, sample_shape: tuple[int, ...]) -> Array:
     weights_key, labels_key = jax.random.split(key)
     weights = prior._draw_weights(weights_key, _no_counts(prior.shape(sample_shape)))
-    return sample_labels(labels_key, weights, prior.innovation)
+    return sample_labels(labels_key, weights, prior.innovation, prior.persistence)
 
 
-@jax.jit
-def _log_prob_terms(prior: PairingDistribution, labels: Array, length: ArrayLike | None) -> Array:
+@partial(jax.jit, static_argnums=3)
+def _log_prob_terms(
+    prior: PairingDistribution, labels: Array, length: ArrayLike | None, never_stays: bool
+) -> Array:
     valid = is_valid(labels)
     counts = link_counts(jnp.where(valid, labels, 0), length)
-    jumps = labels == INNOVATION
-    # Each branch sees a harmless value where it is unused, so that gradients stay finite.
-    opening = jnp.where(
-        jumps,
-        jnp.log(jnp.where(jumps, prior.innovation, 1)),
-        jnp.log1p(-jnp.where(jumps | (positions(labels) == 0), 0, prior.innovation)),
-    )
-    terms = jnp.where(valid, prior._log_moment(counts) + opening, -jnp.inf)
+    jumps, stays = labels == INNOVATION, labels == PERSISTENCE
+    jump, stay = prior.innovation, 0 if never_stays else prior.persistence
+    # Learned values may sum to more than one, which leaves no distribution.
+    valid &= (jump + stay <= 1) | (positions(labels) == 0)
+    walks = valid & (labels >= 0) & (positions(labels) > 0)
+    # Each term sees a harmless value where it is unused, so that gradients stay finite.
+    kind = jnp.log(jnp.where(jumps, jump, jnp.where(stays, stay, 1)))
+    kind += log_walking(jnp.where(walks, jump, 0), 0 if never_stays else jnp.where(walks, stay, 0))
+    terms = jnp.where(valid, prior._log_moment(counts) + kind, -jnp.inf)
     return jnp.where(unpadded(labels, length), terms, 0)

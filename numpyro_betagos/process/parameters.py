@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -65,3 +66,36 @@ def along_sequence(length: int | None, **parameters: Array) -> list[Array]:
         )
     checked_length(shape[-1])
     return [jnp.broadcast_to(value, shape) for value in parameters.values()]
+
+
+def shortcuts(
+    length: int | None,
+    weights: dict[str, Array],
+    innovation: ArrayLike,
+    persistence: ArrayLike,
+    validate: bool | None,
+) -> list[Array]:
+    """Return the weights' parameters, innovation and persistence, checked and broadcast."""
+    jump = checked("innovation", innovation, "at least 0 and below 1", validate)
+    stay = checked("persistence", persistence, "at least 0 and below 1", validate)
+    if is_zero(stay) and not stay.ndim:
+        *given, jumps = along_sequence(length, **weights, innovation=jump)
+        return [*given, jumps, known_zeros(jumps.shape)]
+    result = along_sequence(length, **weights, innovation=jump, persistence=stay)
+    is_known = not isinstance(jump, jax.core.Tracer) and not isinstance(stay, jax.core.Tracer)
+    if validate is not False and is_known and (most := np.add(jump, stay).max()) >= 1:
+        raise ValueError(
+            f"innovation and persistence must sum to less than 1, but they reach {most:g}. "
+            "What they leave is the probability of walking."
+        )
+    return result
+
+
+def is_zero(value: ArrayLike) -> bool:
+    """Whether ``value`` is known, even under ``jit``, to be zero throughout."""
+    return not isinstance(value, jax.core.Tracer) and not np.asarray(value).any()
+
+
+def known_zeros(shape: tuple[int, ...]) -> Array:
+    """Return zeros that take no memory, and that :func:`is_zero` can see under ``jit``."""
+    return cast(Array, np.broadcast_to(np.zeros((), jnp.result_type(float)), shape))

@@ -16,7 +16,7 @@ _LATENT_LABELS = (
 
 
 class PairingLabels(constraints.ParameterFreeConstraint):
-    """Vectors whose entry ``j`` is an integer from -1 to ``j``, and whose first entry is 0."""
+    """Vectors whose entry ``j`` is an integer from -2 to ``j``, and whose first entry is 0."""
 
     is_discrete = True
     event_dim = 1

@@ -7,8 +7,9 @@ float32 that sum would forget the hazards of a long sequence, so it is kept in f
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
-from numpyro_betagos.process.labels import INNOVATION, positions
+from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions
 from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniforms
 from numpyro_betagos.process.weights import Weights
@@ -52,12 +53,19 @@ def walk_back(hazard: Array, uniform: Array) -> Array:
     return lax.fori_loop(first, jnp.int32(levels), advance, index) - 1
 
 
-def sample_labels(key: Array, weights: Weights, innovation: Array) -> Array:
+def log_walking(innovation: ArrayLike, persistence: ArrayLike) -> Array:
+    """Return the log probability of walking, which stays accurate when persistence is near one."""
+    rest = jnp.maximum(1 - persistence, jnp.finfo(jnp.result_type(float)).tiny)
+    return jnp.log1p(jnp.negative(persistence)) + jnp.log1p(-jnp.minimum(innovation / rest, 1))
+
+
+def sample_labels(key: Array, weights: Weights, innovation: Array, persistence: Array) -> Array:
     """Draw pairing labels given their weights, shape ``(..., n)``."""
     walk, jump = open_uniforms(key, weights.log_pass.shape, weights.log_pass.shape)
     stop = jnp.vectorize(walk_back, signature="(n),(n)->(n)")(-weights.log_pass, walk)
     index = positions(stop)
     labels = jnp.where(stop < 0, index, stop)
+    labels = jnp.where((1 - jump < persistence) & (index > 0), PERSISTENCE, labels)
     return jnp.where((jump < innovation) & (index > 0), INNOVATION, labels)
 
 

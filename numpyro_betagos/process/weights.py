@@ -60,11 +60,12 @@ def _log_rising(start: Array, steps: Array) -> Array:
     return (
         (large - 0.5) * jnp.log1p(steps / large)
         + steps * (jnp.log(large + steps) - 1)
-        + (_stirling_remainder(large + steps) - _stirling_remainder(large))
+        + (stirling_remainder(large + steps) - stirling_remainder(large))
         - sum(jnp.log1p(steps / (start + k)) for k in range(shift))
     )
 
 
-def _stirling_remainder(x: Array) -> Array:
+def stirling_remainder(x: Array) -> Array:
+    """Return what Stirling's formula leaves of ``gammaln(x)``, for ``x`` of three or more."""
     t = 1 / x**2
     return (1 / 12 - t * (1 / 360 - t * (1 / 1260 - t * (1 / 1680 - t / 1188)))) / x

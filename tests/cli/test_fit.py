@@ -26,7 +26,7 @@ def series(tmp_path, monkeypatch):
 def test_a_spreadsheet_export_is_fitted_and_written(series, tmp_path, capsys):
     import arviz
 
-    prior = ["--alpha", "0.5", "--innovation", "0.02", "--base-scale", "20"]
+    prior = ["--alpha", "0.5", "--innovation", "0.02", "--persistence", "0.5", "--base-scale", "20"]
     assert main(["fit", series, *prior, *QUICK]) == 0
     folder = tmp_path / "river_fit"
     assert sorted(path.name for path in folder.iterdir()) == sorted(OUTPUTS)
@@ -41,6 +41,7 @@ def test_a_spreadsheet_export_is_fitted_and_written(series, tmp_path, capsys):
     saved = Fit.load(folder / "fit.npz")
     assert (saved.base_scale, saved.prior.alpha[-1]) == (20, 0.5)
     np.testing.assert_allclose(saved.prior.innovation, 0.02)
+    np.testing.assert_allclose(saved.prior.persistence, 0.5)
 
     first = (folder / "observations.tsv").read_bytes()
     (folder / "observations.tsv").write_text("stale")
@@ -69,6 +70,7 @@ def test_a_spreadsheet_export_is_fitted_and_written(series, tmp_path, capsys):
         (["taken/segments.tsv", "-o", "taken", "--overwrite"], "the input"),
         (["river.csv", "--alpha", "-1"], "alpha must be positive"),
         (["river.csv", "--innovation", "1"], "innovation must be"),
+        (["river.csv", "--innovation", "0.5", "--persistence", "0.6"], "sum to less than 1"),
     ],
 )
 def test_bad_requests_fail_before_sampling(

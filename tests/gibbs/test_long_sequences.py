@@ -1,28 +1,35 @@
 """Float32 accuracy and mixing, at lengths that cannot be enumerated."""
 
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import stats
 
-from numpyro_betagos import BetaGOS, labels_from_clusters
-from numpyro_betagos.gibbs.evidence import Evidence, NormalBase, pool, standardise
-from numpyro_betagos.gibbs.normal import relink_normal, update_normal
-from numpyro_betagos.gibbs.starts import initial_labels
+from numpyro_betagos import GOS, BetaGOS, labels_from_clusters
+from numpyro_betagos.gibbs.families.counts import GammaPoisson
+from numpyro_betagos.gibbs.families.interface import pool
+from numpyro_betagos.gibbs.families.normal import Normal
+from numpyro_betagos.gibbs.iteration import iterate_family
+from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.masses import log_prior_terms
+from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
+from numpyro_betagos.gibbs.start.labels import initial_labels
+from numpyro_betagos.gibbs.start.merging import Evidence
 from numpyro_betagos.process.labels import follow_links, is_valid
-from tests.gibbs.exact import weights_from
 
 MILLION = 1_000_000
 
 
 def test_swept_lags_at_the_end_of_a_million_are_geometric():
-    weights, nothing = weights_from(np.full(MILLION, 0.75)), jnp.zeros(MILLION)
+    prior, nothing = GOS(0.75, length=MILLION), jnp.zeros((MILLION, 1))
+    given = (
+        Links.of(prior, prior.mean_weights()),
+        Normal(0.0, 1.0),
+        Normal.summarise(nothing, nothing),
+    )
     start = jnp.maximum(jnp.arange(MILLION) - 1, 0)
-    sweep = jax.jit(partial(relink_normal, max_clusters=32))
-    labels = sweep(jax.random.key(0), start, weights, 0.0, Evidence(nothing, nothing))
+    labels = collapsed_sweep(jax.random.key(0), start, *given, max_clusters=32)
     lags = (np.arange(MILLION) - np.asarray(labels))[-100_000:]
     expected = np.append(stats.geom.pmf(np.arange(1, 25), 0.25), 0.75**24)
     seen = np.bincount(np.minimum(lags, 25))[1:]
@@ -31,10 +38,26 @@ def test_swept_lags_at_the_end_of_a_million_are_geometric():
 
 def test_pooling_a_million_values_keeps_their_mean():
     value = np.random.default_rng(0).normal(50, 0.1, MILLION).astype(np.float32)
-    evidence = Evidence(jnp.asarray(value), jnp.full(MILLION, 0.37))
-    pooled = jax.jit(pool, static_argnums=2)(evidence, jnp.zeros(MILLION, int), 4)
-    assert pooled.value[0] == pytest.approx(value.mean(dtype=float), abs=1e-5)
-    assert pooled.precision[0] == pytest.approx(0.37 * MILLION, rel=1e-4)
+    family, data = Normal(0.0, 1.0), Normal.summarise(value[:, None], jnp.full((MILLION, 1), 0.37))
+    pooled = jax.jit(pool, static_argnums=3)(family, data, jnp.zeros(MILLION, int), 4).at(0)
+    assert family.centre(pooled)[0] == pytest.approx(value.mean(dtype=float), abs=1e-5)
+    assert pooled.sums[0] == pytest.approx(0.37 * MILLION, rel=1e-4)
+
+
+def test_a_million_counts_with_an_awkward_exposure_show_no_change():
+    prior, family = GOS(0.01, length=MILLION, innovation=1e-7), GammaPoisson(*jnp.ones((2, 1)))
+    count = np.random.default_rng(0).poisson(37, (MILLION, 1)).astype(float)
+    given = Links.of(prior, prior.mean_weights()), family, family.summarise(count, 0 * count + 0.37)
+    start = jnp.maximum(jnp.arange(MILLION) - 1, 0)
+    assert (
+        follow_links(collapsed_sweep(jax.random.key(0), start, *given, max_clusters=32)).max() == 0
+    )
+
+
+def test_masses_are_accurate_at_the_end_of_a_million():
+    prior, cluster = GOS.dirichlet_process(MILLION), np.arange(MILLION) % 1000 == 1
+    terms = log_prior_terms(jnp.asarray(cluster), Links.of(prior, prior.mean_weights()), 2)
+    assert terms[-999] == pytest.approx(np.log(999 / (MILLION - 998)), abs=1e-4)
 
 
 @pytest.fixture(scope="module")
@@ -43,12 +66,12 @@ def chain():
 
     @jax.jit
     def run(y, cluster, prior, loc):
-        evidence, base = Evidence(y, jnp.full(len(y), 16.0)), NormalBase(loc, 2.0)
+        given = Normal(loc, 2.0), Normal.summarise(y[:, None], jnp.full((len(y), 1), 16.0))
 
         def update(labels, key):
             weights_key, key = jax.random.split(key)
-            given = prior.sample_weights(weights_key, labels), prior.innovation, evidence, base
-            partition = update_normal(key, labels, *given, max_clusters=32)
+            links = Links.of(prior, prior.sample_weights(weights_key, labels))
+            partition = iterate_family(key, labels, links, *given, max_clusters=32)
             return partition.labels, partition.cluster
 
         keys = jax.random.split(jax.random.key(0), 40)
@@ -84,9 +107,11 @@ def test_starts_fit_the_data_and_differ():
 
     @jax.jit
     def start(seed, y, prior):
-        evidence = standardise(Evidence(y, 1.0 * ~jnp.isnan(y)), NormalBase(0.0, 1.0))
-        given = evidence, prior.mean_weights(), prior.innovation
-        labels = initial_labels(jax.random.key(seed), *given, max_clusters=32, length=2990)
+        given = (
+            Evidence(y[:, None], 1.0 * ~jnp.isnan(y)),
+            Links.of(prior, prior.mean_weights(), 2990),
+        )
+        labels = initial_labels(jax.random.key(seed), *given, max_clusters=32)
         return labels, follow_links(labels)
 
     found = [start(seed, y, BetaGOS(1.0, 1.0, 3000)) for seed in range(4)]

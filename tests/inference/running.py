@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from numpyro.infer import MCMC, NUTS
 
-from numpyro_betagos import BetaGOSGibbs
+import numpyro_betagos as bg
 
 
 @cache
@@ -43,7 +43,7 @@ def run(kernel, *args, num_samples=10_000, num_warmup=300, **options):
 
 def draw(model, path, *, num_samples=10_000, **options):
     """Sample a model without arguments, and check that every process took ``path``."""
-    kernel = BetaGOSGibbs(NUTS(model), **options)
+    kernel = bg.BetaGOSGibbs(NUTS(model), **options)
     draws = run(kernel, num_samples=num_samples)
     assert set(kernel.paths.values()) == {path}, kernel.path_reasons
     return draws

@@ -17,13 +17,15 @@ PRIORS = {
     "constant": lambda n: BetaGOS(2.0, 0.7, n),
     "long memory": lambda n: BetaGOS.long_memory(n, 0.5, 2.0),
     "innovation": lambda n: BetaGOS(1.0, 1.0, n, innovation=0.25),
+    "persistence": lambda n: BetaGOS.long_memory(n, persistence=0.6),
     "dirichlet": lambda n: GOS.dirichlet_process(n, 1.5),
     "fixed": lambda n: GOS(probs=0.6, length=n, innovation=0.1),
 }
 
 
 def irregular(n):
-    return BetaGOS(1 + 3.0 * (jnp.arange(n) % 2), 1.0, n, innovation=jnp.arange(n) / 20)
+    odd = jnp.arange(n) % 2
+    return BetaGOS(1 + 3.0 * odd, 1.0, innovation=jnp.arange(n) / 20, persistence=0.4 - 0.3 * odd)
 
 
 def settled_fit(prior, **settings):
@@ -38,7 +40,7 @@ def settled_fit(prior, **settings):
 
 def continuations(prior):
     """The clusters of the three new positions under every choice of labels, and its probability."""
-    tails = list(itertools.product(*(range(-1, i + 1) for i in range(4, 7))))
+    tails = list(itertools.product(*(range(-2, i + 1) for i in range(4, 7))))
     labels = np.c_[np.tile(PAIRING, (len(tails), 1)), tails]
     probability = np.exp(np.asarray(prior.log_prob(labels), float))
     return np.asarray(cluster_ids(labels))[:, 4:], probability / probability.sum()

@@ -53,7 +53,8 @@ def test_an_index_of_other_objects_becomes_text_with_a_warning(make_fit, tmp_pat
 
 
 @pytest.mark.parametrize(
-    "prior", [BetaGOS.long_memory(30, 2.0, innovation=0.1), GOS.dirichlet_process(30)]
+    "prior",
+    [BetaGOS.long_memory(30, 2.0, innovation=0.1), GOS.dirichlet_process(30, persistence=0.5)],
 )
 def test_a_loaded_fit_gives_the_same_answers(make_fit, tmp_path, prior):
     fit = make_fit(
@@ -67,6 +68,7 @@ def test_a_loaded_fit_gives_the_same_answers(make_fit, tmp_path, prior):
     copy = reloaded(fit, tmp_path)
     assert (copy.summary(), copy.settings, copy.name) == (fit.summary(), fit.settings, "flow")
     assert type(copy.prior) is type(prior)
+    np.testing.assert_array_equal(copy.prior.persistence, prior.persistence)
     np.testing.assert_equal([copy.samples, copy.weights], [fit.samples, fit.weights])
     pd.testing.assert_frame_equal(copy.table(), fit.table())
     np.testing.assert_array_equal(copy.forecast(3).y, fit.forecast(3).y)
@@ -78,6 +80,7 @@ def test_a_version_1_file_still_loads():
     assert fit.segments()["start"][1] == pd.Timestamp("2024-04-01", tz="Europe/Rome")
     assert fit.forecast(1).index[0] == pd.Timestamp("2024-04-05", tz="Europe/Rome")
     assert (fit.name, fit.base_scale, fit.prior.alpha[0]) == ("flow", 3, 3)
+    assert fit.prior.persistence.tolist() == [0] * 6
 
 
 @pytest.mark.parametrize("method", ["save", "to_netcdf"])
@@ -105,7 +108,7 @@ def test_foreign_damaged_and_newer_files_are_refused(make_fit, tmp_path):
     np.savez(path, **{key: arrays[key] for key in arrays if key != "data/y"})
     with pytest.raises(ValueError, match="damaged"):
         Fit.load(path)
-    header = json.dumps(json.loads(bytes(arrays["header"])) | {"version": 2})
+    header = json.dumps(json.loads(bytes(arrays["header"])) | {"version": 3})
     np.savez(path, **arrays | {"header": np.frombuffer(header.encode(), np.uint8)})
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
         Fit.load(path)

@@ -63,6 +63,21 @@ def test_runs_use_innovation_unless_it_is_held():
         assert_meets(prior, {"clusters": 5, "run_length": 12})
 
 
+@pytest.mark.parametrize("targets", [{"run_length": 30}, {"clusters": 3, "run_length": 12}])
+def test_free_persistence_gives_runs_whose_levels_recur(targets):
+    prior = calibrate(N, **targets, persistence=None)
+    assert_meets(prior, targets)
+    assert (prior.alpha[-1] > N - 1, prior.innovation[-1], prior.persistence[-1] > 0.5) == (1, 0, 1)
+
+
+def test_a_held_persistence_leaves_innovation_the_rest():
+    prior = calibrate(N, 6, run_length=15, persistence=0.9)
+    assert_meets(prior, {"clusters": 6, "run_length": 15})
+    assert_allclose(prior.persistence[-1], 0.9)
+    with pytest.raises(ValueError, match="sum to less than 1"):
+        calibrate(N, 6, innovation=0.2, persistence=0.9)
+
+
 def test_one_observation():
     assert calibrate(1, 1).length == 1
 

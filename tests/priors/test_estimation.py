@@ -64,6 +64,12 @@ def test_long_memory_is_recovered_past_the_first_cap_on_clusters(monkeypatch):
     assert_allclose(found.prior(3).alpha, [6, 7, 8], rtol=0.15)
 
 
+def test_persistence_is_recovered():
+    y = simulate(BetaGOS.long_memory(LENGTH, 4.0, persistence=0.8), SEQUENCES, seed=3)
+    found = estimate(y, memory="long", alpha=4.0, innovation=0, persistence=None)
+    assert_allclose([found.prior(3).persistence[2], found.trace["persistence"].iloc[-1]], 0.8, 0.04)
+
+
 def test_an_unfinished_run_warns_and_a_seed_repeats(runs):
     def unfinished(seed):
         with pytest.warns(ConvergenceWarning, match="innovation was still moving"):

@@ -1,3 +1,5 @@
+import pickle
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,11 +16,13 @@ BETA = np.array([1.5, 0.4, 1.0, 25.0, 2.0, 1.0])
 
 
 @pytest.mark.parametrize("innovation", [0.0, 0.2])
+@pytest.mark.parametrize("persistence", [0.0, 0.5])
 @pytest.mark.parametrize("n", [1, 6])
-def test_log_prob_is_the_enumerated_law(n, innovation):
-    labels = exact.all_labels(n, innovation)
-    log_prob = BetaGOS(ALPHA[:n], BETA[:n], innovation=innovation).log_prob(labels)
-    expected = [exact.log_prior(c, ALPHA[:n], BETA[:n], innovation) for c in labels]
+def test_log_prob_is_the_enumerated_law(n, innovation, persistence):
+    labels = exact.all_labels(n, innovation, persistence)
+    prior = BetaGOS(ALPHA[:n], BETA[:n], innovation=innovation, persistence=persistence)
+    log_prob = prior.log_prob(labels)
+    expected = [exact.log_prior(c, ALPHA[:n], BETA[:n], innovation, persistence) for c in labels]
     np.testing.assert_allclose(log_prob, expected, atol=1e-4)
     assert np.exp(log_prob).sum() == pytest.approx(1, abs=1e-5)
 
@@ -43,14 +47,16 @@ def test_log_prob_is_the_papers_predictive_rule_averaged_over_weights():
         lambda: BetaGOS(ALPHA[:5], BETA[:5]),
         lambda: BetaGOS(ALPHA[:5], BETA[:5], innovation=0.2),
         lambda: BetaGOS(0.01, 0.02, 5),
+        lambda: BetaGOS.long_memory(5, persistence=0.7),
+        lambda: GOS.dirichlet_process(5, innovation=0.1, persistence=np.linspace(0.8, 0.4, 5)),
         lambda: GOS(probs=np.array([0.3, 0.0, 0.9, 1.0, 0.5]), innovation=0.1),
     ],
 )
 def test_samples_follow_log_prob(build):
-    prior, labels = build(), exact.all_labels(5, innovation=True)
+    prior, labels = build(), exact.all_labels(5, True, True)
     law = dict(zip(map(tuple, labels.tolist()), np.exp(prior.log_prob(labels)), strict=True))
     assert sum(law.values()) == pytest.approx(1, abs=1e-5)
-    assert exact.total_variation(prior.sample(jax.random.key(0), (200_000,)), law) < 0.015
+    assert exact.total_variation(prior.sample(jax.random.key(0), (600_000,)), law) < 0.015
 
 
 def test_dirichlet_process_gives_the_ewens_formula():
@@ -164,3 +170,32 @@ def test_batches_expand_and_map_as_pytrees():
 def test_bad_arguments_are_named(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+def test_innovation_and_persistence_must_leave_room_to_walk():
+    with pytest.raises(ValueError, match=r"sum to less than 1, but they reach 1\.1"):
+        BetaGOS(1.0, 1.0, innovation=0.5, persistence=np.array([0.1, 0.6]))
+    with pytest.raises(ValueError, match="persistence must be at least 0 and below 1"):
+        GOS(0.5, length=3, persistence=1.0)
+
+    @jax.jit
+    def learned(persistence):
+        return BetaGOS(1.0, 1.0, 3, innovation=0.5, persistence=persistence).log_prob([0, -1, -2])
+
+    assert learned(0.4) == pytest.approx(np.log(0.2))
+    assert learned(0.6) == -np.inf
+
+
+def test_the_gradient_in_persistence_counts_the_labels():
+    def log_prob(persistence):
+        return BetaGOS(1.0, 1.0, 5, innovation=0.1, persistence=persistence).log_prob(labels)
+
+    labels = np.array([0, -2, -2, 0, -1])
+    assert jax.grad(log_prob)(0.4) == pytest.approx(2 / 0.4 - 1 / 0.5)
+
+
+def test_a_prior_pickled_without_persistence_has_none():
+    old = BetaGOS(1.0, 1.0, 3)
+    del old.persistence
+    prior = pickle.loads(pickle.dumps(old))
+    assert prior.log_prob([0, 0, 1]) == BetaGOS(1.0, 1.0, 3).log_prob([0, 0, 1])

@@ -4,7 +4,7 @@ import copy
 import math
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from numpyro.distributions import Distribution, biject_to
 from numpyro.distributions.transforms import Transform
 
@@ -83,6 +83,13 @@ class AtomSpace:
         regular &= pinned == (False if self._held is None else self._held[0])
         usable &= regular.reshape(*density.shape, -1).all(-1)
         return jnp.where(usable, density, -jnp.inf)
+
+    def log_jacobian(self, free: Array) -> Array:
+        """Return the part of :meth:`log_density` that is not the base's own density."""
+        assert self._transform is not None
+        shaped = free.reshape(-1, *self._free_shape)
+        jacobian = self._transform.log_abs_det_jacobian(shaped, self._forward(free))
+        return jnp.where(self.log_density(lax.stop_gradient(free)) > -jnp.inf, jacobian, -jnp.inf)
 
     def extent(self, draws: Array) -> tuple[Array, Array]:
         """Return the centre and spread of draws, for each unconstrained coordinate."""

@@ -1,1 +1,1 @@
-"""The three ways to update the labels and atoms of a process."""
+"""The ways to update the labels and atoms of a process."""

@@ -7,16 +7,16 @@ from typing import Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
-from numpyro.distributions import Distribution, ExpandedDistribution, Normal
 
+from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Process
+from numpyro_betagos.inference.paths.families import Conjugate, recognise
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
 from numpyro_betagos.inference.structure.factorise import Structure
-from numpyro_betagos.process.weights import Weights
 
-PathName = Literal["collapsed", "table", "general"]
+PathName = Literal["collapsed", "table", "neighbour", "general"]
 
 
 class SlowPathWarning(UserWarning):
@@ -48,9 +48,10 @@ class Conditional:
         trace = self.density.trace(self.values | sites)
         return self.density.terms(trace, without=self.process.sampled)
 
-    def draw_weights(self, key: Array) -> Weights:
-        """Draw the weights given the labels."""
-        return self.prior.sample_weights(key, self.values[self.process.labels], self.lengths)
+    def draw_links(self, key: Array) -> Links:
+        """Return the prior at weights that are drawn given the labels."""
+        weights = self.prior.sample_weights(key, self.values[self.process.labels], self.lengths)
+        return Links.of(self.prior, weights, self.lengths)
 
     def path(self, fastest: PathName = "collapsed") -> Path:
         """Return the fastest exact path, not exceeding ``fastest``."""
@@ -58,28 +59,26 @@ class Conditional:
             return Path("general", self.process.why_bare)
         if fastest == "general":
             return Path("general", "fastest_path asks for it")
+        if self._loosest.tangled:
+            return Path("general", self._loosest.tangled)
         if self._structure.tangled:
-            return Path("general", self._structure.tangled)
-        if fastest == "table":
-            return Path("table", "fastest_path asks for it")
-        if self.normal_base is None:
-            return Path("table", "the base is not a scalar Normal")
-        if site := self._structure.not_gaussian:
-            return Path("table", f"site '{site}' is not Gaussian with a mean linear in the atom")
-        return Path("collapsed")
+            return Path("neighbour", self._structure.tangled)
+        if fastest != "collapsed":
+            return Path(fastest, "fastest_path asks for it")
+        return Path("table", self._family) if isinstance(self._family, str) else Path("collapsed")
 
-    @property
-    def normal_base(self) -> Distribution | None:
-        """The base, if it is exactly a Normal; a subclass may have another density."""
-        base = self.space.base
-        while type(base) is ExpandedDistribution:
-            base = base.base_dist
-        return base if type(base) is Normal else None
+    def conjugate(self) -> Conjugate:
+        """Return the family and its data, on the collapsed path."""
+        assert not isinstance(self._family, str)
+        return self._family()
 
     @cached_property
     def shares(self) -> Callable[[Array], Array]:
-        """The map from every observation's atom to its log likelihood, on the fast paths."""
-        return self._structure.log_likelihood()
+        """The map from every observation's atom to its log likelihood, off the general path.
+
+        On the neighbour path, a share depends on the atom before it too.
+        """
+        return self._loosest.log_likelihood()
 
     def table(self, atoms: Array) -> Array:
         """Return every observation's log likelihood under each atom: ``(atoms, *batch, n)``."""
@@ -87,6 +86,17 @@ class Conditional:
         return jax.vmap(lambda a: self.shares(jnp.broadcast_to(jnp.expand_dims(a, axis), shape)))(
             atoms
         )
+
+    @cached_property
+    def _family(self) -> Callable[[], Conjugate] | str:
+        mu = self.values[self.process.name]
+        return recognise(self.space.base, self._structure, mu, self.lengths)
+
+    @cached_property
+    def _loosest(self) -> Structure:
+        if not self._structure.tangled:
+            return self._structure
+        return self._structure.regrouped(self.values[self.process.labels].shape, neighbours=True)
 
     @cached_property
     def _structure(self) -> Structure:

@@ -12,16 +12,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.choice import draw
+from numpyro_betagos.gibbs.links import NEVER, Links
+from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.inference.bases.space import select
 from numpyro_betagos.inference.clustering import Clustering, group_sums, pick
 from numpyro_betagos.inference.density import Values, centred
 from numpyro_betagos.inference.paths.atom_moves import Supplies, move_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
-from numpyro_betagos.process.labels import cluster_ids, is_root, positions
+from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, cluster_ids, is_root, positions
 from numpyro_betagos.process.variates import open_uniforms
-from numpyro_betagos.process.weights import Weights
 
 _PROPOSALS = 7
 
@@ -67,7 +67,7 @@ def _relink(
     log_open: Array,
 ) -> tuple[Array, Array]:
     """Return new labels, and each position's atom. The first of the offers is the current atom."""
-    weights, labels = given.draw_weights(keys[3]), given.values[given.process.labels]
+    links, labels = given.draw_links(keys[3]), given.values[given.process.labels]
     n = labels.shape[-1]
     proposing, choosing = open_uniforms(keys[4], (labels.size, _PROPOSALS), (labels.size,))
 
@@ -75,18 +75,18 @@ def _relink(
         labels, atoms = carry
         *sequence, i = jnp.unravel_index(step, labels.shape)
         at, place = tuple(sequence), (slice(None), i, *sequence)
-        own_weights = Weights(weights.log_pass[at], weights.log_stop[at])
-        log_prior, log_proposal = _label_laws(own_weights, given.prior.innovation[*at, i], i)
-        proposed = jax.vmap(draw, (None, 0))(log_proposal, proposing[step])[0] - 1
+        log_prior, log_proposal = _label_laws(jax.tree.map(lambda part: part[at], links), i)
+        proposed = jax.vmap(draw, (None, 0))(log_proposal, proposing[step])[0] + PERSISTENCE
         options = jnp.concatenate([labels[*at, i][None], proposed]).astype(labels.dtype)
 
         def placed(label: Array, atom: Array) -> tuple[Array, Array]:
             return labels.at[*at, i].set(label), atoms.at[i, *at].set(atom)
 
-        opens = (options == i) | (options < 0)
+        opens = (options == i) | (options == INNOVATION)
         other_roots = (is_root(labels[at]) & (positions(labels) != i)).sum()
         log_weight = jax.vmap(lambda *option: score(*placed(*option)))(options, offers[place])
-        log_weight += (log_prior - log_proposal)[options + 1] + jnp.where(opens, log_open[place], 0)
+        log_weight += (log_prior - log_proposal)[options - PERSISTENCE]
+        log_weight += jnp.where(opens, log_open[place], 0)
         allowed = ~jnp.isnan(log_weight) & (other_roots + opens <= given.process.max_clusters)
         choice, _ = draw(jnp.where(allowed, log_weight, -jnp.inf), choosing[step])
         moves = (i > 0) & (i < (n if given.lengths is None else given.lengths[at]))
@@ -96,18 +96,18 @@ def _relink(
     return lax.fori_loop(0, labels.size, update, (labels, offers[0]))
 
 
-def _label_laws(weights: Weights, innovation: Array, i: Array) -> tuple[Array, Array]:
-    """Return the log prior and log proposal of the labels ``-1, 0, ..., n - 1`` at ``i``."""
-    index = positions(weights.log_pass)
-    passing = lax.cumsum(jnp.where(index < i, weights.log_pass, 0), reverse=True)
-    walks = jnp.where(index < i, weights.log_stop + jnp.append(passing[1:], 0), -jnp.inf)
-    walks = walks.at[i].set(passing[0]) + jnp.log1p(-innovation)
-    log_prior = jnp.append(jnp.log(innovation), walks)
+def _label_laws(links: Links, i: Array) -> tuple[Array, Array]:
+    """Return the log prior and log proposal of the labels ``-2, -1, 0, ..., n - 1`` at ``i``."""
+    index = positions(links.log_pass)
+    passing = lax.cumsum(jnp.where(index < i, links.log_pass, 0), reverse=True)
+    walks = jnp.where(index < i, links.log_stop + jnp.append(passing[1:], 0), -jnp.inf)
+    shortcuts = [-jnp.inf if links.log_stay is None else links.log_stay[i], links.log_jump[i]]
+    log_prior = jax.nn.log_softmax(jnp.append(jnp.array(shortcuts), walks.at[i].set(passing[0])))
     # The data can favour a label that the prior would never propose.
-    possible = log_prior > -jnp.inf
-    opening = possible & jnp.append(True, index == i)
+    possible = log_prior > NEVER / 2
+    opening = possible & jnp.append(jnp.array([False, True]), index == i)
     proposal = 4 * jnp.exp(log_prior) + 3 * possible / possible.sum() + opening
-    return log_prior, jnp.log(proposal)
+    return jnp.where(possible, log_prior, -jnp.inf), jnp.log(proposal)
 
 
 def _move_atoms(

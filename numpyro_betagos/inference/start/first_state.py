@@ -12,18 +12,20 @@ from numpyro.infer import HMC
 
 from numpyro_betagos.inference.alerts import Alerts
 from numpyro_betagos.inference.bases.space import AtomSpace
-from numpyro_betagos.inference.clustering import Clustering, group_sums, pick
+from numpyro_betagos.inference.clustering import Clustering
 from numpyro_betagos.inference.continuous import init_hamiltonian, init_metropolis
 from numpyro_betagos.inference.density import Density, Values, unconstrain
 from numpyro_betagos.inference.enumeration import sum_out
 from numpyro_betagos.inference.layout import Process
-from numpyro_betagos.inference.paths.conditional import Conditional, conditional
+from numpyro_betagos.inference.paths.conditional import Conditional, PathName, conditional
 from numpyro_betagos.inference.paths.offers import Anchors
+from numpyro_betagos.inference.shaping import Walk
+from numpyro_betagos.inference.shear import measure_shear
 from numpyro_betagos.inference.site_distributions import pad_labels
+from numpyro_betagos.inference.start.clusters import POOL, first_atoms, first_labels, rough_evidence
 from numpyro_betagos.inference.start.fits import Fits, fit_windows
-from numpyro_betagos.inference.start.seeds import POOL, seed_clusters
 from numpyro_betagos.inference.state import BetaGOSGibbsState
-from numpyro_betagos.inference.step import as_sites, saturation
+from numpyro_betagos.inference.step import as_sites, saturation, to_integrate
 from numpyro_betagos.process.labels import cluster_ids, is_root, positions
 
 
@@ -32,6 +34,7 @@ def first_state(
     density: Density,
     inner_kernel: HMC,
     num_warmup: int,
+    fastest: PathName,
     known: tuple[Values, Values, Values],
     from_prior: bool,
 ) -> tuple[BetaGOSGibbsState, dict[str, Array]]:
@@ -42,6 +45,7 @@ def first_state(
         density: The model.
         inner_kernel: Its ``init_strategy`` starts the continuous sites.
         num_warmup: The length of the warm-up.
+        fastest: The fastest path that is allowed.
         known: A placeholder for every latent site, the constrained values that were asked for,
             and the unconstrained ones.
         from_prior: Draw the processes from their priors, instead of following the data.
@@ -58,6 +62,7 @@ def first_state(
     spaces = {p: AtomSpace(trace[p.atoms]["fn"].base) for p in layout.processes if p.atoms}
     draws = {p: space.sample(keys.pop(), max(POOL, p.max_clusters)) for p, space in spaces.items()}
     fits: dict[Process, Fits] = {}
+    settled = position
     if spaces := {process: space for process, space in spaces.items() if space.is_smooth}:
         fits, settled = fit_windows(density, values, position, spaces, draws)
         for process, fit in fits.items():
@@ -69,6 +74,15 @@ def first_state(
         values = _start(
             keys.pop(), given, fits.get(process), draws.get(process), constrained, from_prior
         )
+
+    # Each site is followed by one process at most, since two would make up for it twice.
+    integrates = bool(layout.hamiltonian) and to_integrate(density, values, fastest)
+    free, shears = {n: settled[n] for n in (layout.metropolis if integrates else settled)}, {}
+    for process in fits:
+        spread = spaces[process].extent(draws[process])[1]
+        if free and (shear := measure_shear(density, values, process, free, spread)):
+            shears[process.name] = shear
+            free = {name: value for name, value in free.items() if name not in shear.cross}
 
     trace = density.trace(values, position)
     values, full = density.values(trace), saturation(trace, layout)
@@ -89,6 +103,8 @@ def first_state(
         {process.name: _anchors(fit) for process, fit in fits.items()},
         Alerts.start(list(full), watched, layout.hamiltonian),
         next_key,
+        shears,
+        Walk.start({name: position[name] for name in layout.shaping}) if layout.shaping else None,
     )
     # Weak types would change at the first step, and make it compile twice.
     state = jax.tree.map(
@@ -129,15 +145,13 @@ def _start(
     if draws is None:
         assert labels is not None
         return values | {process.labels: labels.astype(values[process.labels].dtype)}
+    evidence = None if from_prior else rough_evidence(given, fits, draws)
     if labels is None:
-        start = seed_clusters(key, given, fits, draws)
-    else:
-        cluster = cluster_ids(labels)
-        atoms = draws[: process.max_clusters]
-        if fits is not None and not from_prior:
-            roots = group_sums(is_root(labels) * positions(labels), cluster, process.max_clusters)
-            atoms = given.space.constrain(pick(fits.narrow, jnp.moveaxis(roots, 0, -1)))
-        start = Clustering(labels, cluster, atoms)
+        assert evidence is not None
+        labels = first_labels(key, given, evidence)
+    cluster, atoms = cluster_ids(labels), draws[: process.max_clusters]
+    atoms = first_atoms(given, cluster, evidence, fits, draws) if evidence else atoms
+    start = Clustering(labels, cluster, atoms)
     if process.atoms in asked:
         start = start._replace(atoms=Clustering.read(values | asked, process).atoms)
     return start.written(values, process)

@@ -8,16 +8,19 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from numpyro_betagos.inference.bases.space import AtomSpace
+from numpyro_betagos.inference.clustering import spread
 from numpyro_betagos.inference.density import Density, Values, log_jacobians
 from numpyro_betagos.inference.layout import Process
+from numpyro_betagos.inference.paths.conditional import Conditional
 
 _STEPS = 60
 _WIDE = 4  # observations per unknown
 
 
 class Fits(NamedTuple):
-    """Each position's unconstrained atom, fitted to a window of ``window`` and to a wider one."""
+    """Each position's unconstrained atom, fitted to itself, a ``window`` and a wider one."""
 
+    single: Array
     narrow: Array
     wide: Array
     window: int
@@ -30,7 +33,7 @@ def fit_windows(
     spaces: dict[Process, AtomSpace],
     draws: dict[Process, Array],
 ) -> tuple[dict[Process, Fits], Values]:
-    """Fit wide windows, then those with the continuous sites, and then narrow windows.
+    """Fit wide windows, then those with the continuous sites, then narrow ones, and then points.
 
     ``draws`` from each base give the scale of the search.
 
@@ -49,8 +52,8 @@ def fit_windows(
 
     def objective(parameters: tuple[list[Array], Values], width: Array) -> Array:
         (standardised, position), sites, total = parameters, {}, jnp.zeros(())
-        for process, atoms, (centre, spread) in zip(spaces, standardised, extents, strict=True):
-            mu = spaces[process].constrain(centre + spread * shared(atoms, width))
+        for process, atoms, (centre, scale) in zip(spaces, standardised, extents, strict=True):
+            mu = spaces[process].constrain(centre + scale * shared(atoms, width))
             sites[process.name] = jnp.moveaxis(mu, 0, atoms.ndim - 2)
             # The base's own parameters are not settled yet, so it is only hinted at.
             total -= jnp.log1p(atoms**2).sum() / 2
@@ -72,17 +75,31 @@ def fit_windows(
         jnp.zeros((values[process.labels].shape[-1], *centre.shape), centre.dtype)
         for process, (centre, _) in zip(spaces, extents, strict=True)
     ]
-    plans = window * jnp.array([_WIDE, _WIDE, 1]), jnp.array([0, 0.1, 0])
+    widths = [_WIDE * window, _WIDE * window, window, *[1] * (window > 1)]
+    plans = jnp.array(widths), 0.1 * (jnp.arange(len(widths)) == 1)
     try:
         jax.eval_shape(jax.grad(objective), (start, position), window)
     except (ValueError, NotImplementedError):
         return {}, position  # A while_loop or a callback has no reverse derivative.
     (_, position), rounds = lax.scan(fit, (start, position), plans)
     fits = {
-        process: Fits(centre + spread * atoms[2], centre + spread * atoms[1], window)
-        for process, atoms, (centre, spread) in zip(spaces, rounds, extents, strict=True)
+        process: Fits._make([*(centre + scale * atoms[k] for k in (-1, 2, 1)), window])
+        for process, atoms, (centre, scale) in zip(spaces, rounds, extents, strict=True)
     }
     return fits, position
+
+
+def fit_clusters(given: Conditional, cluster: Array, start: Array, draws: Array) -> Array:
+    """Fit an unconstrained atom to each cluster."""
+    centre, scale = given.space.extent(draws)
+
+    def objective(standardised: Array) -> Array:
+        mu = spread(given.space.constrain(centre + scale * standardised), cluster)
+        terms = given.likelihood_terms({given.process.name: mu}).values()
+        return sum(map(jnp.sum, terms), -jnp.log1p(standardised**2).sum() / 2)
+
+    start = (start - centre) / scale
+    return centre + scale * _climb(jax.grad(objective), start, jnp.full_like(start, 0.1))
 
 
 def _climb(gradient: Callable[[Any], Any], start: Any, steps: Any) -> Any:

@@ -10,6 +10,7 @@ from numpyro.infer import HMC
 
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Layout
+from numpyro_betagos.inference.paths.conditional import PathName
 from numpyro_betagos.inference.start.compiled import CompiledOverData
 from numpyro_betagos.inference.start.first_state import first_state
 from numpyro_betagos.inference.state import BetaGOSGibbsState
@@ -29,6 +30,7 @@ def find_start(
     inner_kernel: HMC,
     layout: Layout,
     num_warmup: int,
+    fastest: PathName,
     data: tuple[tuple[Any, ...], dict[str, Any]],
     values: tuple[Values, Values, Values],
 ) -> BetaGOSGibbsState:
@@ -36,11 +38,11 @@ def find_start(
 
     def attempt(from_prior: bool, data: Any, key: Array, values: Any) -> Any:
         density = Density(inner_kernel.model, data[0], data[1], layout)
-        return first_state(key, density, inner_kernel, num_warmup, values, from_prior)
+        return first_state(key, density, inner_kernel, num_warmup, fastest, values, from_prior)
 
     for number in range(_ATTEMPTS):
         from_prior = number >= _FROM_DATA
-        setting, function = (layout, num_warmup, from_prior), partial(attempt, from_prior)
+        setting, function = (layout, num_warmup, fastest, from_prior), partial(attempt, from_prior)
         state, finite = compiled(setting, function, data, jax.random.fold_in(key, number), values)
         # Under pmap or jit nothing can be known yet. The state's alerts speak after the run.
         if isinstance(state.log_density, jax.core.Tracer) or all(finite.values()):

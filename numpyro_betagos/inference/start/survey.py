@@ -19,6 +19,7 @@ from numpyro_betagos.inference.bases.measure import has_point_masses
 from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.handling import fixed_by
+from numpyro_betagos.inference.imputation import imputable, loose_ends
 from numpyro_betagos.inference.layout import (
     Layout,
     Process,
@@ -27,6 +28,7 @@ from numpyro_betagos.inference.layout import (
     is_latent,
     read_layout,
 )
+from numpyro_betagos.inference.shaping import shaping_sites
 from numpyro_betagos.inference.site_distributions import Atoms
 from numpyro_betagos.inference.structure.program import dependent_results
 from numpyro_betagos.process.labels import cluster_ids
@@ -39,6 +41,7 @@ def survey(
     args: tuple[Any, ...],
     kwargs: dict[str, Any],
     metropolis: tuple[str, ...],
+    imputes: bool = True,
 ) -> tuple[Layout, Values]:
     """Return which step updates each latent site, and a placeholder value for each."""
 
@@ -48,11 +51,14 @@ def survey(
             return handlers.trace(seeded).get_trace(*args, **kwargs)
 
     trace = look(0)
-    density = Density(model, args, kwargs, read_layout(trace, metropolis))
+    imputed = imputable(trace, metropolis) * imputes
+    density = Density(model, args, kwargs, read_layout(trace, metropolis, imputed=imputed))
     values = density.values(trace)
-    layout = read_layout(trace, metropolis, _read_directly(density, values))
+    imputed = imputed and loose_ends(density, values, imputed)
+    density = replace(density, layout=read_layout(trace, metropolis, imputed=imputed))
+    layout = read_layout(trace, metropolis, _read_directly(density, values), imputed)
     processes = (_with_levels(density, values, trace, p) for p in layout.processes)
-    layout = replace(layout, processes=tuple(processes))
+    layout = replace(layout, processes=tuple(processes), shaping=shaping_sites(density, values))
     values = {name: values[name] for name in layout.sampled}
     for process in layout.processes:
         if process.atoms:
@@ -136,7 +142,8 @@ def _with_levels(density: Density, values: Values, trace: Trace, process: Proces
         trace = density.trace(values | numbered)
         records = [s for s in trace.values() if s["type"] == "deterministic"]
         others = [site["value"] for site in records if site["name"] not in process.derived]
-        return [*others, density.terms(trace, without=process.sampled)]
+        imputed = [trace[name]["fn"] for name in density.layout.imputed]
+        return [*others, imputed, density.terms(trace, without=process.sampled)]
 
     numbered = {name: values[name] for name in (*process.sampled, process.cluster)}
     is_read = any(

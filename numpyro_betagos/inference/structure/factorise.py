@@ -9,10 +9,16 @@ value of the parameters. Each node that depends on the atoms is one of three thi
 
 The density factorises if none of its terms is tangled. An observation's share is then the
 elements that it owns, in the terms and in the summands, times their coefficients.
+
+The same proof shows that terms couple only neighbours. It then follows the even and the odd
+positions apart, and lets an element have an owner of each kind if the two are adjacent. The
+element goes to the later one's share.
 """
 
+import copy
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -20,18 +26,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from numpyro_betagos.inference.structure.forms import Form, linear_signs, result_form
-from numpyro_betagos.inference.structure.owners import Mixed, result_owners
+from numpyro_betagos.inference.structure.linearity import linear_signs
+from numpyro_betagos.inference.structure.owners import NOBODY, Mixed, result_owners
 from numpyro_betagos.inference.structure.program import Program, Step, run
 
 
 class Fact(NamedTuple):
-    """What is known of a node. Without an owner it has the reason, and is a sum or tangled."""
+    """What is known of a node. Without owners it has the reason, and is a sum or tangled."""
 
-    form: Form
-    owner: np.ndarray | None = None
+    lanes: tuple[np.ndarray, ...] = ()
     reason: str | None = None
     is_sum: bool = False
+
+    @property
+    def owner(self) -> np.ndarray | None:
+        return reduce(np.maximum, self.lanes) if self.lanes else None
 
 
 class Structure:
@@ -46,7 +55,8 @@ class Structure:
     Attributes:
         tangled: Why the density may not factorise, or None if it does.
         owners: The owners of each term that depends on ``mu``; None for a sum or a tangled one.
-        not_gaussian: A term that may not be a Gaussian likelihood of ``mu``, or None.
+        program: The graph, whose first input is ``mu``.
+        results: The node of each term.
     """
 
     def __init__(
@@ -63,19 +73,33 @@ class Structure:
             names.extend(named)
             return list(named.values())
 
-        self._program = program = Program(flat, mu, *others.values())
-        self._shape = shape
+        self.program = Program(flat, mu, *others.values())
+        self.results = dict(zip(names, self.program.outputs, strict=True))
+        self._others = dict(zip(others, self.program.inputs[1:], strict=True))
+        self._prove(shape, False)
+
+    def regrouped(self, shape: tuple[int, ...], *, neighbours: bool = False) -> "Structure":
+        """Return the structure for observations of another shape, or for coupled neighbours."""
+        structure = copy.copy(self)
+        structure._prove(shape, neighbours)
+        return structure
+
+    def _prove(self, shape: tuple[int, ...], neighbours: bool) -> None:
+        program, self._shape = self.program, shape
+        whole = program.avals[program.inputs[0]].shape
         index = np.arange(math.prod(shape), dtype=np.int32)
-        owner = np.broadcast_to(index.reshape(shape + (1,) * (mu.ndim - len(shape))), mu.shape)
-        self._facts = {program.inputs[0]: Fact(Form.AFFINE, owner)}
-        for name, node in zip(others, program.inputs[1:], strict=True):
-            self._facts[node] = Fact(Form.OTHER, reason=f"it reads '{name}' directly")
+        owner = np.broadcast_to(index.reshape(shape + (1,) * (len(whole) - len(shape))), whole)
+        lanes: tuple[np.ndarray, ...] = (owner,)
+        if neighbours:
+            lanes = tuple(np.where(owner % shape[-1] % 2 == odd, owner, NOBODY) for odd in (0, 1))
+        self._facts = {program.inputs[0]: Fact(lanes)}
+        for name, node in self._others.items():
+            self._facts[node] = Fact(reason=f"it reads '{name}' directly")
         for step in program.steps:
             if self._facts.keys() & step.inputs:
                 self._facts.update(zip(step.outputs, self._deduce(step), strict=True))
 
-        results = zip(names, program.outputs, strict=True)
-        facts = {name: self._facts[node] for name, node in results if node in self._facts}
+        facts = {name: self._facts[n] for name, n in self.results.items() if n in self._facts}
         reasons = (
             f"site '{name}' does not factorise over observations: {fact.reason}"
             for name, fact in facts.items()
@@ -83,29 +107,37 @@ class Structure:
         )
         self.owners = {name: fact.owner for name, fact in facts.items()}
         self.tangled = next(reasons, None)
-        self.not_gaussian = next(
-            (name for name in facts if facts[name].form is not Form.DOME), None
-        )
 
     def _deduce(self, step: Step) -> list[Fact]:
         facts = [self._facts.get(node) for node in step.inputs]
         moving = [fact for fact in facts if fact]
         if tangled := [fact for fact in moving if fact.reason and not fact.is_sum]:
             return tangled[:1] * len(step.outputs)
-        signs = linear_signs(self._program, step, [fact is not None for fact in facts])
-        form = result_form(self._program, step, [fact and fact.form for fact in facts], signs)
         reason = next((fact.reason for fact in moving if fact.is_sum), None)
         if reason is None:
             try:
-                owners = result_owners(self._program, step, [fact and fact.owner for fact in facts])
-                return [Fact(form, owner) for owner in owners]
+                by_lane = [
+                    result_owners(self.program, step, [f.lanes[lane] if f else None for f in facts])
+                    for lane in range(len(moving[0].lanes))
+                ]
+                return [Fact(self._adjacent(*lanes)) for lanes in zip(*by_lane, strict=True)]
             except Mixed as mixed:
                 reason = str(mixed)
-        return [Fact(form, None, reason, is_sum=signs is not None)] * len(step.outputs)
+        is_sum = linear_signs(self.program, step, [fact is not None for fact in facts]) is not None
+        return [Fact((), reason, is_sum)] * len(step.outputs)
+
+    def _adjacent(self, *lanes: np.ndarray) -> tuple[np.ndarray, ...]:
+        if len(lanes) > 1:
+            earlier, later = np.minimum(*lanes), np.maximum(*lanes)
+            if (
+                (earlier != NOBODY) & ((later != earlier + 1) | (later % self._shape[-1] == 0))
+            ).any():
+                raise Mixed("one of its terms involves the atoms of several observations")
+        return lanes
 
     def log_likelihood(self) -> Callable[[Array], Array]:
         """Return the map from ``mu`` to each observation's share, up to constants."""
-        program, facts = self._program, self._facts
+        program, facts = self.program, self._facts
         assert self.tangled is None
         fixed = run((s for s in program.steps if s.outputs[0] not in facts), program.captured)
         moving = [step for step in program.steps if step.outputs[0] in facts]

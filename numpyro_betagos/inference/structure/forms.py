@@ -1,102 +1,212 @@
-"""The shape of a node as a function of the atoms: affine, a sum of squares, or neither."""
+"""The form of a log density as a function of one atom, which decides whether it is conjugate.
 
-from collections.abc import Sequence
-from enum import Enum
+An atom's components are *locations*, or *scales* that are positive. Every node is described by the
+kinds of term that its elements are sums of, each with a coefficient that is free of the atoms.
+"""
+
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 
+from numpyro_betagos.inference.structure.linearity import SELECTORS, linear_signs, sign_of
+from numpyro_betagos.inference.structure.owners import NOBODY, Mixed, result_owners
 from numpyro_betagos.inference.structure.primitives import REARRANGEMENTS
 from numpyro_betagos.inference.structure.program import Program, Step
 
-_SUMS = {"add", "add_any", "cumsum", "reduce_sum", "pvary", *REARRANGEMENTS}
-# The operands that must be constant for the rest to be only copied or added.
-_SELECTORS = {
-    "select_n": slice(0, 1),
-    "gather": slice(1, None),
-    "dynamic_slice": slice(1, None),
-    "dynamic_update_slice": slice(2, None),
-    "scatter": slice(1, 2),
-    "scatter-add": slice(1, 2),
-}
-_NEVER_NEGATIVE = {"abs", "exp", "logistic", "rsqrt", "sqrt", "square"}
-_SAME_SIGN = {"broadcast_in_dim", "convert_element_type", "reshape", "squeeze", "pvary"}
+Kind = Literal["one", "linear", "square", "log", "log_rest"]
+_COPIES = {*REARRANGEMENTS, *SELECTORS, "convert_element_type", "pvary"} - {"scatter-add"}
+_COMPARISONS = {"eq", "ne", "gt", "ge", "lt", "le"}
+_ROOTS = {"sqrt": Fraction(1, 2), "rsqrt": Fraction(-1, 2), "square": Fraction(2)}
 
 
-class Form(Enum):
-    """BOWL is a constant plus squares of affine functions, and DOME a constant minus them.
+class Term(NamedTuple):
+    """A coefficient of this ``sign`` (0 if unknown), times a ``kind``, times a scale's ``power``.
 
-    A DOME is the logarithm of a Gaussian likelihood. A polynomial of degree two need not be: its
-    precision can be negative, or zero where its slope is not.
+    The kinds are 1, a location, the square of an affine function of locations, ``log(scale)`` and
+    ``log(1 - scale)``.
     """
 
-    AFFINE = 0
-    BOWL = 1
-    DOME = -1
-    OTHER = None
+    kind: Kind
+    power: Fraction = Fraction(0)
+    sign: int = 0
 
 
-def linear_signs(program: Program, step: Step, moves: Sequence[bool]) -> list[int] | None:
-    """If ``step`` is affine in the operands that move, return the sign of each one's effect.
+class Form(NamedTuple):
+    """What a node is made of.
 
-    A sign is 0 if it is not known. Returns None if the step is not affine.
+    Attributes:
+        terms: Its terms.
+        is_single: Whether each element is one term alone.
+        exactly: What each element is, if it is that or else a constant.
+        scales: If it holds copies of both locations and scales, 1 for a scale and 0 for a location.
     """
-    name, inputs = step.name, step.inputs
-    if not all(jnp.issubdtype(program.avals[node].dtype, jnp.floating) for node in step.outputs):
+
+    terms: frozenset[Term]
+    is_single: bool = True
+    exactly: Literal["x", "-x", "1 - x"] | None = None
+    scales: np.ndarray | None = None
+
+
+_CONSTANT = Form(frozenset({Term("one")}))
+_LOCATION = Form(frozenset({Term("linear")}))
+_SCALE = Form(frozenset({Term("one", Fraction(1), 1)}), exactly="x")
+
+
+class _Unknown(Exception):
+    """A node has no form that is described here."""
+
+
+class Forms:
+    """The forms of a program's results, as functions of its first argument.
+
+    Args:
+        program: Its elements must each involve one observation's atom, or be sums of such.
+        scales: Whether each component of an atom is a scale.
+        is_share: Whether the scales lie below one.
+    """
+
+    def __init__(self, program: Program, scales: np.ndarray, is_share: bool = False) -> None:
+        self._program, self._is_share = program, is_share
+        self._has_one_scale = scales.sum() <= 1
+        atoms = program.inputs[0]
+        layout = np.broadcast_to(scales.astype(np.int32), program.avals[atoms].shape)
+        self._forms: dict[int, Form | None] = {atoms: _copies(layout)}
+        for step in program.steps:
+            if self._forms.keys() & step.inputs and not self._is_settled(step):
+                try:
+                    forms: Sequence[Form | None] = self._deduce(step)
+                except (_Unknown, Mixed):
+                    forms = [None] * len(step.outputs)
+                self._forms.update(zip(step.outputs, forms, strict=True))
+
+    def consists_of(self, node: int, allowed: Iterable[Term]) -> bool:
+        """Whether a node has only constants and such terms; a sign of 0 allows any."""
+        form, known = self._forms.get(node, _CONSTANT), {Term("one"), *allowed}
+        return form is not None and all({t, t._replace(sign=0)} & known for t in form.terms)
+
+    def _is_settled(self, step: Step) -> bool:
+        """Whether a step compares a scale with an end of its range, whose answer is fixed."""
+        if step.name not in _COMPARISONS or (bound := self._bound(step)) is None:
+            return False
+        return bool(((bound <= 0) | (self._is_share & (bound >= 1))).all())
+
+    def _bound(self, step: Step) -> np.ndarray | None:
+        """Return the known constant that a step combines with a scale itself."""
+        for own, other in (step.inputs, step.inputs[::-1]):
+            form = self._forms.get(own)
+            if form and form.exactly == "x" and other not in self._forms:
+                return self._program.constant(other)
         return None
-    if name in _SUMS or (name in _SELECTORS and not any(moves[_SELECTORS[name]])):
-        return [1] * len(inputs)
-    if name == "convert_element_type":
-        is_float = jnp.issubdtype(program.avals[inputs[0]].dtype, jnp.floating)
-        return [1] if is_float and jnp.finfo(step.params["new_dtype"]).bits >= 32 else None
-    if name in ("neg", "sub"):
-        return [1, -1][-len(inputs) :]
-    if (name in ("mul", "dot_general") and not all(moves)) or (name == "div" and not moves[1]):
-        return [_sign(program, inputs[moves.index(False)])] * 2
-    if name == "triangular_solve" and not moves[0]:
-        return [0, 0]
-    return None
+
+    def _deduce(self, step: Step) -> list[Form]:
+        moves = [node in self._forms for node in step.inputs]
+        forms = [form for node in step.inputs if (form := self._forms.get(node, _CONSTANT))]
+        if len(forms) < len(moves):
+            raise _Unknown
+        signs = linear_signs(self._program, step, moves)
+        if any(form.scales is not None for form in forms):
+            if signs is None or step.name not in _COPIES or sum(moves) > 1:
+                raise _Unknown
+            layouts = result_owners(self._program, step, [form.scales for form in forms])
+            return [_copies(layout) for layout in layouts]
+        if signs is not None:
+            return [self._affine(step, forms, moves, signs)] * len(step.outputs)
+        return [self._curved(step, forms, moves)]
+
+    def _affine(
+        self, step: Step, forms: list[Form], moves: list[bool], signs: Sequence[int]
+    ) -> Form:
+        name, moving = step.name, [form for form, m in zip(forms, moves, strict=True) if m]
+        terms = {
+            term._replace(sign=term.sign * sign)
+            for form, sign, is_moving in zip(forms, signs, moves, strict=True)
+            for term in (form.terms if is_moving else ())
+        }
+        is_scaling = name in ("mul", "div", "neg")
+        operands = list(moves)
+        del operands[SELECTORS.get(name, slice(0))]
+        if not is_scaling and name not in ("dot_general", "triangular_solve") and not all(operands):
+            terms.add(Term("one"))
+        is_single = (is_scaling or name in _COPIES) and all(form.is_single for form in moving)
+        same = {form.exactly for form in moving}
+        exactly = same.pop() if name in _COPIES and len(same) == 1 else None
+        if name == "neg" and moving[0].exactly == "x":
+            exactly = "-x"
+        if name == "sub" and moves[1] and (one := self._bound(step)) is not None:
+            exactly = "1 - x" if (one == 1).all() else None
+        return Form(frozenset(terms), is_single, exactly)
+
+    def _curved(self, step: Step, forms: list[Form], moves: list[bool]) -> Form:
+        name, first = step.name, forms[0]
+        if name in ("max", "min") and self._only_guards_the_ends(step):
+            return forms[moves.index(True)]
+        if (name, first.exactly) in (("log1p", "-x"), ("log", "1 - x")):
+            return Form(frozenset({Term("log_rest"), Term("one")}), False)
+        if name == "log" and _is_monomial(first):
+            return Form(frozenset({Term("log"), Term("one")}), False)
+        if (exponent := self._exponent(step, moves)) is not None:
+            return self._power(first, exponent)
+        if name == "mul" and self._has_one_scale:
+            return _product(*forms)
+        if name == "div" and self._has_one_scale:
+            if not moves[0]:
+                first = Form(frozenset({Term("one", sign=sign_of(self._program, step.inputs[0]))}))
+            return _product(first, self._power(forms[1], Fraction(-1)))
+        raise _Unknown
+
+    def _only_guards_the_ends(self, step: Step) -> bool:
+        """Whether a step clips a scale only where floats run out, as NumPyro does to chances."""
+        bound, limits = self._bound(step), jnp.finfo(self._program.avals[step.outputs[0]].dtype)
+        if bound is None:
+            return False
+        if step.name == "max":
+            return bool((bound <= limits.tiny).all())
+        return self._is_share and bool((bound >= 1 - limits.eps).all())
+
+    def _exponent(self, step: Step, moves: list[bool]) -> Fraction | None:
+        if step.name == "integer_pow":
+            return Fraction(step.params["y"])
+        if step.name == "mul" and step.inputs[0] == step.inputs[1]:
+            return Fraction(2)
+        if step.name == "pow" and not moves[1]:
+            value = self._program.constant(step.inputs[1])
+            is_one_number = value is not None and np.ptp(value) == 0
+            return Fraction(float(np.max(value))) if is_one_number else None  # type: ignore[arg-type]
+        return _ROOTS.get(step.name)
+
+    def _power(self, form: Form, exponent: Fraction) -> Form:
+        if _is_monomial(form):
+            is_odd = exponent.denominator == 1 and exponent % 2
+            terms = (Term("one", t.power * exponent, t.sign if is_odd else 1) for t in form.terms)
+            return Form(frozenset(terms))
+        powers = {term.power for term in form.terms}
+        is_affine = all(term.kind in ("one", "linear") for term in form.terms)
+        if exponent == 2 and is_affine and len(powers) == 1 and self._has_one_scale:
+            return Form(frozenset({Term("square", 2 * powers.pop(), 1)}), False)
+        raise _Unknown
 
 
-def result_form(
-    program: Program, step: Step, forms: Sequence[Form | None], signs: Sequence[int] | None
-) -> Form:
-    """Return the form of a step's results, given its operands' forms (None for a constant)."""
-    if signs is None:
-        return Form.BOWL if forms[0] is Form.AFFINE and _squares(program, step) else Form.OTHER
-    scaled = {_scaled(form, sign) for form, sign in zip(forms, signs, strict=True) if form}
-    return scaled.pop() if len(scaled) == 1 else Form.OTHER
+def _copies(scales: np.ndarray) -> Form:
+    kinds = [form for value, form in ((0, _LOCATION), (1, _SCALE)) if (scales == value).any()]
+    kinds += [_CONSTANT] * bool((scales == NOBODY).any())
+    terms = frozenset().union(*(form.terms for form in kinds))
+    if _LOCATION in kinds and _SCALE in kinds:
+        return Form(terms, scales=scales)
+    return Form(terms, exactly="x" if _SCALE in kinds else None)
 
 
-def _scaled(form: Form, sign: int) -> Form:
-    if form is Form.AFFINE:
-        return form
-    return Form(form.value * sign) if form.value and sign else Form.OTHER
+def _is_monomial(form: Form) -> bool:
+    return form.is_single and all(term.kind == "one" for term in form.terms)
 
 
-def _squares(program: Program, step: Step) -> bool:
-    if step.name == "pow":
-        exponent = program.constant(step.inputs[1])
-        return exponent is not None and bool((exponent == 2).all())
-    return (
-        step.name == "square"
-        or (step.name == "integer_pow" and step.params["y"] == 2)
-        or (step.name == "mul" and step.inputs[0] == step.inputs[1])
-    )
-
-
-def _sign(program: Program, node: int) -> int:
-    """Return 1 if no element of a constant can be negative, -1 if none can be positive, else 0."""
-    if program.avals[node].dtype == bool:
-        return 1
-    if (value := program.fixed_value(node)) is not None:
-        return 1 if (np.asarray(value) >= 0).all() else -int((np.asarray(value) <= 0).all())
-    if (step := program.source.get(node)) is None:
-        return 0
-    if step.name in _NEVER_NEGATIVE or (step.name == "integer_pow" and step.params["y"] % 2 == 0):
-        return 1
-    if step.name in _SAME_SIGN:
-        return _sign(program, step.inputs[0])
-    if step.name in ("mul", "div"):
-        return _sign(program, step.inputs[0]) * _sign(program, step.inputs[1])
-    return 0
+def _product(first: Form, second: Form) -> Form:
+    """Multiply two nodes, of which one must be a power of the scale."""
+    factor, other = (first, second) if _is_monomial(first) else (second, first)
+    if not _is_monomial(factor) or any(term.kind.startswith("log") for term in other.terms):
+        raise _Unknown
+    pairs = ((a, b) for a in other.terms for b in factor.terms)
+    terms = (Term(a.kind, a.power + b.power, a.sign * b.sign) for a, b in pairs)
+    return Form(frozenset(terms), other.is_single)

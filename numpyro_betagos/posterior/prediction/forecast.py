@@ -134,7 +134,7 @@ class Predictor(NamedTuple):
                     f"{len(past.alpha) + steps} (old and new), not of shape {ahead.alpha.shape}."
                 )
             ahead = ahead.select(slice(-steps, None))
-        elif steps == 1 or (marginal and not past.innovation.any()):
+        elif steps == 1 or (marginal and not (past.innovation + past.persistence).any()):
             # The weights of the new positions play no part.
             ones = np.ones_like(past.alpha)
             ahead = continued(past._replace(alpha=ones, beta=ones), 1)

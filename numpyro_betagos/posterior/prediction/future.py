@@ -22,11 +22,13 @@ class Parameters(NamedTuple):
     alpha: np.ndarray
     beta: np.ndarray
     innovation: np.ndarray
+    persistence: np.ndarray
     fixed: bool
 
     def select(self, where: Any) -> "Parameters":
         """Index the arrays."""
-        return Parameters(self.alpha[where], self.beta[where], self.innovation[where], self.fixed)
+        alpha, beta, innovation, persistence = (part[where] for part in self[:4])
+        return Parameters(alpha, beta, innovation, persistence, self.fixed)
 
     def given(self, pairing: np.ndarray) -> "Parameters":
         """The law of the weights given the pairing labels."""
@@ -58,22 +60,23 @@ def parameters_of(prior: Any) -> Parameters:
 
     if not isinstance(prior, BetaGOS | GOS):
         raise TypeError(f"The prior must be a BetaGOS or a GOS, not {type(prior).__name__}.")
-    innovation = np.asarray(prior.innovation, float)
+    jump, stay = np.asarray(prior.innovation, float), np.asarray(prior.persistence, float)
     if isinstance(prior, BetaGOS):
         alpha, beta = np.asarray(prior.alpha, float), np.asarray(prior.beta, float)
-        return Parameters(alpha, beta, innovation, False)
+        return Parameters(alpha, beta, jump, stay, False)
     odds = np.exp(np.clip(np.asarray(prior.logits, float), -700, 700))
-    return Parameters(odds, np.ones_like(odds), innovation, True)
+    return Parameters(odds, np.ones_like(odds), jump, stay, True)
 
 
 def continued(past: Parameters, steps: int) -> Parameters:
     """Extend a constant, long-memory or Dirichlet-process prior by `steps` positions."""
-    # The first observation cannot innovate, so its entry says nothing about later ones.
-    innovation = past.innovation[1:] if len(past.innovation) > 1 else past.innovation
+    # The first observation always walks, so its entries say nothing about later ones.
+    later = past.select(slice(1, None)) if len(past.alpha) > 1 else past
     return Parameters(
         _extend("logits" if past.fixed else "alpha", past.alpha, steps, (0, 1)),
         _extend("beta", past.beta, steps, (0,)),
-        _extend("innovation", innovation, steps, (0,)),
+        _extend("innovation", later.innovation, steps, (0,)),
+        _extend("persistence", later.persistence, steps, (0,)),
         past.fixed,
     )
 
@@ -111,7 +114,9 @@ def draw_sources(
         passed = np.searchsorted(behind, -left, "right")
         passed += np.searchsorted(behind_far, -left - behind[-1], "right")
         source = np.where(left > 0, recent, length - 1 - passed)
-        opens = (source < 0) | (rng.random(steps) < future.innovation)
+        way = rng.random(steps)
+        source = np.where(way >= 1 - future.persistence, own - 1, source)
+        opens = (source < 0) | (way < future.innovation)
         source = np.where(opens, own, source)
         for _ in range(steps.bit_length()):
             source = np.where(source < length, source, source[np.maximum(source - length, 0)])
@@ -123,13 +128,28 @@ def source_probabilities(past: Parameters, future: Parameters) -> np.ndarray:
     """The probability that the last position of `future` takes each observed position's atom.
 
     A last entry is the probability of an atom not yet seen. The weights are independent, so their
-    means give this exactly. Without innovation it is the same however far ahead one looks.
+    means give this exactly. In the paper's process it is the same however far ahead one looks.
     """
     costs = past.costs()
     behind = np.cumsum(costs[::-1])[::-1] - costs
     next_step = np.exp(-behind) * -np.expm1(-costs)
-    diverted = -np.expm1(-future.costs()[:-1]) * future.innovation[:-1]
-    log_kept = np.log1p(-diverted).sum() + np.log1p(-future.innovation[-1])
+    # Going back, the chain of links is walking, is sure to stop next, or has ended in a new atom.
+    walking = 1 - future.persistence - future.innovation
+    ways = np.stack([walking, future.persistence, future.innovation], -1)
+    ahead = future.costs()[:, None]
+    steps = np.stack([-np.expm1(-ahead) * ways, ways, np.zeros_like(ways)], 1)
+    steps[:, 0, :1] += np.exp(-ahead)
+    steps[:, 2, 2] = 1
+    walks, stays, ended = _product(steps[::-1])[1]
+    chances = walks * next_step
+    chances[-1] += stays
     # Not one minus the rest, which would round away a small chance that dominates the tails.
-    unseen = np.exp(log_kept - costs.sum()) - np.expm1(log_kept)
-    return np.append(next_step * np.exp(log_kept), unseen)
+    return np.append(chances, ended + walks * np.exp(-costs.sum()))
+
+
+def _product(matrices: np.ndarray) -> np.ndarray:
+    """Multiply the matrices in order, pair by pair."""
+    while (count := len(matrices)) > 1:
+        pairs = matrices[: count - 1 : 2] @ matrices[1::2]
+        matrices = np.concatenate([pairs, matrices[count - count % 2 :]])
+    return matrices[0]

@@ -1,6 +1,9 @@
-"""Checking the arguments of the functions that describe or choose a prior."""
+"""Checking and reading the priors that are given to the functions that describe them."""
 
 from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
 
 from numpyro_betagos.process.distributions import GOS, BetaGOS
 
@@ -24,3 +27,10 @@ def single_prior(prior: Any) -> Prior:
             f"The prior has batch shape {prior.batch_shape}. Pass the prior of one sequence."
         )
     return prior
+
+
+def ways(prior: Prior) -> tuple[Array, Array, Array]:
+    """Return each observation's chance of innovating, persisting and walking. The first walks."""
+    later = jnp.arange(prior.length) > 0
+    jump, stay = (jnp.where(later, part, 0) for part in (prior.innovation, prior.persistence))
+    return jump, stay, (1 - stay) - jump

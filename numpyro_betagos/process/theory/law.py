@@ -105,7 +105,7 @@ def _pmf(prior: Prior, method: Method, num_samples: int | None, seed: int) -> np
 
 
 def _exact(urns: Urns) -> np.ndarray:
-    length = len(urns.innovation)
+    length, walking = len(urns.innovation), urns.walking
     # joint[j, m] is the chance of (jumps + j) innovations and (walks + m) walks under way.
     joint, jumps, walks = np.ones((1, 1)), 0, 0
     for position in reversed(range(length)):
@@ -114,7 +114,8 @@ def _exact(urns: Urns) -> np.ndarray:
         # The floor keeps subnormal numbers, which are slow, out of the product.
         passed = joint @ np.exp(np.maximum(log_thinning[:, kept], -300))
         joint = np.zeros((passed.shape[0] + 1, passed.shape[1] + 1))
-        joint[:-1, 1:] = (1 - urns.innovation[position]) * passed
+        joint[:-1, 1:] = walking[position] * passed
+        joint[:-1, :-1] += urns.persistence[position] * passed
         joint[1:, :-1] += urns.innovation[position] * passed
         joint[joint < _NEGLIGIBLE] = 0
         rows, columns = _span(joint.any(1)), _span(joint.any(0))
@@ -134,6 +135,7 @@ def _simulated(urns: Urns, num_samples: int, rng: np.random.Generator) -> np.nda
     horizon = int(np.sum(np.cumsum(urns.log_all_pass(1)[:-1]) > np.log(_NEGLIGIBLE)))
     passing, stopping, spread = (part[:horizon] for part in urns[:3])
     near, far = np.split(urns.innovation[1:], [horizon])
+    walking = urns.walking[1 : horizon + 1]
     rates, repeats = np.unique(far, return_counts=True)
     counts = np.zeros(length + 1)
     step = max(1, _AT_ONCE // length)
@@ -142,7 +144,7 @@ def _simulated(urns: Urns, num_samples: int, rng: np.random.Generator) -> np.nda
         weights = passing
         if spread.any():
             weights = rng.beta(passing / spread, stopping / spread, (size, horizon))
-        opens = rng.random((size, horizon)) < near + (1 - near) * np.cumprod(weights, -1)
+        opens = rng.random((size, horizon)) < near + walking * np.cumprod(weights, -1)
         late = rng.binomial(repeats, rates, (size, len(rates)))
         np.add.at(counts, 1 + opens.sum(-1) + late.sum(-1), 1)
     return counts / num_samples

@@ -45,6 +45,9 @@ def num_clusters_limit(prior: Prior) -> ClusterLimit:
     any of these with innovation    ``n``                 the constant ``innovation``
     =============================== ===================== =================================
 
+    Without innovation, persistence keeps each cluster but the first with the probability
+    ``1 - persistence``.
+
     Args:
         prior: One of the above, or a :class:`GOS` with a constant weight, of length 2 or more.
 
@@ -66,21 +69,40 @@ def num_clusters_limit(prior: Prior) -> ClusterLimit:
         alpha, beta = np.asarray(prior.alpha, float), np.asarray(prior.beta, float)
     constant = _is_constant(alpha)
     growing = np.allclose(alpha, alpha[0] + np.arange(prior.length), rtol=1e-5, atol=0)
-    if not ((constant or growing) and _is_constant(beta) and _is_constant(urns.innovation[1:])):
+    steady = all(map(_is_constant, (beta, urns.innovation[1:], urns.persistence[1:])))
+    if not ((constant or growing) and steady):
         raise ValueError(
-            "A limit needs a pattern that goes on: alpha constant or theta + i, with beta and "
-            "innovation constant; or a GOS with a constant weight or the Dirichlet process's. "
+            "A limit needs a pattern that goes on: alpha constant or theta + i, with the other "
+            "parameters constant; or a GOS with a constant weight or the Dirichlet process's. "
             "For other priors, use expected_clusters or num_clusters_pmf at the length you need."
         )
+    kept = float(1 - urns.persistence[1])
     if urns.stopping[0] == 0:
-        return ClusterLimit("n", 1.0, 0.0)
+        return ClusterLimit("n", kept, 0.0)
     if urns.innovation[1] > 0:
         return ClusterLimit("n", float(urns.innovation[1]), 0.0)
     if constant:
-        return _short_memory(urns)
+        return _thinned(_short_memory(urns), kept)
     if isinstance(prior, GOS):
-        return ClusterLimit("log(n)", float(alpha[0]), 0.0)
-    return _long_memory(float(alpha[0]), float(beta[0]))
+        return ClusterLimit("log(n)", kept * float(alpha[0]), 0.0)
+    return _thinned(_long_memory(float(alpha[0]), float(beta[0])), kept)
+
+
+def _thinned(limit: ClusterLimit, kept: float) -> ClusterLimit:
+    """Return the limit when each cluster but the first opens only with probability ``kept``."""
+    if kept == 1:
+        return limit
+    scaling, mean, variance, law = limit
+    if scaling != "1":
+        law = law and stats.gamma(*law.args, scale=kept)
+        return ClusterLimit(scaling, kept * mean, kept**2 * variance, law)
+    if law is not None:
+        thinned = np.zeros(len(law.pk))
+        for chance in law.pk[::-1]:  # Horner's rule, for the generating function
+            thinned = (1 - kept) * thinned + np.append(chance, kept * thinned[:-1])
+        law = stats.rv_discrete(values=(law.xk, thinned))
+    extra = kept * (mean - 1)
+    return ClusterLimit("1", 1 + extra, kept**2 * variance + (1 - kept) * extra, law)
 
 
 def _is_constant(values: np.ndarray) -> bool:

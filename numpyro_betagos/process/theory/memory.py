@@ -1,8 +1,6 @@
 """How far back observations pair, and how long runs last."""
 
-import math
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,9 +8,7 @@ from jax import Array, lax
 
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.process.distributions import GOS
-from numpyro_betagos.process.theory.checks import Prior, checked_prior
-
-Affine = tuple[Array, Array]
+from numpyro_betagos.process.theory.checks import Prior, checked_prior, ways
 
 
 def expected_pairing_weights(prior: Prior, position: int = -1) -> Array:
@@ -20,7 +16,8 @@ def expected_pairing_weights(prior: Prior, position: int = -1) -> Array:
 
     Entry ``d`` is the chance that it pairs with the observation ``d`` places before it, the
     paper's ``E[p]``. Entry 0 is the chance that it opens a cluster, ``E[r]`` with innovation
-    added. The entries sum to one, and are differentiable in the prior's parameters.
+    added, and entry 1 includes persistence. The entries sum to one, and are differentiable in the
+    prior's parameters.
 
     Args:
         prior: A :class:`BetaGOS` or :class:`GOS`.
@@ -45,10 +42,10 @@ def expected_pairing_weights(prior: Prior, position: int = -1) -> Array:
 def _pairing_weights(prior: Prior, position: int) -> Array:
     # Summing from the observation backwards keeps the short lags accurate in float32.
     log_pass, log_stop = (jnp.flip(part[..., :position], -1) for part in prior.mean_weights())
-    jump = prior.innovation[..., position, None]
+    jump, stay, walk = (part[..., position, None] for part in ways(prior))
     log_reach = jnp.concatenate([jnp.zeros_like(jump), jnp.cumsum(log_pass, -1)], -1)
-    opens = jump + (1 - jump) * jnp.exp(log_reach[..., -1:])
-    return jnp.concatenate([opens, (1 - jump) * jnp.exp(log_reach[..., :-1] + log_stop)], -1)
+    pairs = walk * jnp.exp(log_reach[..., :-1] + log_stop) + stay * (jnp.arange(position) == 0)
+    return jnp.concatenate([jump + walk * jnp.exp(log_reach[..., -1:]), pairs], -1)
 
 
 def expected_run_length(prior: Prior) -> Array:
@@ -78,39 +75,25 @@ def change_probability(prior: Prior) -> Array:
 
     Two observations share a cluster if their chains of links meet. Two chains that both reach
     position ``i`` meet if both stop there, and part for good if one stops and ``i`` innovates.
-    Otherwise both go on to ``i - 1``.
+    Otherwise both go on to ``i - 1``, where one of them is sure to stop if ``i`` persists.
     """
     passing, stopping = map(jnp.exp, prior.mean_weights())
-    jump = prior.innovation
     apart = 1 if isinstance(prior, GOS) else 1 / (1 + 1 / (prior.alpha + prior.beta))
-    split = passing * stopping * apart
-    parted = 2 * split * jump
-    # ``ended`` rounds to 1 when nearly every walk stops; its logarithm must stay finite.
-    ended = jnp.minimum(stopping - split + parted, 1 - jnp.finfo(jump.dtype).epsneg)
-    never_meet = jnp.vectorize(_recur, signature="(n),(n)->(n)")(jnp.log1p(-ended), parted)
-    differs = passing * (jump + (1 - jump) * _shifted(never_meet))
-    return jump + (1 - jump) * _shifted(differs)
+    steps = jnp.stack([passing, stopping, passing * stopping * apart, *ways(prior)])
 
+    def advance(state: tuple[Array, ...], step: Array) -> tuple[tuple[Array, ...], Array]:
+        """Find the chance of never meeting, for two chains that walk and for one that must stop."""
+        (walking, lost, stopped), (passing, stopping, split, jump, stay, walk) = state, step
+        parted = jump + walk * walking + stay * stopped
+        # Under long memory each change is too small for float32 without Kahan's compensation.
+        change = 2 * split * parted - (stopping + split) * walking + lost
+        total = walking + change
+        state = jnp.maximum(total, 0), change - (total - walking), passing * parted
+        return state, jump + walk * stopped
 
-def _shifted(values: Array) -> Array:
-    return jnp.concatenate([jnp.ones_like(values[..., :1]), values[..., :-1]], -1)
-
-
-def _recur(log_keep: Array, add: Array) -> Array:
-    """Solve ``x[i] = exp(log_keep[i]) * x[i - 1] + add[i]`` from ``x[-1] = 1``.
-
-    Square blocks keep float32 errors near ``sqrt(n)`` roundings, and compile far sooner than an
-    associative scan.
-    """
-
-    def compose(earlier: Affine, later: Affine) -> tuple[Affine, Any]:
-        both = earlier[0] + later[0], earlier[1] * jnp.exp(later[0]) + later[1]
-        return both, both
-
-    length = len(add)
-    side = math.isqrt(length - 1) + 1
-    steps = [jnp.pad(part, (0, side**2 - length)).reshape(side, side).T for part in (log_keep, add)]
-    zeros = jnp.zeros(side, add.dtype)
-    blocks, within = lax.scan(compose, (zeros, zeros), (steps[0], steps[1]))
-    _, (_, ends) = lax.scan(compose, (zeros[0], zeros[0] + 1), blocks)
-    return (_shifted(ends) * jnp.exp(within[0]) + within[1]).T.ravel()[:length]
+    one = jnp.ones(prior.batch_shape, steps.dtype)
+    return jnp.moveaxis(
+        lax.scan(advance, tuple(jnp.stack([one, 0 * one, one])), jnp.moveaxis(steps, -1, 0))[1],
+        0,
+        -1,
+    )

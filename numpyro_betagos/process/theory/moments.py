@@ -1,7 +1,7 @@
 """Moments of the number of clusters ``K``.
 
 Given the weights, observation ``j`` opens a cluster independently of the others, with probability
-``innovation + (1 - innovation) * r[j]``, where ``r[j] = W[0] * ... * W[j - 1]``.
+``innovation + (1 - innovation - persistence) * r[j]``, where ``r[j] = W[0] * ... * W[j - 1]``.
 """
 
 from math import comb, factorial
@@ -14,7 +14,7 @@ from scipy import special
 
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.process.distributions import GOS
-from numpyro_betagos.process.theory.checks import Prior, checked_prior
+from numpyro_betagos.process.theory.checks import Prior, checked_prior, ways
 from numpyro_betagos.process.theory.urns import Urns, each_sequence
 
 MAX_ORDER = 20
@@ -25,8 +25,8 @@ _RAW_MOMENT_ERROR = 1e-12
 def _opening(prior: Prior) -> tuple[Array, Array]:
     """Return the chance that each observation opens a cluster, and that it joins one."""
     log_reach = _sum_before(prior.mean_weights().log_pass)
-    walks = 1 - prior.innovation
-    return prior.innovation + walks * jnp.exp(log_reach), -walks * jnp.expm1(log_reach)
+    jump, stay, walks = ways(prior)
+    return jump + walks * jnp.exp(log_reach), stay - walks * jnp.expm1(log_reach)
 
 
 def opening_probability(prior: Prior) -> Array:
@@ -79,7 +79,7 @@ def _variance(prior: Prior) -> Array:
     independent = (opens * joins).sum(-1)
     if isinstance(prior, GOS):
         return independent
-    alpha, beta, walks = prior.alpha, prior.beta, 1 - prior.innovation
+    alpha, beta, walks = prior.alpha, prior.beta, ways(prior)[2]
     log_second_over_first = _sum_before(-jnp.log1p(beta / (alpha + 1)))
     log_second_over_square = _sum_before(jnp.log1p(beta / (alpha + beta + 1) / alpha))
     # For i < j, Cov(r[i], r[j]) = E[r[j]] * Var(r[i]) / E[r[i]].
@@ -147,7 +147,7 @@ def _binomial_moments(urns: Urns, order: int) -> list[float]:
     which ``m`` members walk and pass ``i``, while the others innovate.
     """
     with np.errstate(divide="ignore"):
-        log_jump, log_walk = np.log(urns.innovation), np.log1p(-urns.innovation)
+        log_jump, log_walk = np.log(urns.innovation), np.log(urns.walking)
     passed = [np.append(0, np.cumsum(urns.log_all_pass(m)[:-1])) for m in range(order + 1)]
     sets, moments = [np.zeros_like(log_walk)], [1.0]
     for size in range(1, order + 1):

@@ -24,6 +24,12 @@ class Urns(NamedTuple):
     stopping: np.ndarray
     spread: np.ndarray
     innovation: np.ndarray
+    persistence: np.ndarray
+
+    @property
+    def walking(self) -> np.ndarray:
+        """The probability that each observation walks."""
+        return 1 - self.persistence - self.innovation
 
     def log_all_pass(self, walks: int) -> np.ndarray:
         """Return ``log E[W**walks]`` at each position, with a finite floor."""
@@ -54,15 +60,13 @@ def urns_of(prior: Prior, index: tuple[int, ...] = ()) -> Urns:
             "This function needs the prior's values, so call it outside jit, grad and vmap. "
             "expected_clusters and num_clusters_variance work inside them."
         )
-    innovation = np.array(np.asarray(prior.innovation)[index], float)
-    innovation[0] = 0
+    others = np.array([np.asarray(p)[index] for p in (prior.innovation, prior.persistence)], float)
+    others[:, 0] = 0
     if isinstance(prior, GOS):
         logits = np.asarray(prior.logits)[index].astype(float)
-        return Urns(
-            special.expit(logits), special.expit(-logits), np.zeros_like(logits), innovation
-        )
+        return Urns(special.expit(logits), special.expit(-logits), np.zeros_like(logits), *others)
     alpha, beta = (np.asarray(part)[index].astype(float) for part in (prior.alpha, prior.beta))
-    return Urns(alpha / (alpha + beta), beta / (alpha + beta), 1 / (alpha + beta), innovation)
+    return Urns(alpha / (alpha + beta), beta / (alpha + beta), 1 / (alpha + beta), *others)
 
 
 def each_sequence(prior: Prior, compute: Callable[[Urns], Any]) -> np.ndarray:

@@ -14,14 +14,18 @@ N = 6
 ALPHA = np.array([0.3, 4.0, 1.0, 0.05, 7.0, 2.0])
 BETA = np.array([1.0, 0.2, 3.0, 0.1, 2.0, 1.0])
 JUMPS = np.array([0.9, 0.1, 0.0, 0.5, 0.2, 0.05])
+STAYS = np.array([0.05, 0.7, 0.3, 0.0, 0.6, 0.9])
 WEIGHTS = np.array([0.7, 1.0, 0.4, 0.0, 0.9, 0.5])
 
 CASES = {
-    "short": (bg.BetaGOS, (3.0, 1.0), 0.0),
-    "long": (bg.BetaGOS, (0.5 + np.arange(N), 1.0), 0.0),
-    "uneven, innovation": (bg.BetaGOS, (ALPHA, BETA), JUMPS),
-    "given weights": (bg.GOS, (WEIGHTS,), 0.0),
-    "given weights, innovation": (bg.GOS, (WEIGHTS,), JUMPS),
+    "short": (bg.BetaGOS, (3.0, 1.0), 0.0, 0.0),
+    "long": (bg.BetaGOS, (0.5 + np.arange(N), 1.0), 0.0, 0.0),
+    "uneven, innovation": (bg.BetaGOS, (ALPHA, BETA), JUMPS, 0.0),
+    "given weights": (bg.GOS, (WEIGHTS,), 0.0, 0.0),
+    "given weights, innovation": (bg.GOS, (WEIGHTS,), JUMPS, 0.0),
+    "long, persistence": (bg.BetaGOS, (0.5 + np.arange(N), 1.0), 0.0, 0.8),
+    "uneven, both": (bg.BetaGOS, (ALPHA, BETA), JUMPS, STAYS),
+    "given weights, both": (bg.GOS, (WEIGHTS,), JUMPS, STAYS),
 }
 
 
@@ -35,12 +39,13 @@ class Law(NamedTuple):
 
 @pytest.fixture(scope="module", params=CASES)
 def law(request):
-    kind, parameters, jumps = CASES[request.param]
+    kind, parameters, jumps, stays = CASES[request.param]
     score = enumeration.log_prior if kind is bg.BetaGOS else enumeration.log_prior_given_weights
-    labels = enumeration.all_labels(N, np.any(jumps))
-    chance = np.exp([score(row, *parameters, jumps) for row in labels])
+    labels = enumeration.all_labels(N, np.any(jumps), np.any(stays))
+    chance = np.exp([score(row, *parameters, jumps, stays) for row in labels])
     ids = np.array([enumeration.partition(row) for row in labels])
-    return Law(kind(*parameters, length=N, innovation=jumps), labels, ids, ids.max(1) + 1, chance)
+    prior = kind(*parameters, length=N, innovation=jumps, persistence=stays)
+    return Law(prior, labels, ids, ids.max(1) + 1, chance)
 
 
 def test_mean_and_variance(law):
@@ -74,7 +79,7 @@ def test_generating_function(law):
 @pytest.mark.parametrize("position", [0, 3, -1])
 def test_pairing_by_lag(law, position):
     label, at = law.labels[:, position], position % N
-    expected = np.bincount(np.where(label < 0, 0, at - label), law.chance)
+    expected = np.bincount(np.where(label < 0, label == -2, at - label), law.chance)
     assert_allclose(bg.expected_pairing_weights(law.prior, position), expected, atol=1e-6)
 
 

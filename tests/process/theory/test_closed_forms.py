@@ -40,6 +40,15 @@ def test_short_memory_limit(a, b):
     assert_allclose(bg.num_clusters_pgf(prior, z), z * binomial @ (z - 1) ** np.arange(100))
 
 
+def test_persistence_thins_the_limits():
+    prior = BetaGOS(3.0, 1.0, N, persistence=0.75)
+    expected = stats.poisson(0.75).pmf(np.arange(-1, 15))
+    assert_allclose(bg.num_clusters_pmf(prior)[:16], expected, rtol=1e-6)
+    assert_allclose(bg.num_clusters_limit(prior).distribution.pmf(range(16)), expected, rtol=1e-6)
+    limit = bg.num_clusters_limit(BetaGOS.long_memory(5, 2.0, persistence=0.75))
+    assert limit[1:3] == limit.distribution.stats() == (0.5, 0.125)
+
+
 def test_limit_with_small_beta_where_the_papers_series_diverges():
     prior = BetaGOS(0.05, 0.02, N)
     law = bg.num_clusters_limit(prior).distribution
@@ -80,6 +89,13 @@ def test_long_memory_approaches_its_gamma_limit():
         (lambda n: GOS(0.8, length=n), "1", 1, 1e-6),
         (lambda n: GOS(0.0, length=n), "1", 1, 1e-6),
         (lambda n: GOS(1.0, length=n), "n", 128_000, 1e-6),
+        (lambda n: BetaGOS(3.0, 0.5, n, persistence=0.75), "1", 1, 1e-6),
+        (
+            lambda n: BetaGOS.long_memory(n, 3.0, 0.25, persistence=0.5),
+            "n**0.75",
+            128e3**0.75,
+            0.01,
+        ),
     ],
 )
 def test_limits_match_long_sequences(build, scaling, scale, tolerance):

@@ -9,8 +9,8 @@ import pytest
 from scipy import special, stats
 
 from numpyro_betagos import BetaGOS
-from numpyro_betagos.gibbs import chain
-from numpyro_betagos.gibbs.evidence import NormalBase
+from numpyro_betagos.gibbs import normal_model
+from numpyro_betagos.gibbs.families.normal import Normal
 from tests import enumeration
 
 Y = np.array([0.3, 0.9, 2.6, 2.2, -0.2])
@@ -22,14 +22,14 @@ LOG_TAU_PRIOR = stats.invgamma.logpdf(TAU**2, 3.0, scale=1.0) + 2 * np.log(TAU)
 @jax.jit
 def run(model):
     def advance(state, key):
-        state = chain.step(key, state, model, max_clusters=5)
+        state = normal_model.step(key, state, model, max_clusters=5)
         return state, (state.cluster, state.tau, state.atoms[state.cluster[2]])
 
-    start = chain.init(jax.random.key(0), model, max_clusters=5)
+    start = normal_model.init(jax.random.key(0), model, max_clusters=5)
     return jax.lax.scan(advance, start, jax.random.split(jax.random.key(1), 30_000))[1]
 
 
-def exact(alpha, beta, innovation, df):
+def exact(alpha, beta, innovation, persistence, df):
     """The law of the partition, and the means of tau and of the third level, by quadrature."""
     atom = np.linspace(-7, 9, 401)[:, None]
     noise = stats.norm if df is None else stats.t(df)
@@ -38,7 +38,7 @@ def exact(alpha, beta, innovation, df):
         scale = TAU / np.sqrt(WEIGHT[i])
         density[i] = noise.logpdf((Y[i] - atom) / scale) - np.log(scale)
     base = special.log_softmax(stats.norm.logpdf(atom, 1.0, 1.5))
-    priors = enumeration.partition_prior(5, alpha, beta, innovation)
+    priors = enumeration.partition_prior(5, alpha, beta, innovation, persistence)
     joint, level = [], []
     for ids, prior in priors.items():
         parts = [base + density[np.array(ids) == k].sum(0) for k in range(max(ids) + 1)]
@@ -49,14 +49,20 @@ def exact(alpha, beta, innovation, df):
 
 
 @pytest.mark.parametrize(
-    ("alpha", "innovation", "df"),
-    [(1.0, 0.0, None), (0.1, 0.1, None), (np.arange(1.0, 6), 0.0, None), (0.5, 0.1, 3.0)],
+    ("alpha", "innovation", "persistence", "df"),
+    [
+        (1.0, 0.0, 0.0, None),
+        (0.1, 0.1, 0.0, None),
+        (np.arange(1.0, 6), 0.0, 0.0, None),
+        (np.arange(1.0, 6), 0.0, 0.6, None),
+        (0.5, 0.1, 0.0, 3.0),
+    ],
 )
-def test_the_chain_matches_enumeration(alpha, innovation, df):
-    prior = BetaGOS(alpha, 1.0, 5, innovation=innovation)
-    model = chain.NormalModel(Y, WEIGHT, prior, NormalBase(1.0, 1.5), 3.0, 1.0, None, df)
+def test_the_chain_matches_enumeration(alpha, innovation, persistence, df):
+    prior = BetaGOS(alpha, 1.0, 5, innovation=innovation, persistence=persistence)
+    model = normal_model.NormalModel(Y, WEIGHT, prior, Normal(1.0, 1.5), 3.0, 1.0, None, df)
     cluster, tau, level = run(model)
-    law, mean_tau, mean_level = exact(alpha, 1.0, innovation, df)
+    law, mean_tau, mean_level = exact(alpha, 1.0, innovation, persistence, df)
     assert enumeration.total_variation(cluster, law) < 0.025
     assert tau.mean() == pytest.approx(mean_tau, rel=0.015)
     assert level.mean() == pytest.approx(mean_level, abs=0.03)
@@ -65,10 +71,10 @@ def test_the_chain_matches_enumeration(alpha, innovation, df):
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 def test_batched_chains_lower_for_accelerators(platform):
     def advance(key, y, length):
-        prior = BetaGOS(0.1, 1.0, 2000, innovation=1e-6)
-        model = chain.NormalModel(y, 1.0, prior, NormalBase(0.0, 1.0), 2.0, 1.0, length, 4.0)
-        step = partial(chain.step, max_clusters=40)
-        return step(key, chain.init(key, model, max_clusters=40), model)
+        prior = BetaGOS(0.1, 1.0, 2000, innovation=1e-6, persistence=0.5)
+        model = normal_model.NormalModel(y, 1.0, prior, Normal(0.0, 1.0), 2.0, 1.0, length, 4.0)
+        step = partial(normal_model.step, max_clusters=40)
+        return step(key, normal_model.init(key, model, max_clusters=40), model)
 
     arguments = jax.random.split(jax.random.key(0), 3), jnp.zeros((3, 2000)), jnp.full(3, 1500)
     exported = jax.export.export(jax.jit(jax.vmap(advance)), platforms=[platform])(*arguments)

@@ -7,19 +7,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.serial import read_row, write_row
+from numpyro_betagos.gibbs.loops.serial import read, write_row
 
 IMPOSSIBLE = -1e30
 
 
 class Offer(NamedTuple):
-    """A range of options, each with a row of scalars that is updated as it is weighed.
+    """A range of options, each with a row that is updated as it is weighed.
 
     Attributes:
         first: The first option.
         stop: One past the last.
-        update: Gives the leading scalars of an option's new row, from the option and its row.
-        weigh: Gives ``(s, f)`` from an option's new row, for a weight of ``f * exp(s)``.
+        update: Gives the leading part of an option's new row, from the option and its row.
+        weigh: Gives ``(s, f)`` from an option and its new row, for a weight of ``f * exp(s)``.
             The factor lies in (0, 1] and spares a logarithm.
         default: One more option.
         log_default: Its log weight, which is at least ``IMPOSSIBLE``.
@@ -27,8 +27,8 @@ class Offer(NamedTuple):
 
     first: Array
     stop: Array
-    update: Callable[[Array, list[Array]], list[Array]]
-    weigh: Callable[[list[Array]], tuple[Array, Array]]
+    update: Callable[[Array, Array], Array]
+    weigh: Callable[[Array, Array], tuple[Array, Array]]
     default: Array
     log_default: Array
 
@@ -42,8 +42,8 @@ def choose_in_turn(offer: Offer, rows: Array, uniform: Array) -> tuple[Array, Ar
 
     def consider(k: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         chosen, top, total, uniform, rows = state
-        rows = write_row(rows, k, offer.update(k, read_row(rows, k)))
-        log_weight, factor = offer.weigh(read_row(rows, k))
+        rows = write_row(rows, k, offer.update(k, read(rows, k)))
+        log_weight, factor = offer.weigh(k, read(rows, k))
         gap = log_weight - top
         ratio = jnp.exp(-jnp.abs(gap))
         before = jnp.where(gap > 0, total * ratio, total)
@@ -64,9 +64,9 @@ def choose_at_once(offer: Offer, rows: Array, uniform: Array) -> tuple[Array, Ar
     """Do what :func:`choose_in_turn` does with vector operations, as accelerators prefer."""
     every = jnp.arange(len(rows), dtype=jnp.int32)
     offered = (every >= offer.first) & (every < offer.stop)
-    changed = jnp.stack(jax.vmap(offer.update)(every, list(rows.T)), axis=1)
+    changed = jax.vmap(offer.update)(every, rows)
     rows = jnp.where(offered[:, None], rows.at[:, : changed.shape[1]].set(changed), rows)
-    log_weight, factor = jax.vmap(offer.weigh)(list(rows.T))
+    log_weight, factor = jax.vmap(offer.weigh)(every, rows)
     log_weight = jnp.where(offered, log_weight + jnp.log(factor), -jnp.inf)
     chosen, log_total = draw(jnp.append(log_weight, offer.log_default), uniform)
     return jnp.where(chosen == len(every), offer.default, chosen), log_total, rows

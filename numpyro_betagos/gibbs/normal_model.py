@@ -1,8 +1,9 @@
-"""The whole Markov chain for a sequence of levels observed with noise of unknown scale.
+"""The model of ``fit`` and of the caller: levels, observed with noise of unknown scale.
 
 The model is ``y[i] = atom[cluster[i]] + tau * noise[i] / sqrt(weight[i])``, with a Normal base
 and ``tau**2 ~ InverseGamma(noise_shape, noise_scale)``. The noise is standard Normal, or
-Student-t through a latent Gamma precision for each observation. Every conditional is conjugate.
+Student-t through a latent Gamma precision for each observation. Every conditional is conjugate,
+so the noise needs no NUTS. The labels start and move as they do under the kernel.
 """
 
 from typing import NamedTuple
@@ -12,9 +13,11 @@ from jax import Array
 from jax.scipy.stats import norm, t
 from jax.typing import ArrayLike
 
-from numpyro_betagos.gibbs.evidence import Evidence, NormalBase, pool
-from numpyro_betagos.gibbs.normal import update_normal
-from numpyro_betagos.gibbs.starts import initial_labels
+from numpyro_betagos.gibbs.families.normal import Normal
+from numpyro_betagos.gibbs.iteration import iterate_family
+from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.start.labels import initial_labels
+from numpyro_betagos.gibbs.start.merging import Evidence
 from numpyro_betagos.process.labels import follow_links, unpadded
 from numpyro_betagos.process.pairing import PairingDistribution
 from numpyro_betagos.process.variates import log_gamma, streams
@@ -37,7 +40,7 @@ class NormalModel(NamedTuple):
     y: Array
     weight: Array
     prior: PairingDistribution
-    base: NormalBase
+    base: Normal
     noise_shape: ArrayLike
     noise_scale: ArrayLike
     length: ArrayLike | None = None
@@ -59,14 +62,15 @@ def init(
 ) -> ChainState:
     """Return a start at ``labels``, or else one that roughly fits the data and differs by key."""
     weight = _observed_weight(model)
-    evidence = Evidence(jnp.where(weight > 0, model.y, 0), weight)
-    rough = evidence if model.df is None else _without_spikes(evidence)
+    y = jnp.where(weight > 0, model.y, 0)
+    y = y if model.df is None else _without_spikes(y, weight)
+    rough = Evidence(y[:, None], weight)
     if labels is None:
-        prior = model.prior.mean_weights(), model.prior.innovation
-        labels = initial_labels(key, rough, *prior, max_clusters=max_clusters, length=model.length)
+        links = Links.of(model.prior, model.prior.mean_weights(), model.length)
+        labels = initial_labels(key, rough, links, max_clusters=max_clusters)
     cluster = follow_links(labels)
-    atoms = pool(rough, cluster, max_clusters).value
-    squares = jnp.sum(weight * (rough.value - atoms[cluster]) ** 2)
+    atoms = rough.pooled(cluster, max_clusters).value[:, 0]
+    squares = jnp.sum(weight * (y - atoms[cluster]) ** 2)
     variance = (model.noise_scale + squares / 2) / (model.noise_shape + jnp.sum(weight > 0) / 2)
     return ChainState(labels, cluster, atoms, cluster.max() + 1, jnp.sqrt(variance))
 
@@ -83,17 +87,16 @@ def step(key: Array, state: ChainState, model: NormalModel, *, max_clusters: int
     log_precision = log_gamma(noise_key, jnp.asarray(model.noise_shape + count / 2, float))
     precision = jnp.exp(log_precision) / (model.noise_scale + jnp.sum(weight * squares) / 2)
 
-    partition = update_normal(
+    weights = model.prior.sample_weights(weights_key, state.labels, model.length)
+    labels, cluster, atoms = iterate_family(
         labels_key,
         state.labels,
-        model.prior.sample_weights(weights_key, state.labels, model.length),
-        model.prior.innovation,
-        Evidence(model.y, weight * precision),
+        Links.of(model.prior, weights, model.length),
         model.base,
+        Normal.summarise(model.y[:, None], weight[:, None] * precision),
         max_clusters=max_clusters,
-        length=model.length,
     )
-    return ChainState(*partition, precision**-0.5)
+    return ChainState(labels, cluster, atoms[:, 0], cluster.max() + 1, precision**-0.5)
 
 
 def log_density(state: ChainState, model: NormalModel) -> Array:
@@ -120,12 +123,11 @@ def _residuals(state: ChainState, model: NormalModel) -> Array:
     return jnp.where(_observed_weight(model) > 0, model.y - state.atoms[state.cluster], 0)
 
 
-def _without_spikes(evidence: Evidence) -> Evidence:
+def _without_spikes(value: Array, weight: Array) -> Array:
     """Pull values that differ from both neighbours most of the way back, as heavy tails would."""
-    value, weight = evidence
     left, right = (
         jnp.where(jnp.roll(weight, shift) > 0, jnp.roll(value, shift), value) for shift in (1, -1)
     )
     median = jnp.clip(value, jnp.minimum(left, right), jnp.maximum(left, right))
     typical = jnp.sum(weight * jnp.abs(value - left)) / jnp.maximum(weight.sum(), 1e-30)
-    return Evidence(jnp.clip(value, median - 2 * typical, median + 2 * typical), weight)
+    return jnp.clip(value, median - 2 * typical, median + 2 * typical)

@@ -4,39 +4,37 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.evidence import Evidence
+from numpyro_betagos.gibbs.families.interface import Family, Summary, first_origin, log_predictive
 from numpyro_betagos.process.labels import positions
 from numpyro_betagos.process.running import running_sum
 
 _HIGHEST_RATE = 0.7
-_NOTABLE = 7.0  # A log likelihood ratio that noise seldom reaches.
+_NOTABLE = 3.0  # A log Bayes factor that noise seldom reaches.
 _TEMPER = 0.5
 
 
-def candidate_rates(evidence: Evidence, expected: int, uniform: Array) -> Array:
+def candidate_rates(family: Family, data: Summary, expected: int, uniform: Array) -> Array:
     """Return the chance of offering each gap, with about ``expected`` offers at most.
 
-    The means on either side of each gap are compared over windows of one width, which ``uniform``
+    The data on either side of each gap are compared over windows of one width, which ``uniform``
     picks. Gaps near a notable peak of that contrast are offered often, and all others seldom.
     """
-    value, precision = evidence
-    size, index = len(value), positions(value)
+    size, index = len(data.sums), positions(data.sums.T)
     level = jnp.floor(uniform * max(size.bit_length() - 2, 1)).astype(jnp.int32)
     width = 1 << level
 
-    centre = jnp.sum(precision * value) / (jnp.sum(precision) + 1)
-    sums = running_sum(jnp.stack([precision, precision * (value - centre)], axis=1))
+    first = first_origin(data)
+    origin = family.centre(Summary(first, family.restate(data, first).sum(0)))
     margin = size // 4 + 1
-    sums = jnp.pad(jnp.pad(sums.T, ((0, 0), (margin + 1, 0))), ((0, 0), (0, margin)), "edge")
+    sums = running_sum(family.restate(data, origin)).T
+    sums = jnp.pad(jnp.pad(sums, ((0, 0), (margin + 1, 0))), ((0, 0), (0, margin)), "edge")
     before, here, after = (
-        [lax.dynamic_slice_in_dim(part, margin + shift, size) for part in sums]
+        jnp.stack([lax.dynamic_slice_in_dim(part, margin + shift, size) for part in sums], -1)
         for shift in (-width, 0, width)
     )
-    left = [here[0] - before[0], here[1] - before[1]]
-    right = [after[0] - here[0], after[1] - here[1]]
-    cross = left[1] * right[0] - right[1] * left[0]
-    contrast = 0.5 * (cross / left[0]) * (cross / right[0]) / (left[0] + right[0])
-    contrast = jnp.where(jnp.isfinite(contrast) & (contrast > 0), contrast, 0)
+    left, right = Summary(origin, here - before), Summary(origin, after - here)
+    contrast = log_predictive(family, left.emptied(), right) - log_predictive(family, left, right)
+    contrast = jnp.where(jnp.isfinite(contrast), contrast, -_NOTABLE)
 
     block = index >> level
     peak = jax.ops.segment_max(contrast, block, size, indices_are_sorted=True)

@@ -1,0 +1,76 @@
+"""Normal atoms with independent components, under a Gaussian likelihood of known precision."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from numpyro_betagos.gibbs.families.interface import Summary
+
+
+class Normal(NamedTuple):
+    """Each component is ``Normal(loc, scale)``.
+
+    The sums are every component's precision, and then its precision-weighted residual.
+    """
+
+    loc: ArrayLike
+    scale: ArrayLike
+
+    @staticmethod
+    def summarise(value: Array, precision: Array) -> Summary:
+        """Describe likelihoods ``exp(-precision * (atom - value)**2 / 2)``, on the last axis.
+
+        A precision of zero marks a missing value.
+        """
+        sums = jnp.concatenate([precision, jnp.zeros_like(precision)], -1)
+        return Summary(jnp.where(precision != 0, value, 0).astype(float), sums.astype(float))
+
+    @property
+    def forgives_rounding(self) -> bool:
+        return True
+
+    def restate(self, summary: Summary, origin: Array) -> Array:
+        precision, total = _parts(summary)
+        total += precision * (summary.origin - origin)
+        return jnp.concatenate([jnp.broadcast_to(precision, total.shape), total], -1)
+
+    def centre(self, summary: Summary) -> Array:
+        return summary.origin + _mean_residual(summary)
+
+    def predictive(self, known: Summary, new: Summary) -> tuple[Array, Array]:
+        (certainty, offset), (precision, _) = self._posterior(known), _parts(new)
+        gap = (new.origin - known.origin) + (_mean_residual(new) - offset)
+        spread = 1 + precision / certainty
+        score = precision * gap * gap / (-2 * spread)
+        if score.shape[-1] == 1:
+            return score[..., 0], lax.rsqrt(spread[..., 0])
+        score = (score - jnp.log(spread) / 2).sum(-1)
+        return score, jnp.ones_like(score)
+
+    def draw(self, key: Array, known: Summary) -> Array:
+        certainty, offset = self._posterior(known)
+        noise = jax.random.normal(key, offset.shape, offset.dtype)
+        return known.origin + (offset + noise * lax.rsqrt(certainty))
+
+    def log_likelihood(self, summary: Summary, atom: Array) -> Array:
+        (precision, total), shift = _parts(summary), atom - summary.origin
+        return (shift * (total - precision * shift / 2)).sum(-1)
+
+    def _posterior(self, known: Summary) -> tuple[Array, Array]:
+        """Return the atom's precision, and its mean less the origin."""
+        (precision, total), prior = _parts(known), 1 / jnp.square(self.scale)
+        certainty = jnp.maximum(precision, 0) + prior
+        return certainty, (total + prior * (self.loc - known.origin)) / certainty
+
+
+def _parts(summary: Summary) -> tuple[Array, Array]:
+    size = summary.origin.shape[-1]
+    return summary.sums[..., :size], summary.sums[..., size:]
+
+
+def _mean_residual(summary: Summary) -> Array:
+    precision, total = _parts(summary)
+    return total / jnp.where(precision > 0, precision, 1)

@@ -1,0 +1,74 @@
+"""The prior as the moves see it: given the weights, the labels are independent."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from numpyro_betagos.process.labels import positions, unpadded
+from numpyro_betagos.process.pairing import PairingDistribution
+from numpyro_betagos.process.parameters import is_zero
+from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.walk import log_walking
+from numpyro_betagos.process.weights import Weights
+
+NEVER = -1e20  # Stands for log(0), and can be summed along a sequence without overflow.
+
+
+class Links(NamedTuple):
+    """The log weight of each label, relative to the probability of walking at all.
+
+    Attributes:
+        log_pass: That of a walk passing each position.
+        log_stop: That of a walk stopping there.
+        log_jump: That of innovation.
+        log_stay: That of persistence, or None if the prior is known to have none.
+        length: Positions from here on are padding.
+    """
+
+    log_pass: Array
+    log_stop: Array
+    log_jump: Array
+    log_stay: Array | None
+    length: ArrayLike | None
+
+    @classmethod
+    def of(
+        cls, prior: PairingDistribution, weights: Weights, length: ArrayLike | None = None
+    ) -> "Links":
+        """Return the links of ``prior`` at ``weights``, for any batch shape."""
+        log_walk = jnp.maximum(log_walking(prior.innovation, prior.persistence), NEVER)
+
+        def odds(chance: Array) -> Array:
+            return jnp.where(positions(log_walk) > 0, jnp.log(chance) - log_walk, -jnp.inf)
+
+        return cls(
+            jnp.maximum(weights.log_pass, NEVER),
+            jnp.maximum(weights.log_stop, NEVER),
+            odds(prior.innovation),
+            None if is_zero(prior.persistence) else odds(prior.persistence),
+            length,
+        )
+
+    @property
+    def real(self) -> Array:
+        """Whether each position lies before the padding."""
+        return unpadded(self.log_pass, self.length)
+
+    @property
+    def end(self) -> Array:
+        """The number of real positions."""
+        return jnp.asarray(len(self.log_pass) if self.length is None else self.length, jnp.int32)
+
+    def opening(self) -> tuple[Array, Array]:
+        """Return the log weight of opening a cluster, and innovation's share of it."""
+        log_open = jnp.logaddexp(running_sum(self.log_pass, exclusive=True), self.log_jump)
+        return log_open, jnp.exp(self.log_jump - log_open)
+
+    def or_staying(self, log_weight: Array) -> tuple[Array, Array]:
+        """Add persistence to a log weight for each position. Return its share of the sum too."""
+        if self.log_stay is None:
+            return log_weight, jnp.zeros_like(log_weight)
+        total = jnp.logaddexp(log_weight, self.log_stay)
+        return total, jnp.exp(self.log_stay - total)

@@ -1,0 +1,1 @@
+"""Transitions that leave the posterior unchanged. Each module says why."""

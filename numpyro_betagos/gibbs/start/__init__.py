@@ -1,0 +1,1 @@
+"""Labels to start a chain from."""

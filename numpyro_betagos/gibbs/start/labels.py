@@ -1,0 +1,156 @@
+"""Data-driven starting labels that differ between chains.
+
+From too few clusters the sweep can stay stuck for a long time, above all under short memory,
+whereas it soon merges spare ones. Several starts are built: runs found by merging neighbours and
+then grouped by level, and groups of similar values regardless of order, from few to many. The one
+with the highest joint density is used, or a slightly finer one if it groups by value.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import xlogy
+from jax.typing import ArrayLike
+
+from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.loops.serial import in_turn_on_cpu, read, write
+from numpyro_betagos.gibbs.masses import BEFORE, own_masses
+from numpyro_betagos.gibbs.start.merging import Evidence, merge_neighbours
+from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions
+from numpyro_betagos.process.variates import open_uniforms
+
+_GROUPS = (2, 3, 4, 6, 8, 11, 16)
+_BINS = 1024
+_DIFFERENCES = 2048
+_TIE, _MANY_TIES = 1e-4, 0.05  # as shares of the mean difference, and of the neighbours
+_OPENING_COST = 3.0  # nats that a new atom is taken to cost, beyond the labels' prior
+
+
+@in_turn_on_cpu
+def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters: int) -> Array:
+    """Return labels for one sequence that roughly fit its data.
+
+    Args:
+        key: A JAX random key. Different keys give different starts.
+        evidence: The observations. Only the ratios of their precisions matter.
+        links: The prior, at the means of the weights.
+        max_clusters: The start has no more clusters than this.
+    """
+    jitter, shuffle, dither = open_uniforms(key, (2,), links.real.shape, evidence.value.shape)
+    evidence = _standardised(evidence, links.real, dither - 0.5)
+    weight, seen = evidence.precision, evidence.precision > 0
+    size, index, count = len(seen), positions(seen), jnp.maximum(seen.sum(), 1)
+    log_open, jump_share = links.opening()
+    # A change of level costs a new cluster or a walk to an old one, whichever is cheaper.
+    change = jnp.minimum(-log_open, 3 - 10 * links.log_pass) + links.or_staying(0 * shuffle)[0]
+    penalty = (_OPENING_COST + change[count // 2]) * (0.6 + 0.6 * jitter[0])
+    run = merge_neighbours(evidence, penalty * (0.5 + shuffle), size)
+    run_level = evidence.pooled(run, size).value[run]
+    direction = _widest_direction(Evidence(run_level, weight))
+
+    def build(most: Array) -> tuple[Array, Array]:
+        by_runs = most == 0
+        levels = jnp.sum(jnp.where(by_runs, run_level, evidence.value) * direction, 1)
+        most = jnp.where(by_runs, _BINS, jnp.minimum(most, 1 + count // 4))
+        most = jnp.minimum(most, max_clusters - max_clusters // 4)
+        group = _group_levels(levels, weight, jnp.where(by_runs, _OPENING_COST, 1e-4), most)
+        labels, log_prior = _link(group, links, log_open, max_clusters)
+        # Short memory can make well-separated groups nearly as costly as one. The sweep can go
+        # from many groups to one but not back, so they pay no more than in a plain mixture.
+        log_prior = jnp.fmax(log_prior, _mixture(group, seen, links.log_stay is not None))
+        residual = evidence.value - evidence.pooled(group, _BINS).value[group]
+        variance = (jnp.sum(weight[:, None] * residual**2, 0) + 1e-3) / (count + 1)
+        return labels, log_prior - count / 2 * jnp.log(variance).sum()
+
+    candidates, scores = lax.map(build, jnp.array([0, *_GROUPS]))
+    best = jnp.argmax(scores)
+    finer = jnp.minimum(best + 1 + (jitter[1] < 0.5), len(_GROUPS))
+    labels = candidates[jnp.where(best == 0, 0, finer)]
+    labels = jnp.where((labels == index) & (jump_share > 0.5), INNOVATION, labels)
+    stays = links.or_staying(jnp.roll(links.log_stop, 1))[1] > 0.5
+    labels = jnp.where((labels == index - 1) & (index > 0) & stays, PERSISTENCE, labels)
+    return jnp.where(links.real, labels, index - 1).astype(int)
+
+
+def _standardised(evidence: Evidence, real: Array, dither: Array) -> Evidence:
+    """Return the evidence in units of its noise, with no weight on what is missing."""
+    value, weight = evidence
+    seen = real & (weight > 0) & jnp.isfinite(value.sum(1) + weight)
+    weight = jnp.where(seen, weight, 0)
+    weight = (weight / jnp.maximum(weight.max(), 1e-30)).astype(float)
+    value = jnp.where(seen[:, None], value - value[jnp.argmax(seen)], 0).astype(float)
+    # The noise at unit weight follows from the median difference between observed neighbours.
+    before = jnp.roll(_latest(seen, -1), 1).at[0].set(-1)
+    difference = jnp.abs(value - value[before]).T * lax.rsqrt(1 / weight + 1 / weight[before])
+    difference = jnp.where(seen & (before >= 0), difference, jnp.nan)
+    is_tie = difference < _TIE * jnp.nanmean(difference, 1, keepdims=True)
+    untied = jnp.where(is_tie, jnp.nan, difference)
+    median = jnp.nanmedian(untied[:, :: -(-len(value) // _DIFFERENCES)], 1)
+    # A group for each value would fit counts perfectly, so they are smeared over their spacing.
+    ties = is_tie.sum(1) / jnp.maximum(seen.sum(), 1)
+    smear = jnp.where(ties > _MANY_TIES, jnp.nan_to_num(median), 0)
+    value += smear * dither * jnp.where(seen, lax.rsqrt(weight), 0)[:, None]
+    noise = jnp.hypot(
+        median * jnp.where(smear > 0, jnp.sqrt(1 - ties), 1 / 0.6745), smear / 12**0.5
+    )
+    return Evidence(value / jnp.where(noise > 0, noise, 1), weight)
+
+
+def _latest(seen: Array, first: ArrayLike) -> Array:
+    return lax.cummax(jnp.where(seen, positions(seen), first))
+
+
+def _widest_direction(levels: Evidence) -> Array:
+    """Return roughly the first principal axis, along which vectors are grouped."""
+    value, weight = levels
+    if value.shape[1] == 1:
+        return jnp.ones(1)
+    value = (value - weight @ value / (weight.sum() + 1e-30)) * jnp.sqrt(weight)[:, None]
+    return jnp.linalg.eigh(value.T @ value)[1][:, -1]
+
+
+def _group_levels(levels: Array, weight: Array, penalty: Array, most: Array) -> Array:
+    """Group observations of similar level, by merging the bins of a histogram."""
+    seen, value = weight > 0, jnp.arcsinh(levels / 16)  # A far outlier must not coarsen the bins.
+    low = jnp.min(jnp.where(seen, value, jnp.inf))
+    high = jnp.max(jnp.where(seen, value, -jnp.inf))
+    place = jnp.nan_to_num((value - low) / (high - low))
+    bins = jnp.clip(place * _BINS, 0, _BINS - 1).astype(jnp.int32)
+    histogram = Evidence(levels[:, None], weight).pooled(bins, _BINS)
+    group = merge_neighbours(histogram, jnp.full(_BINS, penalty), most)[bins]
+    # A missing observation goes with the observed one before it, or else the first.
+    return group[_latest(seen, jnp.argmax(seen))]
+
+
+def _mixture(group: Array, seen: Array, persists: bool) -> Array:
+    """Return the groups' log probability under the shares, and any persistence, that suit best."""
+    draws = seen & ((group != jnp.roll(group, 1)) | (not persists))
+    sizes, total = jnp.zeros(_BINS).at[group].add(draws.astype(float)), jnp.maximum(seen.sum(), 1)
+    stays = seen.sum() - sizes.sum()
+    log_prior = jnp.sum(xlogy(sizes, sizes / total) - _OPENING_COST * (sizes > 0))
+    return log_prior + xlogy(stays, stays / total)
+
+
+def _link(group: Array, links: Links, log_open: Array, cap: int) -> tuple[Array, Array]:
+    """Pair each observation with the last of its group, unless opening a cluster is likelier.
+
+    Returns:
+        The labels, and roughly the log prior probability of their clusters.
+    """
+    index, mass = positions(group), own_masses(group, links, count=_BINS)[:, BEFORE]
+
+    def visit(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        last, latest, partner = state
+        latest = write(latest, read(group, i), i)
+        return read(latest, read(group, i + 1)), latest, write(partner, i, last)
+
+    start = (jnp.int32(-1), jnp.full(_BINS, -1, jnp.int32), index)
+    partner = lax.fori_loop(jnp.int32(0), jnp.int32(len(group)), visit, start)[-1]
+    log_link = jnp.where(partner == index - 1, links.or_staying(mass)[0], mass)
+
+    first = partner < 0
+    breaks = links.real & ~first & (log_link < log_open - _OPENING_COST)
+    opens = first | breaks & (jnp.cumsum(breaks) + first.sum() <= cap)
+    # The weights are relative to walking, and the mixture's to certainty.
+    log_total = links.or_staying(jnp.logaddexp(0, links.log_jump))[0]
+    log_prior = jnp.where(opens, log_open - _OPENING_COST, log_link) - log_total
+    return jnp.where(opens, index, partner), jnp.sum(log_prior, where=links.real)

@@ -1,0 +1,63 @@
+"""A first clustering of a process: the labels that ``fit`` would start from, and atoms for them."""
+
+from functools import partial
+
+import jax.numpy as jnp
+from jax import Array
+
+from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.start.labels import initial_labels
+from numpyro_betagos.gibbs.start.merging import Evidence
+from numpyro_betagos.inference.bases.space import select
+from numpyro_betagos.inference.clustering import group_sums, over_sequences, pick
+from numpyro_betagos.inference.paths.conditional import Conditional
+from numpyro_betagos.inference.paths.families import quadratics
+from numpyro_betagos.inference.start.fits import Fits, fit_clusters
+
+POOL = 64  # draws from the base to choose among
+
+
+def rough_evidence(given: Conditional, fits: Fits | None, draws: Array) -> Evidence:
+    """Return the atom that suits each observation alone, and how sharply."""
+    shape, axis, space = given.prior.shape(), len(given.batch_shape), given.space
+    factorises, precision = given.path().name != "general", jnp.ones(shape)
+    if fits is None:
+        best = _table(given, draws).argmax(0) if factorises else jnp.zeros(shape, int)
+        value = jnp.moveaxis(pick(draws, best), 0, axis).reshape(*shape, -1)
+        return Evidence(value.astype(float), precision)
+    if factorises and space.size == 1:
+        _, precision = quadratics(
+            lambda free: given.shares(jnp.moveaxis(space.constrain(free), 0, axis)), fits.single
+        )
+    return Evidence(jnp.moveaxis(fits.single, 0, axis), jnp.fmax(precision, 0))
+
+
+def first_labels(key: Array, given: Conditional, evidence: Evidence) -> Array:
+    links = Links.of(given.prior, given.prior.mean_weights(), given.lengths)
+    start = partial(initial_labels, max_clusters=given.process.max_clusters)
+    return over_sequences(start, key, given.batch_shape, evidence, links)
+
+
+def first_atoms(
+    given: Conditional, cluster: Array, evidence: Evidence, fits: Fits | None, draws: Array
+) -> Array:
+    """Return an atom for each cluster: its own fit, unless a draw from the base does better."""
+    count, space = given.process.max_clusters, given.space
+    atoms, used = draws[:count], group_sums(jnp.ones_like(cluster), cluster, count) > 0
+    if fits is not None:
+        value, weight = jnp.moveaxis(evidence.value, -1, 0), evidence.precision + 1e-30
+        totals = group_sums(weight * value, cluster, count)
+        free = jnp.moveaxis(totals / group_sums(weight, cluster, count)[:, None], 1, -1)
+        free = jnp.nan_to_num(free)
+        free = fit_clusters(given, cluster, free, draws) if fits.window > 1 else free
+        atoms = select(used, space.constrain(free).astype(atoms.dtype), atoms)
+    if given.path().name == "general":
+        return atoms
+    own = jnp.take_along_axis(_table(given, atoms), cluster[None], 0)
+    fit = group_sums(jnp.concatenate([own, _table(given, draws)]), cluster, count)
+    better = pick(draws, jnp.moveaxis(fit[:, 1:].argmax(1), 0, -1))
+    return select(fit[:, 1:].max(1) > fit[:, 0], better, atoms)
+
+
+def _table(given: Conditional, atoms: Array) -> Array:
+    return jnp.nan_to_num(given.table(atoms), nan=-1e30, neginf=-1e30, posinf=-1e30)

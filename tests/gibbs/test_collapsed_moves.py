@@ -1,0 +1,65 @@
+"""Each move for a family, applied to exact posterior draws, must return exact posterior draws."""
+
+import jax
+import jax.numpy as jnp
+import pytest
+
+from numpyro_betagos.gibbs.iteration import iterate_family
+from numpyro_betagos.gibbs.loops import choice
+from numpyro_betagos.gibbs.moves import change_point_filter, sweep
+from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
+from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
+from tests.gibbs import exact
+from tests.gibbs.exact import JUMPS, PAPERS, PERSISTING, N, Prior
+from tests.gibbs.families import SMALL
+
+
+def check(move, name, cap, priors, least_moved=0.1):
+    case, persists = SMALL[name](), any(priors[-1].persistence)
+    data = case.data._replace(sums=case.data.sums.at[N:].set(0))
+
+    @exact.on_many
+    def apply(key, labels, prior):
+        given = exact.links_of(prior, persists), case.family, data
+        after = jax.tree.leaves(move(key, exact.padded(labels), *given, max_clusters=cap))[0]
+        return jnp.where((after == exact.padded(after[:N])).all(), after[:N], 1)
+
+    for prior in priors:
+        law = exact.label_law(prior, case.log_evidence, cap)
+        exact.assert_invariant(apply, prior, *law, least_moved)
+
+
+@pytest.fixture
+def traced_afresh():
+    """The moves keep their traces, which would hide a patch, or keep it for later tests."""
+    jax.clear_caches()
+    yield
+    jax.clear_caches()
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_the_sweep_is_exact(name):
+    check(collapsed_sweep, name, 5, PAPERS + PERSISTING)
+
+
+@pytest.mark.parametrize("name", ["normal", "poisson", "categorical", "own variance"])
+def test_redrawing_change_points_is_exact(name):
+    check(redraw_change_points, name, 5, PAPERS + PERSISTING, least_moved=0.002)
+
+
+@pytest.mark.parametrize("priors", [PAPERS, PERSISTING], ids=["without", "with persistence"])
+def test_a_whole_iteration_is_exact_under_a_cap(priors):
+    check(iterate_family, "normal", 2, priors)
+
+
+@pytest.mark.parametrize("choose", [choice.choose_in_turn, choice.choose_at_once])
+def test_the_sweep_is_exact_when_clusters_retire_early(monkeypatch, traced_afresh, choose):
+    monkeypatch.setattr(sweep, "_LEAST_MARGIN", 0.05)
+    monkeypatch.setattr(sweep, "choose_in_turn", choose)
+    # Links into retired clusters are common under the first.
+    check(collapsed_sweep, "poisson", 4, [Prior((0.6,) * N, (0.4,) * N), PERSISTING[-1]])
+
+
+def test_change_points_are_exact_in_the_form_for_accelerators(monkeypatch, traced_afresh):
+    monkeypatch.setattr(change_point_filter, "choose_in_turn", choice.choose_at_once)
+    check(redraw_change_points, "normal", 2, [Prior(exact.SHORT, JUMPS)], least_moved=0.002)
