@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 SPEED = ["kernel", "sweep", "paths", "scale", "genome"]
-ACCURACY = ["calibration", "labels", "copynumber", "recovery", "paper"]
+ACCURACY = ["calibration", "mixing", "labels", "copynumber", "recovery", "paper"]
 NEED_DATA = ["labels", "copynumber"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

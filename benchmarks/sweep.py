@@ -10,8 +10,9 @@ import numpy as np
 from benchmarks import measure, numba_sweep
 from numpyro_betagos import BetaGOS, labels_from_clusters
 from numpyro_betagos.copynumber.model import ModelSettings, Profile, sample_profiles
-from numpyro_betagos.gibbs.evidence import Evidence, predictive
-from numpyro_betagos.gibbs.normal import relink_normal
+from numpyro_betagos.gibbs.families.normal import Normal
+from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
 from numpyro_betagos.process.labels import follow_links
 
 CAP = 32
@@ -19,8 +20,9 @@ CAP = 32
 
 def linear_sweep(key, labels, prior, evidence):
     weights_key, key = jax.random.split(key)
-    weights = prior.sample_weights(weights_key, labels)
-    return relink_normal(key, labels, weights, 0.0, evidence, max_clusters=CAP)
+    links = Links.of(prior, prior.sample_weights(weights_key, labels))._replace(log_stay=None)
+    data = Normal.summarise(*(part[:, None] for part in evidence))
+    return collapsed_sweep(key, labels, links, Normal(0.0, 1.0), data, max_clusters=CAP)
 
 
 def quadratic_sweep(key, labels, prior, evidence):
@@ -28,15 +30,17 @@ def quadratic_sweep(key, labels, prior, evidence):
     weights_key, key = jax.random.split(key)
     log_pass, log_stop = prior.sample_weights(weights_key, labels)
     index, passed = jnp.arange(len(labels)), jnp.cumsum(log_pass)
-    terms = jnp.stack([evidence.precision, evidence.precision * evidence.value], axis=1)
+    value, precision = evidence
+    terms = jnp.stack([precision, precision * value], axis=1)
 
     def relink(i, labels):
         cluster = follow_links(labels.at[i].set(i))
         known, total = jax.ops.segment_sum(terms, cluster, len(labels))[cluster].T
         others, means = jnp.where(index < i, known + 1, 1), (index < i) * total / (known + 1)
-        score, factor = predictive(others, known[i], total[i] / known[i] - means)
+        spread = 1 + known[i] / others
+        score = -(known[i] * (total[i] / known[i] - means) ** 2 / spread + jnp.log(spread)) / 2
         log_prior = jnp.where(index < i, log_stop - passed, jnp.where(index == i, 0, -jnp.inf))
-        logits = log_prior + score + jnp.log(factor)
+        logits = log_prior + score
         return labels.at[i].set(jax.random.categorical(jax.random.fold_in(key, i), logits))
 
     return jax.lax.fori_loop(1, len(labels), relink, labels)
@@ -58,7 +62,7 @@ def contenders(length, count, prior=None):
     y, state = measure.states(length)
     prior = prior or BetaGOS.long_memory(length)
     data = y / 3, np.full(length, (3 / 0.25) ** 2)
-    given = labels_from_clusters(state), prior, Evidence(*map(jnp.asarray, data))
+    given = labels_from_clusters(state), prior, tuple(map(jnp.asarray, data))
     shapes, index = np.array([prior.alpha, prior.beta], float), np.arange(length)
 
     def in_numba():

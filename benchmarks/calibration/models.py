@@ -44,6 +44,8 @@ PRIORS = {
     "learned": lambda: BetaGOS(2 * positive("alpha"), positive("beta"), N),
     "long memory": lambda: BetaGOS.long_memory(N, positive("theta")),
     "innovation": lambda: BetaGOS(0.5, 1.0, N, innovation=chance("innovation")),
+    "persistence": lambda: BetaGOS.long_memory(N, positive("theta"), persistence=chance("stay")),
+    "all three ways": lambda: BetaGOS(positive("alpha"), 1.0, N, innovation=0.15, persistence=0.4),
     "given weights": lambda: GOS(logits=sample("tilt", dist.Normal()) * X, innovation=0.1),
 }
 
@@ -102,6 +104,9 @@ LIKELIHOODS = {
         "student": lambda mu: dist.StudentT(3.0, mu, 0.5 * positive("noise")),
         "logistic": lambda mu: dist.Binomial(4, logits=mu + sample("intercept", dist.Normal())),
         "lagged": lambda mu: dist.Normal(mu + chance("lag") * jnp.append(0, mu[:-1]), 0.6),
+        "heavy lag": lambda mu: dist.StudentT(
+            4.0, jnp.diff(mu, prepend=0) + positive("drift"), 0.6
+        ),
         "cumulative": lambda mu: dist.Normal(jnp.cumsum(mu), 1.0),
         "outliers": outliers,
         "switch": switch,
@@ -109,6 +114,7 @@ LIKELIHOODS = {
     "positive": {
         "poisson": lambda mu: dist.Poisson(mu * positive("exposure") * np.exp(X / 2)),
         "overdispersed": lambda mu: dist.NegativeBinomial2(2 * mu, 3 * positive("size")),
+        "waiting": lambda mu: dist.Exponential(mu * positive("exposure")),
         "volatility": lambda mu: dist.Normal(0.0, 0.1 + mu),
     },
     "share": {"binomial": lambda mu: dist.Binomial(1 + np.arange(N), mu)},
@@ -157,7 +163,7 @@ class Recipe(NamedTuple):
 
         kind = one_of(np.repeat(list(_KINDS), list(_KINDS.values())))
         names = map(one_of, (BASES[kind], LIKELIHOODS[kind], PRIORS, HANDLERS))
-        path = one_of(["collapsed"] * 6 + ["table", "general"])
+        path = one_of(["collapsed"] * 6 + ["table", "neighbour", "general"])
         return cls(kind, *names, rng.random() < 0.3, rng.random() < 0.25, path)
 
     def model(self):

@@ -17,7 +17,7 @@ class Problem(NamedTuple):
     """One sequence under the model of :mod:`numpyro_betagos.gibbs.normal_model`, in NumPy.
 
     ``prior`` holds the arguments of the job's prior class: scalars, or one value per observation.
-    Persistence is best left out if it is zero.
+    One that is left out is known to be zero, and the moves that are compiled depend on that.
     """
 
     y: np.ndarray

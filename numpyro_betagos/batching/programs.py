@@ -45,7 +45,7 @@ class Shape(NamedTuple):
         width: Chains on each device.
         devices: The devices that share the batch.
         x64: Whether to work in double precision.
-        persists: Whether the prior has persistence, which takes more moves.
+        omitted: The prior's parameters that are left at zero, which decides the moves.
     """
 
     prior_class: type[PairingDistribution]
@@ -56,7 +56,7 @@ class Shape(NamedTuple):
     width: int
     devices: tuple[Any, ...]
     x64: bool
-    persists: bool = False
+    omitted: tuple[str, ...] = ("persistence",)
 
     @property
     def sharding(self) -> NamedSharding:
@@ -73,9 +73,8 @@ class Shape(NamedTuple):
     def lanes(self) -> Lane:
         """Describe the inputs of a batch."""
         sequence, scalar = self.stacked((self.size,), float), self.stacked((), float)
-        prior: dict[str, Any] = dict.fromkeys(self.prior_class.arg_constraints, sequence)
-        if not self.persists:
-            del prior["persistence"]
+        names = self.prior_class.arg_constraints
+        prior: dict[str, Any] = {name: sequence for name in names if name not in self.omitted}
         fields: list[Any] = [sequence, sequence, prior, *[scalar] * 4]
         fields.append(scalar if self.heavy_tails else None)
         count = self.stacked((), np.int32)

@@ -133,15 +133,16 @@ def _batches(
     groups = defaultdict(list)
     for i in sorted(caps, key=lambda i: -jobs[i].length):
         job = jobs[i]
-        kind = job.prior_class, job.problem.df is not None, "persistence" in job.problem.prior
+        omitted = sorted(job.prior_class.arg_constraints.keys() - job.problem.prior.keys())
+        kind = job.prior_class, job.problem.df is not None, tuple(omitted)
         groups[*kind, bucket(job.length), caps[i]].append(i)
-    for (prior_class, heavy_tails, persists, size, cap), members in groups.items():
+    for (prior_class, heavy_tails, omitted, size, cap), members in groups.items():
         chunk = min(max(_CHUNK_OBSERVATIONS // size, 1), _LONGEST_CHUNK)
         affordable = budget // (_bytes(size, x64) + 12 * chunk * size)
         # Powers of two keep the number of programs small.
         wanted = 1 << (-(-len(members) // len(devices)) - 1).bit_length()
         width = min(wanted, 1 << max(affordable.bit_length() - 1, 0), _width_limit(devices))
-        shape = Shape(prior_class, heavy_tails, size, cap, chunk, width, devices, x64, persists)
+        shape = Shape(prior_class, heavy_tails, size, cap, chunk, width, devices, x64, omitted)
         step = width * len(devices)
         for start in range(0, len(members), step):
             yield shape, members[start : start + step]

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -13,6 +14,7 @@ from numpyro_betagos.gibbs.menus import Menus
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
 from numpyro_betagos.gibbs.moves.neighbour_sweep import neighbour_sweep
+from numpyro_betagos.gibbs.moves.pairs import FamilyLikelihood, TableLikelihood, redraw_pairs
 from numpyro_betagos.gibbs.moves.run_starts import shift_starts
 from numpyro_betagos.gibbs.moves.split_merge import ROUNDS, split_or_merge
 from numpyro_betagos.gibbs.moves.table_sweep import table_sweep
@@ -43,13 +45,24 @@ def iterate_family(
         data: The summary of each observation.
         max_clusters: No cluster opens beyond this many.
     """
-    sweep_key, cut_key, atoms_key, runs_key = streams(key, 4)
-    given = links, family, data._replace(sums=jnp.where(links.real[:, None], data.sums, 0))
+    sweep_key, cut_key, atoms_key, pairs_key, runs_key = streams(key, 5)
+    data = data._replace(sums=jnp.where(links.real[:, None], data.sums, 0))
+    given = links, family, data
     labels = collapsed_sweep(sweep_key, labels, *given, max_clusters=max_clusters)
     labels, cluster, pooled = redraw_change_points(
         cut_key, labels, *given, max_clusters=max_clusters
     )
-    atoms = family.draw(atoms_key, pooled)
+    if links.only_walks:
+        # An atom that this move sets free is no draw from the base, so spares replace them all.
+        both = jax.tree.map(lambda *parts: jnp.stack(parts), pooled, pooled.emptied())
+        atoms, spares = family.draw(atoms_key, both)
+        likelihood = FamilyLikelihood(family, data)
+        labels, cluster, atoms = in_order(
+            *redraw_pairs(pairs_key, labels, cluster, atoms, links, likelihood)
+        )
+        atoms = jnp.where(jnp.arange(max_clusters)[:, None] <= cluster.max(), atoms, spares)
+    else:
+        atoms = family.draw(atoms_key, pooled)
 
     def fit(columns: Array) -> Array:
         return family.log_likelihood(data.at((slice(None), None)), atoms[columns])
@@ -65,14 +78,17 @@ def iterate_table(
     key: Array, labels: Array, links: Links, table: Array, log_open: Array
 ) -> Partition:
     """Move the labels given the atoms, which are columns of a table: see ``table_sweep``."""
-    sweep_key, runs_key, *keys = streams(key, 2 + ROUNDS)
+    sweep_key, pairs_key, runs_key, *keys = streams(key, 3 + ROUNDS)
 
     def regroup(state: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], None]:
         return split_or_merge(key, *state, links, table, log_open), None
 
     width, state = table.shape[1], table_sweep(sweep_key, labels, links, table, log_open)
     state, _ = lax.scan(regroup, state, jnp.stack(keys))
-    labels, cluster, columns = in_order(*state, jnp.arange(width))
+    held = (*state, jnp.arange(width))
+    if links.only_walks:
+        held = redraw_pairs(pairs_key, *held, links, TableLikelihood(table, log_open))
+    labels, cluster, columns = in_order(*held)
 
     def fit(clusters: Array) -> Array:
         return jnp.take_along_axis(table, columns[clusters], 1)

@@ -22,14 +22,14 @@ class Links(NamedTuple):
     Attributes:
         log_pass: That of a walk passing each position.
         log_stop: That of a walk stopping there.
-        log_jump: That of innovation.
-        log_stay: That of persistence, or None if the prior is known to have none.
+        log_jump: That of innovation, or None if the prior is known to have none.
+        log_stay: That of persistence, likewise.
         length: Positions from here on are padding.
     """
 
     log_pass: Array
     log_stop: Array
-    log_jump: Array
+    log_jump: Array | None
     log_stay: Array | None
     length: ArrayLike | None
 
@@ -40,14 +40,16 @@ class Links(NamedTuple):
         """Return the links of ``prior`` at ``weights``, for any batch shape."""
         log_walk = jnp.maximum(log_walking(prior.innovation, prior.persistence), NEVER)
 
-        def odds(chance: Array) -> Array:
+        def odds(chance: Array) -> Array | None:
+            if is_zero(chance):
+                return None
             return jnp.where(positions(log_walk) > 0, jnp.log(chance) - log_walk, -jnp.inf)
 
         return cls(
             jnp.maximum(weights.log_pass, NEVER),
             jnp.maximum(weights.log_stop, NEVER),
             odds(prior.innovation),
-            None if is_zero(prior.persistence) else odds(prior.persistence),
+            odds(prior.persistence),
             length,
         )
 
@@ -61,14 +63,27 @@ class Links(NamedTuple):
         """The number of real positions."""
         return jnp.asarray(len(self.log_pass) if self.length is None else self.length, jnp.int32)
 
+    @property
+    def only_walks(self) -> bool:
+        """Whether this is known to be the paper's process."""
+        return self.log_jump is None and self.log_stay is None
+
+    @property
+    def jumping(self) -> Array:
+        """``log_jump``, also where there is no innovation."""
+        return jnp.full_like(self.log_pass, -jnp.inf) if self.log_jump is None else self.log_jump
+
     def opening(self) -> tuple[Array, Array]:
         """Return the log weight of opening a cluster, and innovation's share of it."""
-        log_open = jnp.logaddexp(running_sum(self.log_pass, exclusive=True), self.log_jump)
-        return log_open, jnp.exp(self.log_jump - log_open)
+        return _or_else(running_sum(self.log_pass, exclusive=True), self.log_jump)
 
     def or_staying(self, log_weight: Array) -> tuple[Array, Array]:
         """Add persistence to a log weight for each position. Return its share of the sum too."""
-        if self.log_stay is None:
-            return log_weight, jnp.zeros_like(log_weight)
-        total = jnp.logaddexp(log_weight, self.log_stay)
-        return total, jnp.exp(self.log_stay - total)
+        return _or_else(log_weight, self.log_stay)
+
+
+def _or_else(log_weight: Array, log_other: Array | None) -> tuple[Array, Array]:
+    if log_other is None:
+        return log_weight, jnp.zeros_like(log_weight)
+    total = jnp.logaddexp(log_weight, log_other)
+    return total, jnp.exp(log_other - total)

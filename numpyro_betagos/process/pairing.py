@@ -21,7 +21,7 @@ from numpyro_betagos.process.labels import (
     positions,
     unpadded,
 )
-from numpyro_betagos.process.parameters import is_zero, known_zeros
+from numpyro_betagos.process.parameters import broadcast_known, is_zero
 from numpyro_betagos.process.support import PairingLabels, refuse_enumeration
 from numpyro_betagos.process.walk import log_walking, sample_labels
 from numpyro_betagos.process.weights import Weights
@@ -36,7 +36,7 @@ class PairingDistribution(Distribution):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Priors that the first release pickled have no persistence."""
-        self.__dict__.update({"persistence": known_zeros(np.shape(state["innovation"]))} | state)
+        self.__dict__.update({"persistence": jnp.zeros_like(state["innovation"])} | state)
 
     @property
     def length(self) -> int:
@@ -107,10 +107,8 @@ class PairingDistribution(Distribution):
             raise ValueError(f"Cannot expand batch shape {self.batch_shape} to {batch_shape}.")
         expanded = copy.copy(self)
         for name in self.arg_constraints:
-            value = jnp.broadcast_to(getattr(self, name), batch_shape + self.event_shape)
+            value = broadcast_known(getattr(self, name), batch_shape + self.event_shape)
             setattr(expanded, name, value)
-        if is_zero(self.persistence):
-            expanded.persistence = known_zeros(batch_shape + self.event_shape)
         return expanded
 
     @property

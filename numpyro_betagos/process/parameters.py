@@ -78,10 +78,10 @@ def shortcuts(
     """Return the weights' parameters, innovation and persistence, checked and broadcast."""
     jump = checked("innovation", innovation, "at least 0 and below 1", validate)
     stay = checked("persistence", persistence, "at least 0 and below 1", validate)
-    if is_zero(stay) and not stay.ndim:
-        *given, jumps = along_sequence(length, **weights, innovation=jump)
-        return [*given, jumps, known_zeros(jumps.shape)]
-    result = along_sequence(length, **weights, innovation=jump, persistence=stay)
+    named = {"innovation": jump} | ({"persistence": stay} if stay.ndim or not is_zero(stay) else {})
+    result = along_sequence(length, **weights, **named)
+    shape, result = result[0].shape, result[: len(weights)]
+    result += [broadcast_known(chance, shape) for chance in (jump, stay)]
     is_known = not isinstance(jump, jax.core.Tracer) and not isinstance(stay, jax.core.Tracer)
     if validate is not False and is_known and (most := np.add(jump, stay).max()) >= 1:
         raise ValueError(
@@ -96,6 +96,9 @@ def is_zero(value: ArrayLike) -> bool:
     return not isinstance(value, jax.core.Tracer) and not np.asarray(value).any()
 
 
-def known_zeros(shape: tuple[int, ...]) -> Array:
-    """Return zeros that take no memory, and that :func:`is_zero` can see under ``jit``."""
-    return cast(Array, np.broadcast_to(np.zeros((), jnp.result_type(float)), shape))
+def broadcast_known(value: Array, shape: tuple[int, ...]) -> Array:
+    """Broadcast ``value``. If it is zero, :func:`is_zero` can still see that under ``jit``."""
+    result = jnp.broadcast_to(value, shape)
+    if is_zero(value) and not is_zero(result):
+        return cast(Array, np.broadcast_to(np.zeros((), result.dtype), shape))
+    return result

@@ -26,14 +26,15 @@ class Prior(NamedTuple):
 
 SHORT, LONG = (0.3, 0.1, 0.5, 0.2, 0.4), (0.5, 0.7, 0.75, 0.9, 0.8)
 JUMPS, STAYS = (0.1, 0.2, 0.05, 0.3, 0.15), (0.3, 0.5, 0.2, 0.6, 0.4)
-PAPERS = [Prior(SHORT), Prior(LONG), Prior(SHORT, JUMPS)]
-PERSISTING = [Prior(LONG, persistence=STAYS), Prior(SHORT, JUMPS, STAYS)]
+PAPERS = [Prior(SHORT), Prior(LONG)]
+PERSISTING = [Prior(LONG, persistence=STAYS), Prior(SHORT, JUMPS, STAYS), Prior(SHORT, JUMPS)]
 
 
-def links_of(prior, persists=True):
-    """The links of a sequence of N observations and some padding."""
+def links_of(prior, kinds=PERSISTING):
+    """The links of N observations and some padding. What none of `kinds` has is known to be 0."""
     passing, jump, stay = (jnp.append(jnp.asarray(part), jnp.full(PADDING, 0.3)) for part in prior)
-    labels = GOS(passing, innovation=jump, persistence=stay if persists else 0.0)
+    _, jumps, stays = np.any(kinds, (0, 2))
+    labels = GOS(passing, innovation=jump if jumps else 0.0, persistence=stay if stays else 0.0)
     return Links.of(labels, labels.mean_weights(), N)
 
 

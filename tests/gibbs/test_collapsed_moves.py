@@ -4,23 +4,26 @@ import jax
 import jax.numpy as jnp
 import pytest
 
+from numpyro_betagos.gibbs.families.interface import pool
 from numpyro_betagos.gibbs.iteration import iterate_family
 from numpyro_betagos.gibbs.loops import choice
 from numpyro_betagos.gibbs.moves import change_point_filter, sweep
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
+from numpyro_betagos.gibbs.moves.pairs import FamilyLikelihood, redraw_pairs
+from numpyro_betagos.process.labels import follow_links
 from tests.gibbs import exact
 from tests.gibbs.exact import JUMPS, PAPERS, PERSISTING, N, Prior
 from tests.gibbs.families import SMALL
 
 
 def check(move, name, cap, priors, least_moved=0.1):
-    case, persists = SMALL[name](), any(priors[-1].persistence)
+    case = SMALL[name]()
     data = case.data._replace(sums=case.data.sums.at[N:].set(0))
 
     @exact.on_many
     def apply(key, labels, prior):
-        given = exact.links_of(prior, persists), case.family, data
+        given = exact.links_of(prior, priors), case.family, data
         after = jax.tree.leaves(move(key, exact.padded(labels), *given, max_clusters=cap))[0]
         return jnp.where((after == exact.padded(after[:N])).all(), after[:N], 1)
 
@@ -52,12 +55,22 @@ def test_a_whole_iteration_is_exact_under_a_cap(priors):
     check(iterate_family, "normal", 2, priors)
 
 
+@pytest.mark.parametrize("name", ["poisson", "categorical", "own variance"])
+def test_redrawing_pairs_is_exact(name):
+    def move(key, labels, links, family, data, max_clusters):
+        cluster, (atoms_key, key) = follow_links(labels), jax.random.split(key)
+        atoms = family.draw(atoms_key, pool(family, data, cluster, max_clusters))
+        return redraw_pairs(key, labels, cluster, atoms, links, FamilyLikelihood(family, data))
+
+    check(move, name, 4, PAPERS, least_moved=0.03)
+
+
 @pytest.mark.parametrize("choose", [choice.choose_in_turn, choice.choose_at_once])
 def test_the_sweep_is_exact_when_clusters_retire_early(monkeypatch, traced_afresh, choose):
     monkeypatch.setattr(sweep, "_LEAST_MARGIN", 0.05)
     monkeypatch.setattr(sweep, "choose_in_turn", choose)
     # Links into retired clusters are common under the first.
-    check(collapsed_sweep, "poisson", 4, [Prior((0.6,) * N, (0.4,) * N), PERSISTING[-1]])
+    check(collapsed_sweep, "poisson", 4, [Prior((0.6,) * N, (0.4,) * N), PERSISTING[1]])
 
 
 def test_change_points_are_exact_in_the_form_for_accelerators(monkeypatch, traced_afresh):

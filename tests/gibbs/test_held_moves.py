@@ -12,8 +12,9 @@ from numpyro_betagos.gibbs import menus
 from numpyro_betagos.gibbs.iteration import in_order, iterate_table
 from numpyro_betagos.gibbs.masses import log_prior_terms
 from numpyro_betagos.gibbs.menus import Menus
-from numpyro_betagos.gibbs.moves import windows
+from numpyro_betagos.gibbs.moves import pairs, windows
 from numpyro_betagos.gibbs.moves.neighbour_sweep import deal_with_spares, neighbour_sweep
+from numpyro_betagos.gibbs.moves.pairs import TableLikelihood, redraw_pairs
 from numpyro_betagos.gibbs.moves.run_starts import shift_starts
 from numpyro_betagos.gibbs.moves.split_merge import split_or_merge
 from numpyro_betagos.gibbs.moves.table_sweep import table_sweep
@@ -48,7 +49,7 @@ def check(move, table, least_moved=0.1, priors=(*PAPERS[1:], *PERSISTING)):
     @exact.on_many
     def apply(key, state, prior):
         labels, column = exact.padded(state[:N]), jnp.pad(state[N:], (0, PADDING), "edge")
-        links = exact.links_of(prior, any(priors[-1].persistence))
+        links = exact.links_of(prior, priors)
         labels, column = move(key, labels, column, links, jnp.asarray(table))
         is_padded = (labels == exact.padded(labels[:N])).all() & (column[N:] == column[N - 1]).all()
         return jnp.where(is_padded, jnp.append(labels[:N], column[:N]), 1)
@@ -103,6 +104,16 @@ def test_splitting_and_merging():
         return split_or_merge(key, labels, column, links, table[:, 0], jnp.asarray(LOG_OPEN))
 
     check(move, ALONE)
+
+
+def test_redrawing_pairs(monkeypatch):
+    monkeypatch.setattr(pairs, "_APART", 1e6)  # Impossible atoms would seem far apart.
+
+    def move(key, labels, column, links, table):
+        given = TableLikelihood(table[:, 0], jnp.asarray(LOG_OPEN))
+        return redraw_pairs(key, labels, column, jnp.arange(WIDTH), links, given)[:2]
+
+    check(move, ALONE, 0.03, PAPERS)
 
 
 @pytest.mark.parametrize("is_coupled", [False, True])

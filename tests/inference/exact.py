@@ -35,9 +35,9 @@ def partition_priors(n, *parameters, log_prior=enumeration.log_prior):
     """{partition: probability for each hyperparameter}; parameters broadcast to (grid, n)."""
     grids = np.broadcast_arrays(*(np.atleast_2d(part) * np.ones(n) for part in parameters))
     rows, back = np.unique(np.stack(grids, 1), axis=0, return_inverse=True)
-    innovates = len(parameters) > (2 if log_prior is enumeration.log_prior else 1)
+    shortcuts = [np.any(p) for p in parameters[2 if log_prior is enumeration.log_prior else 1 :]]
     law = defaultdict(float)
-    for labels in enumeration.all_labels(n, innovates):
+    for labels in enumeration.all_labels(n, *shortcuts):
         chances = np.exp([log_prior(labels, *row) for row in rows])
         law[enumeration.partition(labels)] += chances[back.ravel()]
     return dict(law)

@@ -1,4 +1,4 @@
-"""The general path against enumeration, on likelihoods that do not factorise."""
+"""The neighbour and general paths against enumeration, on likelihoods that do not factorise."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -31,7 +31,7 @@ def linear_model(mixing, priors, slots=None):
 
 def test_dependence_on_the_previous_atom_and_on_the_mean_under_a_cap():
     def model():
-        prior = BetaGOS(1.0, 1.0, 4, innovation=0.2)
+        prior = BetaGOS(1.0, 1.0, 4, innovation=0.2, persistence=0.3)
         mu = sample_process("mu", prior, dist.Normal(), max_clusters=3)
         mean = mu + 0.7 * jnp.append(0, mu[:-1]) - 0.8 * mu.mean()
         numpyro.sample("y", dist.Normal(mean, 0.5), obs=Y)
@@ -39,12 +39,31 @@ def test_dependence_on_the_previous_atom_and_on_the_mean_under_a_cap():
     with pytest.warns(SlowPathWarning, match="site 'y' does not factorise.*slow"):
         draws = draw(model, "general")
     priors = {
-        ids: p for ids, p in enumeration.partition_prior(4, 1, 1, 0.2).items() if max(ids) < 3
+        ids: p for ids, p in enumeration.partition_prior(4, 1, 1, 0.2, 0.3).items() if max(ids) < 3
     }
     law, level = linear_model(np.eye(4) + 0.7 * np.eye(4, k=-1) - 0.2, priors)
     assert_law(draws["mu_cluster"], law)
     assert_mean(draws["mu"], level)
     np.testing.assert_array_equal(draws["saturated"], draws["mu_num_clusters"] == 3)
+
+
+def test_dependence_on_the_previous_atom_in_a_padded_batch():
+    """The padding is not masked, so it counts as more observations of the last atom."""
+
+    def model():
+        prior = BetaGOS(1.0, 1.0, 4, innovation=0.2, persistence=0.3)
+        mu = sample_process("mu", prior, dist.Normal(), lengths=np.array([4, 3]))
+        numpyro.sample(
+            "y", dist.Normal(mu - 0.7 * jnp.pad(mu, ((0, 0), (1, 0)))[:, :-1], 0.5), obs=Y
+        )
+
+    draws = draw(model, "neighbour")
+    for row, n in enumerate((4, 3)):
+        priors = enumeration.partition_prior(n, 1, 1, 0.2, 0.3)
+        priors = {(*ids, *ids[-1:] * (4 - n)): chance for ids, chance in priors.items()}
+        law, level = linear_model(np.eye(4) - 0.7 * np.eye(4, k=-1), priors)
+        assert_law(draws["mu_cluster"][:, row], law)
+        assert_mean(draws["mu"][:, row], level)
 
 
 def test_bare_labels_used_freely():

@@ -198,7 +198,7 @@ def test_parallel_chains():
     on_two_devices(__file__, script)
 
 
-@pytest.mark.parametrize("path", ["collapsed", "table", "general"])
+@pytest.mark.parametrize("path", ["collapsed", "table", "neighbour", "general"])
 def test_a_step_lowers_for_accelerators_without_callbacks(path):
     kernel = BetaGOSGibbs(NUTS(model), metropolis=["tau"], fastest_path=path)
     keys = jax.random.split(jax.random.key(0), 2)

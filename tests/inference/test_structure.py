@@ -14,7 +14,6 @@ from numpyro.contrib.control_flow import scan
 
 from numpyro_betagos import GOS, BetaGOS, sample_process
 from numpyro_betagos.inference.density import Density
-from numpyro_betagos.inference.paths.collapsed import read_evidence
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.start.survey import survey
 from numpyro_betagos.inference.structure.factorise import Structure
@@ -96,11 +95,21 @@ TABLE = {
     "tilted": lambda mu, s: factor(mu.mean() + mu[0]),
     "truncated": lambda mu, s: numpyro.sample("y", dist.TruncatedNormal(mu, low=-5.0), obs=Y),
     "constrained": lambda mu, s: (normal(mu), factor(jnp.where(mu > -99, 0, -jnp.inf))),
-    "sets a support": lambda mu, s: numpyro.sample("x", dist.Uniform(mu - 1, mu + 1)),
+    "sets a support": lambda mu, s: normal(numpyro.sample("x", dist.Uniform(mu - 1, mu + 1))),
     "drives weights": lambda mu, s: numpyro.sample("c", GOS(logits=mu), obs=np.arange(N)),
     "mixture": lambda mu, s: factor(jax.nn.logsumexp(-((Y - mu * np.c_[[1, 2]]) ** 2), 0)),
 }
+NEIGHBOUR = {
+    "residual before": lambda mu, s: normal(mu + s * jnp.append(0, Y[:-1] - mu[:-1])),
+    "next": lambda mu, s: normal(mu * jnp.append(mu[1:], 1)),
+    "second site": lambda mu, s: (normal(mu), factor(-jnp.abs(jnp.diff(mu)))),
+    "summed": lambda mu, s: factor(-jnp.sum(jnp.diff(mu) ** 2 * s)),
+    "one pair": lambda mu, s: normal(jnp.tanh(mu[3] * mu[4])),
+}
 GENERAL = {
+    "two back": lambda mu, s: factor(jnp.cos(mu[2:] - mu[:-2])),
+    "three back": lambda mu, s: factor(jnp.cos(mu[3:] - mu[:-3])),
+    "both sides": lambda mu, s: factor(jnp.cos(mu[2:] - mu[1:-1] * mu[:-2])),
     "previous": lambda mu, s: normal(mu - 0.5 * jnp.roll(mu, 1)),
     "mean": lambda mu, s: normal(mu - mu.mean()),
     "for some parameters": lambda mu, s: normal(mu + jnp.where(s > 1e3, jnp.roll(mu, 1), 0)),
@@ -127,8 +136,7 @@ GENERAL = {
     ),
     "function of a sum": lambda mu, s: factor(jnp.minimum(-jnp.sum((Y - mu) ** 2), 1e3)),
     "product of sums": lambda mu, s: factor(mu.sum() * mu),
-    "second site": lambda mu, s: (normal(mu), factor(-jnp.abs(jnp.diff(mu)))),
-    "latent site": lambda mu, s: (normal(mu), numpyro.sample("x", dist.Normal(mu.max()))),
+    "latent site": lambda mu, s: normal(mu + numpyro.sample("x", dist.Normal(mu.max()))),
     "another base": lambda mu, s: sample_process("nu", PRIOR, dist.Normal(mu.mean())),
 }
 
@@ -182,10 +190,33 @@ def test_a_fast_path_sees_the_model_s_own_density(name):
         )
         if expected == "table":
             return new - old, jnp.sum(given.shares(moved) - given.shares(mu))
-        value, precision = read_evidence(given)
-        return new - old, jnp.sum(precision * ((value - mu) ** 2 - (value - moved) ** 2)) / 2
+        family, data, _ = given.conjugate()
+        before, after = (family.log_likelihood(data, x[:, None]) for x in (mu, moved))
+        return new - old, jnp.sum(after - before)
 
     np.testing.assert_allclose(*quickly(*inspected(model, changes)), rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", NEIGHBOUR)
+def test_on_the_neighbour_path_a_share_involves_its_atom_and_the_one_before(name):
+    model = around(NEIGHBOUR[name])
+    assert path_of(model).name == "neighbour"
+
+    def slopes(given):
+        mu = jnp.sin(jnp.arange(1.0, N + 1))
+        whole = jax.grad(lambda x: sum(map(jnp.sum, given.likelihood_terms({"mu": x}).values())))
+        return jax.jacfwd(given.shares)(mu), whole(mu)
+
+    by_share, whole = quickly(*inspected(model, slopes))
+    np.testing.assert_allclose(np.diag(by_share) + np.append(np.diag(by_share, -1), 0), whole, 1e-4)
+
+
+def test_the_end_of_one_sequence_is_no_neighbour_of_the_next_one_s_start():
+    def model():
+        mu = sample_process("mu", BetaGOS(2.0, 1.0, 3).expand([2]), dist.Normal())
+        factor(jnp.cos(jnp.diff(mu.ravel())))
+
+    assert path_of(model).name == "general"
 
 
 class Skewed(dist.Normal):

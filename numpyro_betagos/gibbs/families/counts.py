@@ -36,6 +36,13 @@ class GammaPoisson(NamedTuple):
     def forgives_rounding(self) -> bool:
         return False
 
+    @property
+    def freedom(self) -> int:
+        return self.shape.shape[-1]
+
+    def log_prior(self, atom: Array) -> Array:
+        return jnp.sum((self.shape - 1) * jnp.log(atom) - self.rate * atom, -1)
+
     def restate(self, summary: Summary, origin: Array) -> Array:
         _, exposure, residual = _rates(summary)
         residual += exposure * (summary.origin - origin)
@@ -77,6 +84,13 @@ class DirichletCategorical(NamedTuple):
     @property
     def forgives_rounding(self) -> bool:
         return False
+
+    @property
+    def freedom(self) -> int:
+        return self.concentration.shape[-1] - 1
+
+    def log_prior(self, atom: Array) -> Array:
+        return jnp.sum((self.concentration - 1) * jnp.log(atom), -1)
 
     def restate(self, summary: Summary, origin: Array) -> Array:
         return jnp.broadcast_arrays(summary.sums, origin)[0]

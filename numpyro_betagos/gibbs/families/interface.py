@@ -22,7 +22,7 @@ class Summary(NamedTuple):
     origin: Array
     sums: Array
 
-    def at(self, index: Array | slice | tuple[slice, None]) -> "Summary":
+    def at(self, index: Array | int | tuple[slice, None]) -> "Summary":
         return Summary(self.origin[index], self.sums[index])
 
     def emptied(self) -> "Summary":
@@ -39,6 +39,13 @@ class Family(Protocol):
     def forgives_rounding(self) -> bool:
         """Whether a small difference of two large sums is good enough for ``predictive``."""
 
+    @property
+    def freedom(self) -> int:
+        """The dimension of the space of atoms."""
+
+    def log_prior(self, atom: Array) -> Array:
+        """Return the base's log density, up to a constant. Outside its support it is not finite."""
+
     def restate(self, summary: Summary, origin: Array) -> Array:
         """Return the sums about another origin."""
 
@@ -48,15 +55,15 @@ class Family(Protocol):
     def predictive(self, known: Summary, new: Summary) -> tuple[Array, Array]:
         """Return ``(s, f)``: ``f * exp(s)`` is the marginal likelihood of ``new`` given ``known``.
 
-        It may leave out a factor that depends on ``new`` alone. ``f`` lies in (0, 1], and spares
-        a logarithm.
+        It is divided by a factor that depends on ``new`` alone: its likelihood at its origin, if
+        that is its centre. ``f`` lies in (0, 1], and spares a logarithm.
         """
 
     def draw(self, key: Array, known: Summary) -> Array:
         """Draw an atom from its posterior."""
 
     def log_likelihood(self, summary: Summary, atom: Array) -> Array:
-        """Return the log likelihood of an atom, up to a term that depends on the summary alone."""
+        """Return the log likelihood of an atom, less that of the origin."""
 
 
 def log_predictive(family: Family, known: Summary, new: Summary) -> Array:

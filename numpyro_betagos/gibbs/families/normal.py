@@ -11,7 +11,7 @@ from numpyro_betagos.gibbs.families.interface import Summary
 
 
 class Normal(NamedTuple):
-    """Each component is ``Normal(loc, scale)``.
+    """Each component is ``Normal(loc, scale)``. Scalars stand for one component.
 
     The sums are every component's precision, and then its precision-weighted residual.
     """
@@ -31,6 +31,13 @@ class Normal(NamedTuple):
     @property
     def forgives_rounding(self) -> bool:
         return True
+
+    @property
+    def freedom(self) -> int:
+        return jnp.broadcast_shapes(jnp.shape(self.loc), jnp.shape(self.scale), (1,))[-1]
+
+    def log_prior(self, atom: Array) -> Array:
+        return -jnp.sum(jnp.square((atom - self.loc) / self.scale), -1) / 2
 
     def restate(self, summary: Summary, origin: Array) -> Array:
         precision, total = _parts(summary)

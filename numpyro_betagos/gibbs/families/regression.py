@@ -66,6 +66,18 @@ class Regression(NamedTuple):
     def forgives_rounding(self) -> bool:
         return False
 
+    @property
+    def freedom(self) -> int:
+        return len(self.loc) + bool(self.noise)
+
+    def log_prior(self, atom: Array) -> Array:
+        gap = atom[..., : len(self.loc)] - self.loc
+        misfit = jnp.sum(gap[..., None] * self.precision * gap[..., None, :], (-2, -1)) / 2
+        if not self.noise:
+            return -misfit
+        (shape, rate), variance = self.noise, atom[..., -1]
+        return -(shape + 1 + len(self.loc) / 2) * jnp.log(variance) - (rate + misfit) / variance
+
     def restate(self, summary: Summary, origin: Array) -> Array:
         own = self._parts(summary)
         shift = _minus(jnp.unstack(origin, axis=-1), own.origin)

@@ -37,7 +37,7 @@ def shift_starts(
     """
     size, index = len(labels), positions(labels)
     movable = (index > 0) & (index + 1 < links.end)
-    jumping = jnp.roll(links.log_jump, -1) - links.log_jump
+    jumping = jnp.roll(links.jumping, -1) - links.jumping
     stopping = jnp.roll(links.log_stop, 1) - links.log_stop
     staying = stopping if links.log_stay is None else links.log_stay - jnp.roll(links.log_stay, -1)
     # A trade leaves every link that skips an observation pointing where it did.

@@ -151,6 +151,6 @@ def _link(group: Array, links: Links, log_open: Array, cap: int) -> tuple[Array,
     breaks = links.real & ~first & (log_link < log_open - _OPENING_COST)
     opens = first | breaks & (jnp.cumsum(breaks) + first.sum() <= cap)
     # The weights are relative to walking, and the mixture's to certainty.
-    log_total = links.or_staying(jnp.logaddexp(0, links.log_jump))[0]
+    log_total = links.or_staying(jnp.logaddexp(0, links.jumping))[0]
     log_prior = jnp.where(opens, log_open - _OPENING_COST, log_link) - log_total
     return jnp.where(opens, index, partner), jnp.sum(log_prior, where=links.real)

@@ -101,7 +101,7 @@ def _label_laws(links: Links, i: Array) -> tuple[Array, Array]:
     index = positions(links.log_pass)
     passing = lax.cumsum(jnp.where(index < i, links.log_pass, 0), reverse=True)
     walks = jnp.where(index < i, links.log_stop + jnp.append(passing[1:], 0), -jnp.inf)
-    shortcuts = [-jnp.inf if links.log_stay is None else links.log_stay[i], links.log_jump[i]]
+    shortcuts = [-jnp.inf if links.log_stay is None else links.log_stay[i], links.jumping[i]]
     log_prior = jax.nn.log_softmax(jnp.append(jnp.array(shortcuts), walks.at[i].set(passing[0])))
     # The data can favour a label that the prior would never propose.
     possible = log_prior > NEVER / 2

@@ -88,7 +88,9 @@ class Forms:
         return form is not None and all({t, t._replace(sign=0)} & known for t in form.terms)
 
     def _is_settled(self, step: Step) -> bool:
-        """Whether a step compares a scale with an end of its range, whose answer is fixed."""
+        """Whether a step has a fixed answer: it looks for NaN, or compares a scale with a bound."""
+        if step.name == "ne" and step.inputs[0] == step.inputs[1]:
+            return self._forms[step.inputs[0]] is not None
         if step.name not in _COMPARISONS or (bound := self._bound(step)) is None:
             return False
         return bool(((bound <= 0) | (self._is_share & (bound >= 1))).all())

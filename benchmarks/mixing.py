@@ -1,0 +1,167 @@
+"""Do the kernel's chains agree, and how many effective samples do they give?
+
+    python -m benchmarks.mixing [--quick] [--only regimes shapes modes]
+
+Every run has four chains of 500 + 1,000 iterations.
+"""
+
+import argparse
+
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+
+from benchmarks import measure
+from benchmarks.chains import CHAINS, header, sampler, show, timed
+from benchmarks.paper import data
+from benchmarks.paper.report import accuracy
+from numpyro_betagos import BetaGOS, cluster_ids, labels_from_clusters, sample_process
+from numpyro_betagos.posterior.diagnostics import RHAT_LIMIT, ess, rhat
+from numpyro_betagos.posterior.partition import point_partition
+
+
+def prior_of(alpha, persists):
+    return BetaGOS(
+        alpha, 1.0, persistence=numpyro.sample("stay", dist.Uniform()) if persists else 0.0
+    )
+
+
+def normal(prior, y):
+    variance = numpyro.sample("variance", dist.InverseGamma(2.004, 0.063))
+    mu = sample_process("mu", prior, dist.Normal(0.0, data.BASE_SCALE))
+    numpyro.sample("y", dist.Normal(mu, variance**0.5), obs=y)
+
+
+def poisson(prior, y):
+    numpyro.sample("y", dist.Poisson(sample_process("mu", prior, dist.Gamma(0.01, 0.01))), obs=y)
+
+
+def worst_rhat(traces):
+    return max(rhat(trace.astype(float)) for name, trace in traces.items() if name != "labels")
+
+
+def regimes(options):
+    """Levels 1.5 noise units apart that recur, beside an HMM that is told how many there are."""
+    from benchmarks.paper.hmm import fit_hmm
+
+    def model(y):
+        tau = numpyro.sample("tau", dist.HalfNormal(2.0))
+        mu = sample_process("mu", prior_of(np.arange(1.0, len(y) + 1), True), dist.Normal(0.0, 5.0))
+        numpyro.sample("y", dist.Normal(mu, tau), obs=y)
+
+    n, run = 200 if options.quick else 2_000, sampler(model, options.iterations, keep_clusters=True)
+    header("Levels", "Our accuracy", "The HMM's", "Largest gap", "Largest R-hat")
+    for levels in (2, 3, 4, 5):
+        rows = []
+        for seed in range(-(-options.data_sets // 2)):
+            rng = np.random.default_rng([levels, seed])
+            state = np.cumsum(rng.integers(1, levels, n) * (rng.random(n) < 1 / 40)) % levels
+            y = rng.normal(1.5 * (state - (levels - 1) / 2))
+            traces, _ = run(seed, y)
+            ours = point_partition(
+                np.asarray(cluster_ids(traces["labels"][:, ::10])).reshape(-1, n)
+            )
+            theirs = fit_hmm(y[None], levels, seed, tuned=True)["partition"][0]
+            rows.append([accuracy(ours, state), accuracy(theirs, state), worst_rhat(traces)])
+        ours, theirs, worst = np.transpose(rows)
+        spans = (f"{part.min():.3f} to {part.max():.3f}" for part in (ours, theirs))
+        show(levels, *spans, f"{max(theirs - ours):.3f}", f"{worst.max():.2f}")
+
+
+def shapes(options):
+    """Learned alpha and beta."""
+
+    def model(y):
+        alpha = numpyro.sample("alpha", dist.LogNormal(1.0, 1.0))
+        normal(BetaGOS(alpha, numpyro.sample("beta", dist.LogNormal(0.0, 1.0)), len(y)), y)
+
+    n = 30 if options.quick else 2_000
+    y = data.beta_gos(np.random.default_rng(0), 5.0, 0.25, n).y
+    header(f"Update, n = {n}", "ms per iteration", "ESS: alpha", "beta", "Largest R-hat")
+    for name, sites in {"NUTS": (), "Metropolis-Hastings": ("alpha", "beta")}.items():
+        traces, seconds = timed(sampler(model, options.iterations, metropolis=sites), y)
+        both = [traces[site].astype(float) for site in ("alpha", "beta")]
+        cost = 1e3 * seconds / (CHAINS * options.iterations)
+        show(name, cost, *(round(ess(trace)) for trace in both), max(map(rhat, both)))
+
+
+# The paper's semi-Markov data, and counts with the same states. Random rates often lie close.
+KINDS = {
+    "Normal": (normal, lambda rng, series: series.y),
+    "Poisson, rates 2, 8, 20 and 45": (
+        poisson,
+        lambda rng, series: rng.poisson(np.array([2, 8, 20, 45])[series.state]),
+    ),
+    "Poisson, random rates": (
+        poisson,
+        lambda rng, series: rng.poisson(20 * np.exp(series.level / data.BASE_SCALE)),
+    ),
+}
+PRIORS = {
+    "Beta(n, 1)": (lambda n: np.arange(1.0, n + 1), False),
+    "Beta(5, 1)": (lambda n: np.full(n, 5.0), False),
+    "Beta(1, 1)": (lambda n: np.ones(n), False),
+    "Persistence": (lambda n: np.arange(1.0, n + 1), True),
+}
+
+
+def other_modes(state, y):
+    """Starts with the two closest levels apart, merged from the middle on, and all merged."""
+    present = np.unique(state)
+    means = np.array([y[state == k].mean() for k in present])
+    noise = np.array([y[state == k].var() for k in present])
+    gaps = np.abs(means[:, None] - means) / np.sqrt(noise[:, None] + noise + 1e-9)
+    first, second = present[
+        [*np.unravel_index(np.argmin(gaps + 1e9 * np.eye(len(gaps))), gaps.shape)]
+    ]
+    late = np.arange(len(y)) >= len(y) // 2
+    partitions = (
+        state,
+        np.where(late & (state == first), second, state),
+        np.where(state == first, second, state),
+    )
+    return [{"mu_pairing": labels_from_clusters(ids)} for ids in partitions]
+
+
+def modes(options):
+    """Agreement from default starts, and with three more chains that start in different modes."""
+    n, samplers = 50 if options.quick else 1_000, {}
+    header("Data", "Prior", f"R-hat < {RHAT_LIMIT}: default starts", "With other modes", "R-hats")
+    for kind, (likelihood, observe) in KINDS.items():
+        for name in options.priors:
+            (alpha, persists), worst = PRIORS[name], []
+
+            def model(alpha, y, likelihood=likelihood, persists=persists):
+                likelihood(prior_of(alpha, persists), y)
+
+            run = samplers.setdefault((likelihood, persists), sampler(model, options.iterations))
+            for seed in range(options.data_sets):
+                rng = np.random.default_rng(seed)
+                series = data.semi_markov(rng, (0.25, 0.5)[seed % 2], n)
+                y = observe(rng, series)
+                traces, _ = run(
+                    seed, alpha(n), y, starts=[None] * CHAINS + other_modes(series.state, y)
+                )
+                usual = {site: trace[:CHAINS] for site, trace in traces.items()}
+                worst.append((worst_rhat(usual), worst_rhat(traces)))
+            agreed = (f"{count} of {len(worst)}" for count in np.sum(np.less(worst, RHAT_LIMIT), 0))
+            show(kind, name, *agreed, " ".join("{:.2f}/{:.2f}".format(*pair) for pair in worst))
+
+
+def main(argv=None):
+    parts = {part.__name__: part for part in (regimes, shapes, modes)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to check that it runs")
+    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    parser.add_argument("--priors", nargs="+", choices=list(PRIORS), default=list(PRIORS))
+    parser.add_argument("--data-sets", type=int, default=6, help="in each cell of the last table")
+    options = parser.parse_args(argv)
+    options.iterations = 60 if options.quick else 1_500
+    options.data_sets = 1 if options.quick else options.data_sets
+    print(f"Mixing, on {measure.device()}")
+    for name in options.only:
+        parts[name](options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,188 @@
+"""A block update of two clusters that recur, for the paper's process under short memory.
+
+There a cluster lives on only by long walks between its runs. The sweep can neither hand one run to
+another cluster, nor change when a cluster dies out. This move takes two clusters, of which the
+second may be empty, and shares their members out afresh: see ``pair_filter``. Merging and splitting
+also move the first atom, so half of the attempts stretch its distance from the second.
+
+An attempt is costly, so it is made with a chance that is high only if the atoms are neither far
+apart nor alike. That chance, and the choice of the pair, enter the Metropolis-Hastings ratio.
+"""
+
+from typing import NamedTuple, Protocol
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from numpyro_betagos.gibbs import masses
+from numpyro_betagos.gibbs.families.interface import Family, Summary, log_predictive, pool
+from numpyro_betagos.gibbs.links import NEVER, Links
+from numpyro_betagos.gibbs.loops.choice import draw
+from numpyro_betagos.gibbs.loops.serial import in_turn_on_cpu
+from numpyro_betagos.gibbs.moves.pair_filter import Future, Members, follow, landings, look_ahead
+from numpyro_betagos.gibbs.moves.table_sweep import bounded
+from numpyro_betagos.gibbs.partners import draw_labels
+from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.variates import open_uniform, open_uniforms, streams
+
+SHORT_MEMORY = 0.03  # the least mean chance that a walk stops at a position
+_TRIES = 4
+_WINDOW = 12  # members that suggest the atom of an empty cluster
+_STRETCH = 0.9  # the largest log factor
+_ALIKE, _APART = 0.8, 50.0  # variances of the members' log likelihood ratio
+
+
+class Likelihood(Protocol):
+    """What the move asks about atoms."""
+
+    def fit(self, atom: Array) -> Array:
+        """Return each observation's log likelihood."""
+
+    def offer(
+        self, key: Array, members: Array, atom: Array, is_empty: Array
+    ) -> tuple[Array, Array]:
+        """Return the second atom, fresh if its cluster is empty, and its log weight of opening."""
+
+    def stretch(self, atom: Array, other: Array, factor: Array) -> tuple[Array, Array]:
+        """Return an atom further from ``other``, and the log ratio that this move contributes."""
+
+
+class FamilyLikelihood(NamedTuple):
+    family: Family
+    data: Summary
+
+    def fit(self, atom: Array) -> Array:
+        return self.family.log_likelihood(self.data, atom)
+
+    def offer(
+        self, key: Array, members: Array, atom: Array, is_empty: Array
+    ) -> tuple[Array, Array]:
+        (place_key, atom_key), family = streams(key, 2), self.family
+        rank, size = running_sum(members), min(_WINDOW, len(members))
+        first = (open_uniform(place_key, ()) * rank[-1]).astype(rank.dtype) + 1 + jnp.arange(size)
+        index = jnp.searchsorted(rank, jnp.minimum(first, rank[-1]))
+        window = pool(family, self.data.at(index), (first > rank[-1]).astype(jnp.int32), 1).at(0)
+        atom = jnp.where(is_empty, family.draw(atom_key, window), atom)
+        return atom, log_predictive(family, window.emptied(), window) - family.log_likelihood(
+            window, atom
+        )
+
+    def stretch(self, atom: Array, other: Array, factor: Array) -> tuple[Array, Array]:
+        moved = atom + (factor - 1) * (atom - other)
+        log_ratio = self.family.log_prior(moved) - self.family.log_prior(atom)
+        return moved, jnp.where(factor == 1, 0, log_ratio + self.family.freedom * jnp.log(factor))
+
+
+class TableLikelihood(NamedTuple):
+    """Atoms are the columns of a table, and stay where they are."""
+
+    table: Array
+    log_open: Array
+
+    def fit(self, atom: Array) -> Array:
+        return self.table[:, atom]
+
+    def offer(
+        self, key: Array, members: Array, atom: Array, is_empty: Array
+    ) -> tuple[Array, Array]:
+        return atom, self.log_open[atom]
+
+    def stretch(self, atom: Array, other: Array, factor: Array) -> tuple[Array, Array]:
+        return atom, jnp.zeros(())
+
+
+@in_turn_on_cpu
+def redraw_pairs(
+    key: Array, labels: Array, cluster: Array, atoms: Array, links: Links, given: Likelihood
+) -> tuple[Array, Array, Array]:
+    """Return new labels, clusters and atoms. Clusters may be named in any way below the cap."""
+    labels_key, *keys = streams(key, 1 + _TRIES)
+    late = links.real & (2 * positions(labels) >= links.end - 1)
+    tries = jnp.where(jnp.exp(links.log_stop).mean(where=late) > SHORT_MEMORY, _TRIES, 0)
+
+    def attempt(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        return _try_pair(jnp.stack(keys)[i], *state, links, given)
+
+    new, atoms = lax.fori_loop(0, tries, attempt, (cluster, atoms))
+    new = jnp.where(links.real, new, new[links.end - 1])
+
+    def relabel() -> Array:
+        return draw_labels(labels_key, new, links, len(atoms)).astype(labels.dtype)
+
+    return lax.cond((new != cluster).any(), relabel, lambda: labels), new, atoms
+
+
+def _try_pair(
+    key: Array, cluster: Array, atoms: Array, links: Links, given: Likelihood
+) -> tuple[Array, Array]:
+    choice_key, offer_key, sides_key = streams(key, 3)
+    which, other, kind, stretches, size, gate, accept = open_uniforms(choice_key, *7 * [()])
+    used = (
+        jnp.zeros(len(atoms), bool)
+        .at[jnp.where(links.real, cluster, len(atoms))]
+        .set(True, mode="drop")
+    )
+    first, _ = draw(jnp.log(used), which)
+    is_empty = kind < 0.5
+    eligible = (used != is_empty) & (positions(used) != first)
+    second, _ = draw(jnp.log(eligible), other)
+    is_member = links.real & ((cluster == first) | (cluster == second) & eligible.any())
+
+    offered, log_second = given.offer(offer_key, is_member, atoms[second], is_empty)
+    # With K clusters, a pair is K times less likely to be chosen than it is when merged.
+    log_second = bounded(log_second) - jnp.log(used.sum() + is_empty)
+    factor = jnp.where(stretches < 0.5, jnp.exp(_STRETCH * (2 * size - 1)), 1)
+    moved, log_ratio = given.stretch(atoms[first], offered, factor)
+    old, beside = bounded(given.fit(atoms[first])), bounded(given.fit(offered))
+    log_chance = _log_chance(old - beside, is_member, is_empty)
+
+    def run() -> tuple[Array, Array]:
+        new = bounded(given.fit(moved))
+        fits = jnp.stack([jnp.stack([own, beside], 1) for own in (old, new)])
+        fits -= jnp.where(cluster == first, old, beside)[:, None]
+        sides, log_weight = _share_out(
+            sides_key, is_member, cluster != first, links, fits, log_second
+        )
+        log_weight += log_ratio + _log_chance(new - beside, is_member, ~sides.any()) - log_chance
+        accepted = (log_weight > jnp.log(accept)) & (is_member & ~sides).any()
+        drawn = jnp.where(is_member, jnp.where(sides, second, first), cluster).astype(cluster.dtype)
+        pair = atoms.at[first].set(moved).at[second].set(offered)
+        return jnp.where(accepted, drawn, cluster), jnp.where(accepted, pair, atoms)
+
+    worthwhile = eligible.any() & jnp.isfinite(log_ratio) & (jnp.log(gate) < log_chance)
+    return lax.cond(worthwhile, run, lambda: (cluster, atoms))
+
+
+def _log_chance(contrast: Array, is_member: Array, is_empty: Array) -> Array:
+    log_spread = jnp.log(jnp.var(jnp.clip(contrast, -1e3, 1e3), where=is_member) + 1e-6)
+    too_alike = jnp.where(is_empty, log_spread - jnp.log(_ALIKE), 0)
+    return 2 * jnp.minimum(jnp.minimum(too_alike, jnp.log(_APART) - log_spread), 0)
+
+
+def _share_out(
+    key: Array, is_member: Array, was_second: Array, links: Links, fits: Array, log_second: Array
+) -> tuple[Array, Array]:
+    """Draw sides under ``fits[1]``, and return their log weight less that of the old sides."""
+    size = len(is_member)
+    rank = jnp.where(is_member, running_sum(is_member, exclusive=True), size)
+    index = jnp.zeros(size, jnp.int32).at[rank].set(positions(is_member), mode="drop")
+    mass = masses.own_masses(is_member.astype(jnp.int32), links, count=2)[index]
+    after, before = mass[:, masses.AFTER], jnp.maximum(mass[:, masses.BEFORE], NEVER)
+    log_kept, log_taken = before + links.log_pass[index] - after, links.log_stop[index] - after
+    log_open = links.opening()[0][index] - before
+    members = Members(is_member.sum(dtype=jnp.int32), log_kept, log_taken, log_open, log_second)
+
+    places, fits = landings(members), fits[:, index]
+
+    def weigh(future: Future, inputs: tuple[Array, ...]) -> tuple[Future, tuple[Array, Array]]:
+        own, uniform, is_new = inputs
+        future = lax.cond(is_new, lambda: look_ahead(members, places, own), lambda: future)
+        return future, follow(members, own, future, uniform)
+
+    uniform = jnp.stack([1.0 - was_second[index], open_uniform(key, (size,))])
+    is_new = jnp.array([True, (fits[0] != fits[1]).any()])
+    _, (sides, log_weights) = lax.scan(weigh, Future.blank(size), (fits, uniform, is_new))
+    return sides[1].at[rank].get(mode="fill", fill_value=False), jnp.sum(
+        log_weights[1] - log_weights[0]
+    )
