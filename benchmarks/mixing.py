@@ -124,9 +124,9 @@ def other_modes(state, y):
 
 
 def modes(options):
-    """Agreement from default starts, and with three more chains that start in different modes."""
+    """Agreement between one chain from the default start and three from different modes."""
     n, samplers = 50 if options.quick else 1_000, {}
-    header("Data", "Prior", f"R-hat < {RHAT_LIMIT}: default starts", "With other modes", "R-hats")
+    header("Data", "Prior", f"Data sets with R-hat < {RHAT_LIMIT}", "Largest R-hat of each")
     for kind, (likelihood, observe) in KINDS.items():
         for name in options.priors:
             (alpha, persists), worst = PRIORS[name], []
@@ -139,13 +139,10 @@ def modes(options):
                 rng = np.random.default_rng(seed)
                 series = data.semi_markov(rng, (0.25, 0.5)[seed % 2], n)
                 y = observe(rng, series)
-                traces, _ = run(
-                    seed, alpha(n), y, starts=[None] * CHAINS + other_modes(series.state, y)
-                )
-                usual = {site: trace[:CHAINS] for site, trace in traces.items()}
-                worst.append((worst_rhat(usual), worst_rhat(traces)))
-            agreed = (f"{count} of {len(worst)}" for count in np.sum(np.less(worst, RHAT_LIMIT), 0))
-            show(kind, name, *agreed, " ".join("{:.2f}/{:.2f}".format(*pair) for pair in worst))
+                others = [None] * 3 if options.default_starts else other_modes(series.state, y)
+                worst.append(worst_rhat(run(seed, alpha(n), y, starts=[None, *others])[0]))
+            agreed = f"{sum(value < RHAT_LIMIT for value in worst)} of {len(worst)}"
+            show(kind, name, agreed, " ".join(f"{value:.2f}" for value in worst))
 
 
 def main(argv=None):
@@ -155,6 +152,7 @@ def main(argv=None):
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--priors", nargs="+", choices=list(PRIORS), default=list(PRIORS))
     parser.add_argument("--data-sets", type=int, default=6, help="in each cell of the last table")
+    parser.add_argument("--default-starts", action="store_true", help="for all its four chains")
     options = parser.parse_args(argv)
     options.iterations = 60 if options.quick else 1_500
     options.data_sets = 1 if options.quick else options.data_sets

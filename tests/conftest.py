@@ -11,6 +11,21 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="module")
+def compile_quickly(request):
+    """These tests run tiny models, which take far longer to optimise than to sample."""
+    is_tiny = {"inference", "posterior"} & set(request.path.parent.parts[-2:])
+    if not is_tiny:
+        yield
+        return
+    import jax
+
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+    jax.clear_caches()  # Programs that are kept slow every later compilation down.
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real data sets, which are not distributed with the project."""

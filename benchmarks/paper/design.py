@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.paper import data
 
 LONG, DIRICHLET, TUNED_HMM = "Beta(n, 1)", "DP(1)", "HMM 4 tuned"
+PERSISTENT = "Beta(n, 1) with persistence"
 MEASURES = {
     "accuracy": "Accuracy",
     "clusters": "Clusters",
@@ -72,6 +73,7 @@ CELLS = [
     _cell(3, "Semi-Markov", 0.25, LONG, (0.95, 0.10), (3.89, 0.53)),
     _cell(3, "Semi-Markov", 0.25, "Beta(5, 1)", (0.97, 0.07), (4.04, 0.59)),
     _cell(3, "Semi-Markov", 0.25, "Beta(1, 1)", (0.96, 0.08), (4.09, 0.63)),
+    _cell(3, "Semi-Markov", 0.25, PERSISTENT),
     _cell(3, "Semi-Markov", 0.25, "HMM 3", (0.72, 0.09), (2.98, 0.13)),
     _cell(3, "Semi-Markov", 0.25, "HMM 4", (0.84, 0.13), (3.94, 0.29)),
     _cell(3, "Semi-Markov", 0.25, "HMM 5", (0.90, 0.13), (4.87, 0.55)),
@@ -79,6 +81,7 @@ CELLS = [
     _cell(3, "Semi-Markov", 0.5, LONG, (0.86, 0.14), (3.69, 0.81)),
     _cell(3, "Semi-Markov", 0.5, "Beta(5, 1)", (0.90, 0.12), (3.89, 0.96)),
     _cell(3, "Semi-Markov", 0.5, "Beta(1, 1)", (0.90, 0.12), (4.06, 0.97)),
+    _cell(3, "Semi-Markov", 0.5, PERSISTENT),
     _cell(3, "Semi-Markov", 0.5, "HMM 3", (0.71, 0.11), (2.99, 0.12)),
     _cell(3, "Semi-Markov", 0.5, "HMM 4", (0.83, 0.12), (3.96, 0.25)),
     _cell(3, "Semi-Markov", 0.5, "HMM 5", (0.88, 0.13), (4.90, 0.48)),

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from benchmarks.paper.design import DIRICHLET, MEASURES, TRUE_CLUSTERS
+from benchmarks.paper.design import DIRICHLET, MEASURES, PERSISTENT, TRUE_CLUSTERS, TUNED_HMM
 
 
 def match(partition, truth):
@@ -62,7 +62,7 @@ def _checks(results):
     hmm = {cell.scenario: scores for cell, scores in results if cell.method == "HMM 4"}
     rows = []
     for cell, scores in sampled:
-        if cell.method == DIRICHLET:
+        if cell.method == DIRICHLET or not cell.paper:
             continue
         lead = scores["accuracy"] - cell.paper["accuracy"][0]
         reached = "yes" if lead.mean() + 2 * _standard_error(lead) >= 0 else "**no**"
@@ -70,7 +70,12 @@ def _checks(results):
         over_hmm = _estimate(scores["accuracy"] - peer["accuracy"], "+.3f") if peer else ""
         rows.append([cell.scenario, cell.method, _estimate(lead, "+.3f"), reached, over_hmm])
     header = ["Data", "Fitted", "Accuracy less the paper's", "Within 2 SE or above", "Less HMM 4"]
-    yield from ["", *_markdown(header, rows)]
+    yield from ["", *_markdown(header, rows), ""]
+    tuned = {cell.scenario: scores for cell, scores in results if cell.method == TUNED_HMM}
+    for cell, scores in sampled:
+        if cell.method == PERSISTENT:
+            lead = _estimate(scores["accuracy"] - tuned[cell.scenario]["accuracy"], "+.3f")
+            yield f"- {cell.scenario}: persistence less the tuned HMM is {lead}."
 
 
 def _beside(values, reported, measure):

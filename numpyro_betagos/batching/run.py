@@ -133,8 +133,8 @@ def _batches(
     groups = defaultdict(list)
     for i in sorted(caps, key=lambda i: -jobs[i].length):
         job = jobs[i]
-        omitted = sorted(job.prior_class.arg_constraints.keys() - job.problem.prior.keys())
-        kind = job.prior_class, job.problem.df is not None, tuple(omitted)
+        omitted = tuple(sorted(job.prior_class.arg_constraints.keys() - job.problem.prior.keys()))
+        kind = job.prior_class, job.problem.df is not None, omitted
         groups[*kind, bucket(job.length), caps[i]].append(i)
     for (prior_class, heavy_tails, omitted, size, cap), members in groups.items():
         chunk = min(max(_CHUNK_OBSERVATIONS // size, 1), _LONGEST_CHUNK)

@@ -14,7 +14,12 @@ from numpyro_betagos.gibbs.menus import Menus
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
 from numpyro_betagos.gibbs.moves.neighbour_sweep import neighbour_sweep
-from numpyro_betagos.gibbs.moves.pairs import FamilyLikelihood, TableLikelihood, redraw_pairs
+from numpyro_betagos.gibbs.moves.pairs import (
+    FamilyLikelihood,
+    TableLikelihood,
+    needs_pairs,
+    redraw_pairs,
+)
 from numpyro_betagos.gibbs.moves.run_starts import shift_starts
 from numpyro_betagos.gibbs.moves.split_merge import ROUNDS, split_or_merge
 from numpyro_betagos.gibbs.moves.table_sweep import table_sweep
@@ -52,7 +57,7 @@ def iterate_family(
     labels, cluster, pooled = redraw_change_points(
         cut_key, labels, *given, max_clusters=max_clusters
     )
-    if links.only_walks:
+    if needs_pairs(links):
         # An atom that this move sets free is no draw from the base, so spares replace them all.
         both = jax.tree.map(lambda *parts: jnp.stack(parts), pooled, pooled.emptied())
         atoms, spares = family.draw(atoms_key, both)
@@ -86,7 +91,7 @@ def iterate_table(
     width, state = table.shape[1], table_sweep(sweep_key, labels, links, table, log_open)
     state, _ = lax.scan(regroup, state, jnp.stack(keys))
     held = (*state, jnp.arange(width))
-    if links.only_walks:
+    if needs_pairs(links):
         held = redraw_pairs(pairs_key, *held, links, TableLikelihood(table, log_open))
     labels, cluster, columns = in_order(*held)
 

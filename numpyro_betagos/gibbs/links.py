@@ -64,11 +64,6 @@ class Links(NamedTuple):
         return jnp.asarray(len(self.log_pass) if self.length is None else self.length, jnp.int32)
 
     @property
-    def only_walks(self) -> bool:
-        """Whether this is known to be the paper's process."""
-        return self.log_jump is None and self.log_stay is None
-
-    @property
     def jumping(self) -> Array:
         """``log_jump``, also where there is no innovation."""
         return jnp.full_like(self.log_pass, -jnp.inf) if self.log_jump is None else self.log_jump

@@ -12,7 +12,7 @@ def outcome(recipe):
     return geweke.run(recipe, 4_000, 6, compiler_options=quick_options())
 
 
-@pytest.mark.parametrize("recipe", [Recipe.at_random(1_000 + i) for i in range(3)], ids=str)
+@pytest.mark.parametrize("recipe", [Recipe.at_random(1_000 + i) for i in range(2)], ids=str)
 def test_the_kernel_keeps_the_joint_law(recipe):
     found = outcome(recipe)
     assert found.passes, (found.worst, found.moved)

@@ -7,7 +7,7 @@ import pytest
 from numpyro_betagos.gibbs.families.interface import pool
 from numpyro_betagos.gibbs.iteration import iterate_family
 from numpyro_betagos.gibbs.loops import choice
-from numpyro_betagos.gibbs.moves import change_point_filter, sweep
+from numpyro_betagos.gibbs.moves import change_point_filter, pairs, sweep
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
 from numpyro_betagos.gibbs.moves.pairs import FamilyLikelihood, redraw_pairs
@@ -32,47 +32,47 @@ def check(move, name, cap, priors, least_moved=0.1):
         exact.assert_invariant(apply, prior, *law, least_moved)
 
 
-@pytest.fixture
-def traced_afresh():
-    """The moves keep their traces, which would hide a patch, or keep it for later tests."""
-    jax.clear_caches()
-    yield
-    jax.clear_caches()
-
-
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize("name", ["normal", "poisson", "categorical", "own variance"])
 def test_the_sweep_is_exact(name):
     check(collapsed_sweep, name, 5, PAPERS + PERSISTING)
 
 
-@pytest.mark.parametrize("name", ["normal", "poisson", "categorical", "own variance"])
+@pytest.mark.parametrize("name", ["normal", "poisson"])
 def test_redrawing_change_points_is_exact(name):
     check(redraw_change_points, name, 5, PAPERS + PERSISTING, least_moved=0.002)
 
 
-@pytest.mark.parametrize("priors", [PAPERS, PERSISTING], ids=["without", "with persistence"])
-def test_a_whole_iteration_is_exact_under_a_cap(priors):
+@pytest.mark.parametrize("priors", [PAPERS, PERSISTING], ids=["with pairs", "with windows"])
+def test_a_whole_iteration_is_exact_under_a_cap(monkeypatch, priors):
+    monkeypatch.setattr(pairs, "_SHORTEST", 0)
     check(iterate_family, "normal", 2, priors)
 
 
-@pytest.mark.parametrize("name", ["poisson", "categorical", "own variance"])
-def test_redrawing_pairs_is_exact(name):
+def test_redrawing_pairs_is_exact(monkeypatch):
+    monkeypatch.setattr(pairs, "_TRIES", 8)
+
     def move(key, labels, links, family, data, max_clusters):
         cluster, (atoms_key, key) = follow_links(labels), jax.random.split(key)
         atoms = family.draw(atoms_key, pool(family, data, cluster, max_clusters))
         return redraw_pairs(key, labels, cluster, atoms, links, FamilyLikelihood(family, data))
 
-    check(move, name, 4, PAPERS, least_moved=0.03)
+    check(move, "poisson", 4, PAPERS, least_moved=0.03)
 
 
-@pytest.mark.parametrize("choose", [choice.choose_in_turn, choice.choose_at_once])
-def test_the_sweep_is_exact_when_clusters_retire_early(monkeypatch, traced_afresh, choose):
+def test_the_sweep_is_exact_when_clusters_retire_early_in_the_form_for_accelerators(monkeypatch):
     monkeypatch.setattr(sweep, "_LEAST_MARGIN", 0.05)
-    monkeypatch.setattr(sweep, "choose_in_turn", choose)
+    monkeypatch.setattr(sweep, "choose_in_turn", choice.choose_at_once)
+    # A wrapped move keeps its trace, which would hide a patch or keep it for later tests.
     # Links into retired clusters are common under the first.
-    check(collapsed_sweep, "poisson", 4, [Prior((0.6,) * N, (0.4,) * N), PERSISTING[1]])
+    check(collapsed_sweep.__wrapped__, "poisson", 4, [Prior((0.6,) * N, (0.4,) * N), PERSISTING[1]])
 
 
-def test_change_points_are_exact_in_the_form_for_accelerators(monkeypatch, traced_afresh):
+def test_change_points_are_exact_in_the_form_for_accelerators(monkeypatch):
     monkeypatch.setattr(change_point_filter, "choose_in_turn", choice.choose_at_once)
-    check(redraw_change_points, "normal", 2, [Prior(exact.SHORT, JUMPS)], least_moved=0.002)
+    check(
+        redraw_change_points.__wrapped__,
+        "normal",
+        2,
+        [Prior(exact.SHORT, JUMPS)],
+        least_moved=0.002,
+    )

@@ -65,3 +65,21 @@ def test_atoms_are_drawn_from_the_posterior_that_the_likelihood_gives(name):
     np.testing.assert_allclose(prior.mean(0), case.mean_atom(rows & False), atol=0.02)
     weighted = np.cov(prior.T, aweights=np.exp(log_weight - log_weight.max()))
     np.testing.assert_allclose(np.cov(posterior.T), weighted, rtol=0.1, atol=0.004)
+
+
+@pytest.mark.parametrize("name", families.SMALL)
+def test_the_base_s_density_is_that_of_its_draws(name):
+    """Draws that are shrunk and reweighted have the mass of the region that they reach."""
+    case = families.SMALL[name]()
+
+    def stretched(family, data):
+        atoms = family.draw(jax.random.key(0), data.at(jnp.zeros(200_000, int)).emptied())
+        inside = atoms + 0.1 * (atoms.mean(0) - atoms)
+        log_weight = (
+            family.log_prior(inside) - family.log_prior(atoms) + family.freedom * np.log(0.9)
+        )
+        outside = atoms + (atoms - atoms.mean(0)) / 9
+        return jnp.exp(log_weight).mean(), jnp.isfinite(family.log_prior(outside)).mean()
+
+    weight, reached = quickly(stretched, case.family, case.data)
+    assert weight == pytest.approx(reached, abs=0.02)

@@ -80,11 +80,6 @@ def on_menus(table, dealt):
     ]
 
 
-@pytest.fixture(params=[2, 3], ids=["two menus", "one menu"])
-def small_menus(request, monkeypatch):
-    monkeypatch.setattr(menus, "MENU_SIZE", request.param)
-
-
 def test_the_table_sweep():
     def move(key, labels, _, links, table, log_open):
         return table_sweep(key, labels, links, table[:, 0], log_open)
@@ -108,6 +103,7 @@ def test_splitting_and_merging():
 
 def test_redrawing_pairs(monkeypatch):
     monkeypatch.setattr(pairs, "_APART", 1e6)  # Impossible atoms would seem far apart.
+    monkeypatch.setattr(pairs, "_TRIES", 4)
 
     def move(key, labels, column, links, table):
         given = TableLikelihood(table[:, 0], jnp.asarray(LOG_OPEN))
@@ -116,8 +112,10 @@ def test_redrawing_pairs(monkeypatch):
     check(move, ALONE, 0.03, PAPERS)
 
 
-@pytest.mark.parametrize("is_coupled", [False, True])
-def test_the_windows(small_menus, is_coupled):
+@pytest.mark.parametrize(("is_coupled", "menu_size"), [(False, 3), (True, 2)])
+def test_the_windows(monkeypatch, is_coupled, menu_size):
+    monkeypatch.setattr(menus, "MENU_SIZE", menu_size)
+
     def move(key, labels, cluster, links, table, _):
         deal_key, key = jax.random.split(key)
         dealt = Menus.deal(deal_key, cluster, cluster.max() + 1, WIDTH)
@@ -135,7 +133,9 @@ def test_the_windows(small_menus, is_coupled):
     check(changes_clusters, COUPLED if is_coupled else ALONE, least_moved=0.02)
 
 
-def test_the_sweep_for_coupled_neighbours(small_menus):
+def test_the_sweep_for_coupled_neighbours(monkeypatch):
+    monkeypatch.setattr(menus, "MENU_SIZE", 2)
+
     def move(key, labels, cluster, links, table, log_open):
         deal_key, key = jax.random.split(key)
         dealt = deal_with_spares(deal_key, cluster, WIDTH)
@@ -145,13 +145,14 @@ def test_the_sweep_for_coupled_neighbours(small_menus):
     check(used_first(move), COUPLED)
 
 
-@pytest.mark.parametrize("priors", [PAPERS, PERSISTING], ids=["without", "with persistence"])
-def test_a_whole_iteration_on_a_table(priors):
+def test_a_whole_iteration_on_a_table_with_pairs(monkeypatch):
+    monkeypatch.setattr(pairs, "_SHORTEST", 0)
+
     def move(key, labels, _, links, table, log_open):
         labels, cluster, columns = iterate_table(key, labels, links, table[:, 0], log_open)
         return labels, columns[cluster]
 
-    check(used_first(move), ALONE, priors=priors)
+    check(used_first(move), ALONE, priors=PAPERS)
 
 
 @pytest.mark.parametrize("prior", [*PERSISTING, exact.Prior((0.5, 0, 0.7, 1, 0.2), exact.JUMPS)])

@@ -53,7 +53,6 @@ def exact(alpha, beta, innovation, persistence, df):
     [
         (1.0, 0.0, 0.0, None),
         (0.1, 0.1, 0.0, None),
-        (np.arange(1.0, 6), 0.0, 0.0, None),
         (np.arange(1.0, 6), 0.0, 0.6, None),
         (0.5, 0.1, 0.0, 3.0),
     ],

@@ -48,17 +48,17 @@ class Future(NamedTuple):
 
 
 class Members(NamedTuple):
-    """The prior's part, for each of the first ``count`` members in order.
+    """The prior's part, for each of the first ``size`` members in order.
 
     Attributes:
-        count: The number of members.
+        size: The number of members.
         log_kept: The log share of the total mass that earlier members keep when this one joins.
         log_taken: That which it takes.
         log_open: The log odds of opening a cluster, against joining one of the two.
         log_second: One more log weight, for the second cluster's opening at all.
     """
 
-    count: Array
+    size: Array
     log_kept: Array
     log_taken: Array
     log_open: Array
@@ -89,7 +89,7 @@ def look_ahead(members: Members, places: Array, fits: Array) -> Future:
 
     def step_back(back: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         grid, ends, later_grid, later_ends, outer = state
-        i, later = members.count - 1 - back, Future(later_grid, later_ends)
+        i, later = members.size - 1 - back, Future(later_grid, later_ends)
         scale, fit = later.grid[_POINTS // 2], read(fits, i)
 
         def joining(side: int) -> Array:
@@ -114,7 +114,7 @@ def look_ahead(members: Members, places: Array, fits: Array) -> Future:
         return grid, ends, read(grid, i - 1), read(ends, i - 1), jnp.exp(read(ends, i - 1)[:2])
 
     start = Future.blank(len(fits))
-    grid, ends, *_ = native_loop(members.count - 1, step_back, (*start, *start.row(0), jnp.ones(2)))
+    grid, ends, *_ = native_loop(members.size - 1, step_back, (*start, *start.row(0), jnp.ones(2)))
     return Future(grid, ends)
 
 
@@ -137,7 +137,7 @@ def follow(members: Members, fits: Array, future: Future, uniform: Array) -> tup
         return logit, alone, write(sides, i, side), write(log_weights, i, weight)
 
     start = jnp.zeros(()), jnp.bool_(True), jnp.zeros(len(fits), bool), jnp.zeros(len(fits))
-    _, _, sides, log_weights = native_loop(members.count, choose, start)
+    _, _, sides, log_weights = native_loop(members.size, choose, start)
     return sides, log_weights
 
 

@@ -27,10 +27,11 @@ from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniform, open_uniforms, streams
 
 SHORT_MEMORY = 0.03  # the least mean chance that a walk stops at a position
-_TRIES = 4
+_SHORTEST = 100
+_TRIES = 2
 _WINDOW = 12  # members that suggest the atom of an empty cluster
 _STRETCH = 0.9  # the largest log factor
-_ALIKE, _APART = 0.8, 50.0  # variances of the members' log likelihood ratio
+_ALIKE, _APART = 0.8, 40.0  # variances of the members' log likelihood ratio
 
 
 class Likelihood(Protocol):
@@ -90,6 +91,11 @@ class TableLikelihood(NamedTuple):
 
     def stretch(self, atom: Array, other: Array, factor: Array) -> tuple[Array, Array]:
         return atom, jnp.zeros(())
+
+
+def needs_pairs(links: Links) -> bool:
+    """Whether this is known to be the paper's process, and too long for the sweep to cope alone."""
+    return links.log_jump is None and links.log_stay is None and len(links.log_pass) >= _SHORTEST
 
 
 @in_turn_on_cpu
@@ -157,7 +163,7 @@ def _try_pair(
 def _log_chance(contrast: Array, is_member: Array, is_empty: Array) -> Array:
     log_spread = jnp.log(jnp.var(jnp.clip(contrast, -1e3, 1e3), where=is_member) + 1e-6)
     too_alike = jnp.where(is_empty, log_spread - jnp.log(_ALIKE), 0)
-    return 2 * jnp.minimum(jnp.minimum(too_alike, jnp.log(_APART) - log_spread), 0)
+    return 3 * jnp.minimum(jnp.minimum(too_alike, jnp.log(_APART) - log_spread), 0)
 
 
 def _share_out(
@@ -175,7 +181,9 @@ def _share_out(
 
     places, fits = landings(members), fits[:, index]
 
-    def weigh(future: Future, inputs: tuple[Array, ...]) -> tuple[Future, tuple[Array, Array]]:
+    def weigh(
+        future: Future, inputs: tuple[Array, Array, Array]
+    ) -> tuple[Future, tuple[Array, Array]]:
         own, uniform, is_new = inputs
         future = lax.cond(is_new, lambda: look_ahead(members, places, own), lambda: future)
         return future, follow(members, own, future, uniform)

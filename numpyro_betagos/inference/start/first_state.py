@@ -28,6 +28,8 @@ from numpyro_betagos.inference.state import BetaGOSGibbsState
 from numpyro_betagos.inference.step import as_sites, saturation, to_integrate
 from numpyro_betagos.process.labels import cluster_ids, is_root, positions
 
+_FEWEST = 10  # observations for which it pays to compile a search for labels
+
 
 def first_state(
     key: Array,
@@ -138,7 +140,7 @@ def _start(
 ) -> Values:
     process, values = given.process, given.values
     labels = asked.get(process.labels)
-    if labels is None and (from_prior or process.atoms is None):
+    if labels is None and (from_prior or process.atoms is None or given.prior.length < _FEWEST):
         labels = pad_labels(given.prior.sample(key), given.lengths)
         fits_in = ~is_root(labels) | (jnp.cumsum(is_root(labels), -1) <= process.max_clusters)
         labels = jnp.where(fits_in, labels, positions(labels) - 1)
