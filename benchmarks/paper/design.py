@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.paper import data
 
 LONG, DIRICHLET, TUNED_HMM = "Beta(n, 1)", "DP(1)", "HMM 4 tuned"
-PERSISTENT = "Beta(n, 1) with persistence"
+PERSISTENT, HSMM = "Beta(n, 1) with persistence", "HSMM 4 tuned"
 MEASURES = {
     "accuracy": "Accuracy",
     "clusters": "Clusters",
@@ -32,7 +32,7 @@ class Cell(NamedTuple):
 
     @property
     def is_hmm(self):
-        return self.method.startswith("HMM")
+        return self.method.startswith(("HMM", "HSMM"))
 
     @property
     def num_fitted(self):
@@ -78,6 +78,7 @@ CELLS = [
     _cell(3, "Semi-Markov", 0.25, "HMM 4", (0.84, 0.13), (3.94, 0.29)),
     _cell(3, "Semi-Markov", 0.25, "HMM 5", (0.90, 0.13), (4.87, 0.55)),
     _cell(3, "Semi-Markov", 0.25, TUNED_HMM),
+    _cell(3, "Semi-Markov", 0.25, HSMM),
     _cell(3, "Semi-Markov", 0.5, LONG, (0.86, 0.14), (3.69, 0.81)),
     _cell(3, "Semi-Markov", 0.5, "Beta(5, 1)", (0.90, 0.12), (3.89, 0.96)),
     _cell(3, "Semi-Markov", 0.5, "Beta(1, 1)", (0.90, 0.12), (4.06, 0.97)),
@@ -86,5 +87,6 @@ CELLS = [
     _cell(3, "Semi-Markov", 0.5, "HMM 4", (0.83, 0.12), (3.96, 0.25)),
     _cell(3, "Semi-Markov", 0.5, "HMM 5", (0.88, 0.13), (4.90, 0.48)),
     _cell(3, "Semi-Markov", 0.5, TUNED_HMM),
+    _cell(3, "Semi-Markov", 0.5, HSMM),
 ]
 TRUE_CLUSTERS = {LONG: (5.24, 3.88), "Beta(3, 1)": (4.14, 1.81)}

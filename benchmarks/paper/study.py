@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.paper import figures, report
-from benchmarks.paper.design import CELLS, TUNED_HMM
+from benchmarks.paper import figures, hsmm, report
+from benchmarks.paper.design import CELLS, HSMM, TUNED_HMM
 
 
 def main(argv=None):
@@ -29,7 +29,11 @@ def main(argv=None):
         parser.error("use at least 2 replicates and 1 draw, and no negative number")
 
     (options.output / "cells").mkdir(parents=True, exist_ok=True)
-    results = [(cell, _run(cell, options)) for cell in CELLS if cell.table in options.tables]
+    cells = [cell for cell in CELLS if cell.table in options.tables]
+    if 3 in options.tables and not hsmm.is_installed():
+        print("R or its package mhsmm is missing, so the HSMM is left out.", file=sys.stderr)
+        cells = [cell for cell in cells if cell.method != HSMM]
+    results = [(cell, _run(cell, options)) for cell in cells]
     text = report.tables(results)
     (options.output / "tables.md").write_text(text, encoding="utf-8")
     if 2 in options.tables:
@@ -58,6 +62,8 @@ def _run(cell, options):
 
 
 def _fit(cell, simulated, options):
+    if cell.method == HSMM:
+        return hsmm.fit_hsmm(simulated.y, 4, options.seed)
     if cell.is_hmm:
         from benchmarks.paper.hmm import fit_hmm
 

@@ -4,8 +4,6 @@ Updated in turn with the levels, each would pin the other. Such a site integrate
 left out of every update, and drawn from its own distribution at the end of an iteration.
 """
 
-from dataclasses import replace
-
 import jax
 import numpyro.distributions as dist
 from jax import Array
@@ -39,7 +37,6 @@ def imputable(trace: Trace, metropolis: tuple[str, ...]) -> tuple[str, ...]:
 
 def loose_ends(density: Density, values: Values, candidates: tuple[str, ...]) -> tuple[str, ...]:
     """Return the candidates that depend on a process, and on which only other such sites do."""
-    density = replace(density, layout=replace(density.layout, imputed=()))
     closed, terms = jax.make_jaxpr(lambda at: density.terms(density.trace(at)), return_shape=True)(
         values
     )

@@ -82,4 +82,4 @@ def test_the_base_s_density_is_that_of_its_draws(name):
         return jnp.exp(log_weight).mean(), jnp.isfinite(family.log_prior(outside)).mean()
 
     weight, reached = quickly(stretched, case.family, case.data)
-    assert weight == pytest.approx(reached, abs=0.02)
+    np.testing.assert_allclose(weight, reached, atol=0.02)

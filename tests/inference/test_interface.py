@@ -28,7 +28,7 @@ FIELDS = ("num_steps", "accept_prob", "energy", "potential_energy", "adapt_state
 def model(x, y=None):
     slope = numpyro.sample("slope", dist.Normal(0.0, 2.0))
     tau = numpyro.sample("tau", dist.Uniform(0.0, jnp.abs(x).max()))
-    mu = sample_process("mu", BetaGOS(3.0, 1.0, len(x)), dist.Normal(0.0, 10.0), max_clusters=6)
+    mu = sample_process("mu", BetaGOS(3.0, 1.0, len(x)), dist.Normal(0.0, 10.0), max_clusters=9)
     with numpyro.plate("t", len(x)):
         numpyro.sample("y", dist.Normal(mu + slope * x, tau), obs=y)
 
@@ -164,7 +164,7 @@ def test_reaching_the_cap_is_reported(mcmc):
     with pytest.warns(UserWarning, match="'mu' reached max_clusters"):
         mcmc.run(jax.random.key(0), X, steps, extra_fields=FIELDS)
     assert mcmc.get_extra_fields()["saturated"].all()
-    assert mcmc.get_samples()["mu_num_clusters"].max() == 6
+    assert mcmc.get_samples()["mu_num_clusters"].max() == 9
 
 
 def test_starts_are_taken_from_init_params_and_the_strategy():

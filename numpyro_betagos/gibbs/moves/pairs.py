@@ -9,7 +9,7 @@ An attempt is costly, so it is made with a chance that is high only if the atoms
 apart nor alike. That chance, and the choice of the pair, enter the Metropolis-Hastings ratio.
 """
 
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -181,9 +181,7 @@ def _share_out(
 
     places, fits = landings(members), fits[:, index]
 
-    def weigh(
-        future: Future, inputs: tuple[Array, Array, Array]
-    ) -> tuple[Future, tuple[Array, Array]]:
+    def weigh(future: Future, inputs: Any) -> tuple[Future, Any]:
         own, uniform, is_new = inputs
         future = lax.cond(is_new, lambda: look_ahead(members, places, own), lambda: future)
         return future, follow(members, own, future, uniform)

@@ -52,20 +52,25 @@ def survey(
 
     trace = look(0)
     imputed = imputable(trace, metropolis) * imputes
-    density = Density(model, args, kwargs, read_layout(trace, metropolis, imputed=imputed))
-    values = density.values(trace)
-    imputed = imputed and loose_ends(density, values, imputed)
-    density = replace(density, layout=read_layout(trace, metropolis, imputed=imputed))
-    layout = read_layout(trace, metropolis, _read_directly(density, values), imputed)
-    processes = (_with_levels(density, values, trace, p) for p in layout.processes)
-    layout = replace(layout, processes=tuple(processes), shaping=shaping_sites(density, values))
-    values = {name: values[name] for name in layout.sampled}
-    for process in layout.processes:
-        if process.atoms:
-            latent = kwargs.get(GIBBS_SITES_KWARG, {}) | values
+    draft = Density(model, args, kwargs, read_layout(trace, metropolis, imputed=imputed))
+    values = draft.values(trace)
+    # These checks see the terms of all sites, of which some may turn out not to be imputed.
+    density = replace(draft, layout=replace(draft.layout, imputed=()))
+    exposed = _read_directly(density, values)
+    for process in density.layout.processes:
+        if process.atoms and process.atoms not in exposed:
+            latent = kwargs.get(GIBBS_SITES_KWARG, {}) | {
+                n: values[n] for n in draft.layout.sampled
+            }
             examples = partial(_example_bases, look, process.atoms)
             check_base(process.name, partial(_base_at, density, process.atoms), latent, examples)
-    return layout, values
+    layout = read_layout(
+        trace, metropolis, exposed, imputed and loose_ends(density, values, imputed)
+    )
+    processes = tuple(_with_levels(density, values, trace, p) for p in layout.processes)
+    shaping = shaping_sites(replace(density, layout=layout), values)
+    layout = replace(layout, processes=processes, shaping=shaping)
+    return layout, {name: values[name] for name in layout.sampled}
 
 
 def checked_start(init_params: Mapping[str, Any], layout: Layout, placeholders: Values) -> Values:
@@ -142,8 +147,7 @@ def _with_levels(density: Density, values: Values, trace: Trace, process: Proces
         trace = density.trace(values | numbered)
         records = [s for s in trace.values() if s["type"] == "deterministic"]
         others = [site["value"] for site in records if site["name"] not in process.derived]
-        imputed = [trace[name]["fn"] for name in density.layout.imputed]
-        return [*others, imputed, density.terms(trace, without=process.sampled)]
+        return [*others, density.terms(trace, without=process.sampled)]
 
     numbered = {name: values[name] for name in (*process.sampled, process.cluster)}
     is_read = any(
