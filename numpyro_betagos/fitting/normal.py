@@ -14,7 +14,7 @@ from numpyro_betagos.batching.run import run_chains
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
 from numpyro_betagos.fitting.recording import TRACES, ChainRecord, empty_samples, pooled_moments
-from numpyro_betagos.gibbs.moves.pairs import SHORT_MEMORY
+from numpyro_betagos.gibbs.moves.pairs import SHORT_MEMORY, SHORTEST
 from numpyro_betagos.posterior import ConvergenceWarning, Fit
 from numpyro_betagos.process.distributions import GOS, BetaGOS
 
@@ -188,7 +188,7 @@ def _standardised(
         del parameters["persistence"]
         # This brings in the move for pairs of clusters, which long memory need not wait for.
         forgets = np.exp(np.asarray(prior.mean_weights().log_stop)[-1]) > SHORT_MEMORY / 2
-        if forgets and not parameters["innovation"].any():
+        if forgets and len(y) >= SHORTEST and not parameters["innovation"].any():
             del parameters["innovation"]
     problem = Problem(
         np.where(seen, (y - centre) / unit, 0),

@@ -36,7 +36,9 @@ class PairingDistribution(Distribution):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Priors that the first release pickled have no persistence."""
-        self.__dict__.update({"persistence": jnp.zeros_like(state["innovation"])} | state)
+        self.__dict__.update(state)
+        if "persistence" not in state:
+            self.persistence = jnp.zeros_like(self.innovation)
 
     @property
     def length(self) -> int:

@@ -44,7 +44,7 @@ def test_redrawing_change_points_is_exact(name):
 
 @pytest.mark.parametrize("priors", [PAPERS, PERSISTING], ids=["with pairs", "with windows"])
 def test_a_whole_iteration_is_exact_under_a_cap(monkeypatch, priors):
-    monkeypatch.setattr(pairs, "_SHORTEST", 0)
+    monkeypatch.setattr(pairs, "SHORTEST", 0)
     check(iterate_family, "normal", 2, priors)
 
 

@@ -146,7 +146,7 @@ def test_the_sweep_for_coupled_neighbours(monkeypatch):
 
 
 def test_a_whole_iteration_on_a_table_with_pairs(monkeypatch):
-    monkeypatch.setattr(pairs, "_SHORTEST", 0)
+    monkeypatch.setattr(pairs, "SHORTEST", 0)
 
     def move(key, labels, _, links, table, log_open):
         labels, cluster, columns = iterate_table(key, labels, links, table[:, 0], log_open)

@@ -46,7 +46,8 @@ def call_on_cluster(
     are tried last, one at a time: Dask also blames the tasks that only waited on those workers.
     """
     distributed = import_distributed()
-    lost = (OSError, distributed.client.FutureCancelledError, distributed.client.ClosedClientError)
+    closed = getattr(distributed.client, "ClosedClientError", OSError)  # Older versions lack it.
+    lost = (OSError, distributed.client.FutureCancelledError, closed)
     try:
         yield from _dispatch(samples, settings, advance, client)
     except lost as error:

@@ -27,7 +27,7 @@ from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniform, open_uniforms, streams
 
 SHORT_MEMORY = 0.03  # the least mean chance that a walk stops at a position
-_SHORTEST = 100
+SHORTEST = 100
 _TRIES = 2
 _WINDOW = 12  # members that suggest the atom of an empty cluster
 _STRETCH = 0.9  # the largest log factor
@@ -95,7 +95,7 @@ class TableLikelihood(NamedTuple):
 
 def needs_pairs(links: Links) -> bool:
     """Whether this is known to be the paper's process, and too long for the sweep to cope alone."""
-    return links.log_jump is None and links.log_stay is None and len(links.log_pass) >= _SHORTEST
+    return links.log_jump is None and links.log_stay is None and len(links.log_pass) >= SHORTEST
 
 
 @in_turn_on_cpu
