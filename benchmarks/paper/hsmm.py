@@ -12,7 +12,7 @@ _SCRIPT = """
 suppressMessages(library(mhsmm))
 set.seed({seed})
 decode <- function(y, k = {states}) {{
-  groups <- kmeans(y, k, nstart = 3)
+  groups <- kmeans(y, k, nstart = 50)
   noise <- rep(groups$tot.withinss / length(y), k)
   start <- hsmmspec(
     rep(1 / k, k), (1 - diag(k)) / (k - 1), list(mu = c(groups$centers), sigma = noise),
