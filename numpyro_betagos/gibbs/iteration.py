@@ -72,10 +72,7 @@ def iterate_family(
     def fit(columns: Array) -> Array:
         return family.log_likelihood(data.at((slice(None), None)), atoms[columns])
 
-    labels, column = _move_runs(runs_key, labels, cluster, links, fit, max_clusters)
-    if links.log_stay is None:
-        return Partition(labels, column, atoms)
-    return in_order(labels, column, atoms)
+    return _move_runs(runs_key, Partition(labels, cluster, atoms), links, fit)
 
 
 @in_turn_on_cpu
@@ -98,10 +95,7 @@ def iterate_table(
     def fit(clusters: Array) -> Array:
         return jnp.take_along_axis(table, columns[clusters], 1)
 
-    labels, cluster = _move_runs(runs_key, labels, cluster, links, fit, width)
-    if links.log_stay is None:
-        return Partition(labels, cluster, columns)
-    return in_order(labels, cluster, columns)
+    return _move_runs(runs_key, Partition(labels, cluster, columns), links, fit)
 
 
 def iterate_neighbours(
@@ -129,14 +123,21 @@ def in_order(labels: Array, column: Array, atoms: Array) -> Partition:
 
 
 def _move_runs(
-    key: Array, labels: Array, cluster: Array, links: Links, fit: Callable[[Array], Array], cap: int
-) -> tuple[Array, Array]:
+    key: Array, now: Partition, links: Links, fit: Callable[[Array], Array]
+) -> Partition:
     """``fit`` maps some clusters for each observation to its log likelihood in each."""
+    labels, cluster, atoms = now
     deal_key, windows_key, shift_key = streams(key, 3)
     # Without persistence the windows seldom do more than the sweep has done.
     if links.log_stay is not None:
-        menus = Menus.deal(deal_key, cluster, cluster.max() + 1, cap)
+        menus = Menus.deal(deal_key, cluster, cluster.max() + 1, len(atoms))
         table = fit(menus.options)[:, None]
         labels, menus = redraw_windows(windows_key, labels, links, menus, table)
         cluster = menus.column
-    return shift_starts(shift_key, labels, cluster, links, lambda k: fit(k[:, None])[:, 0])
+    labels, cluster = shift_starts(
+        shift_key, labels, cluster, links, lambda k: fit(k[:, None])[:, 0]
+    )
+    # Only the windows can change the order in which clusters appear.
+    if links.log_stay is None:
+        return Partition(labels, cluster, atoms)
+    return in_order(labels, cluster, atoms)

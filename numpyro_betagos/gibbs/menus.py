@@ -43,7 +43,8 @@ class Menus(NamedTuple):
     @property
     def options(self) -> Array:
         """The atoms that each observation can choose from. An empty slot repeats another."""
-        return jnp.maximum(self.columns, 0)[self.slot // self.size]
+        groups = self.slot[..., None] // self.size
+        return jnp.take_along_axis(jnp.maximum(self.columns, 0), groups, -2)
 
     @property
     def column(self) -> Array:

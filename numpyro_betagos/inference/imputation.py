@@ -7,14 +7,13 @@ left out of every update, and drawn from its own distribution at the end of an i
 import jax
 import numpyro.distributions as dist
 from jax import Array
-from numpyro.distributions import Distribution
 
 from numpyro_betagos.inference.bases.check import TRUSTED
+from numpyro_betagos.inference.bases.measure import unwrapped
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Trace, is_latent
 from numpyro_betagos.inference.structure.program import dependent_results
 
-_WRAPPERS = (dist.MaskedDistribution, dist.ExpandedDistribution, dist.Independent)
 _NORMALISED = TRUSTED | {
     *(dist.BinomialProbs, dist.BinomialLogits, dist.MultinomialProbs, dist.MultinomialLogits),
     *(dist.GammaPoisson, dist.NegativeBinomial2, dist.BetaBinomial, dist.Logistic, dist.Weibull),
@@ -28,7 +27,7 @@ def imputable(trace: Trace, metropolis: tuple[str, ...]) -> tuple[str, ...]:
         for name, site in trace.items()
         if is_latent(site)
         and name not in metropolis
-        and type(_unwrapped(site["fn"])) in _NORMALISED
+        and type(unwrapped(site["fn"], dist.MaskedDistribution)) in _NORMALISED
         and site["scale"] is None
         and not site.get("_control_flow_done")
         and "enumerate" not in site["infer"]
@@ -58,9 +57,3 @@ def impute(key: Array, density: Density, values: Values) -> Values:
     names = density.layout.imputed
     trace = density.trace({n: value for n, value in values.items() if n not in names}, key=key)
     return values | {name: trace[name]["value"].astype(values[name].dtype) for name in names}
-
-
-def _unwrapped(fn: Distribution) -> Distribution:
-    while type(fn) in _WRAPPERS:
-        fn = fn.base_dist
-    return fn

@@ -54,10 +54,15 @@ def has_point_masses(base: Distribution) -> bool:
     return any(_is_points(part) for part in every_part(base) if not parts(part))
 
 
+def unwrapped(fn: Distribution, *others: type) -> Distribution:
+    """Return what ``fn`` holds copies of, looking through these ``others`` wrappers too."""
+    while type(fn) in (*_COPIES, *others):
+        fn = fn.base_dist
+    return fn
+
+
 def has_independent_components(base: Distribution) -> bool:
-    while type(base) in _COPIES:
-        base = base.base_dist
-    return not base.event_shape
+    return not unwrapped(base).event_shape
 
 
 def continuous_support(base: Distribution) -> constraints.Constraint | None:

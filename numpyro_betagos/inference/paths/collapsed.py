@@ -4,9 +4,10 @@ from functools import partial
 
 import jax.numpy as jnp
 from jax import Array, lax
-from numpyro.distributions import Distribution, ExpandedDistribution, Normal
+from numpyro.distributions import Normal
 
 from numpyro_betagos.gibbs.iteration import iterate_family
+from numpyro_betagos.inference.bases.measure import unwrapped
 from numpyro_betagos.inference.clustering import Clustering, group_sums, over_sequences
 from numpyro_betagos.inference.density import Quadrature, Values
 from numpyro_betagos.inference.paths.conditional import Conditional
@@ -36,7 +37,7 @@ def gains_from_integrating(given: Conditional, names: tuple[str, ...]) -> bool:
     It should if the atoms are Normal scalars, and one of the sites shifts their likelihood without
     changing its width. Such a site, like a regression coefficient, can be almost fixed by them.
     """
-    if type(_unexpanded(given.space.base)) is not Normal:
+    if given.space.base.event_shape or type(unwrapped(given.space.base)) is not Normal:
         return False
 
     def derivatives(*sites: Array) -> tuple[Array, Array]:
@@ -57,7 +58,7 @@ def integrate_atoms(given: Conditional) -> Quadrature:
 
     The log density and its gradient are quadratic in each atom, so two nodes are exact.
     """
-    normal, now = _unexpanded(given.space.base), Clustering.read(given.values, given.process)
+    normal, now = unwrapped(given.space.base), Clustering.read(given.values, given.process)
     slope, precision = (group_sums(x, now.cluster, len(now.atoms)) for x in _quadratics(given))
     slope += (normal.loc - now.atoms) / normal.scale**2
     precision += 1 / normal.scale**2
@@ -71,9 +72,3 @@ def integrate_atoms(given: Conditional) -> Quadrature:
 
 def _quadratics(given: Conditional) -> tuple[Array, Array]:
     return quadratics(given.shares, given.values[given.process.name])
-
-
-def _unexpanded(base: Distribution) -> Distribution:
-    while type(base) is ExpandedDistribution:
-        base = base.base_dist
-    return base

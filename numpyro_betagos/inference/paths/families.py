@@ -20,6 +20,7 @@ from numpyro_betagos.gibbs.families.counts import DirichletCategorical, GammaPoi
 from numpyro_betagos.gibbs.families.interface import Family, Summary
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.families.regression import MOST_COEFFICIENTS, Regression
+from numpyro_betagos.inference.bases.measure import unwrapped
 from numpyro_betagos.inference.clustering import fold_padding
 from numpyro_betagos.inference.structure.factorise import Structure
 from numpyro_betagos.inference.structure.forms import Forms, Term
@@ -79,9 +80,8 @@ def recognise(
     """Return a function that reads the family, or else why there is none."""
     event = tuple(base.event_shape)
     vectors = mu.reshape(*mu.shape[: mu.ndim - len(event)], math.prod(event))
+    base = unwrapped(base)
     # Only exact types count, since a subclass may have another density.
-    while type(base) in (dist.ExpandedDistribution, dist.Independent):
-        base = base.base_dist
     rule = _RULES.get(type(base))
     if rule is None or (base.event_shape not in ((), event)) or (event and type(base) is dist.Beta):
         return "the base is not Normal, NormalInverseGamma, Gamma, Beta or Dirichlet"

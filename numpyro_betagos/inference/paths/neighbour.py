@@ -54,10 +54,7 @@ def update_neighbour(keys: list[Array], given: Conditional, anchors: Anchors | N
 
 def _pair_table(given: Conditional, table: Table, menus: Menus) -> Array:
     """Score each pair of options at all positions at once: one at the even, one at the odd."""
-    options = jnp.take_along_axis(
-        jnp.maximum(menus.columns, 0), menus.slot[..., None] // menus.size, -2
-    )
-    atoms = jax.vmap(partial(spread, table.atoms), -1)(options)
+    atoms = jax.vmap(partial(spread, table.atoms), -1)(menus.options)
     is_even = jnp.broadcast_to(positions(menus.slot) % 2 == 0, menus.slot.shape)
 
     def score(even: Array, odd: Array) -> Array:
