@@ -17,7 +17,8 @@ from numpyro_betagos.gibbs.moves.neighbour_sweep import deal_with_spares, neighb
 from numpyro_betagos.gibbs.moves.pairs import TableLikelihood, redraw_pairs
 from numpyro_betagos.gibbs.moves.run_starts import shift_starts
 from numpyro_betagos.gibbs.moves.split_merge import split_or_merge
-from numpyro_betagos.gibbs.moves.table_sweep import table_sweep
+from numpyro_betagos.gibbs.moves.stepping_stones import redraw_stones
+from numpyro_betagos.gibbs.moves.table_sweep import bounded, table_sweep
 from tests.gibbs import exact
 from tests.gibbs.exact import PADDING, PAPERS, PERSISTING, N
 
@@ -92,6 +93,19 @@ def test_shifting_the_starts_of_runs():
         return shift_starts(key, labels, column, links, lambda k: table[jnp.arange(SIZE), 0, k])
 
     check(move, ALONE)
+
+
+def test_redrawing_stepping_stones():
+    def move(key, labels, column, links, table):
+        def one_cluster(state, key):
+            choice_key, key = jax.random.split(key)
+            k, fit = jax.random.randint(choice_key, (), 0, WIDTH), bounded(table[:, 0])
+            gain = fit[:, k] - fit[jnp.arange(SIZE), jnp.roll(state[1], 1)]
+            return redraw_stones(key, *state, links, k, gain), None
+
+        return jax.lax.scan(one_cluster, (labels, column), jax.random.split(key, 20))[0]
+
+    check(move, ALONE, 0.03, PAPERS)
 
 
 def test_splitting_and_merging():

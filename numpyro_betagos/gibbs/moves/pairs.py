@@ -20,6 +20,7 @@ from numpyro_betagos.gibbs.links import NEVER, Links
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.gibbs.loops.serial import in_turn_on_cpu
 from numpyro_betagos.gibbs.moves.pair_filter import Future, Members, follow, landings, look_ahead
+from numpyro_betagos.gibbs.moves.stepping_stones import redraw_stones
 from numpyro_betagos.gibbs.moves.table_sweep import bounded
 from numpyro_betagos.gibbs.partners import draw_labels
 from numpyro_betagos.process.labels import positions
@@ -38,7 +39,7 @@ class Likelihood(Protocol):
     """What the move asks about atoms."""
 
     def fit(self, atom: Array) -> Array:
-        """Return each observation's log likelihood."""
+        """Return each observation's log likelihood, under one atom or one for each."""
 
     def offer(
         self, key: Array, members: Array, atom: Array, is_empty: Array
@@ -82,7 +83,7 @@ class TableLikelihood(NamedTuple):
     log_open: Array
 
     def fit(self, atom: Array) -> Array:
-        return self.table[:, atom]
+        return self.table[jnp.arange(len(self.table)), atom]
 
     def offer(
         self, key: Array, members: Array, atom: Array, is_empty: Array
@@ -116,7 +117,14 @@ def redraw_pairs(
     def relabel() -> Array:
         return draw_labels(labels_key, new, links, len(atoms)).astype(labels.dtype)
 
-    return lax.cond((new != cluster).any(), relabel, lambda: labels), new, atoms
+    def clear(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (labels, cluster), (key, choice_key) = state, streams(jnp.stack(keys)[i], 5)[3:]
+        k, _ = draw(jnp.full(len(atoms), -jnp.inf).at[cluster].set(0), open_uniform(choice_key, ()))
+        gain = bounded(given.fit(atoms[k])) - bounded(given.fit(atoms[jnp.roll(cluster, 1)]))
+        return redraw_stones(key, labels, cluster, links, k, gain)
+
+    labels = lax.cond((new != cluster).any(), relabel, lambda: labels)
+    return *lax.fori_loop(0, tries, clear, (labels, new)), atoms
 
 
 def _try_pair(

@@ -22,6 +22,7 @@ _GROUPS = (2, 3, 4, 6, 8, 11, 16)
 _BINS = 1024
 _DIFFERENCES = 2048
 _TIE, _MANY_TIES = 1e-4, 0.05  # as shares of the mean difference, and of the neighbours
+_VAGUE = 0.1  # of the precision of all values together
 _OPENING_COST = 3.0  # nats that a new atom is taken to cost, beyond the labels' prior
 
 
@@ -45,11 +46,16 @@ def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters
     penalty = (_OPENING_COST + change[count // 2]) * (0.6 + 0.6 * jitter[0])
     run = merge_neighbours(evidence, penalty * (0.5 + shuffle), size)
     run_level = evidence.pooled(run, size).value[run]
+    # A value that says next to nothing, like the logarithm of a count of zero, is its run's.
+    spread = jnp.sum((evidence.value - evidence.pooled(0 * run, 1).value) ** 2, 1) @ weight
+    own_level = jnp.where(
+        weight[:, None] * spread > _VAGUE * weight.sum(), evidence.value, run_level
+    )
     direction = _widest_direction(Evidence(run_level, weight))
 
     def build(most: Array) -> tuple[Array, Array]:
         by_runs = most == 0
-        levels = jnp.sum(jnp.where(by_runs, run_level, evidence.value) * direction, 1)
+        levels = jnp.sum(jnp.where(by_runs, run_level, own_level) * direction, 1)
         most = jnp.where(by_runs, _BINS, jnp.minimum(most, 1 + count // 4))
         most = jnp.minimum(most, max_clusters - max_clusters // 4)
         group = _group_levels(levels, weight, jnp.where(by_runs, _OPENING_COST, 1e-4), most)
