@@ -14,6 +14,7 @@ from numpyro_betagos.batching.jobs import Draws, Problem
 from numpyro_betagos.gibbs import normal_model
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.loops.serial import write
+from numpyro_betagos.process.forms import Form, in_form
 from numpyro_betagos.process.pairing import PairingDistribution
 
 _AXIS = "chains"
@@ -46,6 +47,7 @@ class Shape(NamedTuple):
         devices: The devices that share the batch.
         x64: Whether to work in double precision.
         omitted: The prior's parameters that are left at zero, which decides the moves.
+        form: That of the loops over observations.
     """
 
     prior_class: type[PairingDistribution]
@@ -57,6 +59,7 @@ class Shape(NamedTuple):
     devices: tuple[Any, ...]
     x64: bool
     omitted: tuple[str, ...] = ("persistence",)
+    form: Form = "auto"
 
     @property
     def sharding(self) -> NamedSharding:
@@ -94,7 +97,7 @@ class Shape(NamedTuple):
 
 def trace_start(shape: Shape) -> Any:
     """Trace the program that takes lanes and gives their first states."""
-    with jax.enable_x64(shape.x64):
+    with jax.enable_x64(shape.x64), in_form(shape.form):
         return _spread(partial(_start, shape), shape).trace((shape.lanes(),))
 
 
@@ -104,7 +107,7 @@ def trace_advance(shape: Shape) -> Any:
     It takes lanes and states, and then the number of the first iteration, how many to run and
     whether to record them. It gives the new states, and :class:`Draws` with ``chunk`` rows.
     """
-    with jax.enable_x64(shape.x64):
+    with jax.enable_x64(shape.x64), in_form(shape.form):
         program = _spread(partial(_advance, shape), shape, shared=3)
         return program.trace((shape.lanes(), shape.states()), np.int32(0), np.int32(0), np.False_)
 

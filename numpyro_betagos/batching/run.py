@@ -13,9 +13,10 @@ import numpy as np
 
 from numpyro_betagos.batching.jobs import Draws, Job, Recorder, bucket, default_cap, padded
 from numpyro_betagos.batching.programs import Lane, Shape, trace_advance, trace_start, uses_float64
+from numpyro_betagos.process.forms import Form, Sweep, form_on
 
 MEMORY_BUDGET = 2**30
-_WORDS_PER_OBSERVATION = 64  # that one chain holds during an iteration
+_SERIAL_WORDS, _PARALLEL_WORDS = 64, 256  # that a chain holds per observation in an iteration
 _CHUNK_OBSERVATIONS = 2**20
 _LONGEST_CHUNK = 50
 _CAP_GROWTH = 4
@@ -31,6 +32,7 @@ def run_chains(
     num_samples: int,
     *,
     memory_budget: int = MEMORY_BUDGET,
+    sweep: Sweep = "auto",
     progress: Callable[[float], object] | None = None,
 ) -> list[tuple[Recorder, int]]:
     """Run every chain, and return its recorder and the cap on clusters that it stayed below.
@@ -42,21 +44,23 @@ def run_chains(
         num_warmup: Iterations to discard.
         num_samples: Iterations to record.
         memory_budget: Bytes for the chains that run at once on one device. One chain always runs.
+        sweep: The form of the loops over observations.
         progress: Is told each further share of the work that is done.
     """
     run = _Run(jobs, num_warmup, num_samples, progress)
     devices, x64 = tuple(jax.local_devices()), uses_float64()
+    form = form_on(devices[0].platform, sweep)
     pending = {
         i: min(job.max_clusters or default_cap(bucket(job.length)), bucket(job.length))
         for i, job in enumerate(jobs)
     }
     longest = max((bucket(job.length) for job in jobs), default=1)
     at_once = _cores() // len(devices) if _width_limit(devices) == 1 else 1
-    at_once = max(1, min(at_once, memory_budget // _bytes(longest, x64)))
+    at_once = max(1, min(at_once, memory_budget // _bytes(longest, x64, form)))
     with ThreadPoolExecutor(at_once) as workers, ThreadPoolExecutor(_cores()) as compilers:
         try:
             while pending:
-                batches = list(_batches(jobs, pending, devices, x64, memory_budget))
+                batches = list(_batches(jobs, pending, devices, x64, memory_budget, form))
                 for shape, _ in batches:
                     for trace in (trace_advance, trace_start):
                         _program(compilers, trace, shape)
@@ -127,7 +131,12 @@ class _Run:
 
 
 def _batches(
-    jobs: Sequence[Job], caps: dict[int, int], devices: tuple[Any, ...], x64: bool, budget: int
+    jobs: Sequence[Job],
+    caps: dict[int, int],
+    devices: tuple[Any, ...],
+    x64: bool,
+    budget: int,
+    form: Form,
 ) -> Iterator[tuple[Shape, list[int]]]:
     """Group the chains that share a program, longest first."""
     groups = defaultdict(list)
@@ -138,11 +147,13 @@ def _batches(
         groups[*kind, bucket(job.length), caps[i]].append(i)
     for (prior_class, heavy_tails, omitted, size, cap), members in groups.items():
         chunk = min(max(_CHUNK_OBSERVATIONS // size, 1), _LONGEST_CHUNK)
-        affordable = budget // (_bytes(size, x64) + 12 * chunk * size)
+        affordable = budget // (_bytes(size, x64, form) + 12 * chunk * size)
         # Powers of two keep the number of programs small.
         wanted = 1 << (-(-len(members) // len(devices)) - 1).bit_length()
         width = min(wanted, 1 << max(affordable.bit_length() - 1, 0), _width_limit(devices))
-        shape = Shape(prior_class, heavy_tails, size, cap, chunk, width, devices, x64, omitted)
+        shape = Shape(
+            prior_class, heavy_tails, size, cap, chunk, width, devices, x64, omitted, form
+        )
         step = width * len(devices)
         for start in range(0, len(members), step):
             yield shape, members[start : start + step]
@@ -181,8 +192,8 @@ def _program(compilers: ThreadPoolExecutor, trace: Callable[[Shape], Any], shape
         return known
 
 
-def _bytes(size: int, x64: bool) -> int:
-    return size * _WORDS_PER_OBSERVATION * (8 if x64 else 4)
+def _bytes(size: int, x64: bool, form: Form) -> int:
+    return size * (_PARALLEL_WORDS if form == "parallel" else _SERIAL_WORDS) * (8 if x64 else 4)
 
 
 def _width_limit(devices: tuple[Any, ...]) -> int:

@@ -79,6 +79,7 @@ def add_parser(subparsers: Any) -> None:
     for name, (kind, text) in _MODEL.items():
         add(_flag(name), type=kind, metavar="N" if kind is int else "X", help=text)
     add = parser.add_argument_group("resources").add_argument
+    add("--sweep", choices=["auto", "serial", "parallel"], help="default: parallel on a GPU or TPU")
     add("--memory", type=float, metavar="GIB", help="memory budget of one batch of chains")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, not the local cores")
 
@@ -145,7 +146,7 @@ def _flag(name: str) -> str:
 
 
 def _settings(args: argparse.Namespace) -> dict[str, Any]:
-    settings = {name: getattr(args, name) for name in [*_THRESHOLDS, *_MODEL]}
+    settings = {name: getattr(args, name) for name in [*_THRESHOLDS, *_MODEL, "sweep"]}
     if args.memory is not None:
         if not 0 < args.memory < math.inf:
             raise ValueError(f"--memory must be a positive number of GiB, not {args.memory}.")

@@ -13,7 +13,15 @@ from numpyro_betagos.cli.fit_folder import OUTPUTS, write_fit_folder
 from numpyro_betagos.cli.reading import add_text_options, text_options
 
 _MODEL_OPTIONS = ("base_loc", "base_scale", "noise_shape", "noise_scale", "df")
-_SAMPLER_OPTIONS = ("num_warmup", "num_samples", "num_chains", "seed", "max_clusters", "thinning")
+_SAMPLER_OPTIONS = (
+    "num_warmup",
+    "num_samples",
+    "num_chains",
+    "seed",
+    "max_clusters",
+    "thinning",
+    "sweep",
+)
 
 
 def add_parser(commands: Any) -> None:
@@ -55,6 +63,7 @@ def add_parser(commands: Any) -> None:
     add("--seed", type=_at_least(0), metavar="N", help="random seed (default: 0)")
     add("--max-clusters", type=_at_least(1), metavar="N", help="first cap; raised when reached")
     add("--thinning", type=_at_least(1), metavar="N", help="keep every Nth draw")
+    add("--sweep", choices=["auto", "serial", "parallel"], help="default: parallel on a GPU or TPU")
     add_text_options(parser)
 
 

@@ -62,8 +62,8 @@ def call(
             ``region_fraction`` (0.5), the share of its probes that makes a region altered; and
             ``credible_mass`` (0.95). For the segments: ``segment_penalty`` and ``segment_step``;
             lower values keep shorter and fainter ones. For the model: ``alpha``, ``beta``,
-            ``innovation``, ``df``, ``num_warmup``, ``num_samples``, ``num_chains``, ``seed`` and
-            ``memory_budget``.
+            ``innovation``, ``df``, ``num_warmup``, ``num_samples``, ``num_chains``, ``seed``,
+            ``memory_budget`` and ``sweep``.
 
     Returns:
         The tables, with methods to plot and write them. A sample that could not be called is

@@ -14,6 +14,7 @@ from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.copynumber.draws import LevelDraws, RunRecorder
 from numpyro_betagos.fitting.data import neighbour_noise
 from numpyro_betagos.process.distributions import BetaGOS
+from numpyro_betagos.process.forms import Sweep, checked_sweep
 
 _HIGHEST_INNOVATION = 0.01
 _PAPER_BASE_SCALE = 10.0
@@ -42,6 +43,7 @@ class ModelSettings:
         num_chains: Chains for each chromosome.
         seed: With the names of sample and chromosome, it decides every draw.
         memory_budget: Bytes for the chains that run at once on one device.
+        sweep: ``"serial"`` or ``"parallel"``; by default the latter on a GPU or TPU.
     """
 
     alpha: float = 0.1
@@ -53,8 +55,10 @@ class ModelSettings:
     num_chains: int = 2
     seed: int = 0
     memory_budget: int = MEMORY_BUDGET
+    sweep: Sweep = "auto"
 
     def __post_init__(self) -> None:
+        checked_sweep(self.sweep)
         for name in ("alpha", "beta", "df"):
             real_number(name, getattr(self, name), finite=name != "df")
         innovation = 0 if self.innovation is None else self.innovation
@@ -99,6 +103,7 @@ def sample_profiles(
         settings.num_warmup,
         settings.num_samples,
         memory_budget=settings.memory_budget,
+        sweep=settings.sweep,
         progress=progress,
     )
     recorders = (cast(RunRecorder, recorder) for recorder, _ in finished)

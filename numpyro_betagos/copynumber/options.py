@@ -66,6 +66,7 @@ def describe_request(settings: Settings, paper: bool, given: Iterable[str]) -> R
 def _plain(model: ModelSettings, rules: CallRules) -> dict[str, Any]:
     values = dataclasses.asdict(model) | dataclasses.asdict(rules)
     del values["memory_budget"]  # It changes no draw, and a run that ran out must resume with less.
+    del values["sweep"]  # It goes with the device, which may change when a run resumes.
     plain = {key: v.item() if isinstance(v, np.generic) else v for key, v in values.items()}
     return {key: "inf" if value == math.inf else value for key, value in plain.items()}
 

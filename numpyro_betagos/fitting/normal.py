@@ -17,6 +17,7 @@ from numpyro_betagos.fitting.recording import TRACES, ChainRecord, empty_samples
 from numpyro_betagos.gibbs.moves.pairs import SHORT_MEMORY, SHORTEST
 from numpyro_betagos.posterior import ConvergenceWarning, Fit
 from numpyro_betagos.process.distributions import GOS, BetaGOS
+from numpyro_betagos.process.forms import Sweep, checked_sweep
 
 _KEPT_VALUES = 2**25  # of each kind, over all chains: half a gibibyte in all
 _FEWEST_KEPT = 10
@@ -40,6 +41,7 @@ def fit(
     df: float = inf,
     max_clusters: int | None = None,
     thinning: int | None = None,
+    sweep: Sweep = "auto",
     progress_bar: bool = True,
 ) -> Fit:
     """Cluster an ordered series with the Normal model of the paper's section 5.1.
@@ -70,6 +72,7 @@ def fit(
         max_clusters: The first cap on clusters. A chain that reaches it runs again with more.
         thinning: Keep every such draw. By default all, unless they would pass half a gibibyte.
             Means, standard deviations and change probabilities always use every draw.
+        sweep: ``"serial"`` or ``"parallel"``; by default the latter on a GPU or TPU.
         progress_bar: Whether to show progress.
 
     Returns:
@@ -93,6 +96,7 @@ def fit(
     num_samples = whole_number("num_samples", num_samples, 1)
     num_chains = whole_number("num_chains", num_chains, 1)
     seed = whole_number("seed", seed, 0)
+    sweep = checked_sweep(sweep)
     cap = None if max_clusters is None else whole_number("max_clusters", max_clusters, 1)
     thinning = _checked_thinning(thinning, num_samples, num_chains * length)
 
@@ -106,7 +110,11 @@ def fit(
     ]
     with tqdm(total=1.0, desc="Sampling", bar_format=_BAR, disable=not progress_bar) as bar:
         finished = run_chains(
-            jobs, num_warmup, num_samples, progress=lambda share: bar.update(min(share, 1 - bar.n))
+            jobs,
+            num_warmup,
+            num_samples,
+            sweep=sweep,
+            progress=lambda share: bar.update(min(share, 1 - bar.n)),
         )
 
     records = [cast(ChainRecord, record) for record, _ in finished]

@@ -1,6 +1,8 @@
-"""One iteration of the labels of one sequence: which moves are made, and in what order."""
+"""One iteration of the labels of one sequence: which moves are made, and in what order.
 
-from collections.abc import Callable
+Each iteration also returns the number of passes that its sweep took in the parallel form.
+"""
+
 from typing import NamedTuple
 
 import jax
@@ -8,22 +10,20 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary
+from numpyro_betagos.gibbs.likelihoods import FamilyLikelihood, Likelihood, TableLikelihood
 from numpyro_betagos.gibbs.links import Links
-from numpyro_betagos.gibbs.loops.serial import in_turn_on_cpu
+from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.menus import Menus
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
-from numpyro_betagos.gibbs.moves.neighbour_sweep import neighbour_sweep
-from numpyro_betagos.gibbs.moves.pairs import (
-    FamilyLikelihood,
-    TableLikelihood,
-    needs_pairs,
-    redraw_pairs,
-)
+from numpyro_betagos.gibbs.moves.menu_sweep import deal_with_spares, draw_bound, menu_sweep
+from numpyro_betagos.gibbs.moves.pairs import needs_pairs, redraw_pairs
 from numpyro_betagos.gibbs.moves.run_starts import shift_starts
 from numpyro_betagos.gibbs.moves.split_merge import ROUNDS, split_or_merge
+from numpyro_betagos.gibbs.moves.stepping_stones import redraw_stones
 from numpyro_betagos.gibbs.moves.table_sweep import table_sweep
 from numpyro_betagos.gibbs.moves.windows import redraw_windows
+from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import follow_links, is_root
 from numpyro_betagos.process.variates import streams
 
@@ -36,10 +36,10 @@ class Partition(NamedTuple):
     atoms: Array
 
 
-@in_turn_on_cpu
+@per_sequence
 def iterate_family(
     key: Array, labels: Array, links: Links, family: Family, data: Summary, *, max_clusters: int
-) -> Partition:
+) -> tuple[Partition, Array]:
     """Move the labels with the atoms integrated out, draw the atoms, and move the runs.
 
     Args:
@@ -52,63 +52,73 @@ def iterate_family(
     """
     sweep_key, cut_key, atoms_key, pairs_key, runs_key = streams(key, 5)
     data = data._replace(sums=jnp.where(links.real[:, None], data.sums, 0))
-    given = links, family, data
-    labels = collapsed_sweep(sweep_key, labels, *given, max_clusters=max_clusters)
-    labels, cluster, pooled = redraw_change_points(
-        cut_key, labels, *given, max_clusters=max_clusters
+    likelihood = FamilyLikelihood(family, data)
+
+    def serial() -> tuple[Array, Array]:
+        swept = collapsed_sweep(sweep_key, labels, links, *likelihood, max_clusters=max_clusters)
+        return swept, jnp.int32(0)
+
+    def parallel() -> tuple[Array, Array]:
+        """This sweep must hold the atoms, and leaves the large subtrees to splits and merges."""
+        (spares_key, menus_key, regroup_key), cluster = streams(sweep_key, 3), follow_links(labels)
+        atoms, log_open = likelihood.with_spares(spares_key, cluster, links.end, max_clusters)
+        now = Partition(labels, cluster, atoms)
+        state, passes = _sweep_menus(menus_key, now, links, likelihood, log_open)
+        return _regroup(regroup_key, state, links, likelihood, max_clusters)[0], passes
+
+    swept, passes = by_form(serial=serial, parallel=parallel)
+    cut, cluster, pooled = redraw_change_points(
+        cut_key, swept, links, *likelihood, max_clusters=max_clusters
     )
     if needs_pairs(links):
         # An atom that this move sets free is no draw from the base, so spares replace them all.
         both = jax.tree.map(lambda *parts: jnp.stack(parts), pooled, pooled.emptied())
         atoms, spares = family.draw(atoms_key, both)
-        likelihood = FamilyLikelihood(family, data)
-        labels, cluster, atoms = in_order(
-            *redraw_pairs(pairs_key, labels, cluster, atoms, links, likelihood)
-        )
-        atoms = jnp.where(jnp.arange(max_clusters)[:, None] <= cluster.max(), atoms, spares)
+        now = _mend_long_links(pairs_key, (cut, cluster, atoms), links, likelihood)
+        is_used = jnp.arange(max_clusters)[:, None] <= now.cluster.max()
+        now = now._replace(atoms=jnp.where(is_used, now.atoms, spares))
     else:
-        atoms = family.draw(atoms_key, pooled)
-
-    def fit(columns: Array) -> Array:
-        return family.log_likelihood(data.at((slice(None), None)), atoms[columns])
-
-    return _move_runs(runs_key, Partition(labels, cluster, atoms), links, fit)
+        now = Partition(cut, cluster, family.draw(atoms_key, pooled))
+    return _move_runs(runs_key, now, links, likelihood), passes
 
 
-@in_turn_on_cpu
+@per_sequence
 def iterate_table(
     key: Array, labels: Array, links: Links, table: Array, log_open: Array
-) -> Partition:
+) -> tuple[Partition, Array]:
     """Move the labels given the atoms, which are columns of a table: see ``table_sweep``."""
-    sweep_key, pairs_key, runs_key, *keys = streams(key, 3 + ROUNDS)
+    sweep_key, regroup_key, pairs_key, runs_key = streams(key, 4)
+    likelihood, columns = TableLikelihood(table, log_open), jnp.arange(table.shape[1])
 
-    def regroup(state: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], None]:
-        return split_or_merge(key, *state, links, table, log_open), None
+    def parallel() -> tuple[tuple[Array, Array], Array]:
+        now = Partition(labels, follow_links(labels), columns)
+        return _sweep_menus(sweep_key, now, links, likelihood, log_open)
 
-    width, state = table.shape[1], table_sweep(sweep_key, labels, links, table, log_open)
-    state, _ = lax.scan(regroup, state, jnp.stack(keys))
-    held = (*state, jnp.arange(width))
+    state, passes = by_form(
+        serial=lambda: (table_sweep(sweep_key, labels, links, *likelihood), jnp.int32(0)),
+        parallel=parallel,
+    )
+    held = (*_regroup(regroup_key, state, links, likelihood, len(columns)), columns)
     if needs_pairs(links):
-        held = redraw_pairs(pairs_key, *held, links, TableLikelihood(table, log_open))
-    labels, cluster, columns = in_order(*held)
-
-    def fit(clusters: Array) -> Array:
-        return jnp.take_along_axis(table, columns[clusters], 1)
-
-    return _move_runs(runs_key, Partition(labels, cluster, columns), links, fit)
+        now = _mend_long_links(pairs_key, held, links, likelihood)
+    else:
+        now = in_order(*held)
+    return _move_runs(runs_key, now, links, likelihood), passes
 
 
+@per_sequence
 def iterate_neighbours(
     key: Array, labels: Array, links: Links, menus: Menus, table: Array, log_open: Array
-) -> tuple[Array, Array]:
+) -> tuple[tuple[Array, Array], Array]:
     """Return new labels and each observation's atom, given terms that couple neighbours.
 
-    The arguments are those of ``neighbour_sweep``.
+    The arguments are those of ``menu_sweep``.
     """
-    sweep_key, windows_key = streams(key, 2)
-    labels, menus = neighbour_sweep(sweep_key, labels, links, menus, table, log_open)
+    bound_key, sweep_key, windows_key = streams(key, 3)
+    bound = draw_bound(bound_key, len(labels))
+    labels, menus, passes = menu_sweep(sweep_key, labels, links, menus, table, log_open, bound)
     labels, menus = redraw_windows(windows_key, labels, links, menus, table)
-    return labels, menus.column
+    return (labels, menus.column), passes
 
 
 def in_order(labels: Array, column: Array, atoms: Array) -> Partition:
@@ -122,21 +132,50 @@ def in_order(labels: Array, column: Array, atoms: Array) -> Partition:
     return Partition(labels, cluster, atoms[order])
 
 
-def _move_runs(
-    key: Array, now: Partition, links: Links, fit: Callable[[Array], Array]
+def _sweep_menus(
+    key: Array, now: Partition, links: Links, given: Likelihood, log_open: Array
+) -> tuple[tuple[Array, Array], Array]:
+    deal_key, bound_key, sweep_key = streams(key, 3)
+    menus = deal_with_spares(deal_key, now.cluster, len(now.atoms))
+    table, bound = _on_menus(given, now.atoms, menus), draw_bound(bound_key, len(now.labels))
+    labels, menus, passes = menu_sweep(sweep_key, now.labels, links, menus, table, log_open, bound)
+    return (labels, menus.column), passes
+
+
+def _on_menus(given: Likelihood, atoms: Array, menus: Menus) -> Array:
+    return jax.vmap(given.fit, 1, 1)(atoms[menus.options])[:, None]
+
+
+def _regroup(
+    key: Array, state: tuple[Array, Array], links: Links, given: Likelihood, width: int
+) -> tuple[Array, Array]:
+    def once(state: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], None]:
+        return split_or_merge(key, *state, links, given, width), None
+
+    return lax.scan(once, state, jnp.stack(streams(key, ROUNDS)))[0]
+
+
+def _mend_long_links(
+    key: Array, held: tuple[Array, Array, Array], links: Links, given: Likelihood
 ) -> Partition:
-    """``fit`` maps some clusters for each observation to its log likelihood in each."""
+    pairs_key, stones_key = streams(key, 2)
+    # What the filter for pairs carries along the sequence has no cheap parallel form.
+    held = by_form(
+        serial=lambda: redraw_pairs(pairs_key, *held, links, given), parallel=lambda: held
+    )
+    return in_order(*redraw_stones(stones_key, *held, links, given), held[2])
+
+
+def _move_runs(key: Array, now: Partition, links: Links, given: Likelihood) -> Partition:
     labels, cluster, atoms = now
     deal_key, windows_key, shift_key = streams(key, 3)
     # Without persistence the windows seldom do more than the sweep has done.
     if links.log_stay is not None:
         menus = Menus.deal(deal_key, cluster, cluster.max() + 1, len(atoms))
-        table = fit(menus.options)[:, None]
+        table = _on_menus(given, atoms, menus)
         labels, menus = redraw_windows(windows_key, labels, links, menus, table)
         cluster = menus.column
-    labels, cluster = shift_starts(
-        shift_key, labels, cluster, links, lambda k: fit(k[:, None])[:, 0]
-    )
+    labels, cluster = shift_starts(shift_key, labels, cluster, links, lambda k: given.fit(atoms[k]))
     # Only the windows can change the order in which clusters appear.
     if links.log_stay is None:
         return Partition(labels, cluster, atoms)

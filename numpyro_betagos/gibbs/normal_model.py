@@ -88,7 +88,7 @@ def step(key: Array, state: ChainState, model: NormalModel, *, max_clusters: int
     precision = jnp.exp(log_precision) / (model.noise_scale + jnp.sum(weight * squares) / 2)
 
     weights = model.prior.sample_weights(weights_key, state.labels, model.length)
-    labels, cluster, atoms = iterate_family(
+    (labels, cluster, atoms), _ = iterate_family(
         labels_key,
         state.labels,
         Links.of(model.prior, weights, model.length),

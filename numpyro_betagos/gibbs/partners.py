@@ -7,7 +7,9 @@ from jax import Array, lax
 from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.gibbs.loops.serial import read, write
 from numpyro_betagos.gibbs.masses import AFTER, own_masses
+from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions
+from numpyro_betagos.process.parallel import grouped_order
 from numpyro_betagos.process.variates import open_uniforms
 from numpyro_betagos.process.walk import walk_back
 
@@ -46,20 +48,24 @@ def _draw_partners(cluster: Array, log_share: Array, uniform: Array, num_cluster
         uniform: Open uniform variates.
         num_clusters: A bound on the number of clusters.
     """
-    sizes = jnp.zeros(num_clusters, jnp.int32).at[cluster].add(1, mode="promise_in_bounds")
-
     # A walk that ends in a cluster stops at each member it reaches with that member's share.
     hazard = -jnp.log(-jnp.expm1(jnp.minimum(log_share, 0)))
-
-    def file(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        last, order, hazards = state
-        k = read(cluster, i)
-        last = write(last, k, read(last, k) + 1)
-        place = read(last, k)
-        return last, write(order, place, i), write(hazards, place, read(hazard, i))
-
-    before = jnp.cumsum(sizes, dtype=jnp.int32) - sizes - 1
-    start = (before, jnp.zeros_like(cluster), jnp.zeros_like(hazard))
-    _, order, hazards = lax.fori_loop(jnp.int32(0), jnp.int32(len(cluster)), file, start)
-    partner = order[walk_back(hazards, uniform)]
+    order = cluster_order(cluster, num_clusters)
+    partner = order[walk_back(hazard[order], uniform)]
     return jnp.zeros_like(order).at[order].set(partner, mode="promise_in_bounds")
+
+
+def cluster_order(cluster: Array, count: int) -> Array:
+    """Return the positions of the first cluster's members, then of the second's, and so on."""
+
+    def file(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        last, k = state[0], read(cluster, i)
+        last = write(last, k, read(last, k) + 1)
+        return last, write(state[1], read(last, k), i)
+
+    def by_counting() -> Array:
+        sizes = jnp.zeros(count, jnp.int32).at[cluster].add(1, mode="promise_in_bounds")
+        start = jnp.cumsum(sizes, dtype=jnp.int32) - sizes - 1, jnp.zeros(len(cluster), jnp.int32)
+        return lax.fori_loop(jnp.int32(0), jnp.int32(len(cluster)), file, start)[1]
+
+    return by_form(serial=by_counting, parallel=lambda: grouped_order(cluster, count))

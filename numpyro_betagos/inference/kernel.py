@@ -21,6 +21,7 @@ from numpyro_betagos.inference.start.search import find_start, is_one_key
 from numpyro_betagos.inference.start.survey import checked_start, survey
 from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
 from numpyro_betagos.inference.step import step
+from numpyro_betagos.process.forms import Sweep, checked_sweep, in_form
 
 
 class BetaGOSGibbs(MCMCKernel):
@@ -37,6 +38,9 @@ class BetaGOSGibbs(MCMCKernel):
             adapts during warm-up only. The extra field ``metropolis.{site}.accept_prob`` has its
             acceptance rate.
         fastest_path: Rules out the paths that are faster than this one, for comparisons.
+        sweep: ``"serial"`` visits the observations in turn, which suits a CPU, and ``"parallel"``
+            works on all at once. ``"auto"`` takes the latter on a GPU or TPU. Both are exact. The
+            extra field ``num_passes`` counts the parallel sweep's passes over the sequence.
 
     Attributes:
         paths: After a run, each process's path: ``"collapsed"``, ``"table"``, ``"neighbour"`` or
@@ -50,6 +54,7 @@ class BetaGOSGibbs(MCMCKernel):
     """
 
     sample_field = "z"
+    sweep: Sweep = "auto"  # also for kernels that the first release pickled
 
     def __init__(
         self,
@@ -57,6 +62,7 @@ class BetaGOSGibbs(MCMCKernel):
         *,
         metropolis: Iterable[str] = (),
         fastest_path: PathName = "collapsed",
+        sweep: Sweep = "auto",
     ) -> None:
         if not isinstance(inner_kernel, HMC) or inner_kernel.model is None:
             raise TypeError(
@@ -66,6 +72,7 @@ class BetaGOSGibbs(MCMCKernel):
         if fastest_path not in get_args(PathName):
             raise ValueError(f"fastest_path is one of {get_args(PathName)}, not {fastest_path!r}.")
         self.inner_kernel, self.fastest_path = inner_kernel, fastest_path
+        self.sweep = checked_sweep(sweep)
         names = [metropolis] if isinstance(metropolis, str) else metropolis
         self.metropolis = tuple(dict.fromkeys(names))
         self._forget_model()
@@ -118,7 +125,8 @@ class BetaGOSGibbs(MCMCKernel):
                 given = checked_start(asked, layout, placeholders)
                 free = {name: given.pop(name) for name in layout.continuous if name in given}
             setting = self.inner_kernel, layout, num_warmup, self.fastest_path
-            return find_start(key, self._compiled, *setting, data, (placeholders, given, free))
+            with in_form(self.sweep):
+                return find_start(key, self._compiled, *setting, data, (placeholders, given, free))
 
         if is_one_key(rng_key):
             return start(rng_key, asked)
@@ -138,7 +146,8 @@ class BetaGOSGibbs(MCMCKernel):
             setting = self.inner_kernel, self._num_warmup, self.fastest_path
             return step(state, density, *setting, self._report_path)
 
-        return advance(state) if is_one_key(state.rng_key) else jax.vmap(advance)(state)
+        with in_form(self.sweep):
+            return advance(state) if is_one_key(state.rng_key) else jax.vmap(advance)(state)
 
     def postprocess_fn(
         self, model_args: tuple[Any, ...], model_kwargs: dict[str, Any] | None
@@ -148,7 +157,8 @@ class BetaGOSGibbs(MCMCKernel):
 
         def complete(z: Sites) -> Values:
             latent = {name: z[name] for name in density.layout.sampled}
-            sites = density.trace(latent).values()
+            with in_form(self.sweep):
+                sites = density.trace(latent).values()
             return latent | {s["name"]: s["value"] for s in sites if s["type"] == "deterministic"}
 
         return complete

@@ -52,6 +52,7 @@ class BetaGOSGibbsState(NamedTuple):
         rng_key: The key of the next iteration.
         shears: How atoms follow the sites that shift them, by process.
         walk: The joint random walk of the sites that shape the weights.
+        num_passes: The most that a parallel sweep took in this iteration; 0 if none ran.
     """
 
     i: Array
@@ -65,6 +66,7 @@ class BetaGOSGibbsState(NamedTuple):
     rng_key: Array
     shears: dict[str, Shear] | None = None
     walk: Walk | None = None
+    num_passes: Array | None = None
 
     @property
     def potential_energy(self) -> Array:

@@ -38,7 +38,6 @@ from numpyro_betagos.process.labels import is_root
 _MOST_HELD = 30
 _KEYS_PER_PROCESS = 5
 _FEW_ELEMENTS = 100
-_WITH_ANCHORS = {"table": update_table, "neighbour": update_neighbour, "general": update_general}
 
 
 def step(
@@ -84,6 +83,7 @@ def step(
     # The continuous sites start at random, and a sweep under a noise that is far too large would
     # merge clusters that are hard to split again. So they first get time to fit the start.
     is_held = state.i < min(num_warmup // 10, _MOST_HELD) * bool(layout.continuous)
+    most_passes = jnp.int32(0)
     # Atoms that were integrated out must be redrawn before any other update reads them.
     for process in sorted(layout.processes, key=lambda process: process != integrated):
         given = conditional(density, values, process)
@@ -93,10 +93,15 @@ def step(
         stale, own_keys = summed, keys[-_KEYS_PER_PROCESS:]
         del keys[-_KEYS_PER_PROCESS:]
         report(process.name, path := given.path(fastest))
+        anchors = state.anchors.get(process.name)
         if path.name == "collapsed":
-            new = update_collapsed(own_keys, given)
+            new, passes = update_collapsed(own_keys, given)
+        elif path.name == "general":
+            new, passes = update_general(own_keys, given, anchors), most_passes
         else:
-            new = _WITH_ANCHORS[path.name](own_keys, given, state.anchors.get(process.name))
+            update = update_table if path.name == "table" else update_neighbour
+            new, passes = update(own_keys, given, anchors)
+        most_passes = jnp.maximum(most_passes, passes.max())
         values = values | {
             name: jnp.where(is_held, values[name], new[name])
             for name in (*process.sampled, *process.derived)
@@ -120,6 +125,7 @@ def step(
         next_key,
         state.shears,
         walk,
+        None if state.num_passes is None else most_passes,
     )
 
 

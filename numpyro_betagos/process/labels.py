@@ -15,6 +15,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from numpyro_betagos.process.forms import by_form
+from numpyro_betagos.process.parallel import fixed_point
 from numpyro_betagos.process.running import running_sum
 
 INNOVATION = -1
@@ -74,12 +76,15 @@ def link_counts(labels: Array, length: ArrayLike | None = None) -> LinkCounts:
 
 def follow_links(labels: Array) -> Array:
     """Return the cluster of each observation of one sequence, without checking the labels."""
-    root, parent = is_root(labels), parents(labels)
+    number, parent, size = running_sum(is_root(labels)) - 1, parents(labels), len(labels)
 
     def inherit(i: Array, cluster: Array) -> Array:
         return cluster.at[i].set(cluster[parent[i]])
 
-    return lax.fori_loop(0, len(labels), inherit, running_sum(root) - 1)
+    def by_doubling() -> Array:
+        return number[fixed_point(lambda far: far[far], parent, size.bit_length())[0]]
+
+    return by_form(serial=lambda: lax.fori_loop(0, size, inherit, number), parallel=by_doubling)
 
 
 def cluster_ids(labels: ArrayLike) -> Array:

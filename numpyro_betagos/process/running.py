@@ -8,6 +8,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
+from numpyro_betagos.process.forms import by_platform
+
 _SHORT = 2048
 
 
@@ -58,4 +60,4 @@ def _on_cpu(
 ) -> Array:
     if len(values) <= _SHORT:
         return parallel(values)
-    return lax.platform_dependent(values, cpu=loop, default=parallel)
+    return by_platform(values, cpu=loop, default=parallel)

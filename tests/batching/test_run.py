@@ -67,7 +67,9 @@ def test_an_accelerator_batch_is_sized_to_the_budget(monkeypatch):
     jobs, devices = [job(200, seed) for seed in range(100)], tuple(jax.local_devices()[:1])
 
     def widths(budget):
-        batches = run._batches(jobs, dict.fromkeys(range(100), 64), devices, False, budget)
+        batches = run._batches(
+            jobs, dict.fromkeys(range(100), 64), devices, False, budget, "serial"
+        )
         return [(shape.width, len(members)) for shape, members in batches]
 
     assert widths(2**30) == [(128, 100)]

@@ -6,25 +6,28 @@ import pytest
 
 from numpyro_betagos.gibbs.families.interface import pool
 from numpyro_betagos.gibbs.iteration import iterate_family
+from numpyro_betagos.gibbs.likelihoods import FamilyLikelihood
 from numpyro_betagos.gibbs.loops import choice
-from numpyro_betagos.gibbs.moves import change_point_filter, pairs, sweep
+from numpyro_betagos.gibbs.moves import change_point_filter, change_points, pairs, sweep
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
-from numpyro_betagos.gibbs.moves.pairs import FamilyLikelihood, redraw_pairs
+from numpyro_betagos.gibbs.moves.pairs import redraw_pairs
+from numpyro_betagos.process.forms import in_form
 from numpyro_betagos.process.labels import follow_links
 from tests.gibbs import exact
 from tests.gibbs.exact import JUMPS, PAPERS, PERSISTING, N, Prior
 from tests.gibbs.families import SMALL
 
 
-def check(move, name, cap, priors, least_moved=0.1):
+def check(move, name, cap, priors, least_moved=0.1, form="cpu"):
     case = SMALL[name]()
     data = case.data._replace(sums=case.data.sums.at[N:].set(0))
 
     @exact.on_many
     def apply(key, labels, prior):
         given = exact.links_of(prior, priors), case.family, data
-        after = jax.tree.leaves(move(key, exact.padded(labels), *given, max_clusters=cap))[0]
+        with in_form(form):
+            after = jax.tree.leaves(move(key, exact.padded(labels), *given, max_clusters=cap))[0]
         return jnp.where((after == exact.padded(after[:N])).all(), after[:N], 1)
 
     for prior in priors:
@@ -46,6 +49,19 @@ def test_redrawing_change_points_is_exact(name):
 def test_a_whole_iteration_is_exact_under_a_cap(monkeypatch, priors):
     monkeypatch.setattr(pairs, "SHORTEST", 0)
     check(iterate_family, "normal", 2, priors)
+
+
+@pytest.mark.parametrize(("name", "cap"), [("normal", 2), ("poisson", 5), ("own variance", 4)])
+def test_a_whole_parallel_iteration_is_exact(name, cap):
+    check(iterate_family, name, cap, PAPERS + PERSISTING, form="parallel")
+
+
+@pytest.mark.parametrize("longest", [2, 96])
+def test_parallel_change_points_are_exact_also_when_chains_are_too_long(monkeypatch, longest):
+    for module in (change_points, change_point_filter):
+        monkeypatch.setattr(module, "LONGEST_CHAIN", longest)
+    monkeypatch.setattr(change_points, "_HELD", 0.4)
+    check(redraw_change_points.__wrapped__, "normal", 3, PERSISTING, 0.002, "parallel")
 
 
 def test_redrawing_pairs_is_exact(monkeypatch):

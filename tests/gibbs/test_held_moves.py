@@ -10,15 +10,17 @@ from scipy import special
 
 from numpyro_betagos.gibbs import menus
 from numpyro_betagos.gibbs.iteration import in_order, iterate_table
+from numpyro_betagos.gibbs.likelihoods import TableLikelihood
 from numpyro_betagos.gibbs.masses import log_prior_terms
 from numpyro_betagos.gibbs.menus import Menus
-from numpyro_betagos.gibbs.moves import pairs, windows
-from numpyro_betagos.gibbs.moves.neighbour_sweep import deal_with_spares, neighbour_sweep
-from numpyro_betagos.gibbs.moves.pairs import TableLikelihood, redraw_pairs
+from numpyro_betagos.gibbs.moves import menu_sweep, pairs, stepping_stones, windows
+from numpyro_betagos.gibbs.moves.menu_sweep import deal_with_spares
+from numpyro_betagos.gibbs.moves.pairs import redraw_pairs
 from numpyro_betagos.gibbs.moves.run_starts import shift_starts
 from numpyro_betagos.gibbs.moves.split_merge import split_or_merge
-from numpyro_betagos.gibbs.moves.stepping_stones import redraw_stones
-from numpyro_betagos.gibbs.moves.table_sweep import bounded, table_sweep
+from numpyro_betagos.gibbs.moves.table_sweep import table_sweep
+from numpyro_betagos.process import parallel
+from numpyro_betagos.process.forms import in_form
 from tests.gibbs import exact
 from tests.gibbs.exact import PADDING, PAPERS, PERSISTING, N
 
@@ -46,12 +48,13 @@ def law(prior, table):
     return np.array(states, np.int32), special.softmax(log_weights)
 
 
-def check(move, table, least_moved=0.1, priors=(*PAPERS[1:], *PERSISTING)):
+def check(move, table, least_moved=0.1, priors=(*PAPERS[1:], *PERSISTING), form="cpu"):
     @exact.on_many
     def apply(key, state, prior):
         labels, column = exact.padded(state[:N]), jnp.pad(state[N:], (0, PADDING), "edge")
         links = exact.links_of(prior, priors)
-        labels, column = move(key, labels, column, links, jnp.asarray(table))
+        with in_form(form):
+            labels, column = move(key, labels, column, links, jnp.asarray(table))
         is_padded = (labels == exact.padded(labels[:N])).all() & (column[N:] == column[N - 1]).all()
         return jnp.where(is_padded, jnp.append(labels[:N], column[:N]), 1)
 
@@ -72,6 +75,10 @@ def used_first(move):
         return labels, order[column]
 
     return reordered
+
+
+def likelihood(table):
+    return TableLikelihood(table[:, 0], jnp.asarray(LOG_OPEN))
 
 
 def on_menus(table, dealt):
@@ -95,22 +102,19 @@ def test_shifting_the_starts_of_runs():
     check(move, ALONE)
 
 
-def test_redrawing_stepping_stones():
-    def move(key, labels, column, links, table):
-        def one_cluster(state, key):
-            choice_key, key = jax.random.split(key)
-            k, fit = jax.random.randint(choice_key, (), 0, WIDTH), bounded(table[:, 0])
-            gain = fit[:, k] - fit[jnp.arange(SIZE), jnp.roll(state[1], 1)]
-            return redraw_stones(key, *state, links, k, gain), None
+def test_redrawing_stepping_stones(monkeypatch):
+    monkeypatch.setattr(stepping_stones, "_ROUNDS", 20)
 
-        return jax.lax.scan(one_cluster, (labels, column), jax.random.split(key, 20))[0]
+    def move(key, labels, column, links, table):
+        given = jnp.arange(WIDTH), links, likelihood(table)
+        return stepping_stones.redraw_stones(key, labels, column, *given)
 
     check(move, ALONE, 0.03, PAPERS)
 
 
 def test_splitting_and_merging():
     def move(key, labels, column, links, table):
-        return split_or_merge(key, labels, column, links, table[:, 0], jnp.asarray(LOG_OPEN))
+        return split_or_merge(key, labels, column, links, likelihood(table), WIDTH)
 
     check(move, ALONE)
 
@@ -120,14 +124,15 @@ def test_redrawing_pairs(monkeypatch):
     monkeypatch.setattr(pairs, "_TRIES", 4)
 
     def move(key, labels, column, links, table):
-        given = TableLikelihood(table[:, 0], jnp.asarray(LOG_OPEN))
-        return redraw_pairs(key, labels, column, jnp.arange(WIDTH), links, given)[:2]
+        return redraw_pairs(key, labels, column, jnp.arange(WIDTH), links, likelihood(table))[:2]
 
     check(move, ALONE, 0.03, PAPERS)
 
 
+@pytest.mark.parametrize("form", ["cpu", "parallel"])
 @pytest.mark.parametrize(("is_coupled", "menu_size"), [(False, 3), (True, 2)])
-def test_the_windows(monkeypatch, is_coupled, menu_size):
+def test_the_windows(monkeypatch, is_coupled, menu_size, form):
+    monkeypatch.setattr(windows, "_BLOCK", 4)
     monkeypatch.setattr(menus, "MENU_SIZE", menu_size)
 
     def move(key, labels, cluster, links, table, _):
@@ -144,29 +149,48 @@ def test_the_windows(monkeypatch, is_coupled, menu_size):
             lambda a, b: jnp.where((new[1] != column).any(), a, b), new, (labels, column)
         )
 
-    check(changes_clusters, COUPLED if is_coupled else ALONE, least_moved=0.02)
+    check(changes_clusters, COUPLED if is_coupled else ALONE, least_moved=0.02, form=form)
 
 
-def test_the_sweep_for_coupled_neighbours(monkeypatch):
-    monkeypatch.setattr(menus, "MENU_SIZE", 2)
-
+def sweep_on_menus(is_coupled, bound):
     def move(key, labels, cluster, links, table, log_open):
         deal_key, key = jax.random.split(key)
         dealt = deal_with_spares(deal_key, cluster, WIDTH)
-        labels, dealt = neighbour_sweep(key, labels, links, dealt, on_menus(table, dealt), log_open)
+        table = on_menus(table, dealt)[:, : None if is_coupled else 1]
+        # A wrapped move keeps its trace, which would hide a patch or keep it for later tests.
+        sweep = menu_sweep.menu_sweep.__wrapped__
+        labels, dealt, _ = sweep(key, labels, links, dealt, table, log_open, bound)
         return labels, dealt.column
 
-    check(used_first(move), COUPLED)
+    return used_first(move)
 
 
-def test_a_whole_iteration_on_a_table_with_pairs(monkeypatch):
+@pytest.mark.parametrize(
+    ("form", "is_coupled", "bound"),
+    [("cpu", True, N), ("parallel", True, 3), ("parallel", False, 2)],
+)
+def test_the_sweep_on_menus(monkeypatch, form, is_coupled, bound):
+    monkeypatch.setattr(menus, "MENU_SIZE", 2)
+    check(sweep_on_menus(is_coupled, bound), COUPLED if is_coupled else ALONE, form=form)
+
+
+def test_the_parallel_sweep_is_wrong_if_it_stops_before_it_converges(monkeypatch):
+    monkeypatch.setattr(
+        menu_sweep, "fixed_point", lambda update, guess, _: parallel.fixed_point(update, guess, 2)
+    )
+    with pytest.raises(AssertionError, match="p_value"):
+        check(sweep_on_menus(False, N), ALONE, form="parallel")
+
+
+@pytest.mark.parametrize("form", ["cpu", "parallel"])
+def test_a_whole_iteration_on_a_table_in_the_papers_process(monkeypatch, form):
     monkeypatch.setattr(pairs, "SHORTEST", 0)
 
     def move(key, labels, _, links, table, log_open):
-        labels, cluster, columns = iterate_table(key, labels, links, table[:, 0], log_open)
+        (labels, cluster, columns), _ = iterate_table(key, labels, links, table[:, 0], log_open)
         return labels, columns[cluster]
 
-    check(used_first(move), ALONE, priors=PAPERS)
+    check(used_first(move), ALONE, priors=PAPERS, form=form)
 
 
 @pytest.mark.parametrize("prior", [*PERSISTING, exact.Prior((0.5, 0, 0.7, 1, 0.2), exact.JUMPS)])

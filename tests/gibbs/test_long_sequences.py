@@ -71,7 +71,7 @@ def chain():
         def update(labels, key):
             weights_key, key = jax.random.split(key)
             links = Links.of(prior, prior.sample_weights(weights_key, labels))
-            partition = iterate_family(key, labels, links, *given, max_clusters=32)
+            partition, _ = iterate_family(key, labels, links, *given, max_clusters=32)
             return partition.labels, partition.cluster
 
         keys = jax.random.split(jax.random.key(0), 40)

@@ -1,1 +1,1 @@
-"""Tools for the loops that visit one observation at a time."""
+"""Tools for the loops over observations."""

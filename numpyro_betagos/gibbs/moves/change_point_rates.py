@@ -13,7 +13,7 @@ _NOTABLE = 3.0  # A log Bayes factor that noise seldom reaches.
 _TEMPER = 0.5
 
 
-def candidate_rates(family: Family, data: Summary, expected: int, uniform: Array) -> Array:
+def candidate_rates(family: Family, data: Summary, expected: Array, uniform: Array) -> Array:
     """Return the chance of offering each gap, with about ``expected`` offers at most.
 
     The data on either side of each gap are compared over windows of one width, which ``uniform``

@@ -16,9 +16,10 @@ from jax import Array
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.gibbs.links import Links
-from numpyro_betagos.gibbs.loops.serial import in_turn_on_cpu
-from numpyro_betagos.gibbs.moves.change_point_filter import draw_cuts
+from numpyro_betagos.gibbs.loops.sequences import per_sequence
+from numpyro_betagos.gibbs.moves.change_point_filter import LONGEST_CHAIN, draw_cuts
 from numpyro_betagos.gibbs.moves.change_point_rates import candidate_rates
+from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import (
     INNOVATION,
     PERSISTENCE,
@@ -30,8 +31,10 @@ from numpyro_betagos.process.labels import (
 from numpyro_betagos.process.running import least_after
 from numpyro_betagos.process.variates import open_uniforms
 
+_HELD = 1 / 8
 
-@in_turn_on_cpu
+
+@per_sequence
 def redraw_change_points(
     key: Array, labels: Array, links: Links, family: Family, data: Summary, *, max_clusters: int
 ) -> tuple[Array, Array, Summary]:
@@ -40,15 +43,21 @@ def redraw_change_points(
     # The programme is quadratic in the number of candidates, so this keeps it linear in n.
     expected = isqrt(size) + 2
     capacity = min(size, max_clusters + 2 * expected)
-    offer_uniform, path_uniform, kind_uniform, width_uniform = open_uniforms(
-        key, (size,), (capacity,), (capacity,), ()
+    offer_uniform, path_uniform, kind_uniform, width_uniform, few_uniform, hold_uniform = (
+        open_uniforms(key, (size,), (capacity,), (capacity,), (), (), (size,))
     )
 
-    rate, clean = candidate_rates(family, data, expected, width_uniform), _clean_gaps(labels)
+    # The parallel form needs short chains of candidates: see below.
+    few = jnp.where(few_uniform < 0.5, min(expected, LONGEST_CHAIN // 2), expected)
+    offers = by_form(serial=lambda: jnp.full_like(few, expected), parallel=lambda: few)
+    rate, clean = candidate_rates(family, data, offers, width_uniform), _clean_gaps(labels)
     offered = clean & links.real & (offer_uniform < rate)
     # Trees fall apart into pieces at the candidates. If there are too many, the move rests.
     fits = jnp.sum(root | offered) <= capacity
     candidate = fits & (offered | root & clean)
+    # A candidate that is held stays as it is. If it is cut, it ends a chain.
+    held = (hold_uniform < _HELD) & (candidate.sum() > LONGEST_CHAIN)
+    candidate = by_form(serial=lambda: candidate, parallel=lambda: candidate & ~held)
     opens = root | candidate
     piece = follow_links(jnp.where(candidate, index, labels))
     count = jnp.sum(opens, dtype=jnp.int32)
@@ -67,10 +76,8 @@ def redraw_change_points(
     followed = (
         jnp.zeros(capacity, bool).at[jnp.where(free, before, capacity)].set(True, mode="drop")
     )
-    cut = draw_cuts(family, pieces, log_odds, free, free | followed, path_uniform)
-
-    number = positions(start)
-    was_cut = at_start(root)
+    number, was_cut = positions(start), at_start(root)
+    cut = draw_cuts(family, pieces, log_odds, free, free | followed, was_cut, path_uniform)
     cut = jnp.where(free, cut, True) & (number < count)
     cut = jnp.where(cut.sum() <= max_clusters, cut, was_cut & (number < count))
     own = jnp.where(kind_uniform < jump_share, INNOVATION, start)

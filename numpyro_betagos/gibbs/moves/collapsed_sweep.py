@@ -7,7 +7,8 @@ from jax import Array
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, centres, log_predictive
 from numpyro_betagos.gibbs.links import Links
-from numpyro_betagos.gibbs.loops.serial import in_turn_on_cpu, read
+from numpyro_betagos.gibbs.loops.sequences import per_sequence
+from numpyro_betagos.gibbs.loops.serial import read
 from numpyro_betagos.gibbs.loops.subtrees import subtree_sums
 from numpyro_betagos.gibbs.moves.sweep import sweep
 from numpyro_betagos.process.labels import follow_links, is_root, parents
@@ -68,7 +69,7 @@ class _FamilyScorer(NamedTuple):
         return cluster[end + 1 :], cluster[end : end + 1]
 
 
-@in_turn_on_cpu
+@per_sequence
 def collapsed_sweep(
     key: Array, labels: Array, links: Links, family: Family, data: Summary, *, max_clusters: int
 ) -> Array:

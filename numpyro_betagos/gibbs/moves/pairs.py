@@ -9,18 +9,17 @@ An attempt is costly, so it is made with a chance that is high only if the atoms
 apart nor alike. That chance, and the choice of the pair, enter the Metropolis-Hastings ratio.
 """
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from numpyro_betagos.gibbs import masses
-from numpyro_betagos.gibbs.families.interface import Family, Summary, log_predictive, pool
+from numpyro_betagos.gibbs.likelihoods import Likelihood
 from numpyro_betagos.gibbs.links import NEVER, Links
 from numpyro_betagos.gibbs.loops.choice import draw
-from numpyro_betagos.gibbs.loops.serial import in_turn_on_cpu
+from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.moves.pair_filter import Future, Members, follow, landings, look_ahead
-from numpyro_betagos.gibbs.moves.stepping_stones import redraw_stones
 from numpyro_betagos.gibbs.moves.table_sweep import bounded
 from numpyro_betagos.gibbs.partners import draw_labels
 from numpyro_betagos.process.labels import positions
@@ -30,68 +29,8 @@ from numpyro_betagos.process.variates import open_uniform, open_uniforms, stream
 SHORT_MEMORY = 0.03  # the least mean chance that a walk stops at a position
 SHORTEST = 100
 _TRIES = 2
-_WINDOW = 12  # members that suggest the atom of an empty cluster
 _STRETCH = 0.9  # the largest log factor
 _ALIKE, _APART = 0.8, 40.0  # variances of the members' log likelihood ratio
-
-
-class Likelihood(Protocol):
-    """What the move asks about atoms."""
-
-    def fit(self, atom: Array) -> Array:
-        """Return each observation's log likelihood, under one atom or one for each."""
-
-    def offer(
-        self, key: Array, members: Array, atom: Array, is_empty: Array
-    ) -> tuple[Array, Array]:
-        """Return the second atom, fresh if its cluster is empty, and its log weight of opening."""
-
-    def stretch(self, atom: Array, other: Array, factor: Array) -> tuple[Array, Array]:
-        """Return an atom further from ``other``, and the log ratio that this move contributes."""
-
-
-class FamilyLikelihood(NamedTuple):
-    family: Family
-    data: Summary
-
-    def fit(self, atom: Array) -> Array:
-        return self.family.log_likelihood(self.data, atom)
-
-    def offer(
-        self, key: Array, members: Array, atom: Array, is_empty: Array
-    ) -> tuple[Array, Array]:
-        (place_key, atom_key), family = streams(key, 2), self.family
-        rank, size = running_sum(members), min(_WINDOW, len(members))
-        first = (open_uniform(place_key, ()) * rank[-1]).astype(rank.dtype) + 1 + jnp.arange(size)
-        index = jnp.searchsorted(rank, jnp.minimum(first, rank[-1]))
-        window = pool(family, self.data.at(index), (first > rank[-1]).astype(jnp.int32), 1).at(0)
-        atom = jnp.where(is_empty, family.draw(atom_key, window), atom)
-        return atom, log_predictive(family, window.emptied(), window) - family.log_likelihood(
-            window, atom
-        )
-
-    def stretch(self, atom: Array, other: Array, factor: Array) -> tuple[Array, Array]:
-        moved = atom + (factor - 1) * (atom - other)
-        log_ratio = self.family.log_prior(moved) - self.family.log_prior(atom)
-        return moved, jnp.where(factor == 1, 0, log_ratio + self.family.freedom * jnp.log(factor))
-
-
-class TableLikelihood(NamedTuple):
-    """Atoms are the columns of a table, and stay where they are."""
-
-    table: Array
-    log_open: Array
-
-    def fit(self, atom: Array) -> Array:
-        return self.table[jnp.arange(len(self.table)), atom]
-
-    def offer(
-        self, key: Array, members: Array, atom: Array, is_empty: Array
-    ) -> tuple[Array, Array]:
-        return atom, self.log_open[atom]
-
-    def stretch(self, atom: Array, other: Array, factor: Array) -> tuple[Array, Array]:
-        return atom, jnp.zeros(())
 
 
 def needs_pairs(links: Links) -> bool:
@@ -99,32 +38,29 @@ def needs_pairs(links: Links) -> bool:
     return links.log_jump is None and links.log_stay is None and len(links.log_pass) >= SHORTEST
 
 
-@in_turn_on_cpu
+def is_short(links: Links) -> Array:
+    """Whether the memory is short, in the later half of the sequence."""
+    late = links.real & (2 * positions(links.real) >= links.end - 1)
+    return jnp.exp(links.log_stop).mean(where=late) > SHORT_MEMORY
+
+
+@per_sequence
 def redraw_pairs(
     key: Array, labels: Array, cluster: Array, atoms: Array, links: Links, given: Likelihood
 ) -> tuple[Array, Array, Array]:
     """Return new labels, clusters and atoms. Clusters may be named in any way below the cap."""
     labels_key, *keys = streams(key, 1 + _TRIES)
-    late = links.real & (2 * positions(labels) >= links.end - 1)
-    tries = jnp.where(jnp.exp(links.log_stop).mean(where=late) > SHORT_MEMORY, _TRIES, 0)
 
     def attempt(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         return _try_pair(jnp.stack(keys)[i], *state, links, given)
 
-    new, atoms = lax.fori_loop(0, tries, attempt, (cluster, atoms))
+    new, atoms = lax.fori_loop(0, _TRIES * is_short(links), attempt, (cluster, atoms))
     new = jnp.where(links.real, new, new[links.end - 1])
 
     def relabel() -> Array:
         return draw_labels(labels_key, new, links, len(atoms)).astype(labels.dtype)
 
-    def clear(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        (labels, cluster), (key, choice_key) = state, streams(jnp.stack(keys)[i], 5)[3:]
-        k, _ = draw(jnp.full(len(atoms), -jnp.inf).at[cluster].set(0), open_uniform(choice_key, ()))
-        gain = bounded(given.fit(atoms[k])) - bounded(given.fit(atoms[jnp.roll(cluster, 1)]))
-        return redraw_stones(key, labels, cluster, links, k, gain)
-
-    labels = lax.cond((new != cluster).any(), relabel, lambda: labels)
-    return *lax.fori_loop(0, tries, clear, (labels, new)), atoms
+    return lax.cond((new != cluster).any(), relabel, lambda: labels), new, atoms
 
 
 def _try_pair(

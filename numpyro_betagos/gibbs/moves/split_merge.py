@@ -2,7 +2,7 @@
 
 In the sweep, a subtree that joins a cluster takes that cluster's atom, and one that leaves needs a
 new atom. A large subtree can do neither, as few atoms suit it. Here the earlier part adopts the
-subtree's atom in a merge, and takes a free column in a split.
+subtree's atom in a merge, and takes a free column in a split. A family integrates both atoms out.
 
 The move first draws a merged state and one of its links: either the current state with a random
 link, or the state in which a random root has been given a partner from the prior. It then draws
@@ -13,9 +13,10 @@ their chance of doing so, which is an exact Gibbs update, and is reversible.
 import jax.numpy as jnp
 from jax import Array
 
+from numpyro_betagos.gibbs.likelihoods import Likelihood
 from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.gibbs.loops.choice import draw
-from numpyro_betagos.gibbs.loops.subtrees import subtree_sums
+from numpyro_betagos.gibbs.loops.subtrees import subtree_sizes
 from numpyro_betagos.process.labels import (
     INNOVATION,
     PERSISTENCE,
@@ -30,10 +31,10 @@ ROUNDS = 4  # in an iteration
 
 
 def split_or_merge(
-    key: Array, labels: Array, column: Array, links: Links, table: Array, log_open: Array
+    key: Array, labels: Array, column: Array, links: Links, given: Likelihood, width: int
 ) -> tuple[Array, Array]:
-    """Return new labels and columns, given each observation's ``column`` and the sweep's table."""
-    index, real, width = positions(labels), links.real, table.shape[1]
+    """Return new labels and columns, given each observation's ``column``, below ``width``."""
+    index, real = positions(labels), links.real
     uniform, (log_opening, jump_share) = open_uniform(key, (6,)), links.opening()
     log_stopping = jnp.log(-jnp.expm1(running_sum(links.log_pass, exclusive=True)))
     log_joining, stay_share = links.or_staying(log_stopping)
@@ -48,7 +49,7 @@ def split_or_merge(
     joint = jnp.where(column == column[partner], column[root], column)
 
     # Links that leave little behind are the ones that the sweep cannot cut.
-    below = subtree_sums(merged, real[:, None].astype(jnp.int32))[:, 0]
+    below = subtree_sizes(merged, real)
     sizes = jnp.zeros(width, jnp.int32).at[joint].add(real)
     cuttable = real & ~is_root(merged)
     log_pick = jnp.where(cuttable, log_odds - jnp.log(sizes[joint] - below), -jnp.inf)
@@ -59,14 +60,14 @@ def split_or_merge(
     split = merged.at[link].set(own.astype(labels.dtype))
     pieces = follow_links(split)
     behind = (joint == joint[link]) & (pieces != pieces[link])
-    # Only the current state is known to be possible, so it is the origin.
-    gains = table - jnp.take_along_axis(table, column[:, None], 1)
-    fit = jnp.sum(gains, 0, where=(behind & real)[:, None])
+    alone, joined = given.parted(
+        behind & real, (pieces == pieces[link]) & real, column, joint[link]
+    )
     count = jnp.sum(sizes > 0)
-    log_split = log_odds[link] + fit + log_open - jnp.log((width - count) * (count + 1))
+    log_split = log_odds[link] + alone - jnp.log((width - count) * (count + 1))
     log_split = jnp.where((sizes == 0) & ~jnp.isnan(log_split), log_split, -jnp.inf)
     log_merged = log_pick[link] - log_total - jnp.log(count)
-    choice, _ = draw(jnp.append(log_split, log_merged + fit[joint[link]]), uniform[4])
+    choice, _ = draw(jnp.append(log_split, log_merged + joined), uniform[4])
 
     splits = choice < width
     new = jnp.where(splits, split, merged), jnp.where(splits & behind, choice, joint)

@@ -10,25 +10,37 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.nn import sigmoid
 
+from numpyro_betagos.gibbs.likelihoods import Likelihood
 from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.loops.choice import draw
+from numpyro_betagos.gibbs.moves.pairs import is_short
+from numpyro_betagos.gibbs.moves.table_sweep import bounded
 from numpyro_betagos.process.labels import is_root, positions
 from numpyro_betagos.process.running import least_after
-from numpyro_betagos.process.variates import open_uniforms
+from numpyro_betagos.process.variates import open_uniform, open_uniforms, streams
+
+_ROUNDS = 2
 
 
 def redraw_stones(
+    key: Array, labels: Array, cluster: Array, atoms: Array, links: Links, given: Likelihood
+) -> tuple[Array, Array]:
+    """Return new labels and clusters, in the paper's process. No cluster opens or closes."""
+    keys = jnp.stack(streams(key, _ROUNDS))
+
+    def one_cluster(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (labels, cluster), (key, choice_key) = state, streams(keys[i], 2)
+        k, _ = draw(jnp.full(len(atoms), -jnp.inf).at[cluster].set(0), open_uniform(choice_key, ()))
+        gain = bounded(given.fit(atoms[k])) - bounded(given.fit(atoms[jnp.roll(cluster, 1)]))
+        return _trade(key, labels, cluster, links, k, gain)
+
+    return lax.fori_loop(0, _ROUNDS * is_short(links), one_cluster, (labels, cluster))
+
+
+def _trade(
     key: Array, labels: Array, cluster: Array, links: Links, k: Array, gain: Array
 ) -> tuple[Array, Array]:
-    """Return new labels and clusters, in the paper's process. No cluster opens or closes.
-
-    Args:
-        key: A JAX random key.
-        labels: The current labels.
-        cluster: Each observation's cluster, under any naming.
-        links: The prior.
-        k: The cluster whose stones are redrawn.
-        gain: Each observation's log likelihood in it, less that in the cluster just before.
-    """
+    """``gain`` is each log likelihood in cluster ``k``, less that in the cluster just before."""
     size, index, beside = len(labels), positions(labels), jnp.roll(cluster, 1)
     parity, uniform = open_uniforms(key, (), (size,))
     is_member = links.real & (cluster == k)

@@ -23,6 +23,7 @@ from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.gibbs.loops.choice import IMPOSSIBLE, Offer, choose_at_once, choose_in_turn
 from numpyro_betagos.gibbs.loops.serial import native_loop, read, write, write_row
 from numpyro_betagos.gibbs.partners import draw_labels
+from numpyro_betagos.process.forms import by_platform
 from numpyro_betagos.process.labels import is_root, parents
 from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniforms, streams
@@ -76,7 +77,7 @@ def sweep(
     steps = log_open if log_new is None else log_open + log_new, uniform, retire_below
 
     scan = partial(_scan, scores_vacancies=log_new is None)
-    cluster, log_mass, final = lax.platform_dependent(
+    cluster, log_mass, final = by_platform(
         links,
         (*steps, room.astype(jnp.int32), next_parent.astype(jnp.int32)),
         scorer,

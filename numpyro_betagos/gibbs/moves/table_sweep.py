@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from numpyro_betagos.gibbs.links import NEVER, Links
-from numpyro_betagos.gibbs.loops.serial import in_turn_on_cpu, read
+from numpyro_betagos.gibbs.loops.sequences import per_sequence
+from numpyro_betagos.gibbs.loops.serial import read
 from numpyro_betagos.gibbs.loops.subtrees import subtree_sums
 from numpyro_betagos.gibbs.moves.sweep import sweep
 from numpyro_betagos.process.labels import follow_links
@@ -28,7 +29,7 @@ class _TableScorer(NamedTuple):
         return cluster
 
 
-@in_turn_on_cpu
+@per_sequence
 def table_sweep(
     key: Array, labels: Array, links: Links, table: Array, log_open: Array
 ) -> tuple[Array, Array]:

@@ -6,44 +6,35 @@ summed out, its clusters are nearly a hidden Markov model: the masses are about 
 window starts with. That model proposes all of them by forward filtering and backward sampling, and
 Metropolis-Hastings corrects for the true masses. The likelihood, which may couple neighbours, is
 exact in the proposal and cancels. No cluster opens or closes, but its first member may change.
-"""
 
-from typing import NamedTuple
+The serial form takes the windows in turn. The parallel form proposes for all at once, with masses
+that are estimated from the windows' last observations, which never move. Whether a window is
+accepted depends on whether earlier ones were, and that is solved by iteration.
+"""
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.nn import logsumexp
 
 from numpyro_betagos.gibbs import masses
 from numpyro_betagos.gibbs.links import NEVER, Links
-from numpyro_betagos.gibbs.loops.choice import draw
-from numpyro_betagos.gibbs.loops.serial import in_turn_on_cpu, native_loop, read, write
+from numpyro_betagos.gibbs.loops.sequences import per_sequence
+from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
 from numpyro_betagos.gibbs.menus import Menus
 from numpyro_betagos.gibbs.moves.table_sweep import bounded
+from numpyro_betagos.gibbs.moves.window_proposal import Proposal
 from numpyro_betagos.gibbs.partners import draw_labels
+from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import parents, positions
+from numpyro_betagos.process.parallel import fixed_point, grouped_order
 from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniforms, streams
 
 _SHORTEST, _LONGEST = 16, 256  # mean lengths of the windows
-_RECENT = 4  # The proposal takes this many observations to be in the latest one's cluster.
-_FLOOR = 1e-30
+_BLOCK = 64  # The parallel form also cuts at such intervals.
 
 
-class _Setting(NamedTuple):
-    """What the windows read, by position. ``allowed`` is 0 or ``NEVER`` for each option."""
-
-    links: Links
-    old: Array
-    table: Array
-    allowed: Array
-    times: Array
-    log_open: Array
-    uniform: Array
-
-
-@in_turn_on_cpu
+@per_sequence
 def redraw_windows(
     key: Array, labels: Array, links: Links, menus: Menus, table: Array
 ) -> tuple[Array, Menus]:
@@ -59,38 +50,32 @@ def redraw_windows(
     """
     size, index, slots = len(labels), positions(labels), menus.columns.size
     window_key, labels_key = streams(key, 2)
-    scale, cutting, uniform, accept = open_uniforms(window_key, (), *3 * [(size,)])
+    scale, phase, cutting, uniform, accept = open_uniforms(window_key, (), (), *3 * [(size,)])
     mean_length = jnp.minimum(_SHORTEST * (_LONGEST / _SHORTEST) ** scale, links.end)
-    is_last = links.real & ((cutting * mean_length < 1) | (index == links.end - 1))
-    window = running_sum(is_last, exclusive=True)
-    ends = jnp.zeros_like(index).at[jnp.where(is_last, window, size)].set(index + 1, mode="drop")
-    allowed = _allowed(labels, links.real, menus, window, is_last)
-    times, log_open = masses.clock(links), links.opening()[0]
-    given = _Setting(links, menus.slot, bounded(table), allowed, times, log_open, uniform)
+    is_cut = (cutting * mean_length < 1) | (index == links.end - 1)
 
-    def update(w: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        start, rows, slot, beliefs, steps = state
-        span = start, read(ends, w)
-        beliefs, steps = _filter(given, span, rows, slot, beliefs, steps)
-        slot = _trace_back(given, span, slot, beliefs, steps)
-        log_ratio, new_rows, old_rows = _correct(given, span, rows, slot, steps)
-        accepted = log_ratio > jnp.log(read(accept, w))
+    def proposal(is_last: Array) -> Proposal:
+        allowed = _allowed(labels, links.real, menus, is_last)
+        times, log_open = masses.clock(links), links.opening()[0]
+        return Proposal(links, menus.slot, bounded(table), allowed, times, log_open, uniform)
 
-        def restore(i: Array, slot: Array) -> Array:
-            return write(slot, i, read(given.old, i))
+    def serial() -> Array:
+        is_last = links.real & is_cut
+        return _in_turn(proposal(is_last), is_last, jnp.log(accept), slots)
 
-        slot = lax.fori_loop(jnp.where(accepted, span[1], start), span[1], restore, slot)
-        return span[1], jnp.where(accepted, new_rows, old_rows), slot, beliefs, steps
+    def parallel() -> Array:
+        first = -(phase * _BLOCK).astype(jnp.int32)
+        is_last = links.real & (is_cut | ((index + 1 - first) % _BLOCK == 0))
+        return _at_once(proposal(is_last), is_last, jnp.log(accept), slots, first)
 
-    buffers = jnp.zeros((size, menus.size)), jnp.zeros((size, menus.size + 1))
-    start = (jnp.int32(0), masses.no_masses(slots), menus.slot, *buffers)
-    slot = native_loop(is_last.sum(), update, start)[2]
+    slot = by_form(serial=serial, parallel=parallel)
     slot = jnp.where(links.real, slot, slot[links.end - 1])
     labels = draw_labels(labels_key, slot, links, slots).astype(labels.dtype)
     return labels, menus._replace(slot=slot)
 
 
-def _allowed(labels: Array, real: Array, menus: Menus, window: Array, is_last: Array) -> Array:
+def _allowed(labels: Array, real: Array, menus: Menus, is_last: Array) -> Array:
+    window = running_sum(is_last, exclusive=True)
     size, index, slot, slots = len(labels), positions(labels), menus.slot, menus.columns.size
     crosses = real & (window[parents(labels)] < window)
     pinned = is_last.at[jnp.where(crosses, parents(labels), size)].set(True, mode="drop")
@@ -109,81 +94,111 @@ def _allowed(labels: Array, real: Array, menus: Menus, window: Array, is_last: A
     return jnp.where(is_own | is_open & ~pinned[:, None], 0.0, NEVER)
 
 
-def _filter(
-    given: _Setting, span: tuple[Array, Array], rows: Array, slot: Array, *buffers: Array
-) -> tuple[Array, ...]:
-    """Fill in each position's log belief, and the proposal's weights: to move, and then to stay."""
-    links, size, start = given.links, given.allowed.shape[1], span[0]
+def _in_turn(given: Proposal, is_last: Array, log_accept: Array, slots: int) -> Array:
+    length, size, index = len(is_last), given.size, positions(is_last)
+    window = jnp.where(is_last, running_sum(is_last, exclusive=True), length)
+    ends = jnp.zeros_like(index).at[window].set(index + 1, mode="drop")
 
-    def advance(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        belief, log_decay, beliefs, steps = state
-        group = read(given.old, i) // size
-        mass = masses.mass_at(read(rows.reshape(-1, size, 5), group), read(given.times, start))
-        # The window's own members hold the mass that those before it have lost.
-        recent = read(given.times, i) - read(given.times, jnp.maximum(i - _RECENT, start))
-        decay, rest = jnp.exp(log_decay), jnp.exp(jnp.where(recent[0] > 0, NEVER, recent[1:].sum()))
-        inner = jnp.maximum(rest - decay, 0)
-        move = jnp.where(
-            mass == -jnp.inf,
-            jnp.exp(read(given.log_open, i)) + 0.3 * inner,
-            jnp.exp(mass) * (decay + 0.9 * inner) + 0.01 * inner,
+    def update(w: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        (start, rows, slot, beliefs, weights), stop = state, read(ends, w)
+
+        def advance(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            belief, beliefs, weights = state
+            own = read(rows.reshape(-1, size, 5), read(given.old, i) // size)
+            mass = masses.mass_at(own, read(given.times, start))
+            weights = write(weights, i, given.weights(i, start, mass))
+            beliefs = write(beliefs, i, given.next_belief(i, belief, read(weights, i)))
+            return read(beliefs, i), beliefs, weights
+
+        def choose(back: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            i = stop - 1 - back
+            option = given.draw(i, read(beliefs, i), state[0], weights)
+            return option, write(state[1], i, read(given.old, i) // size * size + option)
+
+        def visit(i: Array, rows: Array, path: Array) -> tuple[Array, Array]:
+            rows = masses.join(rows, read(path, i), i, given.links, given.times)
+            return given.excess(i, path, read(rows, read(path, i), masses.BEFORE), weights), rows
+
+        def compare(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            new, old = visit(i, state[1], slot), visit(i, state[2], given.old)
+            return state[0] + (new[0] - old[0]), new[1], old[1]
+
+        def restore(i: Array, slot: Array) -> Array:
+            return write(slot, i, read(given.old, i))
+
+        filtering = given.first_belief(start), beliefs, weights
+        _, beliefs, weights = lax.fori_loop(start, stop, advance, filtering)
+        tracing = read(given.old, stop - 1) % size, slot
+        _, slot = lax.fori_loop(jnp.int32(1), stop - start, choose, tracing)
+        log_ratio, new, old = lax.fori_loop(start, stop, compare, (jnp.zeros(()), rows, rows))
+        accepted = log_ratio > read(log_accept, w)
+        slot = lax.fori_loop(jnp.where(accepted, stop, start), stop, restore, slot)
+        return stop, jnp.where(accepted, new, old), slot, beliefs, weights
+
+    buffers = jnp.zeros((length, size)), jnp.zeros((length, size + 1))
+    start = (jnp.int32(0), masses.no_masses(slots), given.old, *buffers)
+    return native_loop(is_last.sum(), update, start)[2]
+
+
+def _at_once(given: Proposal, is_last: Array, log_accept: Array, slots: int, first: Array) -> Array:
+    links, old, size, index = given.links, given.old, given.size, positions(is_last)
+    start = lax.cummax(jnp.where(jnp.roll(is_last, 1), index, 0))
+    order = grouped_order(old // size, slots // size)
+    members = masses.Grouped.of(order, old // size, links, given.times)
+    rank = members.rank
+
+    # Each window's last observation stands for the whole window.
+    log_pass = jnp.where(is_last, masses.log_decay(given.times[start], given.times[1:]), 0)
+    log_stop = jnp.log(jnp.maximum(-jnp.expm1(log_pass), 0))
+    coarse = links._replace(log_pass=log_pass, log_stop=log_stop)
+    estimates = masses.Grouped.of(order, old // size, coarse, masses.clock(coarse))
+    mass = estimates.masses(old % size, size)[rank]
+    weights = jax.vmap(given.weights)(index, start, mass)
+    paths = jnp.stack([_propose(given, is_last, weights, first), old])
+
+    # A true mass is what was there at the window's start, and what the path has added since.
+    is_entry = (members.log_kept == -jnp.inf) | (start[order] != start[jnp.roll(order, 1)])
+    inside = masses.Grouped(order, *jnp.where(is_entry, -jnp.inf, jnp.stack(members[1:])))
+    inner = jax.vmap(lambda path: inside.masses(path % size, size)[rank, path % size])(paths)
+    entry = lax.cummax(jnp.where(is_entry, index, 0))[rank]
+    decay = masses.log_decay(given.times[order[entry]], given.times[:-1])
+
+    def excess(path: Array, inner: Array, outer: Array) -> Array:
+        mass = jnp.logaddexp(outer[entry, path % size] + decay, inner)
+        return jax.vmap(given.excess, (0, None, 0, None))(index, path, mass, weights)
+
+    def decide(accepted: Array) -> Array:
+        outer = members.masses(jnp.where(accepted[start], *paths) % size, size)
+        new, old = jax.vmap(excess, (0, 0, None))(paths, inner, outer)
+        log_ratios = jax.ops.segment_sum(jnp.where(links.real, new - old, 0), start, len(start))
+        return log_ratios > log_accept
+
+    accepted, _ = fixed_point(decide, jnp.ones_like(is_last), len(is_last))
+    return jnp.where(accepted[start], *paths)
+
+
+def _propose(given: Proposal, is_last: Array, weights: Array, first: Array) -> Array:
+    """Filter and draw in all blocks side by side. The first block starts at ``first``."""
+    length, size = len(is_last), given.size
+    places = first + jnp.arange(_BLOCK, dtype=jnp.int32)[:, None]
+    places += _BLOCK * jnp.arange((length - 2) // _BLOCK + 2, dtype=jnp.int32)
+    places = jnp.clip(places, 0, length - 1)
+    is_first = (jnp.roll(is_last, 1) | (positions(is_last) == 0))[places]
+    is_pinned, own = (is_last | ~given.links.real)[places], (given.old % size)[places]
+
+    def advance(belief: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+        i, is_first, afresh, weights = row
+        belief = jax.vmap(given.next_belief)(
+            i, jnp.where(is_first[:, None], afresh, belief), weights
         )
-        stay = jnp.maximum(1 - rest, 0)
-        stay += 0 if links.log_stay is None else jnp.exp(read(links.log_stay, i))
-        stay = jnp.where(read(given.old, i - 1) // size == group, stay, 0)
-        steps = write(steps, i, jnp.append(move + _FLOOR, stay))
+        return belief, belief
 
-        log_step, table = jnp.log(read(steps, i)), read(given.table, i)
-        if len(table) == 1:
-            moving, staying = logsumexp(belief) + table[0], belief + table[0]
-        else:
-            moving = logsumexp(belief[:, None] + table, 0)
-            staying = belief + jnp.where(jnp.eye(size, dtype=bool), table, 0).sum(0)
-        belief = jnp.logaddexp(moving + log_step[:-1], staying + log_step[-1])
-        belief += read(given.allowed, i)
-        beliefs = write(beliefs, i, belief - belief.max())
-        return read(beliefs, i), log_decay + read(links.log_pass, i), beliefs, steps
+    def choose(later: Array, row: tuple[Array, ...]) -> tuple[Array, Array]:
+        i, belief, is_pinned, own = row
+        drawn = jax.vmap(given.draw, (0, 0, 0, None))(i, belief, later, weights)
+        return 2 * (jnp.where(is_pinned, own, drawn),)
 
-    before = jnp.where(jnp.arange(size) == read(slot, start - 1) % size, 0.0, NEVER)
-    return lax.fori_loop(*span, advance, (before, jnp.zeros(()), *buffers))[2:]
-
-
-def _trace_back(
-    given: _Setting, span: tuple[Array, Array], slot: Array, beliefs: Array, steps: Array
-) -> Array:
-    size, (start, stop) = beliefs.shape[1], span
-
-    def choose(back: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        (later, slot), i = state, stop - 1 - back
-        step = read(steps, i + 1, later) + (jnp.arange(size) == later) * read(steps, i + 1, size)
-        fit = lax.dynamic_index_in_dim(read(given.table, i + 1), later, 1, keepdims=False)
-        fit = fit if len(fit) > 1 else 0
-        option, _ = draw(read(beliefs, i) + jnp.log(step) + fit, read(given.uniform, i))
-        return option, write(slot, i, read(given.old, i) // size * size + option)
-
-    return lax.fori_loop(
-        jnp.int32(1), stop - start, choose, (read(given.old, stop - 1) % size, slot)
-    )[1]
-
-
-def _correct(
-    given: _Setting, span: tuple[Array, Array], rows: Array, slot: Array, steps: Array
-) -> tuple[Array, ...]:
-    """Return the log acceptance ratio, and the masses after the new path and after the old."""
-    links, size = given.links, given.allowed.shape[1]
-
-    def visit(i: Array, rows: Array, path: Array) -> tuple[Array, Array]:
-        k = read(path, i)
-        same = k == read(path, i - 1)
-        rows = masses.join(rows, k, i, links, given.times)
-        true = mass = read(rows, k, masses.BEFORE)
-        if links.log_stay is not None:
-            true = jnp.where(same, jnp.logaddexp(mass, read(links.log_stay, i)), mass)
-        true = jnp.where(mass == -jnp.inf, read(given.log_open, i), true)
-        return true - jnp.log(read(steps, i, k % size) + same * read(steps, i, size)), rows
-
-    def compare(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        (new, new_rows), (old, old_rows) = visit(i, state[1], slot), visit(i, state[2], given.old)
-        return state[0] + (new - old), new_rows, old_rows
-
-    return lax.fori_loop(*span, compare, (jnp.zeros(()), rows, rows))
+    afresh = jax.vmap(jax.vmap(given.first_belief))(places)
+    _, beliefs = lax.scan(advance, afresh[0], (places, is_first, afresh, weights[places]))
+    _, options = lax.scan(choose, own[-1], (places, beliefs, is_pinned, own), reverse=True)
+    return given.old // size * size + lax.dynamic_slice_in_dim(options.T.ravel(), -first, length)

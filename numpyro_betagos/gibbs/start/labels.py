@@ -12,8 +12,9 @@ from jax.scipy.special import xlogy
 from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.links import Links
-from numpyro_betagos.gibbs.loops.serial import in_turn_on_cpu, read, write
+from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.masses import BEFORE, own_masses
+from numpyro_betagos.gibbs.partners import cluster_order
 from numpyro_betagos.gibbs.start.merging import Evidence, merge_neighbours
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions
 from numpyro_betagos.process.variates import open_uniforms
@@ -26,7 +27,7 @@ _VAGUE = 0.1  # of the precision of all values together
 _OPENING_COST = 3.0  # nats that a new atom is taken to cost, beyond the labels' prior
 
 
-@in_turn_on_cpu
+@per_sequence
 def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters: int) -> Array:
     """Return labels for one sequence that roughly fit its data.
 
@@ -144,13 +145,10 @@ def _link(group: Array, links: Links, log_open: Array, cap: int) -> tuple[Array,
     """
     index, mass = positions(group), own_masses(group, links, count=_BINS)[:, BEFORE]
 
-    def visit(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        last, latest, partner = state
-        latest = write(latest, read(group, i), i)
-        return read(latest, read(group, i + 1)), latest, write(partner, i, last)
-
-    start = (jnp.int32(-1), jnp.full(_BINS, -1, jnp.int32), index)
-    partner = lax.fori_loop(jnp.int32(0), jnp.int32(len(group)), visit, start)[-1]
+    order = cluster_order(group, _BINS)
+    last = jnp.roll(order, 1)
+    partner = jnp.where((group[last] == group[order]) & (last < order), last, -1)
+    partner = jnp.zeros_like(order).at[order].set(partner)
     log_link = jnp.where(partner == index - 1, links.or_staying(mass)[0], mass)
 
     first = partner < 0

@@ -8,6 +8,10 @@ from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.families.interface import group_sums
 from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
+from numpyro_betagos.process.forms import by_form, by_platform
+from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.parallel import fixed_point
+from numpyro_betagos.process.running import running_sum
 
 _GROWTH = 2**0.5
 _GENTLE_PASSES = 20
@@ -37,24 +41,62 @@ def merge_neighbours(evidence: Evidence, penalty: Array, most: ArrayLike) -> Arr
             stays apart from the one before.
         most: Merging goes on beyond the penalty until there are no more runs than this.
     """
+    return by_form(evidence, penalty, most, serial=_in_turn, parallel=_at_once)
+
+
+def _allowance(done: Array) -> Array:
+    """Return the share of the penalty up to which runs merge, after some passes."""
+    power = jnp.minimum(done - _GENTLE_PASSES, 0)
+    power += jnp.maximum(done - _GENTLE_PASSES - _FULL_PASSES, 0)
+    return _GROWTH ** power.astype(float)
+
+
+def _goes_on(done: Array, count: Array, most: ArrayLike) -> Array:
+    return (done < _GENTLE_PASSES + _FULL_PASSES) | (count > most) & (done < _MOST_PASSES)
+
+
+def _merging(first: Evidence, second: Evidence) -> tuple[Array, Evidence]:
+    """Return the loss of log likelihood from merging two runs, and the merged run."""
+    gap, total = second.value - first.value, first.precision + second.precision
+    share = second.precision / jnp.where(total > 0, total, 1)
+    loss = 0.5 * first.precision * share * jnp.sum(gap * gap, -1)
+    return loss, Evidence(first.value + share[..., None] * gap, total)
+
+
+def _at_once(evidence: Evidence, penalty: Array, most: ArrayLike) -> Array:
+    """A pass has rounds, until one changes nothing. In each, no run merges on both its sides."""
+    size, index = len(penalty), positions(penalty)
+
+    def merge_once(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        def merge_alternate(starts: Array) -> Array:
+            run = running_sum(starts) - 1
+            runs = evidence.pooled(run, size)
+            before, own = (Evidence(*(part[k] for part in runs)) for k in (run - 1, run))
+            apart = _merging(before, own)[0] > _allowance(state[0]) * penalty
+            ripe = starts & ~apart & (index > 0)
+            ripe_run = jnp.zeros(size + 1, bool).at[run].max(ripe)
+            return starts & ~(ripe & ((run % 2 == 1) | ~(ripe_run[run - 1] | ripe_run[run + 1])))
+
+        return state[0] + 1, fixed_point(merge_alternate, state[1], size.bit_length() + 1)[0]
+
+    start = jnp.int32(0), jnp.ones(size, bool)
+    _, starts = lax.while_loop(lambda s: _goes_on(s[0], s[1].sum(), most), merge_once, start)
+    return running_sum(starts) - 1
+
+
+def _in_turn(evidence: Evidence, penalty: Array, most: ArrayLike) -> Array:
     size = len(penalty)
 
     def merge_once(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        done, count, runs, starts = state
-        power = jnp.minimum(done - _GENTLE_PASSES, 0)
-        power += jnp.maximum(done - _GENTLE_PASSES - _FULL_PASSES, 0)
-        allowance = _GROWTH ** power.astype(penalty.dtype)
+        (done, count, runs, starts), allowance = state, _allowance(state[0])
 
         def visit(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             last, value, precision, start, merged, merged_starts = state
-            next_value, next_precision = read(runs, i)[:-1], read(runs, i)[-1]
-            gap, total = next_value - value, precision + next_precision
-            share = next_precision / jnp.where(total > 0, total, 1)
-            loss = 0.5 * precision * share * jnp.sum(gap * gap)
+            following = Evidence(read(runs, i)[:-1], read(runs, i)[-1])
+            loss, joined = _merging(Evidence(value, precision), following)
             apart = loss > allowance * read(penalty, read(starts, i))
             last += apart
-            value = jnp.where(apart, next_value, value + share * gap)
-            precision = jnp.where(apart, next_precision, total)
+            value, precision = (jnp.where(apart, *x) for x in zip(following, joined, strict=True))
             start = jnp.where(apart, read(starts, i), start)
             merged = write(merged, last, jnp.append(value, precision))
             return last, value, precision, start, merged, write(merged_starts, last, start)
@@ -63,17 +105,13 @@ def merge_neighbours(evidence: Evidence, penalty: Array, most: ArrayLike) -> Arr
         empty = jnp.zeros_like(runs), jnp.full_like(starts, size)
         start: tuple[Array, ...] = (zero, empty[0][0, :-1], nothing, zero, *empty)
         # Runs beyond the count are empty. A batched loop must not stop early: see loops.serial.
-        last, *_, runs_after, starts_after = lax.platform_dependent(
+        last, *_, runs_after, starts_after = by_platform(
             cpu=lambda: native_loop(count, visit, start),
             default=lambda: lax.fori_loop(zero, jnp.int32(size), visit, start),
         )
         return done + 1, last + 1, runs_after, starts_after
 
-    def unfinished(state: tuple[Array, ...]) -> Array:
-        done, count, *_ = state
-        return (done < _GENTLE_PASSES + _FULL_PASSES) | (count > most) & (done < _MOST_PASSES)
-
     singles = jnp.column_stack(evidence), jnp.arange(size, dtype="int32")
     start = cast(tuple[Array, ...], (jnp.int32(0), jnp.int32(size), *singles))
-    *_, starts = lax.while_loop(unfinished, merge_once, start)
+    *_, starts = lax.while_loop(lambda state: _goes_on(state[0], state[1], most), merge_once, start)
     return jnp.cumsum(jnp.zeros_like(starts).at[starts].set(1, mode="drop"), dtype=jnp.int32) - 1

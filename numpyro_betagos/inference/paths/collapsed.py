@@ -15,10 +15,10 @@ from numpyro_betagos.inference.paths.families import quadratics
 from numpyro_betagos.inference.structure.program import Program
 
 
-def update_collapsed(keys: list[Array], given: Conditional) -> Values:
-    """Redraw the labels and the atoms."""
+def update_collapsed(keys: list[Array], given: Conditional) -> tuple[Values, Array]:
+    """Redraw the labels and the atoms. Return each sequence's number of passes too."""
     process, (family, data, as_atoms) = given.process, given.conjugate()
-    labels, cluster, atoms = over_sequences(
+    (labels, cluster, atoms), passes = over_sequences(
         partial(iterate_family, max_clusters=process.max_clusters),
         keys[1],
         given.batch_shape,
@@ -28,7 +28,7 @@ def update_collapsed(keys: list[Array], given: Conditional) -> Values:
         data,
     )
     atoms = jnp.moveaxis(as_atoms(atoms), -2, 0).reshape(-1, *given.space.base.shape())
-    return Clustering(labels, cluster, atoms).written(given.values, process)
+    return Clustering(labels, cluster, atoms).written(given.values, process), passes
 
 
 def gains_from_integrating(given: Conditional, names: tuple[str, ...]) -> bool:

@@ -7,9 +7,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from numpyro_betagos.gibbs.iteration import in_order, iterate_neighbours
+from numpyro_betagos.gibbs.likelihoods import TableLikelihood
 from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.gibbs.menus import Menus
-from numpyro_betagos.gibbs.moves.neighbour_sweep import deal_with_spares
+from numpyro_betagos.gibbs.moves.menu_sweep import deal_with_spares
 from numpyro_betagos.gibbs.moves.split_merge import ROUNDS, split_or_merge
 from numpyro_betagos.inference.bases.space import select
 from numpyro_betagos.inference.clustering import (
@@ -29,15 +30,17 @@ from numpyro_betagos.process.labels import positions, unpadded
 from numpyro_betagos.process.variates import open_uniform
 
 
-def update_neighbour(keys: list[Array], given: Conditional, anchors: Anchors | None) -> Values:
-    """Redraw the labels given the atoms, and then the atoms given the labels."""
+def update_neighbour(
+    keys: list[Array], given: Conditional, anchors: Anchors | None
+) -> tuple[Values, Array]:
+    """Redraw the labels given the atoms, and then the atoms given the labels, and count passes."""
     batch, count = given.batch_shape, given.process.max_clusters
     table, links = Table.draw(keys, given, anchors), given.draw_links(keys[3])
     deal_key, sweep_key, regroup_key, turns_key = jax.random.split(keys[4], 4)
     old = Clustering.read(given.values, given.process)
     menus = over_sequences(partial(deal_with_spares, width=count), deal_key, batch, old.cluster)
     arguments = links, menus, _pair_table(given, table, menus), table.log_open
-    state = over_sequences(
+    state, passes = over_sequences(
         iterate_neighbours, sweep_key, batch, old.labels.astype("int32"), *arguments
     )
     state, _ = lax.scan(
@@ -49,7 +52,7 @@ def update_neighbour(keys: list[Array], given: Conditional, anchors: Anchors | N
     )
     labels, cluster, columns = renumber(*state)
     atoms = _move_atoms(turns_key, given, table, cluster, pick(table.atoms, columns))
-    return Clustering(labels, cluster, atoms).written(given.values, given.process)
+    return Clustering(labels, cluster, atoms).written(given.values, given.process), passes
 
 
 def _pair_table(given: Conditional, table: Table, menus: Menus) -> Array:
@@ -74,8 +77,9 @@ def _regroup(
 ) -> tuple[tuple[Array, Array], None]:
     """Split or merge as if neighbours always shared their atom, and correct for that."""
     move_key, accept_key = jax.random.split(key)
-    arguments = *state, links, table.fits, table.log_open
-    proposal = over_sequences(split_or_merge, move_key, given.batch_shape, *arguments)
+    move = partial(split_or_merge, width=given.process.max_clusters)
+    likelihood = TableLikelihood(table.fits, table.log_open)
+    proposal = over_sequences(move, move_key, given.batch_shape, *state, links, likelihood)
 
     def neglected(column: Array) -> Array:
         true = given.shares(spread(table.atoms, column)) - table.reference

@@ -52,10 +52,12 @@ class Table(NamedTuple):
         return cls(atoms, jnp.moveaxis(log_open, 0, -1), fits, reference, supplies)
 
 
-def update_table(keys: list[Array], given: Conditional, anchors: Anchors | None) -> Values:
-    """Redraw the labels given the atoms, and then the atoms given the labels."""
+def update_table(
+    keys: list[Array], given: Conditional, anchors: Anchors | None
+) -> tuple[Values, Array]:
+    """Redraw the labels given the atoms, and then the atoms given the labels, and count passes."""
     table, count = Table.draw(keys, given, anchors), given.process.max_clusters
-    labels, cluster, columns = over_sequences(
+    (labels, cluster, columns), passes = over_sequences(
         iterate_table,
         keys[4],
         given.batch_shape,
@@ -73,4 +75,4 @@ def update_table(keys: list[Array], given: Conditional, anchors: Anchors | None)
         table.supplies, given.space, log_likelihood, pick(table.atoms, columns), sizes
     )
     atoms = select(sizes > 0, atoms, table.supplies.unused)
-    return Clustering(labels, cluster, atoms).written(given.values, given.process)
+    return Clustering(labels, cluster, atoms).written(given.values, given.process), passes

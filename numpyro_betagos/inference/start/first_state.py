@@ -107,6 +107,7 @@ def first_state(
         next_key,
         shears,
         Walk.start({name: position[name] for name in layout.shaping}) if layout.shaping else None,
+        jnp.int32(0),
     )
     # Weak types would change at the first step, and make it compile twice.
     state = jax.tree.map(

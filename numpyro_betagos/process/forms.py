@@ -1,0 +1,62 @@
+"""Which form the loops over observations take: serial, which suits a CPU, or parallel.
+
+The choice is a context while a program is traced, and JAX's caches tell its values apart. Outside
+any, both forms are traced, and the platform that the program is compiled for picks one.
+"""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any, Literal, cast, get_args
+
+import jax
+from jax import lax
+
+Sweep = Literal["auto", "serial", "parallel"]
+Form = Sweep | Literal["cpu"]  # The last is serial, and known to be for a CPU.
+
+_form = jax.make_user_context("auto")
+
+
+def checked_sweep(sweep: str) -> Sweep:
+    if sweep not in get_args(Sweep):
+        raise ValueError(f"sweep is one of {get_args(Sweep)}, not {sweep!r}.")
+    return cast(Sweep, sweep)
+
+
+def current_form() -> Form:
+    return _form.value
+
+
+def in_form(form: Form) -> AbstractContextManager[None]:
+    return _form(form)
+
+
+def form_on(platform: str, sweep: Sweep) -> Form:
+    """Return the form for a known platform, which spares tracing the other."""
+    if platform == "cpu":
+        return "parallel" if sweep == "parallel" else "cpu"
+    return "serial" if sweep == "serial" else "parallel"
+
+
+def by_form(*arguments: Any, serial: Callable[..., Any], parallel: Callable[..., Any]) -> Any:
+    """Call one of two functions. Whatever that calls takes the same form."""
+    if current_form() != "auto":
+        return (parallel if current_form() == "parallel" else serial)(*arguments)
+
+    def settled(form: Form, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            with in_form(form):
+                return function(*arguments)
+
+        return call
+
+    return lax.platform_dependent(
+        *arguments, cpu=settled("cpu", serial), default=settled("parallel", parallel)
+    )
+
+
+def by_platform(*arguments: Any, cpu: Callable[..., Any], default: Callable[..., Any]) -> Any:
+    """Call what suits the device. The parallel form takes the accelerator's way everywhere."""
+    if current_form() in ("cpu", "parallel"):
+        return (cpu if current_form() == "cpu" else default)(*arguments)
+    return lax.platform_dependent(*arguments, cpu=cpu, default=default)
