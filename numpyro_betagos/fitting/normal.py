@@ -14,7 +14,8 @@ from numpyro_betagos.batching.run import run_chains
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
 from numpyro_betagos.fitting.recording import TRACES, ChainRecord, empty_samples, pooled_moments
-from numpyro_betagos.gibbs.moves.pairs import SHORT_MEMORY, SHORTEST
+from numpyro_betagos.gibbs.links import SHORT_MEMORY
+from numpyro_betagos.gibbs.moves.pairs import SHORTEST
 from numpyro_betagos.posterior import ConvergenceWarning, Fit
 from numpyro_betagos.process.distributions import GOS, BetaGOS
 from numpyro_betagos.process.forms import Sweep, checked_sweep

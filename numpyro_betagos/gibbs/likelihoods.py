@@ -51,7 +51,7 @@ class FamilyLikelihood(NamedTuple):
         (place_key, atom_key), family = streams(key, 2), self.family
         rank, size = running_sum(members), min(_WINDOW, len(members))
         first = (open_uniform(place_key, ()) * rank[-1]).astype(rank.dtype) + 1 + jnp.arange(size)
-        index = jnp.searchsorted(rank, jnp.minimum(first, rank[-1]))
+        index = jnp.searchsorted(rank, jnp.minimum(first, rank[-1]), method="compare_all")
         window = pool(family, self.data.at(index), (first > rank[-1]).astype(jnp.int32), 1).at(0)
         atom = jnp.where(is_empty, family.draw(atom_key, window), atom)
         return atom, _log_opening(family, window, atom)

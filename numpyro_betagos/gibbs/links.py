@@ -14,6 +14,7 @@ from numpyro_betagos.process.walk import log_walking
 from numpyro_betagos.process.weights import Weights
 
 NEVER = -1e20  # Stands for log(0), and can be summed along a sequence without overflow.
+SHORT_MEMORY = 0.03  # the least mean chance that a walk stops at a position
 
 
 class Links(NamedTuple):
@@ -62,6 +63,12 @@ class Links(NamedTuple):
     def end(self) -> Array:
         """The number of real positions."""
         return jnp.asarray(len(self.log_pass) if self.length is None else self.length, jnp.int32)
+
+    @property
+    def is_short(self) -> Array:
+        """Whether the memory is short, in the later half of the sequence."""
+        late = self.real & (2 * positions(self.log_stop) >= self.end - 1)
+        return jnp.exp(self.log_stop).mean(where=late) > SHORT_MEMORY
 
     @property
     def jumping(self) -> Array:

@@ -26,9 +26,8 @@ from numpyro_betagos.process.labels import positions
 from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniform, open_uniforms, streams
 
-SHORT_MEMORY = 0.03  # the least mean chance that a walk stops at a position
 SHORTEST = 100
-_TRIES = 2
+_TRIES = 1
 _STRETCH = 0.9  # the largest log factor
 _ALIKE, _APART = 0.8, 40.0  # variances of the members' log likelihood ratio
 
@@ -36,12 +35,6 @@ _ALIKE, _APART = 0.8, 40.0  # variances of the members' log likelihood ratio
 def needs_pairs(links: Links) -> bool:
     """Whether this is known to be the paper's process, and too long for the sweep to cope alone."""
     return links.log_jump is None and links.log_stay is None and len(links.log_pass) >= SHORTEST
-
-
-def is_short(links: Links) -> Array:
-    """Whether the memory is short, in the later half of the sequence."""
-    late = links.real & (2 * positions(links.real) >= links.end - 1)
-    return jnp.exp(links.log_stop).mean(where=late) > SHORT_MEMORY
 
 
 @per_sequence
@@ -54,7 +47,7 @@ def redraw_pairs(
     def attempt(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         return _try_pair(jnp.stack(keys)[i], *state, links, given)
 
-    new, atoms = lax.fori_loop(0, _TRIES * is_short(links), attempt, (cluster, atoms))
+    new, atoms = lax.fori_loop(0, _TRIES * links.is_short, attempt, (cluster, atoms))
     new = jnp.where(links.real, new, new[links.end - 1])
 
     def relabel() -> Array:

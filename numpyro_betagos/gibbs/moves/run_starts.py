@@ -45,8 +45,10 @@ def shift_starts(
     far_children = jnp.zeros_like(index).at[parents(labels)].add(is_far.astype(index.dtype))
     movable &= far_children == 0
 
-    def try_shifts(carry: tuple[Array, Array], inputs: tuple[Array, Array]) -> tuple[tuple, None]:
-        (labels, cluster), (parity, uniform) = carry, inputs
+    uniform = open_uniform(key, (_ROUNDS, size))
+
+    def try_shifts(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        labels, cluster = state
         following = jnp.roll(labels, -1)
         follows = (labels == index - 1) | (labels == PERSISTENCE)
         is_followed = (following == index) | (following == PERSISTENCE)
@@ -54,18 +56,20 @@ def shift_starts(
         start, near = jnp.where(follows, following, labels), jnp.where(follows, labels, following)
         gain = jnp.where(start == INNOVATION, jumping, links.log_pass)
         gain += jnp.where(near == PERSISTENCE, staying, stopping)
-        target = jnp.where(follows, jnp.roll(cluster, -1), jnp.roll(cluster, 1))
+        target = cluster.at[index + 2 * follows - 1].get(mode="clip")
         gain = jnp.where(follows, -gain, gain) + (log_likelihood(target) - log_likelihood(cluster))
-        moves = movable & (index % 2 == parity) & (follows != is_followed) & (start != index - 1)
-        moves &= gain > jnp.log(uniform)
+        moves = movable & (index % 2 == turn % 2) & (follows != is_followed) & (start != index - 1)
+        moves &= gain > jnp.log(uniform[turn])
 
         def at(place: Array, starts: Array) -> Array:
             followed = jnp.where(near == PERSISTENCE, near, place - 1)
             return jnp.where(starts, jnp.where(start >= index, place, start), followed)
 
-        passed_on = jnp.where(jnp.roll(moves, 1), jnp.roll(at(index + 1, ~follows), 1), labels)
-        labels = jnp.where(moves, at(index, follows), passed_on).astype(labels.dtype)
-        return (labels, jnp.where(moves, target, cluster)), None
+        labels = jnp.where(moves, at(index, follows), labels).astype(labels.dtype)
+        passed_on = at(index + 1, ~follows).astype(labels.dtype)
+        # A scatter and a gather, because XLA would work everything out again for each shift.
+        labels = labels.at[jnp.where(moves, index + 1, size)].set(passed_on, mode="drop")
+        return labels, jnp.where(moves, target, cluster)
 
-    rounds = jnp.arange(_ROUNDS) % 2, open_uniform(key, (_ROUNDS, size))
-    return lax.scan(try_shifts, (labels, cluster), rounds)[0]
+    has_runs = links.is_short if links.log_stay is None else True
+    return lax.fori_loop(0, _ROUNDS * has_runs, try_shifts, (labels, cluster))

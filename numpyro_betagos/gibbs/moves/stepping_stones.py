@@ -13,13 +13,12 @@ from jax.nn import sigmoid
 from numpyro_betagos.gibbs.likelihoods import Likelihood
 from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.gibbs.loops.choice import draw
-from numpyro_betagos.gibbs.moves.pairs import is_short
 from numpyro_betagos.gibbs.moves.table_sweep import bounded
 from numpyro_betagos.process.labels import is_root, positions
 from numpyro_betagos.process.running import least_after
 from numpyro_betagos.process.variates import open_uniform, open_uniforms, streams
 
-_ROUNDS = 2
+_ROUNDS = 1
 
 
 def redraw_stones(
@@ -34,7 +33,7 @@ def redraw_stones(
         gain = bounded(given.fit(atoms[k])) - bounded(given.fit(atoms[jnp.roll(cluster, 1)]))
         return _trade(key, labels, cluster, links, k, gain)
 
-    return lax.fori_loop(0, _ROUNDS * is_short(links), one_cluster, (labels, cluster))
+    return lax.fori_loop(0, _ROUNDS * links.is_short, one_cluster, (labels, cluster))
 
 
 def _trade(
