@@ -4,7 +4,7 @@ import argparse
 import subprocess
 import sys
 
-SPEED = ["kernel", "sweep", "paths", "release", "scale", "genome"]
+SPEED = ["kernel", "sweep", "paths", "release", "parallel", "scale", "genome"]
 ACCURACY = ["calibration", "mixing", "labels", "copynumber", "recovery", "paper"]
 NEED_DATA = ["labels", "copynumber"]
 

@@ -1,7 +1,7 @@
 """How many array operations a program runs one after another, when compiled for a GPU.
 
-The program does run, here, so every loop takes as many turns as it really needs. An operation is one
-step whatever its size, and reshaping is free. This bounds the speed on a device; it is no timing.
+The program does run, here, so every loop takes as many turns as it really needs. An operation is
+one step whatever its size, and reshaping is free. The count bounds a speed, but it is no timing.
 """
 
 import jax

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.families.interface import Family, Summary
+from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.gibbs.likelihoods import FamilyLikelihood, Likelihood, TableLikelihood
 from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
@@ -26,6 +26,8 @@ from numpyro_betagos.gibbs.moves.windows import redraw_windows
 from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import follow_links, is_root
 from numpyro_betagos.process.variates import streams
+
+_PARALLEL_ROUNDS = 2  # One does less than a serial sweep, in which any subtree can move.
 
 
 class Partition(NamedTuple):
@@ -50,26 +52,37 @@ def iterate_family(
         data: The summary of each observation.
         max_clusters: No cluster opens beyond this many.
     """
-    sweep_key, cut_key, atoms_key, pairs_key, runs_key = streams(key, 5)
+    labels_key, atoms_key, pairs_key, runs_key = streams(key, 4)
     data = data._replace(sums=jnp.where(links.real[:, None], data.sums, 0))
     likelihood = FamilyLikelihood(family, data)
 
-    def serial() -> tuple[Array, Array]:
+    def recut(key: Array, labels: Array) -> tuple[Array, Array, Summary]:
+        return redraw_change_points(key, labels, links, *likelihood, max_clusters=max_clusters)
+
+    def serial() -> tuple[tuple, Array]:
+        sweep_key, cut_key = streams(labels_key, 2)
         swept = collapsed_sweep(sweep_key, labels, links, *likelihood, max_clusters=max_clusters)
-        return swept, jnp.int32(0)
+        return recut(cut_key, swept), jnp.int32(0)
 
-    def parallel() -> tuple[Array, Array]:
-        """This sweep must hold the atoms, and leaves the large subtrees to splits and merges."""
-        (spares_key, menus_key, regroup_key), cluster = streams(sweep_key, 3), follow_links(labels)
-        atoms, log_open = likelihood.with_spares(spares_key, cluster, links.end, max_clusters)
-        now = Partition(labels, cluster, atoms)
-        state, passes = _sweep_menus(menus_key, now, links, likelihood, log_open)
-        return _regroup(regroup_key, state, links, likelihood, max_clusters)[0], passes
+    def one_round(now: tuple, key: Array) -> tuple[tuple, Array]:
+        """This sweep must hold the atoms, and leaves the large subtrees to the other moves."""
+        (spares_key, sweep_key, regroup_key, cut_key), (labels, cluster, pooled) = (
+            streams(key, 4),
+            now,
+        )
+        atoms, log_open = likelihood.with_spares(spares_key, pooled, cluster.max() + 1, links.end)
+        held = Partition(labels, cluster, atoms)
+        state, passes = _sweep_menus(sweep_key, held, links, likelihood, log_open)
+        labels, _ = _regroup(regroup_key, state, links, likelihood, max_clusters, 1)
+        return recut(cut_key, labels), passes
 
-    swept, passes = by_form(serial=serial, parallel=parallel)
-    cut, cluster, pooled = redraw_change_points(
-        cut_key, swept, links, *likelihood, max_clusters=max_clusters
-    )
+    def parallel() -> tuple[tuple, Array]:
+        cluster = follow_links(labels)
+        start = labels, cluster, pool(family, data, cluster, max_clusters)
+        now, passes = lax.scan(one_round, start, jnp.stack(streams(labels_key, _PARALLEL_ROUNDS)))
+        return now, passes.max()
+
+    (cut, cluster, pooled), passes = by_form(serial=serial, parallel=parallel)
     if needs_pairs(links):
         # An atom that this move sets free is no draw from the base, so spares replace them all.
         both = jax.tree.map(lambda *parts: jnp.stack(parts), pooled, pooled.emptied())
@@ -98,7 +111,7 @@ def iterate_table(
         serial=lambda: (table_sweep(sweep_key, labels, links, *likelihood), jnp.int32(0)),
         parallel=parallel,
     )
-    held = (*_regroup(regroup_key, state, links, likelihood, len(columns)), columns)
+    held = (*_regroup(regroup_key, state, links, likelihood, len(columns), ROUNDS), columns)
     if needs_pairs(links):
         now = _mend_long_links(pairs_key, held, links, likelihood)
     else:
@@ -147,12 +160,12 @@ def _on_menus(given: Likelihood, atoms: Array, menus: Menus) -> Array:
 
 
 def _regroup(
-    key: Array, state: tuple[Array, Array], links: Links, given: Likelihood, width: int
+    key: Array, state: tuple[Array, Array], links: Links, given: Likelihood, width: int, rounds: int
 ) -> tuple[Array, Array]:
     def once(state: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], None]:
         return split_or_merge(key, *state, links, given, width), None
 
-    return lax.scan(once, state, jnp.stack(streams(key, ROUNDS)))[0]
+    return lax.scan(once, state, jnp.stack(streams(key, rounds)))[0]
 
 
 def _mend_long_links(

@@ -70,19 +70,23 @@ class FamilyLikelihood(NamedTuple):
         return alone, joined
 
     def with_spares(
-        self, key: Array, cluster: Array, end: Array, width: int
+        self, key: Array, pooled: Summary, count: Array, end: Array
     ) -> tuple[Array, Array]:
-        """Draw an atom for each cluster and then unused ones, and each one's log weight of opening.
+        """Draw the atoms of ``count`` clusters and then unused ones, with log weights of opening.
 
         Few draws from a vague base fit any data. So half of the unused atoms are drawn given one
         observation, which the weights allow for.
         """
-        (anchors_key, which_key, atoms_key), family = streams(key, 3), self.family
+        (anchors_key, which_key, atoms_key), family, width = (
+            streams(key, 3),
+            self.family,
+            len(pooled.sums),
+        )
         anchors = self.data.at((open_uniform(anchors_key, (_ANCHORS,)) * end).astype(jnp.int32))
         anchors = anchors._replace(sums=anchors.sums.at[::2].set(0))
         spares = anchors.at((open_uniform(which_key, (width,)) * _ANCHORS).astype(jnp.int32))
-        is_used = jnp.arange(width)[:, None] <= cluster.max()
-        pairs = zip(pool(family, self.data, cluster, width), spares, strict=True)
+        is_used = jnp.arange(width)[:, None] < count
+        pairs = zip(pooled, spares, strict=True)
         atoms = family.draw(atoms_key, Summary(*(jnp.where(is_used, *pair) for pair in pairs)))
         log_ratios = -_log_opening(family, anchors, atoms[:, None])
         return atoms, jnp.log(_ANCHORS) - logsumexp(log_ratios, 1)

@@ -10,6 +10,7 @@ from scipy import special, stats
 
 from numpyro_betagos import GOS
 from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.process.forms import in_form
 from tests import enumeration
 from tests.inference.running import quick_options
 
@@ -72,11 +73,13 @@ def p_value(draws, states, probabilities):
     return stats.chisquare(seen[expected > 0], expected[expected > 0]).pvalue
 
 
-def on_many(move):
-    """Compile `move(key, state, prior)` for many keys and states."""
+def on_many(move, form="cpu"):
+    """Compile `move(key, state, prior)` for many keys and states, in one form of the loops."""
 
     def many(keys, states, prior):
-        return jax.lax.map(lambda pair: move(*pair, prior), (keys, states))
+        at_once = 500 if form == "parallel" else None
+        with in_form(form):
+            return jax.lax.map(lambda pair: move(*pair, prior), (keys, states), batch_size=at_once)
 
     compiled = jax.jit(many, compiler_options=quick_options())
     return lambda keys, states, prior: compiled(keys, states, Prior(*map(np.array, prior)))

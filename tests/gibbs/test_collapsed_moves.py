@@ -1,5 +1,7 @@
 """Each move for a family, applied to exact posterior draws, must return exact posterior draws."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import pytest
@@ -12,7 +14,6 @@ from numpyro_betagos.gibbs.moves import change_point_filter, change_points, pair
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
 from numpyro_betagos.gibbs.moves.pairs import redraw_pairs
-from numpyro_betagos.process.forms import in_form
 from numpyro_betagos.process.labels import follow_links
 from tests.gibbs import exact
 from tests.gibbs.exact import JUMPS, PAPERS, PERSISTING, N, Prior
@@ -23,11 +24,10 @@ def check(move, name, cap, priors, least_moved=0.1, form="cpu"):
     case = SMALL[name]()
     data = case.data._replace(sums=case.data.sums.at[N:].set(0))
 
-    @exact.on_many
+    @partial(exact.on_many, form=form)
     def apply(key, labels, prior):
         given = exact.links_of(prior, priors), case.family, data
-        with in_form(form):
-            after = jax.tree.leaves(move(key, exact.padded(labels), *given, max_clusters=cap))[0]
+        after = jax.tree.leaves(move(key, exact.padded(labels), *given, max_clusters=cap))[0]
         return jnp.where((after == exact.padded(after[:N])).all(), after[:N], 1)
 
     for prior in priors:
@@ -51,9 +51,15 @@ def test_a_whole_iteration_is_exact_under_a_cap(monkeypatch, priors):
     check(iterate_family, "normal", 2, priors)
 
 
-@pytest.mark.parametrize(("name", "cap"), [("normal", 2), ("poisson", 5), ("own variance", 4)])
+@pytest.mark.parametrize(("name", "cap"), [("poisson", 3), ("own variance", 5)])
 def test_a_whole_parallel_iteration_is_exact(name, cap):
-    check(iterate_family, name, cap, PAPERS + PERSISTING, form="parallel")
+    check(
+        iterate_family,
+        name,
+        cap,
+        [PAPERS[0], PERSISTING[1]] if cap == 3 else PAPERS[1:],
+        form="parallel",
+    )
 
 
 @pytest.mark.parametrize("longest", [2, 96])

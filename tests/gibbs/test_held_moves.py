@@ -1,6 +1,7 @@
 """Each move that holds the atoms: exact draws of labels and columns must stay exact."""
 
 import itertools
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -20,7 +21,6 @@ from numpyro_betagos.gibbs.moves.run_starts import shift_starts
 from numpyro_betagos.gibbs.moves.split_merge import split_or_merge
 from numpyro_betagos.gibbs.moves.table_sweep import table_sweep
 from numpyro_betagos.process import parallel
-from numpyro_betagos.process.forms import in_form
 from tests.gibbs import exact
 from tests.gibbs.exact import PADDING, PAPERS, PERSISTING, N
 
@@ -49,12 +49,11 @@ def law(prior, table):
 
 
 def check(move, table, least_moved=0.1, priors=(*PAPERS[1:], *PERSISTING), form="cpu"):
-    @exact.on_many
+    @partial(exact.on_many, form=form)
     def apply(key, state, prior):
         labels, column = exact.padded(state[:N]), jnp.pad(state[N:], (0, PADDING), "edge")
         links = exact.links_of(prior, priors)
-        with in_form(form):
-            labels, column = move(key, labels, column, links, jnp.asarray(table))
+        labels, column = move(key, labels, column, links, jnp.asarray(table))
         is_padded = (labels == exact.padded(labels[:N])).all() & (column[N:] == column[N - 1]).all()
         return jnp.where(is_padded, jnp.append(labels[:N], column[:N]), 1)
 
