@@ -16,7 +16,9 @@ from numpyro_betagos.gibbs.masses import log_prior_terms
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
 from numpyro_betagos.gibbs.start.labels import initial_labels
 from numpyro_betagos.gibbs.start.merging import Evidence
+from numpyro_betagos.process.forms import in_form
 from numpyro_betagos.process.labels import follow_links, is_valid
+from tests.inference.running import quickly
 
 MILLION = 1_000_000
 
@@ -54,9 +56,11 @@ def test_a_million_counts_with_an_awkward_exposure_show_no_change():
     )
 
 
-def test_masses_are_accurate_at_the_end_of_a_million():
+@pytest.mark.parametrize("form", ["serial", "parallel"])
+def test_masses_are_accurate_at_the_end_of_a_million(form):
     prior, cluster = GOS.dirichlet_process(MILLION), np.arange(MILLION) % 1000 == 1
-    terms = log_prior_terms(jnp.asarray(cluster), Links.of(prior, prior.mean_weights()), 2)
+    with in_form(form):
+        terms = log_prior_terms(jnp.asarray(cluster), Links.of(prior, prior.mean_weights()), 2)
     assert terms[-999] == pytest.approx(np.log(999 / (MILLION - 998)), abs=1e-4)
 
 
@@ -99,7 +103,29 @@ def test_change_points_are_born_moved_and_removed(chain, start):
     assert (np.median(cluster[-10:], axis=0) != TRUTH).sum() <= 2
 
 
-def test_starts_fit_the_data_and_differ():
+def test_a_zero_on_the_long_link_of_a_high_rate_is_freed():
+    high = np.repeat([True, False, True], [20, 160, 20])
+    count = np.random.default_rng(0).poisson(np.where(high, 45, 2)).astype(float)[:, None]
+    high[100], count[100] = True, 0
+    prior, family = BetaGOS(1.0, 1.0, 200), GammaPoisson(jnp.ones(1), jnp.full(1, 0.1))
+
+    def update(labels, key):
+        weights_key, key = jax.random.split(key)
+        links = Links.of(prior, prior.sample_weights(weights_key, labels))
+        data = family.summarise(count, 1 + 0 * count)
+        now, _ = iterate_family(key, labels, links, family, data, max_clusters=8)
+        return now.labels, now.atoms[now.cluster[100], 0]
+
+    keys = jax.random.split(jax.random.key(0), 60)
+    with in_form("cpu"):
+        rates = quickly(
+            lambda start: jax.lax.scan(update, start, keys)[1], labels_from_clusters(1 * high)
+        )
+    assert rates[-20:].max() < 5
+
+
+@pytest.mark.parametrize("form", ["cpu", "parallel"])
+def test_starts_fit_the_data_and_differ(form):
     rng = np.random.default_rng(0)
     scattered = rng.integers(4, size=3000)
     y = rng.normal(3 * scattered, 0.25)
@@ -111,7 +137,8 @@ def test_starts_fit_the_data_and_differ():
             Evidence(y[:, None], 1.0 * ~jnp.isnan(y)),
             Links.of(prior, prior.mean_weights(), 2990),
         )
-        labels = initial_labels(jax.random.key(seed), *given, max_clusters=32)
+        with in_form(form):
+            labels = initial_labels(jax.random.key(seed), *given, max_clusters=32)
         return labels, follow_links(labels)
 
     found = [start(seed, y, BetaGOS(1.0, 1.0, 3000)) for seed in range(4)]

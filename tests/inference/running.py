@@ -28,14 +28,14 @@ def quickly(function, *arguments):
     return jax.jit(function, compiler_options=quick_options())(*arguments)
 
 
-def run(kernel, *args, num_samples=10_000, num_warmup=300, **options):
+def run(kernel, *args, num_samples=10_000, num_warmup=300, extra_fields=(), **options):
     """Return the draws and the extra fields of a run, as NumPy arrays."""
     mcmc = MCMC(
         kernel, num_warmup=num_warmup, num_samples=num_samples, progress_bar=False, **options
     )
 
     def sample(key):
-        mcmc.run(key, *args)
+        mcmc.run(key, *args, extra_fields=extra_fields)
         return mcmc.get_samples() | mcmc.get_extra_fields()
 
     return jax.tree.map(np.asarray, quickly(sample, jax.random.key(0)))
