@@ -12,11 +12,12 @@ from numpyro_betagos.posterior.diagnostics import ess
 CHAINS = 4
 
 
-def sampler(model, iterations, keep_clusters=False, **options):
+def sampler(model, iterations, keep_clusters=False, derived=(), **options):
     """Return a function of a seed and the model's arguments, which gives traces and seconds.
 
     A third of the iterations are warm-up. ``MCMC`` without a progress bar would compile again for
-    every chain. ``starts`` holds each chain's ``init_params``.
+    every chain. ``starts`` holds each chain's ``init_params``, and ``derived`` names sites to keep
+    on their own scale.
     """
     kernel, num_warmup = BetaGOSGibbs(NUTS(model), **options), iterations // 3
 
@@ -25,7 +26,9 @@ def sampler(model, iterations, keep_clusters=False, **options):
         def advance(state, _):
             state = kernel.sample(state, arguments)
             labels = {"labels": state.z["mu_pairing"]} if keep_clusters else {}
-            return state, {**state.z, **labels, "log_density": state.log_density}
+            sites = kernel.postprocess_fn(arguments, {})(state.z) if derived else {}
+            kept = {name: sites[name] for name in derived}
+            return state, {**state.z, **labels, **kept, "log_density": state.log_density}
 
         return jax.lax.scan(advance, state, length=iterations)[1]
 

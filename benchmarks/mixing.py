@@ -1,12 +1,13 @@
 """Do the kernel's chains agree, and how many effective samples do they give?
 
-    python -m benchmarks.mixing [--quick] [--only regimes shapes modes]
+    python -m benchmarks.mixing [--quick] [--only regimes shapes ridges modes]
 
 Every run has four chains of 500 + 1,000 iterations.
 """
 
 import argparse
 
+import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
@@ -85,6 +86,57 @@ def shapes(options):
         show(name, cost, *(round(ess(trace)) for trace in both), max(map(rhat, both)))
 
 
+def intercept(rng):
+    """An intercept and the atoms trade off, and counts leave little room to move either alone."""
+    offsets = np.array([0.0, 0.6, -0.4, 0.3])
+
+    def model(y):
+        watched = numpyro.sample("watched", dist.Normal(3.0, 1.0))
+        mu = sample_process("mu", BetaGOS(0.1, 1.0, 600, innovation=0.005), dist.Normal(0.0, 0.5))
+        numpyro.sample("y", dist.Poisson(jnp.exp(watched + mu)), obs=y)
+
+    # The data fix the four sums, so the intercept is a Normal mean with precision 1 + 4 / 0.5².
+    expected = 3 + offsets.sum() / 0.5**2 / 17
+    y = rng.poisson(np.exp(3 + offsets.repeat(150)))
+    return "An intercept beside a Poisson level", model, y, expected
+
+
+def gap(rng):
+    """Imputed values hold a change where it is, somewhere among forty missing observations."""
+    seen = np.abs(np.arange(200) - 99.5) > 20
+
+    def model(y):
+        tau = numpyro.sample("tau", dist.HalfNormal(1.0))
+        mu = sample_process("mu", BetaGOS(0.1, 1.0, 200, innovation=0.0075), dist.Normal(0.0, 3.0))
+        with numpyro.plate("time", 200):
+            numpyro.sample("y", dist.Normal(mu, tau), obs=y, obs_mask=seen)
+        numpyro.deterministic("watched", mu[99:101].mean())
+
+    return "The level in the middle of a gap", model, rng.normal(np.repeat([0, 2], 100), 0.5), 1.0
+
+
+def many_levels(rng):
+    def model(y):
+        watched = numpyro.sample("watched", dist.HalfNormal(1.0))
+        prior, base = BetaGOS(0.1, 1.0, 400, innovation=0.1), dist.Normal(75.0, 50.0)
+        mu = sample_process("mu", prior, base, max_clusters=100)
+        numpyro.sample("y", dist.Normal(mu, watched), obs=y)
+
+    y = rng.normal(3.0 * rng.permutation(50).repeat(8), 0.3)
+    return "The noise around fifty levels", model, y, y.reshape(50, 8).var(1, ddof=1).mean() ** 0.5
+
+
+def ridges(options):
+    """Models in which no one site can move far by itself."""
+    header("Quantity", "Roughly expected", "Mean in each chain", "Largest R-hat")
+    for case in (intercept, gap, many_levels):
+        name, model, y, expected = case(np.random.default_rng(0))
+        traces, _ = sampler(model, options.iterations, derived=["watched"])(0, y)
+        means = " ".join(f"{mean:.3g}" for mean in traces["watched"].mean(1))
+        worst = max(rhat(traces[site].astype(float)) for site in ("watched", "log_density"))
+        show(name, float(expected), means, f"{worst:.2f}")
+
+
 # The paper's semi-Markov data, and counts with the same states. Random rates often lie close.
 KINDS = {
     "Normal": (normal, lambda rng, series: series.y),
@@ -146,7 +198,7 @@ def modes(options):
 
 
 def main(argv=None):
-    parts = {part.__name__: part for part in (regimes, shapes, modes)}
+    parts = {part.__name__: part for part in (regimes, shapes, ridges, modes)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check that it runs")
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))

@@ -13,13 +13,14 @@ parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration", descri
 parser.add_argument("--models", type=int, default=60)
 parser.add_argument("--first", type=int, default=0, help="the seed of the first model")
 parser.add_argument("--replicates", type=int, default=10_000)
+parser.add_argument("--sweep", choices=["auto", "serial", "parallel"], default="auto")
 parser.add_argument("--quick", action="store_true", help="two models, to check that it runs")
 args = parser.parse_args()
 
 failed, drifts = [], []
 for seed in range(args.first, args.first + (2 if args.quick else args.models)):
     recipe = Recipe.at_random(seed)
-    outcome = geweke.run(recipe, args.replicates, seed=seed)
+    outcome = geweke.run(recipe, args.replicates, seed=seed, sweep=args.sweep)
     jax.clear_caches()  # Compiled programs would use up the process's memory maps.
     name, drift = outcome.worst
     print(

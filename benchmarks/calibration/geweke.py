@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
         return abs(self.worst[1]) < LIMIT and self.moved > 0.2
 
 
-def run(recipe, replicates=4_000, iterations=8, seed=0, compiler_options=None):
+def run(recipe, replicates=4_000, iterations=8, seed=0, compiler_options=None, sweep="auto"):
     """Compare draws from the prior with what the kernel makes of them."""
     model, prefix = recipe.model(), "a/" * (recipe.handler == "scope")
 
@@ -51,6 +51,7 @@ def run(recipe, replicates=4_000, iterations=8, seed=0, compiler_options=None):
         NUTS(model, step_size=0.35, max_tree_depth=3),
         metropolis=free if recipe.metropolis else (),
         fastest_path=recipe.fastest_path,
+        sweep=sweep,
     )
 
     def replicate(first, key):
