@@ -5,8 +5,8 @@ new atom. A large subtree can do neither, as few atoms suit it. Here the earlier
 subtree's atom in a merge, and takes a free column in a split. A family integrates both atoms out.
 
 The move first draws a merged state and one of its links: either the current state with a random
-link, or the state in which a random root has been given a partner from the prior. It then draws
-among the states that could have led there, in proportion to their posterior probability times
+link, or the state in which a random root has been given a partner, much as by the prior. It then
+draws among the states that could have led there, in proportion to their posterior probability times
 their chance of doing so, which is an exact Gibbs update, and is reversible.
 """
 
@@ -28,6 +28,7 @@ from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniform
 
 ROUNDS = 4  # in an iteration
+_MOST_STAYING = 0.25  # A root is seldom like the observation before it, whatever the prior says.
 
 
 def split_or_merge(
@@ -37,16 +38,21 @@ def split_or_merge(
     index, real = positions(labels), links.real
     uniform, (log_opening, jump_share) = open_uniform(key, (6,)), links.opening()
     log_stopping = jnp.log(-jnp.expm1(running_sum(links.log_pass, exclusive=True)))
-    log_joining, stay_share = links.or_staying(log_stopping)
-    log_odds = log_opening - log_joining
+    staying = jnp.minimum(links.or_staying(log_stopping)[1], _MOST_STAYING)
 
     root, _ = draw(jnp.where(is_root(labels), 0.0, -jnp.inf), uniform[0])
     passing = running_sum(jnp.where(index < root, links.log_pass, 0), reverse=True, exclusive=True)
     partner, _ = draw(jnp.where(index < root, links.log_stop + passing, -jnp.inf), uniform[1])
-    stays = uniform[5] < stay_share[root]
+    stays = uniform[5] < staying[root]
     partner = jnp.where(root > 0, jnp.where(stays, root - 1, partner), 0)
     merged = labels.at[root].set(jnp.where(stays, PERSISTENCE, partner).astype(labels.dtype))
     joint = jnp.where(column == column[partner], column[root], column)
+
+    # The prior odds of opening against each link, times the chance of giving a root that link.
+    log_chance = jnp.log1p(-staying) - log_stopping
+    if links.log_stay is not None:
+        log_chance = jnp.where(merged == PERSISTENCE, jnp.log(staying) - links.log_stay, log_chance)
+    log_odds = log_opening + log_chance
 
     # Links that leave little behind are the ones that the sweep cannot cut.
     below = subtree_sizes(merged, real)
