@@ -173,10 +173,10 @@ def _mend_long_links(
 ) -> Partition:
     pairs_key, stones_key = streams(key, 2)
     # What the filter for pairs carries along the sequence has no cheap parallel form.
-    held = by_form(
+    labels, column, atoms = by_form(
         serial=lambda: redraw_pairs(pairs_key, *held, links, given), parallel=lambda: held
     )
-    return in_order(*redraw_stones(stones_key, *held, links, given), held[2])
+    return in_order(*redraw_stones(stones_key, labels, column, atoms, links, given), atoms)
 
 
 def _move_runs(key: Array, now: Partition, links: Links, given: Likelihood) -> Partition:

@@ -31,7 +31,7 @@ def clock(links: Links) -> Array:
 
     log_pass = jnp.append(0, links.log_pass)
     walls, steps = (log_pass < _WALL).astype(float), jnp.where(log_pass < _WALL, 0, log_pass)
-    ticks = walls, steps, jnp.zeros_like(steps)
+    ticks: tuple[Array, ...] = walls, steps, jnp.zeros_like(steps)
 
     def add(time: tuple[Array, ...], tick: tuple[Array, ...]) -> tuple[Array, ...]:
         total = time[1] + tick[1]

@@ -54,10 +54,9 @@ def prefix_scan(combine: Callable[[Tree, Tree], Tree], elements: Tree) -> Tree:
         return total, total
 
     def double(level: Array, totals: Tree) -> Tree:
-        shift = 1 << level
-        return jax.vmap(after)(
-            each(lambda x: jnp.roll(x, shift, 0), totals), totals, place >= shift
-        )
+        source = place - (1 << level)
+        earlier = each(lambda x: x.at[source].get(mode="clip", wrap_negative_indices=False), totals)
+        return jax.vmap(after)(earlier, totals, source >= 0)
 
     rows, place = each(cut, elements), jnp.arange(blocks)
     totals, rows = lax.scan(extend, each(lambda x: x[0], rows), (rows, jnp.arange(width) > 0))

@@ -42,14 +42,15 @@ def test_a_chain_does_not_depend_on_the_others_or_on_the_budget():
     np.testing.assert_array_equal(noise(JOBS[2:3])[0], together[2])
 
 
-def test_wide_batches_over_several_devices_give_the_same_draws(tmp_path):
+@pytest.mark.parametrize("sweep", ["serial", "parallel"])
+def test_wide_batches_over_several_devices_give_the_same_draws(tmp_path, sweep):
     """Two chains on each of three devices, as on accelerators, with a lane to spare."""
     script = f"""
 import runpy, numpy as np
 from numpyro_betagos.batching import run
 tests = runpy.run_path({__file__!r})
 run._width_limit = lambda devices: 64
-draws = tests["noise"](tests["JOBS"])
+draws = tests["noise"](tests["JOBS"], sweep={sweep!r})
 assert {{(shape.width, len(shape.devices)) for _, shape in run._programs}} == {{(2, 3)}}
 np.save({str(tmp_path / "draws.npy")!r}, draws)
 """
@@ -57,8 +58,8 @@ np.save({str(tmp_path / "draws.npy")!r}, draws)
     environment["XLA_FLAGS"] = "--xla_backend_optimization_level=0"  # compiles much sooner
     subprocess.run([sys.executable, "-c", script], env=environment, check=True)
     wide, plain = np.load(tmp_path / "draws.npy"), noise(JOBS)
-    # Differences in rounding may part the chains in the end.
-    np.testing.assert_allclose(wide[:, :3], plain[:, :3], rtol=1e-4)
+    # The forms use their random numbers differently, and rounding may part chains in the end.
+    assert np.allclose(wide[:, :3], plain[:, :3], rtol=1e-4) == (sweep == "serial")
     np.testing.assert_allclose(wide.mean(1), plain.mean(1), rtol=0.05)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from numpyro_betagos import copynumber
-from tests.copynumber.profiles import profile
+from tests.copynumber.profiles import QUICK, profile
 
 FLAT = [(0, 120)]
 DROPOUTS = [(0, 30), (0.58, 15), (-20, 1), (0.58, 25), (-20, 1), (0.58, 18), (0, 30)]
@@ -71,3 +71,14 @@ def test_every_summary_is_finite(calls):
     assert not calls.failed
     assert np.isfinite(calls.probes.select_dtypes("number")).all(axis=None)
     assert (calls.probes["lower"] <= calls.probes["upper"]).all()
+
+
+def test_the_parallel_sweep_makes_the_same_calls():
+    table = profile("dropouts", 0.1, chr1=DROPOUTS, chr2=FLAT)
+    serial, parallel = (
+        copynumber.call(table, progress=False, sweep=sweep, **QUICK)
+        for sweep in ("serial", "parallel")
+    )
+    columns = ["chrom", "start", "end", "call"]
+    pd.testing.assert_frame_equal(parallel.segments[columns], serial.segments[columns])
+    assert 0 < (parallel.probes["mean"] - serial.probes["mean"]).abs().median() < 0.005

@@ -23,11 +23,13 @@ def test_it_finds_the_levels_and_the_noise():
     assert not result.problems()
 
 
-def test_every_given_prior_reaches_the_posterior():
+@pytest.mark.parametrize("sweep", ["serial", "parallel"])
+def test_every_given_prior_reaches_the_posterior(sweep):
     y, weights = np.array([103.0, 109.0, np.nan, 126.0, 122.0]), np.array([4.0, 8, 1, 2, 4])
     prior = BetaGOS(0.7, 1.5, 5, innovation=0.1)
     priors = {"base_loc": 110.0, "base_scale": 15.0, "noise_shape": 3.0, "noise_scale": 400.0}
-    result = fit(y, prior, weights=weights, num_samples=4000, progress_bar=False, **priors)
+    options = {"num_samples": 4000, "progress_bar": False, "sweep": sweep}
+    result = fit(y, prior, weights=weights, **options, **priors)
     taus, law = np.geomspace(2, 100, 50), enumeration.partition_prior(5, 0.7, 1.5, 0.1)
     joint = special.softmax(
         np.log(list(law.values()))[:, None]

@@ -38,7 +38,7 @@ class _Visit(NamedTuple):
     """What is known of each observation before the sweep. Vectors run over its options.
 
     Attributes:
-        index: Its position.
+        position: Its index.
         chooses: Whether its subtree may change cluster.
         score: The subtree's log likelihood, less any terms at its ends, plus Gumbel noise.
         log_new: The log weight of opening, or ``-inf`` if a later root holds that atom.
@@ -49,7 +49,7 @@ class _Visit(NamedTuple):
         parent_after: The ``parent`` of that.
     """
 
-    index: Array
+    position: Array
     chooses: Array
     score: Array
     log_new: Array
@@ -163,7 +163,7 @@ def _choose(
     score = masses.log_choosing(mass, options == left, visit.log_stay, log_new) + visit.score
     if table.shape[1] > 1:
         onward = jnp.where(options % size == right % size, read(table, visit.after), 0).sum(1)
-        score += read(table, visit.index, left % size) + jnp.where(visit.after < end, onward, 0)
+        score += read(table, visit.position, left % size) + jnp.where(visit.after < end, onward, 0)
     return jnp.where(visit.chooses, options[0] + jnp.argmax(score).astype(jnp.int32), home)
 
 
@@ -187,7 +187,7 @@ def _in_turn(visits: _Visit, links: Links, menus: Menus, table: Array) -> tuple[
 
 
 def _at_once(visits: _Visit, links: Links, menus: Menus, table: Array) -> tuple[Array, Array]:
-    index, group = visits.index, menus.slot // menus.size
+    index, group = visits.position, menus.slot // menus.size
     order = grouped_order(group, len(menus.columns))
     members = masses.Grouped.of(order, group, links, masses.clock(links))
     visits, rank = jax.tree.map(lambda part: part[order], visits), members.rank

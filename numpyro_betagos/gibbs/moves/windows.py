@@ -167,14 +167,17 @@ def _at_once(given: Proposal, is_last: Array, log_accept: Array, slots: int, fir
         mass = jnp.logaddexp(outer[entry, path % size] + decay, inner)
         return jax.vmap(given.excess, (0, None, 0, None))(index, path, mass, weights)
 
+    def chosen(accepted: Array) -> Array:
+        return jnp.where(accepted[start], paths[0], old)
+
     def decide(accepted: Array) -> Array:
-        outer = members.masses(jnp.where(accepted[start], *paths) % size, size)
+        outer = members.masses(chosen(accepted) % size, size)
         new, old = jax.vmap(excess, (0, 0, None))(paths, inner, outer)
         log_ratios = jax.ops.segment_sum(jnp.where(links.real, new - old, 0), start, len(start))
         return log_ratios > log_accept
 
     accepted, _ = fixed_point(decide, jnp.ones_like(is_last), len(is_last))
-    return jnp.where(accepted[start], *paths)
+    return chosen(accepted)
 
 
 def _propose(given: Proposal, is_last: Array, weights: Array, first: Array) -> Array:

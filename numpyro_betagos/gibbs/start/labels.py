@@ -1,9 +1,11 @@
 """Data-driven starting labels that differ between chains.
 
-From too few clusters the sweep can stay stuck for a long time, above all under short memory,
-whereas it soon merges spare ones. Several starts are built: runs found by merging neighbours and
-then grouped by level, and groups of similar values regardless of order, from few to many. The one
-with the highest joint density is used, or a slightly finer one if it groups by value.
+Several starts are built: runs found by merging neighbours and then grouped by level, and groups of
+similar values regardless of order, from few to many. They are compared by their joint density.
+
+From too few clusters the serial sweep can stay stuck for a long time, above all under short memory,
+whereas it soon merges spare ones, so its start errs on the fine side. The parallel form is slow to
+merge two large clusters at one level, so it tries coarser groups of runs too, and takes the best.
 """
 
 import jax.numpy as jnp
@@ -16,10 +18,13 @@ from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.masses import BEFORE, own_masses
 from numpyro_betagos.gibbs.partners import cluster_order
 from numpyro_betagos.gibbs.start.merging import Evidence, merge_neighbours
+from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions
 from numpyro_betagos.process.variates import open_uniforms
 
 _GROUPS = (2, 3, 4, 6, 8, 11, 16)
+# Halving a level gains a third of a nat for each of its runs, so groups can be made to cost as much.
+_COSTS_PER_RUN = (0.0, 1 / 32, 1 / 6)
 _BINS = 1024
 _DIFFERENCES = 2048
 _TIE, _MANY_TIES = 1e-4, 0.05  # as shares of the mean difference, and of the neighbours
@@ -54,12 +59,14 @@ def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters
     )
     direction = _widest_direction(Evidence(run_level, weight))
 
-    def build(most: Array) -> tuple[Array, Array]:
-        by_runs = most == 0
+    def build(plan: Array) -> tuple[Array, Array]:
+        """A ``plan`` above 1 is a number of groups by value, and any other a cost per run."""
+        by_runs, most = plan < 1, plan.astype(int)
+        cost = jnp.where(by_runs, _OPENING_COST + plan * run[-1], 1e-4)
         levels = jnp.sum(jnp.where(by_runs, run_level, own_level) * direction, 1)
         most = jnp.where(by_runs, _BINS, jnp.minimum(most, 1 + count // 4))
         most = jnp.minimum(most, max_clusters - max_clusters // 4)
-        group = _group_levels(levels, weight, jnp.where(by_runs, _OPENING_COST, 1e-4), most)
+        group = _group_levels(levels, weight, cost, most)
         labels, log_prior = _link(group, links, log_open, max_clusters)
         # Short memory can make well-separated groups nearly as costly as one. The sweep can go
         # from many groups to one but not back, so they pay no more than in a plain mixture.
@@ -68,10 +75,17 @@ def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters
         variance = (jnp.sum(weight[:, None] * residual**2, 0) + 1e-3) / (count + 1)
         return labels, log_prior - count / 2 * jnp.log(variance).sum()
 
-    candidates, scores = lax.map(build, jnp.array([0, *_GROUPS]))
-    best = jnp.argmax(scores)
-    finer = jnp.minimum(best + 1 + (jitter[1] < 0.5), len(_GROUPS))
-    labels = candidates[jnp.where(best == 0, 0, finer)]
+    def serial() -> Array:
+        candidates, scores = lax.map(build, jnp.array([0.0, *_GROUPS]))
+        best = jnp.argmax(scores)
+        finer = jnp.minimum(best + 1 + (jitter[1] < 0.5), len(_GROUPS))
+        return candidates[jnp.where(best == 0, 0, finer)]
+
+    def parallel() -> Array:
+        candidates, scores = lax.map(build, jnp.array([*_COSTS_PER_RUN, *_GROUPS]))
+        return candidates[jnp.argmax(scores)]
+
+    labels = by_form(serial=serial, parallel=parallel)
     labels = jnp.where((labels == index) & (jump_share > 0.5), INNOVATION, labels)
     stays = links.or_staying(jnp.roll(links.log_stop, 1))[1] > 0.5
     labels = jnp.where((labels == index - 1) & (index > 0) & stays, PERSISTENCE, labels)
