@@ -23,7 +23,7 @@ from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions
 from numpyro_betagos.process.variates import open_uniforms
 
 _GROUPS = (2, 3, 4, 6, 8, 11, 16)
-# Halving a level gains a third of a nat for each of its runs, so groups can be made to cost as much.
+# Halving a level gains a third of a nat for each of its runs, so a group may cost some of that.
 _COSTS_PER_RUN = (0.0, 1 / 32, 1 / 6)
 _BINS = 1024
 _DIFFERENCES = 2048
