@@ -25,7 +25,9 @@ def test_the_scores_count_what_they_say():
 
 def test_simulated_loci_are_found_with_honest_intervals():
     table = simulate_profile(0, 3000, num_broad=4, noise=0.2)
-    calls = copynumber.call(table[["sample", "chrom", "pos", "log2"]], sex="f", progress=False)
+    # With the default number of draws, coverage varies by 0.015 from seed to seed.
+    probes = table[["sample", "chrom", "pos", "log2"]]
+    calls = copynumber.call(probes, sex="f", num_samples=1200, progress=False)
     called = calls.probes["call"].map(peers.SIGNS)
     assert study.detection(table, called) >= 0.9
     assert np.mean(called[table["level"] == 0] != 0) < 0.02

@@ -1,18 +1,28 @@
-"""The parallel form at lengths that cannot be enumerated, against the serial one."""
+"""The parallel form at lengths at which it takes many passes."""
+
+import itertools
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import special
 
 from benchmarks.steps import counted
 from numpyro_betagos import BetaGOS
 from numpyro_betagos.gibbs import normal_model
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.menus import Menus
+from numpyro_betagos.gibbs.moves import windows
+from numpyro_betagos.gibbs.moves.change_point_filter import draw_cuts
 from numpyro_betagos.gibbs.moves.menu_sweep import deal_with_spares, menu_sweep
 from numpyro_betagos.process.forms import in_form
 from numpyro_betagos.process.labels import follow_links
+from numpyro_betagos.process.parallel import fixed_point
+from numpyro_betagos.process.variates import open_uniform
+from tests.enumeration import normal_log_evidence
 from tests.inference.running import quick_options, quickly
 
 N = 2000
@@ -42,6 +52,43 @@ def test_the_fixed_point_is_the_serial_sweep(is_coupled):
                 assert passes > 2
                 np.testing.assert_array_equal(same_menus.slot, menus.slot)
                 np.testing.assert_array_equal(same_labels, labels)
+
+
+def test_windows_are_accepted_as_they_would_be_in_turn(monkeypatch):
+    def in_turn(update, guess, _):
+        return jax.lax.fori_loop(0, len(guess), lambda i, x: x.at[i].set(update(x)[i]), guess), 0
+
+    def slots(solve):
+        def move(key):
+            keys, prior = jax.random.split(key, 4), BetaGOS(8.0, 1.0, 200, persistence=0.3)
+            labels = prior.sample(keys[0])
+            links = Links.of(prior, prior.sample_weights(keys[1], labels))
+            cluster = follow_links(labels)
+            menus = Menus.deal(keys[2], cluster, cluster.max() + 1, 24)
+            table = jnp.zeros((200, 1, 8))
+            return windows.redraw_windows.__wrapped__(keys[3], labels, links, menus, table)[1].slot
+
+        monkeypatch.setattr(windows, "fixed_point", solve)
+        with in_form("parallel"):
+            return quickly(jax.vmap(move), jax.random.split(jax.random.key(0), 40))
+
+    exact = slots(in_turn)
+    np.testing.assert_array_equal(slots(fixed_point), exact)
+    assert (slots(lambda update, guess, _: fixed_point(update, guess, 1)) != exact).any()
+
+
+def test_a_chain_with_many_change_points_matches_enumeration():
+    y, log_odds = np.array([0.0, 1.2, 0.1, 1.5, -0.4, 1.1, 2.6, 0.3, 1.4, -0.6]), -0.5
+    cuts = np.array([(1, *cut) for cut in itertools.product((0, 1), repeat=len(y) - 1)])
+    evidence = [normal_log_evidence(cut.cumsum() - 1, y, 0.5, 0.0, 2.0) for cut in cuts]
+    expected = special.softmax(evidence + log_odds * cuts.sum(1)) @ cuts
+    pieces = Normal.summarise(y[:, None], jnp.full((len(y), 1), 4.0))
+    free = jnp.arange(len(y)) > 0
+    given = Normal(0.0, 2.0), pieces, jnp.full(len(y), log_odds), free, free | True, ~free
+    uniforms = open_uniform(jax.random.key(0), (20_000, len(y)))
+    with in_form("parallel"):
+        drawn = quickly(jax.vmap(partial(draw_cuts, *given)), uniforms)
+    np.testing.assert_allclose(drawn.mean(0), expected, atol=0.015)
 
 
 def test_the_count_of_steps_sees_a_loop_over_observations():

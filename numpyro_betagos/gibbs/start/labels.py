@@ -82,7 +82,7 @@ def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters
         return candidates[jnp.where(best == 0, 0, finer)]
 
     def parallel() -> Array:
-        candidates, scores = lax.map(build, jnp.array([*_COSTS_PER_RUN, *_GROUPS]))
+        candidates, scores = lax.map(build, jnp.array([*_COSTS_PER_RUN, *_GROUPS]), batch_size=2)
         return candidates[jnp.argmax(scores)]
 
     labels = by_form(serial=serial, parallel=parallel)
