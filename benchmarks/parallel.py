@@ -20,7 +20,7 @@ from numpyro.infer import NUTS
 from benchmarks import measure
 from benchmarks.chains import header, show
 from benchmarks.steps import counted
-from numpyro_betagos import BetaGOS, BetaGOSGibbs, sample_process
+from numpyro_betagos import BetaGOS, BetaGOSGibbs, labels_from_clusters, sample_process
 from numpyro_betagos.gibbs import normal_model
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.posterior.diagnostics import ess
@@ -51,12 +51,16 @@ def poisson(y, parameters):
 MODELS = {"Normal": normal, "Poisson": poisson}
 
 
-def arguments(model, prior, n):
-    """Four levels that recur, or ten segments under innovation."""
-    y, state = measure.states(n)
+def series(prior, n):
+    """Four levels that recur, or ten segments under innovation, and the true clusters."""
     if prior == "Innovation":
-        y, state = measure.segments(n, 10), np.arange(n) * 10 // n % 4
-    counts = np.random.default_rng(0).poisson(np.array([2, 8, 20, 45])[state])
+        return measure.segments(n, 10), np.arange(n) * 10 // n
+    return measure.states(n)
+
+
+def arguments(model, prior, n):
+    y, truth = series(prior, n)
+    counts = np.random.default_rng(0).poisson(np.array([2, 8, 20, 45])[truth % 4])
     parameters = jax.tree.map(jnp.asarray, PRIORS[prior](n))
     return jnp.asarray(y if model == "Normal" else counts), parameters
 
@@ -95,7 +99,7 @@ def chromosome(options):
     show(int(state.num_clusters), int(starting), int(np.median(counts)), max(counts))
 
 
-def chain(model, prior, n, sweep, iterations):
+def chain(model, prior, n, sweep, iterations, start=None):
     """Return the traces after warm-up, and the seconds that an iteration takes."""
     kernel, given = BetaGOSGibbs(NUTS(MODELS[model]), sweep=sweep), arguments(model, prior, n)
 
@@ -107,7 +111,7 @@ def chain(model, prior, n, sweep, iterations):
         summaries = {"log density": state.log_density, "changes": changes, "mean level": mu.mean()}
         return state, summaries | {name.removeprefix("mu_num_"): state.z[name] for name in state.z}
 
-    state, rows = kernel.init(jax.random.key(0), WARMUP, None, given), []
+    state, rows = kernel.init(jax.random.key(0), WARMUP, start, given), []
     for i in range(WARMUP + iterations):
         if i == WARMUP:
             began = time.perf_counter()
@@ -132,12 +136,17 @@ def work(options):
 
 
 def million(options):
-    """Do both forms agree in single precision, and how much memory does that take?"""
-    n, sweeps = 300 if options.quick else 1_000_000, ("parallel", "serial")
+    """Do both forms agree in single precision, and how much memory does that take?
+
+    Both start at the true clusters, for the first of the priors, so that mixing plays no part.
+    """
+    n, prior = 300 if options.quick else 1_000_000, options.priors[0]
+    start = {"mu_pairing": labels_from_clusters(series(prior, n)[1])}
     new, old = (
-        chain("Normal", options.priors[0], n, s, options.iterations // 4)[0] for s in sweeps
+        chain("Normal", prior, n, sweep, options.iterations // 4, start)[0]
+        for sweep in ("parallel", "serial")
     )
-    header(f"{options.priors[0]}, n = {n}", "Serial", "Parallel", "Difference in standard errors")
+    header(f"{prior}, n = {n}", "Serial", "Parallel", "Difference in standard errors")
     for name in old:
         error = sum(traces[name].var() / ess(traces[name]) for traces in (old, new)) ** 0.5
         means = old[name].mean(), new[name].mean()

@@ -150,3 +150,9 @@ def test_starts_fit_the_data_and_differ(form):
         pairs = set(zip(cluster[real].tolist(), scattered[real], strict=True))
         assert len(pairs) == cluster.max() + 1 <= 11
     assert (start(0, Y, RUNS)[1] != TRUTH).sum() <= 2
+
+    # More outliers than there may be clusters must not turn the segments into bands of values.
+    y = np.repeat([0.0, 1.0, 0.0, 2.0], 750) + 0.25 * rng.standard_t(2.5, 3000).clip(-8, 8)
+    for seed in range(4):
+        cluster = start(seed, y, BetaGOS(0.1, 1.0, 3000, innovation=1e-3))[1]
+        assert np.count_nonzero(np.diff(cluster)) < 32

@@ -23,8 +23,8 @@ from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions
 from numpyro_betagos.process.variates import open_uniforms
 
 _GROUPS = (2, 3, 4, 6, 8, 11, 16)
-# Halving a level gains a third of a nat for each of its runs, so a group may cost some of that.
-_COSTS_PER_RUN = (0.0, 1 / 32, 1 / 6)
+# Halving a level gains a fixed amount for each of its runs, so a group's cost must grow with them.
+_COSTS_PER_RUN = (0.0, 1 / 12, 2 / 3)
 _BINS = 1024
 _DIFFERENCES = 2048
 _TIE, _MANY_TIES = 1e-4, 0.05  # as shares of the mean difference, and of the neighbours
@@ -50,7 +50,10 @@ def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters
     # A change of level costs a new cluster or a walk to an old one, whichever is cheaper.
     change = jnp.minimum(-log_open, 3 - 10 * links.log_pass) + links.or_staying(0 * shuffle)[0]
     penalty = (_OPENING_COST + change[count // 2]) * (0.6 + 0.6 * jitter[0])
-    run = merge_neighbours(evidence, penalty * (0.5 + shuffle), size)
+    # Where no level can come back, each run needs a cluster.
+    forgets = (links.log_pass < -1) & (-log_open < 3 - 10 * links.log_pass)
+    most_runs = jnp.where(forgets[count // 2], max_clusters, size)
+    run = merge_neighbours(evidence, penalty * (0.5 + shuffle), most_runs)
     run_level = evidence.pooled(run, size).value[run]
     # A value that says next to nothing, like the logarithm of a count of zero, is its run's.
     spread = jnp.sum((evidence.value - evidence.pooled(0 * run, 1).value) ** 2, 1) @ weight
