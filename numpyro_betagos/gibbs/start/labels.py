@@ -3,9 +3,9 @@
 Several starts are built: runs found by merging neighbours and then grouped by level, and groups of
 similar values regardless of order, from few to many. They are compared by their joint density.
 
-From too few clusters the serial sweep can stay stuck for a long time, above all under short memory,
-whereas it soon merges spare ones, so its start errs on the fine side. The parallel form is slow to
-merge two large clusters at one level, so it tries coarser groups of runs too, and takes the best.
+From too few clusters the sweep can stay stuck for a long time, above all under short memory, so
+groups by value are taken slightly finer than the best. The parallel form is slow to merge two large
+clusters at one level, so it does that less, and it tries coarser groups of runs too.
 """
 
 import jax.numpy as jnp
@@ -78,17 +78,16 @@ def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters
         variance = (jnp.sum(weight[:, None] * residual**2, 0) + 1e-3) / (count + 1)
         return labels, log_prior - count / 2 * jnp.log(variance).sum()
 
-    def serial() -> Array:
-        candidates, scores = lax.map(build, jnp.array([0.0, *_GROUPS]))
+    def choose(costs: tuple[float, ...], least_finer: int, batch_size: int | None) -> Array:
+        candidates, scores = lax.map(build, jnp.array([*costs, *_GROUPS]), batch_size=batch_size)
         best = jnp.argmax(scores)
-        finer = jnp.minimum(best + 1 + (jitter[1] < 0.5), len(_GROUPS))
-        return candidates[jnp.where(best == 0, 0, finer)]
+        finer = jnp.minimum(best + least_finer + (jitter[1] < 0.5), len(scores) - 1)
+        return candidates[jnp.where(best < len(costs), best, finer)]
 
-    def parallel() -> Array:
-        candidates, scores = lax.map(build, jnp.array([*_COSTS_PER_RUN, *_GROUPS]), batch_size=2)
-        return candidates[jnp.argmax(scores)]
-
-    labels = by_form(serial=serial, parallel=parallel)
+    labels = by_form(
+        serial=lambda: choose(_COSTS_PER_RUN[:1], 1, None),
+        parallel=lambda: choose(_COSTS_PER_RUN, 0, 2),
+    )
     labels = jnp.where((labels == index) & (jump_share > 0.5), INNOVATION, labels)
     stays = links.or_staying(jnp.roll(links.log_stop, 1))[1] > 0.5
     labels = jnp.where((labels == index - 1) & (index > 0) & stays, PERSISTENCE, labels)
