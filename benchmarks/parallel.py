@@ -138,10 +138,10 @@ def work(options):
 def million(options):
     """Do both forms agree in single precision, and how much memory does that take?
 
-    Both start at the true clusters, for the first of the priors, so that mixing plays no part.
+    Both start at the truth, for the first of the priors, so that convergence plays no part.
     """
     n, prior = 300 if options.quick else 1_000_000, options.priors[0]
-    start = {"mu_pairing": labels_from_clusters(series(prior, n)[1])}
+    start = {"mu_pairing": labels_from_clusters(series(prior, n)[1]), "tau": jnp.log(0.25)}
     new, old = (
         chain("Normal", prior, n, sweep, options.iterations // 4, start)[0]
         for sweep in ("parallel", "serial")
