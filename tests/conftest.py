@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 def compile_quickly(request):
     """These tests run tiny models, which take far longer to optimise than to sample."""
     is_tiny = {"inference", "posterior"} & set(request.path.parent.parts[-2:])
-    if not is_tiny:
+    if not is_tiny and request.path.name != "test_docs.py":
         yield
         return
     import jax

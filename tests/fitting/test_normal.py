@@ -23,12 +23,18 @@ def test_it_finds_the_levels_and_the_noise():
     assert not result.problems()
 
 
-@pytest.mark.parametrize("sweep", ["serial", "parallel"])
-def test_every_given_prior_reaches_the_posterior(sweep):
+def test_the_parallel_form_finds_the_same_levels_by_other_draws():
+    serial, parallel = (fit(Y, sweep=sweep, **QUICK).samples for sweep in ("serial", "parallel"))
+    np.testing.assert_allclose(parallel["mu"].mean((0, 1)), serial["mu"].mean((0, 1)), atol=0.1)
+    assert parallel["tau"].mean() == pytest.approx(serial["tau"].mean(), rel=0.05)
+    assert not np.array_equal(parallel["tau"], serial["tau"])
+
+
+def test_every_given_prior_reaches_the_posterior():
     y, weights = np.array([103.0, 109.0, np.nan, 126.0, 122.0]), np.array([4.0, 8, 1, 2, 4])
     prior = BetaGOS(0.7, 1.5, 5, innovation=0.1)
     priors = {"base_loc": 110.0, "base_scale": 15.0, "noise_shape": 3.0, "noise_scale": 400.0}
-    options = {"num_samples": 4000, "progress_bar": False, "sweep": sweep}
+    options = {"num_samples": 4000, "progress_bar": False}
     result = fit(y, prior, weights=weights, **options, **priors)
     taus, law = np.geomspace(2, 100, 50), enumeration.partition_prior(5, 0.7, 1.5, 0.1)
     joint = special.softmax(
