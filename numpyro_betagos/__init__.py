@@ -37,10 +37,14 @@ if TYPE_CHECKING:
     from numpyro_betagos.process.theory.moments import (
         num_clusters_variance as num_clusters_variance,
     )
+    from numpyro_betagos.segmenting.api import segment as segment
+    from numpyro_betagos.segmenting.result import Segmentation as Segmentation
 
 __version__ = "0.1.0"
 
 _MODULES = {
+    "segment": "segmenting.api",
+    "Segmentation": "segmenting.result",
     "fit": "fitting.normal",
     "BetaGOSGibbs": "inference.kernel",
     "SlowPathWarning": "inference.kernel",

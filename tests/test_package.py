@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 # Each may import those before it.
 LAYERS = [
     *["caches", "checks", "files", "tables", "process", "gibbs", "batching", "inference"],
-    *["posterior", "fitting", "priors", "copynumber", "cli", "__main__"],
+    *["posterior", "fitting", "segmenting", "priors", "copynumber", "cli", "__main__"],
 ]
 
 
@@ -84,12 +84,14 @@ jax.config.update("jax_num_cpu_devices", 2)  # Raises if a backend has started.
 def test_programs_are_the_same_in_every_process_so_that_caches_hit():
     script = """
 import hashlib, jax, numpyro, numpyro.distributions as dist, numpyro_betagos as bg
-from numpyro_betagos.batching.programs import Shape, trace_advance
+from numpyro_betagos.batching.normal_chain import NormalChain, Problem
+from numpyro_betagos.batching.programs import Layout, Shape, trace_advance
 def model(y):
     prior = bg.BetaGOS(numpyro.sample("alpha", dist.Exponential()), 1.0, 5)
     numpyro.sample("y", dist.Poisson(bg.sample_process("mu", prior, dist.Gamma(2.0))), obs=y)
 kernel, y = bg.BetaGOSGibbs(numpyro.infer.NUTS(model)), jax.numpy.arange(5)
-shape = Shape(bg.BetaGOS, True, 8, 8, 2, 1, tuple(jax.devices()), False)
+layout = Layout.of(Problem(y, y, {"alpha": 1, "beta": 1, "innovation": 0.1}, 0, 1, 1, 1, 4), 8)
+shape = Shape(NormalChain(bg.BetaGOS), layout, 8, 8, 2, 1, tuple(jax.devices()), False)
 run = jax.jit(lambda key: kernel.sample(kernel.init(key, 5, None, (y,)), (y,)))
 for traced in (trace_advance(shape), run.trace(jax.random.key(0))):
     print(hashlib.sha256(traced.lower().as_text().encode()).hexdigest())

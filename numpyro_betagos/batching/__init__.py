@@ -1,1 +1,1 @@
-"""Running chains of :mod:`numpyro_betagos.gibbs.normal_model` on all local cores and devices."""
+"""Running the chains of the built-in models on all local cores and devices."""

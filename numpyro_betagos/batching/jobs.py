@@ -3,42 +3,54 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import isqrt
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
-from numpyro_betagos.process.pairing import PairingDistribution
+from jax import Array
 
 _SMALL_BUCKETS = (256, 1024, 4096, 12288)
 _LEAST_STEP = 32768
 
 
-class Problem(NamedTuple):
-    """One sequence under the model of :mod:`numpyro_betagos.gibbs.normal_model`, in NumPy.
+class Problem(Protocol):
+    """One sequence and its prior, as a tree of NumPy arrays and numbers."""
 
-    ``prior`` holds the arguments of the job's prior class: scalars, or one value per observation.
-    One that is left out is known to be zero, and the moves that are compiled depend on that.
-    """
+    @property
+    def length(self) -> int:
+        """The number of observations."""
 
-    y: np.ndarray
-    weight: np.ndarray
-    prior: Mapping[str, np.ndarray | float]
-    base_loc: float
-    base_scale: float
-    noise_shape: float
-    noise_scale: float
-    df: float | None
+    def padded(self, size: int) -> "Problem":
+        """Return the problem with every sequence brought to ``size``."""
 
 
 class Draws(NamedTuple):
-    """Consecutive states of one chain. The first axis of every field is the iteration."""
+    """Consecutive states of one chain. The first axis of every array is the iteration.
 
-    labels: np.ndarray
-    cluster: np.ndarray
-    atoms: np.ndarray
-    num_clusters: np.ndarray
-    tau: np.ndarray
-    log_density: np.ndarray
+    ``traces`` holds ``num_clusters``, and whatever else the model learns.
+    """
+
+    labels: Any
+    cluster: Any
+    atoms: Any
+    traces: Mapping[str, Any]
+
+
+class Chain(Protocol):
+    """How a kind of problem is sampled. Equal chains share their compiled programs.
+
+    The problem comes padded and on the device, with its true ``length`` and the cap on clusters.
+    """
+
+    def init(self, key: Array, problem: Any, length: Array, cap: int) -> Any:
+        """Return the first state."""
+
+    def blank(self, problem: Any, length: Array, cap: int) -> Any:
+        """Return anything with the shapes of a state. It must be quick to trace."""
+
+    def step(self, key: Array, state: Any, problem: Any, length: Array, cap: int) -> Any:
+        """Return the next state."""
+
+    def draw(self, state: Any, problem: Any, length: Array, is_kept: Array) -> Draws:
+        """Return what is recorded of a state. Unless it ``is_kept``, only the clusters matter."""
 
 
 class Recorder(Protocol):
@@ -54,7 +66,7 @@ class Job:
 
     Attributes:
         problem: The data and the prior.
-        prior_class: The class of the labels' prior.
+        chain: How it is sampled.
         entropy: Non-negative integers that, with the problem, decide every draw.
         make_recorder: Gives an empty recorder. It is called again if the chain is run again.
         max_clusters: The first cap to try.
@@ -62,7 +74,7 @@ class Job:
     """
 
     problem: Problem
-    prior_class: type[PairingDistribution]
+    chain: Chain
     entropy: tuple[int, ...]
     make_recorder: Callable[[], Recorder]
     max_clusters: int | None = None
@@ -70,7 +82,7 @@ class Job:
 
     @property
     def length(self) -> int:
-        return len(self.problem.y)
+        return self.problem.length
 
 
 def bucket(length: int) -> int:
@@ -88,14 +100,3 @@ def bucket(length: int) -> int:
 def default_cap(size: int) -> int:
     """Return a cap on clusters that few sequences reach and that costs next to nothing."""
     return 32 + 2 * isqrt(size)
-
-
-def padded(problem: Problem, size: int) -> Problem:
-    """Return the problem with every sequence brought to ``size``."""
-    length = len(problem.y)
-
-    def pad(values: np.ndarray | float) -> np.ndarray:
-        return np.pad(np.broadcast_to(values, length), (0, size - length), "edge")
-
-    prior = {name: pad(values) for name, values in problem.prior.items()}
-    return problem._replace(y=pad(problem.y), weight=pad(problem.weight), prior=prior)

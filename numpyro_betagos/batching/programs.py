@@ -10,12 +10,9 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from numpyro_betagos.batching.jobs import Draws, Problem
-from numpyro_betagos.gibbs import normal_model
-from numpyro_betagos.gibbs.families.normal import Normal
+from numpyro_betagos.batching.jobs import Chain, Draws, Problem
 from numpyro_betagos.gibbs.loops.serial import write
 from numpyro_betagos.process.forms import Form, in_form
-from numpyro_betagos.process.pairing import PairingDistribution
 
 _AXIS = "chains"
 
@@ -34,31 +31,41 @@ class Lane(NamedTuple):
     key_data: Any
 
 
+class Layout(NamedTuple):
+    """The structure of a padded problem, and the shape and type of each of its arrays."""
+
+    tree: Any
+    leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
+
+    @classmethod
+    def of(cls, problem: Problem, size: int) -> "Layout":
+        leaves, tree = jax.tree.flatten(problem.padded(size))
+        return cls(tree, tuple((x.shape, x.dtype) for x in map(np.asarray, leaves)))
+
+
 class Shape(NamedTuple):
     """All that a program is compiled for.
 
     Attributes:
-        prior_class: The class of the labels' prior.
-        heavy_tails: Whether the noise is Student-t.
+        chain: How the problems are sampled.
+        layout: Their layout.
         size: The padded length.
         max_clusters: The cap on clusters.
         chunk: The most iterations in one call.
         width: Chains on each device.
         devices: The devices that share the batch.
         x64: Whether to work in double precision.
-        omitted: The prior's parameters that are left at zero, which decides the moves.
         form: That of the loops over observations.
     """
 
-    prior_class: type[PairingDistribution]
-    heavy_tails: bool
+    chain: Chain
+    layout: Layout
     size: int
     max_clusters: int
     chunk: int
     width: int
     devices: tuple[Any, ...]
     x64: bool
-    omitted: tuple[str, ...] = ("persistence",)
     form: Form = "auto"
 
     @property
@@ -75,24 +82,15 @@ class Shape(NamedTuple):
 
     def lanes(self) -> Lane:
         """Describe the inputs of a batch."""
-        sequence, scalar = self.stacked((self.size,), float), self.stacked((), float)
-        names = self.prior_class.arg_constraints
-        prior: dict[str, Any] = {name: sequence for name in names if name not in self.omitted}
-        fields: list[Any] = [sequence, sequence, prior, *[scalar] * 4]
-        fields.append(scalar if self.heavy_tails else None)
+        problem = self.layout.tree.unflatten([self.stacked(*leaf) for leaf in self.layout.leaves])
         count = self.stacked((), np.int32)
-        return Lane(Problem(*fields), count, count, self.stacked((2,), np.uint32))
+        return Lane(problem, count, count, self.stacked((2,), np.uint32))
 
-    def states(self) -> normal_model.ChainState:
+    def states(self) -> Any:
         """Describe the states of a batch."""
-        fields: list[Any] = [
-            self.stacked((self.size,), int),
-            self.stacked((self.size,), np.int32),
-            self.stacked((self.max_clusters,), float),
-            self.stacked((), np.int32),
-            self.stacked((), float),
-        ]
-        return normal_model.ChainState(*fields)
+        blank = jax.vmap(partial(self.chain.blank, cap=self.max_clusters))
+        states = jax.eval_shape(blank, *self.lanes()[:2])
+        return jax.tree.map(lambda x: self.stacked(x.shape[1:], x.dtype), states)
 
 
 def trace_start(shape: Shape) -> Any:
@@ -128,59 +126,33 @@ def _spread(one_chain: Callable[..., Any], shape: Shape, shared: int = 0) -> Any
     )
 
 
-def _model(shape: Shape, lane: Lane) -> normal_model.NormalModel:
-    y, weight, prior, loc, scale, noise_shape, noise_scale, df = lane.problem
-    return normal_model.NormalModel(
-        jnp.asarray(y),
-        jnp.asarray(weight),
-        shape.prior_class(**prior, validate_args=False),
-        Normal(loc, scale),
-        noise_shape,
-        noise_scale,
-        lane.length,
-        df,
-    )
-
-
 def _key(lane: Lane, iteration: Array | int) -> Array:
     return jax.random.fold_in(
         jax.random.wrap_key_data(lane.key_data, impl="threefry2x32"), iteration
     )
 
 
-def _start(shape: Shape, lane: Lane) -> normal_model.ChainState:
-    return normal_model.init(_key(lane, 0), _model(shape, lane), max_clusters=shape.max_clusters)
+def _start(shape: Shape, lane: Lane) -> Any:
+    return shape.chain.init(_key(lane, 0), lane.problem, lane.length, shape.max_clusters)
 
 
 def _advance(
-    shape: Shape,
-    lane: Lane,
-    state: normal_model.ChainState,
-    first: Array,
-    count: Array,
-    record: Array,
-) -> tuple[normal_model.ChainState, Draws]:
-    model = _model(shape, lane)
+    shape: Shape, lane: Lane, state: Any, first: Array, count: Array, record: Array
+) -> tuple[Any, Draws]:
+    chain, given = shape.chain, (lane.problem, lane.length)
 
-    def step(sweep: Array, state: normal_model.ChainState) -> normal_model.ChainState:
-        return normal_model.step(_key(lane, sweep), state, model, max_clusters=shape.max_clusters)
+    def step(sweep: Array, state: Any) -> Any:
+        return chain.step(_key(lane, sweep), state, *given, shape.max_clusters)
 
-    def iterate(
-        i: Array, carry: tuple[normal_model.ChainState, Draws]
-    ) -> tuple[normal_model.ChainState, Draws]:
+    def draw(state: Any) -> Draws:
+        return chain.draw(state, *given, record)
+
+    def iterate(i: Array, carry: tuple[Any, Draws]) -> tuple[Any, Draws]:
         state, draws = carry
         sweep = (first + i) * lane.sweeps + 1
         state = lax.fori_loop(sweep, sweep + lane.sweeps, step, state)
-        density = lax.cond(
-            record, lambda: normal_model.log_density(state, model), lambda: 0 * state.tau
-        )
-        return state, jax.tree.map(lambda rows, x: write(rows, i, x), draws, _draw(state, density))
+        return state, jax.tree.map(lambda rows, x: write(rows, i, x), draws, draw(state))
 
-    empty = jax.tree.map(
-        lambda x: jnp.zeros((shape.chunk, *x.shape), x.dtype), _draw(state, state.tau)
-    )
+    one = jax.eval_shape(draw, state)
+    empty = jax.tree.map(lambda x: jnp.zeros((shape.chunk, *x.shape), x.dtype), one)
     return lax.fori_loop(jnp.int32(0), count, iterate, (state, empty))
-
-
-def _draw(state: normal_model.ChainState, log_density: Array) -> Draws:
-    return Draws._make((*state, log_density))

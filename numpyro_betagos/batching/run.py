@@ -6,13 +6,21 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from operator import itemgetter
 from typing import Any
 
 import jax
 import numpy as np
 
-from numpyro_betagos.batching.jobs import Draws, Job, Recorder, bucket, default_cap, padded
-from numpyro_betagos.batching.programs import Lane, Shape, trace_advance, trace_start, uses_float64
+from numpyro_betagos.batching.jobs import Draws, Job, Recorder, bucket, default_cap
+from numpyro_betagos.batching.programs import (
+    Lane,
+    Layout,
+    Shape,
+    trace_advance,
+    trace_start,
+    uses_float64,
+)
 from numpyro_betagos.process.forms import Form, Sweep, form_on
 
 MEMORY_BUDGET = 2**30
@@ -55,9 +63,9 @@ def run_chains(
         for i, job in enumerate(jobs)
     }
     longest = max((bucket(job.length) for job in jobs), default=1)
-    at_once = _cores() // len(devices) if _width_limit(devices) == 1 else 1
+    at_once = cores() // len(devices) if _width_limit(devices) == 1 else 1
     at_once = max(1, min(at_once, memory_budget // _bytes(longest, x64, form)))
-    with ThreadPoolExecutor(at_once) as workers, ThreadPoolExecutor(_cores()) as compilers:
+    with ThreadPoolExecutor(at_once) as workers, ThreadPoolExecutor(cores()) as compilers:
         try:
             while pending:
                 batches = list(_batches(jobs, pending, devices, x64, memory_budget, form))
@@ -99,9 +107,9 @@ class _Run:
                 chunk = jax.device_get(chunk)
                 for lane, i in enumerate(members):
                     length = self.jobs[i].length
-                    labels, cluster, *rest = (part[lane, :count] for part in chunk)
+                    labels, cluster, *rest = jax.tree.map(itemgetter((lane, slice(count))), chunk)
                     draws = Draws(labels[:, :length], cluster[:, :length], *rest)
-                    if shape.max_clusters <= min(draws.num_clusters.max(), length - 1):
+                    if shape.max_clusters <= min(draws.traces["num_clusters"].max(), length - 1):
                         live.pop(i, None)
                     if record and i in live:
                         live[i].add(draws)
@@ -141,19 +149,15 @@ def _batches(
     """Group the chains that share a program, longest first."""
     groups = defaultdict(list)
     for i in sorted(caps, key=lambda i: -jobs[i].length):
-        job = jobs[i]
-        omitted = tuple(sorted(job.prior_class.arg_constraints.keys() - job.problem.prior.keys()))
-        kind = job.prior_class, job.problem.df is not None, omitted
-        groups[*kind, bucket(job.length), caps[i]].append(i)
-    for (prior_class, heavy_tails, omitted, size, cap), members in groups.items():
+        job, size = jobs[i], bucket(jobs[i].length)
+        groups[job.chain, Layout.of(job.problem, size), size, caps[i]].append(i)
+    for (chain, layout, size, cap), members in groups.items():
         chunk = min(max(_CHUNK_OBSERVATIONS // size, 1), _LONGEST_CHUNK)
         affordable = budget // (_bytes(size, x64, form) + 12 * chunk * size)
         # Powers of two keep the number of programs small.
         wanted = 1 << (-(-len(members) // len(devices)) - 1).bit_length()
         width = min(wanted, 1 << max(affordable.bit_length() - 1, 0), _width_limit(devices))
-        shape = Shape(
-            prior_class, heavy_tails, size, cap, chunk, width, devices, x64, omitted, form
-        )
+        shape = Shape(chain, layout, size, cap, chunk, width, devices, x64, form)
         step = width * len(devices)
         for start in range(0, len(members), step):
             yield shape, members[start : start + step]
@@ -163,7 +167,7 @@ def _stack(jobs: list[Job], shape: Shape) -> Lane:
     """Put the chains' inputs on their devices. Spare lanes repeat the last chain."""
     lanes = [
         Lane(
-            padded(job.problem, shape.size),
+            job.problem.padded(shape.size),
             job.length,
             job.sweeps,
             np.random.SeedSequence(job.entropy).generate_state(2),
@@ -201,5 +205,5 @@ def _width_limit(devices: tuple[Any, ...]) -> int:
     return 1 if devices[0].platform == "cpu" else 2**16
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

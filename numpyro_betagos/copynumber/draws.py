@@ -38,7 +38,7 @@ class RunRecorder:
     def add(self, draws: Draws) -> None:
         """Take in the next draws."""
         for name, trace in self.traces.items():
-            trace.extend(getattr(draws, name).tolist())
+            trace.extend(draws.traces[name].tolist())
         for cluster, atoms in zip(draws.cluster, draws.atoms, strict=True):
             if self._seen % self.stride == 0:
                 start, ids = as_runs(cluster)

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from numpyro_betagos.batching.jobs import Job, Problem
+from numpyro_betagos.batching.jobs import Job
+from numpyro_betagos.batching.normal_chain import NormalChain, Problem
 from numpyro_betagos.batching.run import MEMORY_BUDGET, run_chains
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.copynumber.draws import LevelDraws, RunRecorder
@@ -92,8 +93,9 @@ def sample_profiles(
     A sample's draws do not depend on the other samples. ``progress`` is told each further share
     of the work that is done.
     """
+    normal = NormalChain(BetaGOS)
     jobs = [
-        Job(problem, BetaGOS, (settings.seed, chain, _digest(profile.name, chrom)), RunRecorder)
+        Job(problem, normal, (settings.seed, chain, _digest(profile.name, chrom)), RunRecorder)
         for profile in profiles
         for chrom, problem in _problems(profile, settings).items()
         for chain in range(settings.num_chains)

@@ -1,29 +1,24 @@
 """The function ``fit``."""
 
 import warnings
-from functools import partial
 from math import inf
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm.auto import tqdm
 
-from numpyro_betagos.batching.jobs import Job, Problem
-from numpyro_betagos.batching.run import run_chains
+from numpyro_betagos.batching.jobs import Draws
+from numpyro_betagos.batching.normal_chain import NormalChain, Problem
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
-from numpyro_betagos.fitting.recording import TRACES, ChainRecord, empty_samples, pooled_moments
+from numpyro_betagos.fitting.recording import Arrays, checked_sampling, record_chains
 from numpyro_betagos.gibbs.links import SHORT_MEMORY
 from numpyro_betagos.gibbs.moves.pairs import SHORTEST
 from numpyro_betagos.posterior import ConvergenceWarning, Fit
 from numpyro_betagos.process.distributions import GOS, BetaGOS
-from numpyro_betagos.process.forms import Sweep, checked_sweep
+from numpyro_betagos.process.forms import Sweep
 
-_KEPT_VALUES = 2**25  # of each kind, over all chains: half a gibibyte in all
-_FEWEST_KEPT = 10
 _WIDEST_RATIO = 1e8
-_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
 
 
 def fit(
@@ -93,40 +88,25 @@ def fit(
     prior = _checked_prior(prior, length)
     priors = scaled_priors(values, weight, base_loc, base_scale, noise_shape, noise_scale)
     df = real_number("df", df, finite=False)
-    num_warmup = whole_number("num_warmup", num_warmup, 0)
-    num_samples = whole_number("num_samples", num_samples, 1)
-    num_chains = whole_number("num_chains", num_chains, 1)
-    seed = whole_number("seed", seed, 0)
-    sweep = checked_sweep(sweep)
+    sampling = checked_sampling(num_warmup, num_samples, num_chains, seed, thinning, sweep, length)
     cap = None if max_clusters is None else whole_number("max_clusters", max_clusters, 1)
-    thinning = _checked_thinning(thinning, num_samples, num_chains * length)
-
     problem, centre, unit, noise_unit = _standardised(values, weight, prior, priors, df)
-    sweeps = 3 if length <= 1000 else 1
-    samples = empty_samples(num_chains, num_samples // thinning, length)
-    rows = [{name: part[chain] for name, part in samples.items()} for chain in range(num_chains)]
-    jobs = [
-        Job(problem, type(prior), (seed, chain), partial(ChainRecord, own, thinning), cap, sweeps)
-        for chain, own in enumerate(rows)
-    ]
-    with tqdm(total=1.0, desc="Sampling", bar_format=_BAR, disable=not progress_bar) as bar:
-        finished = run_chains(
-            jobs,
-            num_warmup,
-            num_samples,
-            sweep=sweep,
-            progress=lambda share: bar.update(min(share, 1 - bar.n)),
-        )
 
-    records = [cast(ChainRecord, record) for record, _ in finished]
-    traces = {name: np.array([np.concatenate(r.traces[name]) for r in records]) for name in TRACES}
-    samples["mu"] *= unit
-    samples["mu"] += centre
-    for draws in (samples, traces):
-        draws["tau"] = draws["tau"].astype(float) * noise_unit
-    moments = pooled_moments(records) if thinning > 1 else None
-    if moments is not None:
-        moments |= {"mean": centre + unit * moments["mean"], "sd": unit * moments["sd"]}
+    def unpack(draws: Draws) -> tuple[Arrays, Arrays]:
+        mu = np.take_along_axis(draws.atoms.astype(float) * unit + centre, draws.cluster, axis=1)
+        return {"mu": mu}, {**draws.traces, "tau": draws.traces["tau"].astype(float) * noise_unit}
+
+    sweeps = 3 if length <= 1000 else 1
+    samples, traces, moments, cap = record_chains(
+        [problem] * sampling.num_chains,
+        NormalChain(type(prior)),
+        unpack,
+        sampling,
+        cap=cap,
+        sweeps=sweeps,
+        progress_bar=progress_bar,
+    )
+    samples["log_density"] = samples["log_density"].astype(float)
     is_pandas = isinstance(y, pd.Series)
     result = Fit(
         samples,
@@ -140,14 +120,10 @@ def fit(
         traces=traces,
         moments=moments,
         settings={
-            "num_warmup": num_warmup,
-            "num_samples": num_samples,
-            "num_chains": num_chains,
-            "seed": seed,
+            **sampling.settings(),
             "noise_shape": priors.noise_shape,
             "noise_scale": priors.noise_scale,
-            "max_clusters": min(max(cap for _, cap in finished), length),
-            "thinning": thinning,
+            "max_clusters": min(cap, length),
             "sweeps": sweeps,
             "df": problem.df,
         },
@@ -170,14 +146,6 @@ def _checked_prior(prior: Any, length: int) -> BetaGOS | GOS:
             f"with length={length}."
         )
     return prior
-
-
-def _checked_thinning(thinning: int | None, num_samples: int, values_per_draw: int) -> int:
-    if thinning is None:
-        return -(-num_samples // max(_KEPT_VALUES // values_per_draw, _FEWEST_KEPT))
-    if whole_number("thinning", thinning, 1) > num_samples:
-        raise ValueError(f"thinning ({thinning}) must not exceed num_samples ({num_samples}).")
-    return int(thinning)
 
 
 def _standardised(

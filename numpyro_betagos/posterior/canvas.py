@@ -132,8 +132,8 @@ def data_column(table: pd.DataFrame, component: int, count: int) -> str | None:
     """The data to show with a component. Scalar data go with the first."""
     if "y" in table:
         return "y" if component == 0 else None
-    paired = len(table.filter(regex="^y_").columns[:_MAX_PANELS]) == count > 0
-    return f"y_{component}" if paired else None
+    names = table.filter(regex="^y_").columns[:_MAX_PANELS]
+    return names[component] if len(names) == count > 0 else None
 
 
 def _short(label: Any) -> str:

@@ -40,7 +40,7 @@ def plot_segments(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
 def plot_changes(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
     """The probability of a change between neighbours."""
     figure, (axes,) = canvas.panels([2.2])
-    _changes(axes, canvas.place(axes.xaxis, posterior.index), posterior.change_probability())
+    draw_changes(axes, canvas.place(axes.xaxis, posterior.index), posterior.change_probability())
     return figure
 
 
@@ -126,11 +126,11 @@ def _along_sequence(posterior: "Posterior", table: pd.DataFrame, title: str) -> 
         canvas.points(axes, x, table[shown], partition)
         axes.set_ylabel(plot_text(posterior.name) if shown == "y" else shown)
     panels[0].set_title(f"{title}; colours are clusters" if parts else "Clusters", loc="left")
-    _changes(last, x, table["change"])
+    draw_changes(last, x, table["change"])
     return figure
 
 
-def _changes(axes: Axes, x: np.ndarray, change: pd.Series) -> None:
+def draw_changes(axes: Axes, x: np.ndarray, change: pd.Series) -> None:
     canvas.band(axes, x, np.zeros(len(x)), change.fillna(0), color=INK, lw=0.5)
     axes.set(ylabel="P(change)", ylim=(0, 1.02))
 

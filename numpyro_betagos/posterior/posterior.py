@@ -148,13 +148,8 @@ class Posterior(Summaries):
         paths = self._predictor(future, covariates).paths(
             np.random.default_rng(seed), steps, num_paths
         )
-        recent = slice(-max(_MIN_HISTORY, 3 * steps), None)
-        history = {"level": self._level[:, recent].mean(axis=0, dtype=float)}
-        if self.y is not None:
-            history["y"] = self.y[recent]
-        return Forecast(
-            index, *paths, pd.DataFrame(tables.by_component(history), self.index[recent])
-        )
+        history = self._history(slice(-max(_MIN_HISTORY, 3 * steps), None))
+        return Forecast(index, *paths, history, self._names, self._data_names)
 
     def predictive_density(
         self,
@@ -177,7 +172,7 @@ class Posterior(Summaries):
         predictor, points = self._predictor(future, covariates), np.asarray(values, dtype=float)
         if not np.isfinite(points).all():
             raise ValueError("values must be finite numbers.")
-        shape = predictor.model.observation_shape(predictor.covariates)
+        shape = predictor.observation_shape()
         batch = points.shape[: points.ndim - len(shape)]
         if points.shape != (*batch, *shape):
             raise ValueError(f"One observation has shape {shape}, but values {points.shape}.")
@@ -200,6 +195,12 @@ class Posterior(Summaries):
         if kind not in PLOTS:
             raise ValueError(f"kind must be one of {', '.join(PLOTS)}; not {kind!r}.")
         return PLOTS[kind](self, prob, loss)
+
+    def _history(self, recent: slice) -> pd.DataFrame:
+        history = {"level": self._level[:, recent].mean(axis=0, dtype=float)}
+        if self.y is not None:
+            history["y"] = self.y[recent]
+        return pd.DataFrame(tables.by_component(history), self.index[recent])
 
     def _predictor(self, future: Any, covariates: ArrayLike | None) -> Predictor:
         if self._model is None or self._pairing is None:

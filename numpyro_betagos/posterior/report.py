@@ -20,14 +20,14 @@ def summarise(posterior: "Posterior", prob: float) -> str:
     missing = 0 if posterior.y is None else np.count_nonzero(np.isnan(posterior.y))
     shown = clusters.nlargest(_MAX_CLUSTERS_SHOWN, "size").sort_index()
     lines = [
-        f"Beta-GOS posterior: {_count(len(posterior.index), 'observation')}"
+        f"Beta-GOS posterior: {count_of(len(posterior.index), 'observation')}"
         + (f" ({missing:,} missing)" if missing else "")
-        + f", {_count(chains, 'chain')} of {_count(draws, 'draw')}",
+        + f", {count_of(chains, 'chain')} of {count_of(draws, 'draw')}",
         "",
-        _trace_table(posterior.traces, prob),
+        trace_table(posterior.traces, prob),
         "",
-        f"Point partition: {_count(len(clusters), 'cluster')} in "
-        f"{_count(clusters['segments'].sum(), 'segment')}"
+        f"Point partition: {count_of(len(clusters), 'cluster')} in "
+        f"{count_of(clusters['segments'].sum(), 'segment')}"
         + (f"; the {len(shown)} largest" if len(shown) < len(clusters) else ""),
         _cluster_table(shown),
         "",
@@ -37,7 +37,7 @@ def summarise(posterior: "Posterior", prob: float) -> str:
     return "\n".join(lines)
 
 
-def _trace_table(traces: dict[str, np.ndarray], prob: float) -> str:
+def trace_table(traces: dict[str, np.ndarray], prob: float) -> str:
     rows = {}
     for name, trace in traces.items():
         values = np.where(np.isfinite(trace), trace, np.nan).astype(float)
@@ -66,5 +66,5 @@ def _numbers(values: list[float], spread: float) -> list[str]:
     return [f"{value:.{decimals}f}" for value in values]
 
 
-def _count(number: int, noun: str) -> str:
+def count_of(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

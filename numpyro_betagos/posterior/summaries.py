@@ -45,6 +45,8 @@ class Summaries:
         if ids.max() >= length:  # Tables with an entry for each id must stay small.
             self._cluster = np.array([np.unique_inverse(row)[1] for row in self._cluster])
         self._level = atoms.reshape(*self._cluster.shape, int(np.prod(self._atom_shape)))
+        self._names: tables.Names = None
+        self._data_names: tables.Names = None
         self._moments: Mapping[str, np.ndarray] | None = None
         self._partitions: dict[str, np.ndarray] = {}
         counts = [np.count_nonzero(np.bincount(row)) for row in self._cluster]
@@ -119,8 +121,10 @@ class Summaries:
         """
         partition = self._partition(loss)
         columns = {
-            **({} if self.y is None else tables.by_component({"y": self.y})),
-            **tables.by_component(tables.describe_levels(self._level, prob, self._moments)),
+            **({} if self.y is None else tables.by_component({"y": self.y}, self._data_names)),
+            **tables.by_component(
+                tables.describe_levels(self._level, prob, self._moments), self._names
+            ),
             "change": self.change_probability().to_numpy(),
             "cluster": partition,
             "segment": tables.segment_ids(partition),
@@ -136,7 +140,9 @@ class Summaries:
             exactly at its start.
         """
         change = self.change_probability().to_numpy()
-        return tables.segment_table(self._level, self._partition(loss), change, self.index, prob)
+        return tables.segment_table(
+            self._level, self._partition(loss), change, self.index, prob, self._names
+        )
 
     def clusters(self, *, prob: float = 0.9, loss: Loss = "vi") -> pd.DataFrame:
         """One row for each cluster of the point partition.
@@ -145,7 +151,9 @@ class Summaries:
             The index labels of its first and last members, `start` and `end`; `size`; the number
             of `segments`; and the posterior of its members' average level, as in :meth:`table`.
         """
-        return tables.cluster_table(self._level, self._partition(loss), self.index, prob)
+        return tables.cluster_table(
+            self._level, self._partition(loss), self.index, prob, self._names
+        )
 
     def _partition(self, loss: Loss) -> np.ndarray:
         if loss not in self._partitions:

@@ -10,20 +10,20 @@ from hypothesis import strategies as st
 
 from numpyro_betagos import BetaGOS
 from numpyro_betagos.batching import programs, run
-from numpyro_betagos.batching.jobs import Job, Problem, bucket
+from numpyro_betagos.batching.jobs import Job, bucket
+from numpyro_betagos.batching.normal_chain import NormalChain, Problem
 
 
 class Noise(list):
     def add(self, draws):
-        self.extend(draws.tau.tolist())
+        self.extend(draws.traces["tau"].tolist())
 
 
 def job(length, seed=0, recorder=Noise):
     y = np.random.default_rng(length).normal(np.arange(length) > length / 2, 0.1)
     prior = {"alpha": 0.1, "beta": 1.0, "innovation": 0.01}
-    return Job(
-        Problem(y, np.ones(length), prior, 0.0, 2.0, 2.0, 0.02, None), BetaGOS, (seed,), recorder
-    )
+    problem = Problem(y, np.ones(length), prior, 0.0, 2.0, 2.0, 0.02, None)
+    return Job(problem, NormalChain(BetaGOS), (seed,), recorder)
 
 
 def noise(jobs, **options):
@@ -80,7 +80,10 @@ def test_an_accelerator_batch_is_sized_to_the_budget(monkeypatch):
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 def test_a_batch_lowers_for_accelerators(platform):
-    shape = programs.Shape(BetaGOS, True, 4096, 160, 5, 4, tuple(jax.local_devices()), False)
+    layout = programs.Layout.of(job(10).problem._replace(df=4), 4096)
+    shape = programs.Shape(
+        NormalChain(BetaGOS), layout, 4096, 160, 5, 4, tuple(jax.local_devices()), False
+    )
     for trace in (programs.trace_start, programs.trace_advance):
         text = trace(shape).lower(lowering_platforms=(platform,)).as_text()
         assert "while" in text

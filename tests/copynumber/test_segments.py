@@ -25,7 +25,8 @@ def test_chains_with_too_many_runs_are_thinned_alike(monkeypatch):
     recorders, count = [RunRecorder(), RunRecorder()], np.arange(50.0)
     for recorder, cluster in zip(recorders, [np.arange(10) % 2, np.zeros(10, int)], strict=True):
         clusters = np.tile(cluster, (50, 1))
-        recorder.add(Draws(clusters, clusters, np.stack([count, -count], 1), *3 * [count]))
+        traces = dict.fromkeys(["tau", "num_clusters", "log_density"], count)
+        recorder.add(Draws(clusters, clusters, np.stack([count, -count], 1), traces))
     draws = LevelDraws.from_recorders(10, recorders)
     assert dense(draws)[:, 0].tolist() == 2 * list(range(0, 50, 4))
     assert draws.traces["tau"].shape == (2, 50)

@@ -4,7 +4,7 @@ import pytest
 from scipy import special, stats
 
 from numpyro_betagos import GOS, BetaGOS, ConvergenceWarning, fit
-from numpyro_betagos.fitting import normal
+from numpyro_betagos.fitting import recording
 from tests import enumeration
 
 LEVEL = np.repeat([0.0, 3.0, 0.0, -2.0], 25)
@@ -93,7 +93,7 @@ def test_the_seed_decides_the_draws():
 
 def test_thinned_draws_keep_the_moments_of_all(monkeypatch):
     whole = fit(Y, **QUICK)
-    monkeypatch.setattr(normal, "_KEPT_VALUES", 3000)
+    monkeypatch.setattr(recording, "_KEPT_VALUES", 3000)
     thinned = fit(Y, **QUICK)
     for name, draws in whole.samples.items():
         np.testing.assert_array_equal(thinned.samples[name], draws[:, 6::7])

@@ -38,6 +38,8 @@ class Forecast:
     y: np.ndarray | None
     is_new: np.ndarray
     history: pd.DataFrame
+    _names: tables.Names = None
+    _data_names: tables.Names = None
 
     def table(self, *, prob: float = 0.9) -> pd.DataFrame:
         """One row for each step.
@@ -47,12 +49,12 @@ class Forecast:
             `upper`; the same for the observation, as `y`, `y_sd`, `y_lower` and `y_upper`; and
             the probability of being in a `new_cluster`.
         """
-        columns = tables.describe(self.level, prob)
+        columns = tables.by_component(tables.describe(self.level, prob), self._names)
         if self.y is not None:
             described = tables.describe(self.y, prob).values()
-            columns |= dict(zip(("y", "y_sd", "y_lower", "y_upper"), described, strict=True))
-        columns["new_cluster"] = self.is_new.mean(axis=0)
-        return pd.DataFrame(tables.by_component(columns), self.index)
+            of_y = dict(zip(("y", "y_sd", "y_lower", "y_upper"), described, strict=True))
+            columns |= tables.by_component(of_y, self._data_names)
+        return pd.DataFrame(columns | {"new_cluster": self.is_new.mean(axis=0)}, self.index)
 
     def plot(self, *, prob: float = 0.9) -> "Figure":
         """Plot the end of the data, the forecast with its band, and a few of its paths."""
@@ -73,6 +75,9 @@ class Predictor(NamedTuple):
     level: np.ndarray
     future: Any
     covariates: Any
+
+    def observation_shape(self) -> tuple[int, ...]:
+        return self.model.observation_shape(self.covariates)
 
     def paths(
         self, rng: np.random.Generator, steps: int, count: int

@@ -1,0 +1,1 @@
+"""The model of ``segment``: a series in runs, with everything about them learned."""

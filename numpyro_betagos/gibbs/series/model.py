@@ -1,0 +1,128 @@
+"""The chain of a series: its noise, the rates of its changes, and the sampler's own iteration.
+
+The labels are those of ``BetaGOS.long_memory``. An observation leaves its run with probability
+``rate``, and then opens a cluster with probability ``novelty``, or else walks. So the persistence
+is ``1 - rate``, and the innovation ``rate * novelty``.
+"""
+
+from typing import Any, NamedTuple, Protocol
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
+from numpyro_betagos.gibbs.iteration import iterate_family
+from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.process.labels import (
+    INNOVATION,
+    PERSISTENCE,
+    follow_links,
+    link_counts,
+    positions,
+    unpadded,
+)
+from numpyro_betagos.process.variates import streams
+from numpyro_betagos.process.weights import sample_beta
+
+NOVELTY_PRIOR = 1.0, 0.5
+# Where nothing recurs, walks are all but ruled out, and a short memory keeps the sweep quick.
+_NO_WALK, _FORGETFUL = -30.0, -1.0
+
+
+class Observations(Protocol):
+    """Data and their likelihood. Given the ``noise`` and each row's *mode*, it is conjugate."""
+
+    @property
+    def rows(self) -> tuple[Array, ...]:
+        """Whatever has a first axis of observations. Zeros stand for nothing seen."""
+
+    def family(self, noise: Any) -> Family:
+        """Return the base."""
+
+    def summary(self, noise: Any, mode: Array) -> tuple[Summary, Array]:
+        """Return the rows' summaries, and their log likelihoods at their origins."""
+
+    def log_mode_prior(self, noise: Any) -> Array:
+        """Return the log probability of each mode, where the label is not persistence and is."""
+
+    def redraw(
+        self, key: Array, noise: Any, stays: Array, cluster: Array, atoms: Array, real: Array
+    ) -> tuple[Any, Array]:
+        """Draw the noise and the modes. Afterwards the atoms must be drawn anew."""
+
+    def log_room(self, noise: Any, pooled: Summary) -> Array:
+        """Return the log prior mass that the data leave to the noise, up to a constant."""
+
+
+class SeriesModel(NamedTuple):
+    """A series and its prior.
+
+    Attributes:
+        observations: The data and their likelihood.
+        rate_prior: The two shapes of the Beta law of the rate.
+        recurs: Whether a run may join an earlier cluster.
+        length: Positions from here on are padding.
+    """
+
+    observations: Observations
+    rate_prior: Array
+    recurs: Array
+    length: Array
+
+
+class SeriesState(NamedTuple):
+    """Labels, their clusters by first appearance, an atom for each possible one, and the rest."""
+
+    labels: Array
+    cluster: Array
+    atoms: Array
+    noise: Any
+    rate: Array
+    novelty: Array
+
+
+def init(
+    key: Array, model: SeriesModel, labels: Array, mode: Array, noise: Any, *, max_clusters: int
+) -> SeriesState:
+    """Return a state with these labels. The rates are drawn before they are used."""
+    family, cluster = model.observations.family(noise), follow_links(labels)
+    pooled = pool(family, model.observations.summary(noise, mode)[0], cluster, max_clusters)
+    return SeriesState(labels, cluster, family.draw(key, pooled), noise, *jnp.zeros(2))
+
+
+def step(key: Array, state: SeriesState, model: SeriesModel, *, max_clusters: int) -> SeriesState:
+    """Update the modes, the noise, the rates, the weights, the labels and the atoms, once each."""
+    noise_key, rates_key, weights_key, labels_key = streams(key, 4)
+    observations, labels, index = model.observations, state.labels, positions(state.labels)
+    real, stays = unpadded(labels, model.length), labels == PERSISTENCE
+    noise, mode = observations.redraw(
+        noise_key, state.noise, stays, state.cluster, state.atoms, real
+    )
+
+    kinds = stays, labels == INNOVATION, labels >= 0
+    stayed, jumped, walked = (jnp.sum(kind & real & (index > 0)) for kind in kinds)
+    (log_rate, log_novelty), (log_stay, log_return) = sample_beta(
+        rates_key,
+        jnp.array([model.rate_prior[0] + jumped + walked, NOVELTY_PRIOR[0] + jumped]),
+        jnp.array([model.rate_prior[1] + stayed, NOVELTY_PRIOR[1] + walked]),
+    )
+    log_novelty = jnp.where(model.recurs, log_novelty, 0)
+    log_return = jnp.where(model.recurs, log_return, _NO_WALK)
+
+    counts = link_counts(labels, model.length)
+    weights = sample_beta(weights_key, 1.0 + index + counts.passes, 1.0 + counts.stops)
+    # A mode's probability depends on whether its label is persistence.
+    leaving, staying = observations.log_mode_prior(noise)[:, mode]
+    links = Links(
+        jnp.where(model.recurs, weights.log_pass, _FORGETFUL),
+        jnp.where(model.recurs, weights.log_stop, np.log(-np.expm1(_FORGETFUL)).item()),
+        jnp.where(index > 0, log_novelty - log_return, -jnp.inf),
+        jnp.where(index > 0, log_stay - log_rate - log_return + staying - leaving, -jnp.inf),
+        model.length,
+    )
+    family, (data, _) = observations.family(noise), observations.summary(noise, mode)
+    partition, _ = iterate_family(
+        labels_key, labels, links, family, data, max_clusters=max_clusters
+    )
+    return SeriesState(*partition, noise, jnp.exp(log_rate), jnp.exp(log_novelty))

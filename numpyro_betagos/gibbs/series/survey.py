@@ -1,0 +1,192 @@
+"""A quick look at a series under one structure: its evidence, its noise, and a start.
+
+A chain cannot travel between a few sloping segments and a staircase, or between many changes and
+correlated noise. So those are compared beforehand, by a filter that sums over every segmentation
+into runs (Fearnhead and Liu, 2007). It keeps a fixed number of places where the current run may
+have started, so it is linear in the length, and approximate. The chains correct what it gets wrong
+about the changes.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.nn import logsumexp
+
+from numpyro_betagos.gibbs.families.interface import Family, Summary, log_predictive, pool
+from numpyro_betagos.gibbs.loops.choice import draw
+from numpyro_betagos.gibbs.loops.serial import read, write
+from numpyro_betagos.gibbs.series.model import SeriesModel
+from numpyro_betagos.process.forms import Form, in_form
+from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions, unpadded
+from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.variates import open_uniform, streams
+
+MOST_REGIMES = 48
+_BEAM = 32
+_SETTLING, _AVERAGED = 3, 6  # updates of the noise
+
+
+class Survey(NamedTuple):
+    """What one look finds.
+
+    Attributes:
+        log_evidence: The log marginal likelihood of the structure, near the noise that was given.
+        noise: A better guess of the noise.
+        rate: Likewise, of the rate of changes.
+        labels: A draw of runs. If the model lets them recur, they are grouped.
+        mode: The rows' modes.
+        recurs: Whether they were grouped, which needs at most ``MOST_REGIMES`` clusters.
+    """
+
+    log_evidence: Array
+    noise: Any
+    rate: Array
+    labels: Array
+    mode: Array
+    recurs: Array
+
+
+@partial(jax.jit, static_argnames=("most_runs", "form"))
+def survey(
+    key: Array, model: SeriesModel, noise: Any, rate: Array, *, most_runs: int, form: Form
+) -> Survey:
+    """Draw runs given the noise and the rate, and estimate those given the runs."""
+    with in_form(form):
+        return _survey(key, model, noise, rate, most_runs)
+
+
+def _survey(key: Array, model: SeriesModel, noise: Any, rate: Array, most_runs: int) -> Survey:
+    (runs_key, noise_key), observations = streams(key, 2), model.observations
+    family, log_prior = observations.family(noise), observations.log_mode_prior(noise)
+    rows = jnp.zeros(len(observations.rows[0]), jnp.int32)
+    modes = positions(log_prior)[:, None] + rows
+    options, log_fit = jax.vmap(partial(observations.summary, noise), out_axes=1)(modes)
+    log_prior += jnp.array([jnp.log(rate), jnp.log1p(-rate)])[:, None]
+    log_evidence, cut, mode = draw_runs(runs_key, family, options, log_fit, log_prior, model.length)
+    cut &= running_sum(cut) <= most_runs
+    run, real = running_sum(cut) - 1, unpadded(cut, model.length)
+
+    def pooled(noise: Any, mode: Array) -> Summary:
+        return pool(
+            observations.family(noise), observations.summary(noise, mode)[0], run, most_runs
+        )
+
+    def update(now: tuple[Any, Array], key: Array) -> tuple[tuple[Any, Array], Any]:
+        (atoms_key, noise_key), runs = streams(key, 2), pooled(*now)
+        atoms = observations.family(now[0]).draw(atoms_key, runs)
+        new = observations.redraw(noise_key, now[0], ~cut, run, atoms, real)
+        return new, (new[0], runs)
+
+    keys = jnp.stack(streams(noise_key, 1 if noise is None else _SETTLING + _AVERAGED))
+    _, (noises, all_runs) = lax.scan(update, (noise, mode), keys)
+    runs, count = all_runs.at(0), run[-1] + 1
+    shapes = model.rate_prior + jnp.array([count - 1, model.length - count])
+    labels, recurs = _grouped(family, runs, run, model)
+    return Survey(
+        log_evidence
+        - jnp.log(rate)
+        + _log_room(model, rate, count)
+        + observations.log_room(noise, runs),
+        jax.tree.map(lambda draws: draws[_SETTLING:].mean(0), noises),
+        shapes[0] / shapes.sum(),
+        labels,
+        mode,
+        recurs,
+    )
+
+
+def draw_runs(
+    key: Array, family: Family, options: Summary, log_fit: Array, log_prior: Array, length: Array
+) -> tuple[Array, Array, Array]:
+    """Return the log evidence, a draw of which rows start a run, and the modes that suit it.
+
+    Args:
+        key: A JAX random key.
+        family: The base.
+        options: The summary of each row in each mode.
+        log_fit: Their log likelihoods at their origins.
+        log_prior: For each mode, the log probability of starting a run in it, and of going on.
+        length: Rows from here on are padding.
+    """
+    uniform, slots = open_uniform(key, (len(log_fit),)), jnp.arange(_BEAM)
+
+    def extend(i: Array, state: tuple) -> tuple:
+        log_weight, start, runs, gains, records = state
+        # A start stands for a stretch that widens with its age. The least dense joins the nearest.
+        is_new = slots == jnp.argmin(log_weight - jnp.log(i - start))
+        distance = jnp.abs(start - jnp.sum(start * is_new))
+        nearest = jnp.argmin(jnp.where(is_new | (log_weight == -jnp.inf), 2**30, distance))
+        freed = jnp.where(is_new, log_weight, -jnp.inf).max()
+        log_weight = jnp.where(slots == nearest, jnp.logaddexp(log_weight, freed), log_weight)
+        log_weight, start = jnp.where(is_new, 0, log_weight), jnp.where(is_new, i, start)
+
+        row, fresh = Summary(*(read(part, i) for part in options)), is_new[:, None]
+        runs = Summary(jnp.where(fresh, row.origin[0], runs.origin), runs.sums * ~fresh)
+        scores = log_predictive(family, runs.at((slice(None), None)), row) + read(log_fit, i)
+        scores += jnp.where(fresh, log_prior[0], log_prior[1])
+        log_weight += logsumexp(scores, 1)
+        gain, mode = logsumexp(log_weight), jnp.argmax(scores, 1).astype(jnp.int32)
+        log_weight -= gain
+
+        runs = runs._replace(sums=runs.sums + family.restate(row.at(mode), runs.origin))
+        origin = family.centre(runs)
+        runs = Summary(origin, family.restate(runs, origin))
+        going_on = mode[jnp.argmax(jnp.where(is_new, -jnp.inf, log_weight))]
+        drawn = start[draw(log_weight, read(uniform, i))[0]]
+        record = jnp.stack([drawn, mode[jnp.argmax(is_new)], going_on])
+        return log_weight, start, runs, write(gains, i, gain), write(records, i, record)
+
+    empty = options.at(0).at(0 * slots).emptied()
+    beam = jnp.full(_BEAM, -jnp.inf, float), jnp.full(_BEAM, -1, jnp.int32), empty
+    blank = jnp.zeros_like(uniform), jnp.zeros((len(uniform), 3), jnp.int32)
+    *_, gains, records = lax.fori_loop(jnp.int32(0), jnp.int32(length), extend, (*beam, *blank))
+
+    def trace_back(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        start = read(records, state[0] - 1, 0)
+        return start, write(state[1], start, jnp.bool_(True))
+
+    last = jnp.int32(length), jnp.zeros(len(uniform), bool)
+    _, cut = lax.while_loop(lambda state: state[0] > 0, trace_back, last)
+    return gains.sum(), cut, jnp.where(cut, records[:, 1], records[:, 2])
+
+
+def _log_room(model: SeriesModel, rate: Array, count: Array) -> Array:
+    """Return the log prior mass left to the rate, up to a constant: none if it is given."""
+    low, high = model.rate_prior
+    return jnp.where(low > 1, 0, jnp.log(rate) + (high - 1) * jnp.log1p(-rate) - jnp.log(count) / 2)
+
+
+def _grouped(family: Family, runs: Summary, run: Array, model: SeriesModel) -> tuple[Array, Array]:
+    """Return labels that put each run, in turn, in its likeliest regime, if there are few."""
+    index, slots = positions(run), jnp.arange(MOST_REGIMES + 1)
+    first = jnp.searchsorted(run, jnp.arange(len(runs.sums) + 1)).astype(jnp.int32)
+
+    def assign(state: tuple) -> tuple:
+        j, opened, regimes, sizes, latest, links = state
+        own, novelty = runs.at(j), (opened + 1) / (j + 1.5)
+        log_prior = jnp.log(jnp.where(slots < opened, (1 - novelty) * sizes / first[j], 0))
+        log_prior = jnp.where(slots == opened, jnp.log(novelty), log_prior)
+        k = jnp.argmax(log_prior + log_predictive(family, regimes, own))
+        origin = jnp.where(k == opened, own.origin, regimes.origin[k])
+        sums = regimes.sums.at[k].add(family.restate(own, origin))
+        return (
+            j + 1,
+            opened + (k == opened),
+            Summary(regimes.origin.at[k].set(origin), sums),
+            sizes.at[k].add(first[j + 1] - first[j]),
+            latest.at[k].set(first[j + 1] - 1),
+            links.at[j].set(latest[k]),
+        )
+
+    def goes_on(state: tuple) -> Array:
+        return model.recurs & (state[0] <= run[-1]) & (state[1] <= MOST_REGIMES)
+
+    zeros, regimes = jnp.zeros(len(slots), jnp.int32), runs.at(0 * slots).emptied()
+    start = zeros[0], zeros[0], regimes, zeros, zeros + INNOVATION, jnp.zeros_like(first)
+    _, opened, *_, links = lax.while_loop(goes_on, assign, start)
+    recurs = model.recurs & (opened <= MOST_REGIMES)
+    labels = jnp.where(index == first[run], jnp.where(recurs, links[run], INNOVATION), PERSISTENCE)
+    return jnp.where(index < model.length, labels, index - 1).at[0].set(0).astype(int), recurs

@@ -1,0 +1,1 @@
+"""Change points and regimes of a series, with nothing to tune."""

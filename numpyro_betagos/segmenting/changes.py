@@ -1,0 +1,56 @@
+"""The table of changes: how sure each one is, where it may lie, and how large it is."""
+
+import numpy as np
+import pandas as pd
+
+from numpyro_betagos.posterior import tables
+
+
+def change_table(
+    cluster: np.ndarray,
+    lines: tuple[np.ndarray, np.ndarray, np.ndarray],
+    changes: np.ndarray,
+    index: pd.Index,
+    names: list[str] | None,
+    prob: float,
+) -> pd.DataFrame:
+    """Describe each change by the draws that have one between the middles of its two segments.
+
+    Args:
+        cluster: The draws, shape ``(draws, n)``.
+        lines: Their levels, slopes and spreads, each of shape ``(draws, n, components)``.
+        changes: The positions of the point estimate.
+        index: Labels of the observations.
+        names: Those of the components.
+        prob: Mass of the intervals.
+    """
+    tails, (level, slope, spread) = tables.tails(prob), lines
+    edges = np.concatenate([[0], changes, [len(index)]])
+    middles = (edges[:-1] + edges[1:] - 1) // 2
+    probability, places = np.zeros(len(changes)), np.tile(changes, (2, 1))
+    sizes = np.empty((5, len(changes), level.shape[2]))
+    for j, (left, at, right) in enumerate(zip(middles, changes, middles[1:], strict=False)):
+        positions = np.arange(left + 1, right + 1)
+        is_change = np.diff(cluster[:, left : right + 1]) != 0
+        has_one = is_change.any(1)
+        probability[j] = has_one.mean()
+        if has_one.any():
+            nearest = np.where(is_change, np.abs(positions - at), len(index))[has_one].argmin(1)
+            places[:, j] = np.quantile(positions[nearest], tails, method="inverted_cdf")
+        draws = has_one | ~has_one.any()
+        before, after = (level[draws, i] + slope[draws, i] * (at - i) for i in (left, right))
+        sizes[:3, j] = np.mean(after - before, 0), *np.quantile(after - before, tails, axis=0)
+        sizes[3, j] = np.mean(slope[draws, right] - slope[draws, left], 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            sizes[4, j] = np.median(spread[draws, right] / spread[draws, left], 0)
+
+    earliest, latest = np.minimum(places[0], changes), np.maximum(places[1], changes)
+    labels = {"start": changes, "earliest": earliest, "latest": latest}
+    kinds = "size", "size_lower", "size_upper", "slope_change", "spread_ratio"
+    columns = {
+        "position": changes,
+        **{name: index[where].to_flat_index().array for name, where in labels.items()},
+        "probability": probability,
+        **tables.by_component(dict(zip(kinds, sizes, strict=True)), names),
+    }
+    return pd.DataFrame(columns).rename_axis("change")

@@ -1,0 +1,188 @@
+"""Checking what a user gives to ``segment``, and telling its kind."""
+
+from typing import Any, Literal, NamedTuple, get_args
+
+import numpy as np
+import pandas as pd
+
+from numpyro_betagos.fitting.data import as_series
+
+Kind = Literal["values", "counts", "proportions", "categories"]
+
+MOST_CATEGORIES = 50
+_WHOLE = 1e-6
+
+
+class Series(NamedTuple):
+    """Checked data.
+
+    Attributes:
+        kind: What they are.
+        y: Values, counts, successes or category numbers, shape ``(n, columns)``. NaN is missing.
+        size: The exposures or the trials, of that shape, or None.
+        index: Labels of the rows.
+        name: What the data are called.
+        columns: The names of the columns, or None for a plain sequence.
+        categories: The names of the categories, or None.
+    """
+
+    kind: Kind
+    y: np.ndarray
+    size: np.ndarray | None
+    index: pd.Index
+    name: str
+    columns: list[str] | None
+    categories: list[str] | None
+
+    @property
+    def components(self) -> list[str] | None:
+        """The names of a level's components, or None if it is one number."""
+        if self.categories is None:
+            return self.columns
+        prefixes = [""] if self.columns is None else [f"{name}_" for name in self.columns]
+        return [prefix + category for prefix in prefixes for category in self.categories]
+
+    @property
+    def scaled(self) -> np.ndarray:
+        """The data on the scale of the levels."""
+        if self.size is None:
+            return self.y
+        return self.y / np.where(self.size > 0, self.size, np.nan)
+
+    @property
+    def typical_size(self) -> np.ndarray:
+        """The mean exposure or number of trials of each column."""
+        sizes = np.ones_like(self.y) if self.size is None else self.size
+        return sizes.mean(0, where=~np.isnan(self.y))
+
+
+def checked_series(y: Any, kind: Kind | None, exposure: Any, trials: Any) -> Series:
+    """Return the data, or say what is wrong with them."""
+    if kind not in (None, *get_args(Kind)):
+        raise ValueError(f"kind is one of {get_args(Kind)}, not {kind!r}.")
+    columns, names = _split(y, "y")
+    called = ["y"] if names is None else [f"column {name!r} of y" for name in names]
+    for name, size, own in (("exposure", exposure, "counts"), ("trials", trials, "proportions")):
+        if size is not None and kind not in (None, own):
+            raise ValueError(
+                f"{name} goes with {own}, but these are {kind}. Leave one of them out."
+            )
+        kind = kind if size is None else own  # type: ignore[assignment]
+    kind = kind or _guess(columns)
+    categories, size = None, None
+    if kind == "categories":
+        columns, categories = _numbered(columns)
+    values = np.column_stack([as_series(*pair) for pair in zip(columns, called, strict=True)])
+    if kind == "proportions" and trials is None:
+        _refuse((values < 0) | (values > 1), values, "Without trials, proportions lie from 0 to 1")
+        kind = "values" if (values % 1 > 0).any() else kind
+    if kind in ("counts", "proportions"):
+        given = ("exposure", exposure) if kind == "counts" else ("trials", trials)
+        values, size = _tallied(values, *given, y)
+    is_pandas = isinstance(y, pd.Series | pd.DataFrame)
+    index = y.index if is_pandas else pd.RangeIndex(len(values))
+    name = y.name if isinstance(y, pd.Series) and y.name is not None else "y"
+    return Series(kind, values, size, index, str(name), names, categories)
+
+
+def _split(y: Any, name: str) -> tuple[list[Any], list[str] | None]:
+    """Return the columns, and their names if there is a second axis."""
+    if isinstance(y, pd.DataFrame):
+        columns, names = [column for _, column in y.items()], list(map(str, y.columns))
+    elif isinstance(y, pd.Series | pd.Categorical):
+        return [y], None
+    else:
+        try:
+            raw = np.asanyarray(y)
+        except ValueError:
+            raise ValueError(f"The rows of {name} differ in length. Pad them with NaN.") from None
+        if raw.ndim == 1:
+            # NumPy would turn a NaN among text into the text "nan".
+            return [np.asarray(y, object) if raw.dtype.kind in "US" else raw], None
+        if raw.ndim != 2:
+            raise ValueError(f"{name} must have shape (n,) or (n, columns), not {raw.shape}.")
+        if raw.shape[1] > max(len(raw), MOST_CATEGORIES):
+            raise ValueError(
+                f"{name} has shape {raw.shape}, but time must run down the rows. Transpose it, or "
+                "pass a DataFrame if it really has so many columns."
+            )
+        columns, names = list(raw.T), list(map(str, range(raw.shape[1])))
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"{name} needs at least one column, each with a name of its own.")
+    return columns, names
+
+
+def _guess(columns: list[Any]) -> Kind:
+    """Text that holds numbers is taken for values, and so refused: it is a column misread."""
+
+    def kind(column: Any) -> Kind:
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return "categories"
+        found = pd.api.types.infer_dtype(column, skipna=True)
+        if found == "string":
+            distinct = pd.Series(pd.unique(column))
+            is_number = pd.to_numeric(distinct, errors="coerce").notna()
+            return "values" if 2 * is_number.sum() >= len(distinct) else "categories"
+        return "proportions" if found == "boolean" else "values"
+
+    kinds = set(map(kind, columns))
+    return kinds.pop() if len(kinds) == 1 else "values"
+
+
+def _numbered(columns: list[Any]) -> tuple[list[np.ndarray], list[str]]:
+    """Number the categories that occur in any column, in their own order if they have one."""
+    together = pd.concat([pd.Series(column) for column in columns], ignore_index=True)
+    codes, found = pd.factorize(together, sort=True)
+    if len(found) > MOST_CATEGORIES:
+        raise ValueError(
+            f"y has {len(found):,} categories, such as {found[0]!r}, and at most {MOST_CATEGORIES} "
+            "are taken. Merge the rare ones, or convert them to numbers if that is what they are."
+        )
+    names = list(map(str, found))
+    if len(set(names)) < len(names):
+        raise ValueError("Some categories differ only in type, as 1 and '1' do. Convert y to text.")
+    return np.split(np.where(codes < 0, np.nan, codes), len(columns)), names
+
+
+def _tallied(values: np.ndarray, name: str, given: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return whole counts, and their exposures or trials."""
+    is_pandas = all(isinstance(part, pd.Series | pd.DataFrame) for part in (given, y))
+    if is_pandas and not given.index.equals(y.index):
+        raise ValueError(f"{name} and y have different indexes. Align them, as with reindex.")
+    if is_pandas and given.ndim == y.ndim == 2 and set(given.columns) == set(y.columns):
+        given = given[y.columns]
+    if given is None or np.isscalar(given) or getattr(given, "ndim", 1) == 0:
+        given = [1 if given is None else given] * len(values)
+    size = np.column_stack([as_series(column, name) for column in _split(given, name)[0]])
+    if len(size) != len(values) or size.shape[1] not in (1, values.shape[1]):
+        raise ValueError(
+            f"{name} has shape {size.shape}, but y {values.shape}. Give one number, or one for "
+            "each row or value."
+        )
+    size, seen = np.broadcast_to(size, values.shape), ~np.isnan(values)
+    has_room = (size > 0) | (size == 0) & (values == 0)
+    _refuse(seen & ~has_room, size, f"{name} must be positive wherever y is given")
+    if name == "trials":
+        _refuse(seen & _is_broken(size), size, "trials must be whole numbers")
+        if np.nanmax(values) <= 1 and _is_broken(values).any():
+            values = np.round(values * size)  # They were shares.
+        _refuse(values > size, values, "y counts the successes, so it cannot exceed trials")
+    rule = 'Counts are whole numbers from 0 up (for other data, use kind="values")'
+    _refuse((values < 0) | _is_broken(values), values, rule)
+    seen &= size > 0
+    if not seen.any(0).all():
+        raise ValueError(f"{name} is zero throughout a column. At least one must be positive.")
+    return np.where(seen, np.round(values), np.nan), np.where(size > 0, size, 0)
+
+
+def _is_broken(values: np.ndarray) -> np.ndarray:
+    return np.abs(values - np.round(values)) > _WHOLE
+
+
+def _refuse(is_bad: np.ndarray, values: np.ndarray, rule: str) -> None:
+    if is_bad.any():
+        row, column = np.argwhere(is_bad)[0]
+        raise ValueError(
+            f"{rule}, but position {row} has {values[row, column]:g}. Correct it, or set y to NaN "
+            "there."
+        )

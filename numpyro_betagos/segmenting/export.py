@@ -1,0 +1,43 @@
+"""The ArviZ groups of a segmentation.
+
+There is no pointwise log likelihood: leaving one value out of correlated noise, or of a series
+whose outliers were set aside, would not mean what ``arviz.loo`` takes it to mean.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from numpyro_betagos.posterior.export import SAMPLE_DIMS, coordinates, dimension_name, signed
+
+if TYPE_CHECKING:
+    from numpyro_betagos.segmenting.result import Segmentation
+
+
+def groups(result: "Segmentation") -> dict[str, xr.Dataset]:
+    series, samples = result._series, result._samples
+    dim = dimension_name(result.index, {*samples, "y", "column", "component"}, "observation")
+    coords = coordinates(dim, result.index)
+    axes = {"column": series.columns, "component": series.components}
+    named = {axis: np.array(names, object) for axis, names in axes.items() if names}
+
+    def variable(dims: tuple[str, ...], values: np.ndarray, last: str) -> tuple[Any, np.ndarray]:
+        return ((*dims, last), values) if last in named else (dims, values[..., 0])
+
+    component = "component" if series.categories else "column"
+    posterior = {name: (SAMPLE_DIMS, samples[name]) for name in ("num_changes", "num_clusters")}
+    for name in ["noise"] + ["correlation"] * (result.settings["correlation"] is None):
+        if name in samples:
+            posterior[name] = variable(SAMPLE_DIMS, samples[name], "column")
+    for name in ("level", "slope", "spread"):
+        if name in samples:
+            posterior[name] = variable((*SAMPLE_DIMS, dim), samples[name], component)
+
+    def dataset(variables: dict[str, Any]) -> xr.Dataset:
+        data = xr.Dataset(variables, coords)
+        runs = {axis: np.arange(data.sizes[axis]) for axis in SAMPLE_DIMS if axis in data.dims}
+        return data.assign_coords(runs | {k: v for k, v in named.items() if k in data.dims})
+
+    observed = {"y": variable((dim,), series.y, "column")}
+    return signed({"posterior": dataset(posterior), "observed_data": dataset(observed)})

@@ -1,0 +1,59 @@
+"""What neighbours tell about one column before anything is fitted: its noise and its spikes.
+
+Every function takes the observed values only, in order.
+"""
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+_MEDIAN_DIFFERENCE = 0.9539  # of two standard Normal variates, in absolute value
+_MEDIAN_SQUARE = 0.4549  # of one
+_SPIKE = 5.0  # noise units
+_NEAR, _AROUND = 5, 15  # values that give the level, and the noise
+_CLIP = 12.0  # variances; a larger square is taken for a change
+
+
+def resolution(values: np.ndarray) -> float:
+    """Return the least distance between two different values, or 0 if there are none."""
+    gaps = np.diff(np.unique(values))
+    gaps = gaps[gaps > 1e-12 * np.abs(values).max()]
+    return float(gaps.min()) if gaps.size else 0.0
+
+
+def noise_between_neighbours(values: np.ndarray) -> float:
+    """Return the sd of independent noise that would give these steps, less a trend and jumps."""
+    steps = np.diff(values)
+    return _clipped_mean((steps - np.median(steps)) ** 2 / 2, 0) ** 0.5 if steps.size else 0.0
+
+
+def spikes(values: np.ndarray, least_noise: np.ndarray | float) -> np.ndarray:
+    """Return which values leave their neighbours far behind, for no more than two steps."""
+    if len(values) < 2 * _NEAR:
+        return np.zeros(len(values), bool)
+    steps = np.abs(np.diff(values, prepend=values[1])) / _MEDIAN_DIFFERENCE
+    moves = steps[steps > 0]
+    overall = np.median(moves) * np.sqrt(moves.size / steps.size) if moves.size else 0
+    noise = np.maximum(median_filter(steps, _AROUND, mode="mirror"), overall)
+    excess = np.abs(values - median_filter(values, _NEAR, mode="mirror"))
+    return excess > _SPIKE * np.maximum(noise, least_noise)
+
+
+def dispersion(count: np.ndarray, size: np.ndarray, is_binomial: bool) -> float:
+    """Return how many times the Poisson or binomial variance counts have; 1 unless plainly more."""
+    total = size[1:] + size[:-1]
+    pooled = (count[1:] + count[:-1]) / total
+    variance = pooled * (1 / size[1:] + 1 / size[:-1])
+    if is_binomial:
+        variance *= (1 - pooled) * total / (total - 1)
+    squares = np.diff(count / size)[variance > 0] ** 2 / variance[variance > 0]
+    if not squares.size:
+        return 1.0
+    found = _clipped_mean(squares, 1)
+    return found if found > 1 + 2 * np.sqrt(3 / squares.size) else 1.0
+
+
+def _clipped_mean(squares: np.ndarray, least: float) -> float:
+    mean = max(np.median(squares) / _MEDIAN_SQUARE or squares.mean(), least)
+    for _ in range(3):
+        mean = max(np.minimum(squares, _CLIP * mean).mean(), least)
+    return float(mean)
