@@ -5,8 +5,8 @@ import subprocess
 import sys
 
 SPEED = ["kernel", "sweep", "paths", "release", "parallel", "scale", "genome"]
-ACCURACY = ["calibration", "mixing", "labels", "copynumber", "recovery", "paper"]
-NEED_DATA = ["labels", "copynumber"]
+ACCURACY = ["calibration", "mixing", "labels", "copynumber", "recovery", "paper", "series"]
+NEED_DATA = ["labels", "copynumber", "series"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--data", help="folder of the real data sets; without it, they are skipped")

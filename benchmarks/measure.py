@@ -64,3 +64,10 @@ def segments(length, count, seed=0, noise=0.25):
     rng = np.random.default_rng(seed)
     level = np.arange(count) % 2 + rng.normal(0, 0.15, count)
     return rng.normal(level[np.arange(length) * count // length], noise)
+
+
+def recurring(levels, seed, length):
+    """Levels 1.5 noise units apart, in runs of mean 40. Returns the data and the states."""
+    rng = np.random.default_rng([levels, seed])
+    state = np.cumsum(rng.integers(1, levels, length) * (rng.random(length) < 1 / 40)) % levels
+    return rng.normal(1.5 * (state - (levels - 1) / 2)), state

@@ -55,9 +55,7 @@ def regimes(options):
     for levels in (2, 3, 4, 5):
         rows = []
         for seed in range(-(-options.data_sets // 2)):
-            rng = np.random.default_rng([levels, seed])
-            state = np.cumsum(rng.integers(1, levels, n) * (rng.random(n) < 1 / 40)) % levels
-            y = rng.normal(1.5 * (state - (levels - 1) / 2))
+            y, state = measure.recurring(levels, seed, n)
             traces, _ = run(seed, y)
             ours = point_partition(
                 np.asarray(cluster_ids(traces["labels"][:, ::10])).reshape(-1, n)

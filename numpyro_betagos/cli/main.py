@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from numpyro_betagos import __version__
-from numpyro_betagos.cli import call, fit
+from numpyro_betagos.cli import call, fit, segment
 from numpyro_betagos.cli.cache import configure_cache
 
 BAD_INPUT = 2
@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"betagos {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (fit, call):
+    for module in (segment, fit, call):
         module.add_parser(commands)
     for command in commands.choices.values():
         command.add_argument(

@@ -98,6 +98,16 @@ def level_problems(level: np.ndarray) -> list[str]:
     ]
 
 
+def plain_order(y: np.ndarray | None) -> float | None:
+    """The rank correlation of neighbours, if it is notable and shuffled data seldom reach it."""
+    if y is None or len(np.unique(seen := y[~np.isnan(y)])) < 2:
+        return None
+    scores = _normal_scores(seen)
+    scores -= scores.mean()
+    likeness = float(scores[1:] @ scores[:-1] / (scores @ scores))
+    return likeness if likeness > max(0.2, 3 / np.sqrt(len(seen))) else None
+
+
 def _split(trace: ArrayLike) -> np.ndarray | None:
     values = np.asarray(trace, dtype=float)
     if values.ndim != 2:

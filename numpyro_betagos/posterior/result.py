@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from numpyro_betagos.files import atomic_path
-from numpyro_betagos.posterior import storage
+from numpyro_betagos.posterior import diagnostics, storage
 from numpyro_betagos.posterior.posterior import Posterior
 from numpyro_betagos.posterior.prediction.models import NormalModel
 
@@ -64,6 +64,17 @@ class Fit(Posterior):
         tau, df = self.samples["tau"].ravel(), self.settings.get("df")
         self._df = None if df is None or np.isinf(df) else float(df)
         self._model = NormalModel(prior, self.base_loc, self.base_scale, tau, self._df)
+
+    def summary(self, *, prob: float = 0.9) -> str:
+        """That of :meth:`Posterior.summary`. If neighbours are alike, it points to `segment`."""
+        text, likeness = super().summary(prob=prob), diagnostics.plain_order(self.y)
+        if likeness is None:
+            return text
+        return (
+            f"{text}\nNote: these data are plainly ordered (neighbours have a rank correlation of "
+            f"{likeness:.2f}), and this model\ntakes any drift for new clusters. For change "
+            "points, use segment(y) or betagos segment."
+        )
 
     def to_arviz(self, *, log_likelihood: bool = True) -> Any:
         """Convert to an `InferenceData` on ArviZ 0.23, or a `DataTree` on ArviZ 1.

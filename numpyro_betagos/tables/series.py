@@ -1,6 +1,7 @@
 """Read one ordered series, with its index, from a text table."""
 
 import os
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -45,32 +46,71 @@ def read_series(
             position, if it is complete and in order.
         date_format: The ``strptime`` format of the labels.
     """
-    named = [simplify(name) for name in (column, index) if name]
+    columns = [] if column is None else [column]
+    y, _, notes = read_columns(path, options, columns=columns, index=index, date_format=date_format)
+    return y.iloc[:, 0], notes
+
+
+def read_columns(
+    path: str | os.PathLike[str],
+    options: TextOptions | None = None,
+    *,
+    columns: Sequence[str],
+    beside: Mapping[str, str] | None = None,
+    index: str | None = None,
+    date_format: str | None = None,
+    as_text: bool = False,
+) -> tuple[pd.DataFrame, dict[str, np.ndarray], list[str]]:
+    """Read any number of columns as :func:`read_series` reads one, as numbers or as text.
+
+    ``beside`` names further columns of numbers by their roles, under which they are returned.
+    """
+    beside = beside or {}
+    named = [simplify(name) for name in (*columns, *beside.values(), index) if name]
     table = read_table(path, options, known={*_VALUE_NAMES, *_INDEX_NAMES, *named})
     labels = table.find(index) if index else None
-    chosen = _value_column(table, labels) if column is None else table.find(column)
-    name, values = table.names[chosen], table.numbers(chosen)
-    table.refuse(
-        np.isinf(values), lambda _: f"{name!r} is infinite. Write NA if the value is missing."
-    )
-    missing = np.isnan(values)
+    others = {role: table.find(name) for role, name in beside.items()}
+    chosen = list(map(table.find, columns)) or [_value_column(table, {labels, *others.values()})]
+    used = [*chosen, *others.values()]
+    if twice := [k for k in used if used.count(k) > 1]:
+        raise ValueError(f"{table.source}: column {table.listing(twice[:1])} is named twice.")
+    data = {table.names[k]: _observations(table, k, as_text) for k in chosen}
+    numbers = {role: _finite_numbers(table, k) for role, k in others.items()}
+    if labels is not None:
+        found = _read_index(table, labels, date_format)
+        _note_disorder(table, found)
+    else:
+        found = None if index == "" else _usual_index(table, used, date_format)
+    return pd.DataFrame(data, index=found), numbers, table.notes
+
+
+def _observations(table: Table, column: int, as_text: bool) -> np.ndarray | pd.Categorical:
+    if as_text:
+        values = table.text(column)
+        values = values.remove_categories(list(filter(is_missing, values.categories)))
+    else:
+        values = _finite_numbers(table, column)
+    missing = pd.isna(values)
     if missing.all():
-        raise ValueError(f"{table.source}: column {name!r} has no values.")
+        raise ValueError(f"{table.source}: column {table.names[column]!r} has no values.")
     if missing.any():
         table.notes.append(
             f"{table.source}: {missing.sum():,} missing value(s), the first on line "
             f"{table.rows[missing.argmax()]}. They get a posterior too."
         )
-    if labels is not None:
-        found = _read_index(table, labels, date_format)
-        _note_disorder(table, found)
-    else:
-        found = None if index == "" else _usual_index(table, chosen, date_format)
-    return pd.Series(values, index=found, name=name), table.notes
+    return values
 
 
-def _value_column(table: Table, labels: int | None) -> int:
-    columns = {k: simplify(name) for k, name in enumerate(table.names) if k != labels}
+def _finite_numbers(table: Table, column: int) -> np.ndarray:
+    name, values = table.names[column], table.numbers(column)
+    table.refuse(
+        np.isinf(values), lambda _: f"{name!r} is infinite. Write NA if the value is missing."
+    )
+    return values
+
+
+def _value_column(table: Table, taken: set[int | None]) -> int:
+    columns = {k: simplify(name) for k, name in enumerate(table.names) if k not in taken}
     usual = [k for k, name in columns.items() if name in _VALUE_NAMES]
     if len(usual) == 1:
         return usual[0]
@@ -86,8 +126,8 @@ def _value_column(table: Table, labels: int | None) -> int:
     )
 
 
-def _usual_index(table: Table, values: int, date_format: str | None) -> pd.Index | None:
-    simple = [simplify(name) if k != values else "" for k, name in enumerate(table.names)]
+def _usual_index(table: Table, used: list[int], date_format: str | None) -> pd.Index | None:
+    simple = [simplify(name) if k not in used else "" for k, name in enumerate(table.names)]
     candidates = [_read_index_or_none(table, simple, name, date_format) for name in _INDEX_NAMES]
     found = [index for index in candidates if index is not None]
     for index in found:

@@ -8,7 +8,7 @@ import pytest
 
 import numpyro_betagos
 from numpyro_betagos import Fit
-from numpyro_betagos.cli.fit_folder import OUTPUTS
+from numpyro_betagos.cli.fit import OUTPUTS
 from numpyro_betagos.cli.main import main
 from tests.released.interface import DATA
 

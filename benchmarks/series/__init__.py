@@ -1,0 +1,1 @@
+"""`segment` beside ruptures and Rbeast."""

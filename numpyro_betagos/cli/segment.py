@@ -1,0 +1,85 @@
+"""``betagos segment``: the change points and regimes of some columns of a table."""
+
+import argparse
+from typing import Any
+
+from numpyro_betagos.cli import series
+from numpyro_betagos.cli.reading import add_text_options, text_options
+from numpyro_betagos.cli.result_folder import checked_folder, write_folder
+
+OUTPUTS = {
+    "changes.tsv": "change_table",
+    "observations.tsv": "table",
+    "segments.tsv": "segments",
+    "clusters.tsv": "clusters",
+    "segmentation.png": "plot",
+    "posterior.nc": "to_netcdf",
+    "segmentation.npz": "save",
+}
+_SWITCHES = {
+    "slopes": "whether each segment has a slope",
+    "own_spread": "whether each segment has noise of its own size",
+    "recurrence": "whether a segment may return to an earlier regime",
+    "outliers": "whether to set spikes aside and allow for heavy tails (default: yes)",
+}
+_NUMBERS = {
+    "period": "length of a season, in rows (default: none)",
+    "correlation": "that of the noise of neighbours, from 0 to 0.995",
+    "run_length": "mean rows in a segment, before the data are seen",
+    "dispersion": "times the Poisson or binomial variance that counts have",
+}
+
+
+def add_parser(commands: Any) -> None:
+    """Add the ``segment`` command."""
+    parser = commands.add_parser(
+        "segment",
+        help="find the change points and regimes of a series",
+        description="Find where one or more columns of a CSV or TSV file change, in file order, "
+        f"with nothing to tune. Writes {', '.join(OUTPUTS)}.",
+    )
+    parser.set_defaults(run=run)
+    about = "column to segment; repeat it for several (default: the only candidate)"
+    series.add_file_options(parser, "segments", action="append", help=about)
+
+    add = parser.add_argument_group("data").add_argument
+    kinds = ["values", "counts", "proportions", "categories"]
+    add("--kind", choices=kinds, help="default: values, unless one of the next two is given")
+    add("--exposure", metavar="NAME", help="column of what the counts were counted over")
+    add("--trials", metavar="NAME", help="column of the trials behind each proportion")
+
+    add = parser.add_argument_group("model (learned from the data unless given)").add_argument
+    for name, text in _SWITCHES.items():
+        add(f"--{name.replace('_', '-')}", action=argparse.BooleanOptionalAction, help=text)
+    for name, text in _NUMBERS.items():
+        add(f"--{name.replace('_', '-')}", type=float, metavar="X", help=text)
+    series.add_sampler_options(parser, 250, 1000)
+    add_text_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Read, segment and write."""
+    from numpyro_betagos.tables.read import TextOptions
+    from numpyro_betagos.tables.series import read_columns
+
+    y, sizes, notes = read_columns(
+        args.file,
+        TextOptions(**text_options(args)),
+        columns=args.column or [],
+        beside=series.given(args, ["exposure", "trials"]),
+        index=args.index,
+        date_format=args.date_format,
+        as_text=args.kind == "categories",
+    )
+    folder = checked_folder(args, OUTPUTS)
+    options = series.given(args, ["kind", *_SWITCHES, *_NUMBERS, *series.SAMPLER_OPTIONS])
+    options |= sizes
+    with series.sampling(args, notes):
+        from numpyro_betagos import segment
+
+        result = segment(y.squeeze(axis=1), progress_bar=not args.quiet, **options)
+    write_folder(result, OUTPUTS, folder, args)
+    if not args.quiet:
+        print(f"Segmented {', '.join(map(repr, y.columns))} of {args.file}.\n")
+        print(f"{result.summary(prob=args.prob)}\n\nWrote {', '.join(OUTPUTS)} to {folder}")
+    return 0
