@@ -170,10 +170,10 @@ class SeriesPredictor:
         for step in range(steps):
             level, slope, spread = (part[:, step] for part in paths[1:4])
             restarts = paths.leaves[:, step] & (rng.random(count) < measurements.RESTART_AT_CHANGE)
-            is_wide = ~restarts & (rng.random(count) < wide)
+            times = ~restarts * np.minimum(rng.geometric(1 - wide) - 1, measurements.WIDEST)
             carried = correlation**gap * ~restarts[:, None]
             mean = level + carried * (previous - level + slope * gap)
-            scale = spread * np.sqrt(1 - carried**2) * measurements.WIDENING ** is_wide[:, None]
+            scale = spread * np.sqrt(1 - carried**2) * measurements.WIDENING ** times[:, None]
             previous, gap = rng.normal(mean, scale), np.ones_like(gap)
             y[:, step] = previous + season[step]
         return y, stats.norm(mean + season[-1], scale)

@@ -14,10 +14,19 @@ _CLIP = 12.0  # variances; a larger square is taken for a change
 
 
 def resolution(values: np.ndarray) -> float:
-    """Return the least distance between two different values, or 0 if there are none."""
-    gaps = np.diff(np.unique(values))
-    gaps = gaps[gaps > 1e-12 * np.abs(values).max()]
-    return float(gaps.min()) if gaps.size else 0.0
+    """Return the least difference that the values can show, or 0 if they are all the same.
+
+    Rounded values show no less than their spacing. Values that often repeat, as a balance or a
+    rainfall does, would pass for stretches without noise; so the more of their steps are zero, the
+    larger a step is taken to hide in each. Where nearly all are, the data are steps without noise.
+    """
+    least = 1e-12 * np.abs(values).max()
+    gaps, steps = np.diff(np.unique(values)), np.abs(np.diff(values))
+    if not (gaps > least).any():
+        return 0.0
+    ties = np.mean(steps <= least)
+    hidden = np.quantile(steps[steps > least], ties) * min(1, 4 * (1 - ties)) if ties else 0
+    return float(max(gaps[gaps > least].min(), hidden))
 
 
 def noise_between_neighbours(values: np.ndarray) -> float:

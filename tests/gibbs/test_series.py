@@ -44,7 +44,7 @@ def simulate(rng):
     (y, previous, gap), last = np.zeros((3, SIZE, COLUMNS)), [None] * COLUMNS
     for i, k in enumerate(cluster):
         restarts = rng.random() < (STRAY if labels[i] == -2 else 0.5)
-        widening = 3 if not restarts and rng.random() < wide else 1
+        widening = 1 if restarts else 3 ** np.cumprod(rng.random(3) < wide).sum()
         for c in np.flatnonzero(SEEN[i]):
             line, carried = level[k, c] + slope[k, c] * (np.arange(N) - N // 2) * STEP, 0
             y[i, c] = line[i]

@@ -2,28 +2,30 @@
 
 An observation's residual from its own line is ``correlation`` times that of the previous value from
 the same line, plus a shock. So it depends on one atom only, and is a weighted observation of that
-line at a later time. Each row has a *mode*: its shock is regular or wide, or else its noise
-restarts from the stationary law. A change with a restart is a jump; without one, the series moves
-to its new line as slowly as the noise fades.
+line at a later time. Each row has a *mode*: how many times its shock is widened, or else
+that its noise restarts from the stationary law. Each further widening has the same chance, so the
+tails follow a power law. A change with a restart is a jump; without one, the series moves to its
+new line as slowly as the noise fades.
 """
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.nn import softmax
 
 from numpyro_betagos.gibbs.families.columns import Columns, joined
 from numpyro_betagos.gibbs.families.interface import Summary, log_predictive, pool
 from numpyro_betagos.gibbs.families.lines import Line, Lines, Sums
+from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.gibbs.moves.slices import UNIFORMS_PER_COORDINATE, slice_step
 from numpyro_betagos.process.variates import open_uniform, streams
 from numpyro_betagos.process.weights import sample_beta
 
-REGULAR, WIDE, RESTART = range(3)
-WIDENING = 3.0
-WIDE_PRIOR = 1.0, 20.0  # the Beta law of the share of wide shocks
+WIDENING, WIDEST = 3.0, 3
+RESTART = WIDEST + 1
+WIDE_PRIOR = 1.0, 20.0  # the Beta law of the chance of widening
 RESTART_AT_CHANGE = 0.5
 HIGHEST_CORRELATION = 0.995
 OWN_SHAPE = 1.5  # of the Gamma law of the segments' precisions
@@ -104,7 +106,8 @@ class Measurements(NamedTuple):
 
     def log_mode_prior(self, noise: Noise) -> Array:
         restart, wide = jnp.array([RESTART_AT_CHANGE, self.stray_restart]), noise.wide_share
-        return jnp.log(jnp.stack([(1 - restart) * (1 - wide), (1 - restart) * wide, restart], 1))
+        widths = [wide**times * (1 - wide) for times in range(WIDEST)] + [wide**WIDEST]
+        return jnp.log(jnp.stack([*((1 - restart) * chance for chance in widths), restart], 1))
 
     def redraw(
         self, key: Array, noise: Noise, stays: Array, cluster: Array, atoms: Array, real: Array
@@ -120,11 +123,9 @@ class Measurements(NamedTuple):
             square = (residual - carried * before) ** 2 + self.rounding * (1 + carried**2)
             return jnp.where(seen, jnp.log(variance) + precision * square / variance, 0) / -2
 
-        fits = [log_fit(noise.correlation, jnp.full_like(cluster, m)).sum(1) for m in range(3)]
-        chances = softmax(jnp.stack(fits, 1) + self.log_mode_prior(noise)[stays.astype(int)])
-        uniform = open_uniform(mode_key, cluster.shape)
-        mode = jnp.where(uniform < chances[:, WIDE], WIDE, REGULAR)
-        mode = jnp.where(1 - uniform < chances[:, RESTART], RESTART, mode).astype(cluster.dtype)
+        fits = [log_fit(noise.correlation, jnp.full_like(cluster, m)) for m in range(RESTART + 1)]
+        log_weight = jnp.stack(fits, 1).sum(2) + self.log_mode_prior(noise)[stays.astype(int)]
+        mode = jax.vmap(draw)(log_weight, open_uniform(mode_key, cluster.shape))[0]
 
         # The angle is uniform, which is Jeffreys' prior.
         now, highest = log_fit(noise.correlation, mode), np.arcsin(HIGHEST_CORRELATION).item()
@@ -138,9 +139,8 @@ class Measurements(NamedTuple):
         uniform = open_uniform(correlation_key, (UNIFORMS_PER_COORDINATE, *angle.shape))
         angle = slice_step(uniform, at_angle, angle, 0 * noise.scale, jnp.ones(()), learns)
 
-        counts = [
-            WIDE_PRIOR[k] + jnp.sum(real & (mode == m)) for k, m in enumerate((WIDE, REGULAR))
-        ]
+        widened, stopped = jnp.sum(mode, where=real & (mode < RESTART)), real & (mode < WIDEST)
+        counts = WIDE_PRIOR[0] + widened, WIDE_PRIOR[1] + stopped.sum()
         noise = noise._replace(
             correlation=jnp.where(learns, jnp.sin(angle[:, 0]), noise.correlation),
             wide_share=self.structure.wide_shocks * jnp.exp(sample_beta(share_key, *counts)[0]),
@@ -193,7 +193,9 @@ class Measurements(NamedTuple):
         gap, mode = self.rows.gap, mode[:, None]
         carried = jnp.where((gap > 0) & (mode != RESTART), jnp.exp(gap * jnp.log(correlation)), 0)
         variance = (1 - carried**2) / (1 - correlation**2)
-        return carried, variance * jnp.where(mode == WIDE, WIDENING**2, 1)
+        return carried, variance * jnp.array([WIDENING ** (2 * k) for k in range(RESTART)] + [1])[
+            mode
+        ]
 
     def _lines(self, slope_scale: Array) -> Lines:
         slopes, own_spread = self.structure[:2]
