@@ -1,10 +1,16 @@
+import gc
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Compiling takes most of the time. Tracing makes many objects, and the older emitters are quicker.
+gc.set_threshold(100_000, 20, 20)
+if version("jax").startswith("0.10."):
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 pytest.register_assert_rewrite("tests.gibbs.exact", "tests.inference.exact")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -20,9 +26,12 @@ def compile_quickly(request):
         return
     import jax
 
+    from numpyro_betagos.batching import run
+
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", False)
+    run._programs.clear()  # They round differently from those of other processes.
     jax.clear_caches()  # Programs that are kept slow every later compilation down.
 
 
