@@ -24,5 +24,6 @@ parser.add_argument("--quick", action="store_true", help="few and short series")
 parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
 options = parser.parse_args()
 warnings.simplefilter("ignore", ConvergenceWarning)  # They are counted instead.
+warnings.filterwarnings("ignore", module="ruptures")
 for name in options.only:
     STUDIES[name](options)

@@ -58,7 +58,7 @@ def plot_clusters(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
             ends = clusters.loc[cluster, [f"lower{part}", f"upper{part}"]]
             axes.plot(list(ends), [row, row], color=colour)
             axes.plot(clusters.loc[cluster, f"level{part}"], row, "o", color=colour, ms=4)
-            axes.set_xlabel(f"level{part}, {100 * prob:g}% interval")
+            axes.set_xlabel(f"level{plot_text(part)}, {100 * prob:g}% interval")
     names = [f"{cluster} ({size:,})" for cluster, size in clusters["size"].items()]
     where.set_yticks(range(len(clusters)), names)
     where.set(ylabel="cluster (size)", ylim=(len(clusters) - 0.4, -0.6))

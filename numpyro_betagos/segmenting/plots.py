@@ -56,7 +56,9 @@ def _figure(
             _draw_curve(axes, x, *(curve[:, column] for curve in curves), INK, "0.8")
             values, is_outlier = series.scaled[:, column], result._scales.is_outlier[:, column]
             canvas.points(axes, x, np.where(is_outlier, np.nan, values), partition)
-            axes.plot(x[is_outlier], values[is_outlier], "x", color="0.4", ms=4)
+            # An outlier is drawn no farther out than the edge, so that it cannot flatten the rest.
+            edge = np.clip(values[is_outlier], *axes.get_ylim())
+            axes.plot(x[is_outlier], edge, "x", color="0.3", ms=5, clip_on=False, scaley=False)
         else:
             _draw_shares(axes, x, curves, series.categories, column)
         is_rate = series.size is not None and np.any((series.size != 1) & (series.size != 0))

@@ -64,19 +64,22 @@ class SeriesPredictor:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Draw `count` continuations: their levels, observations, and which regimes are new."""
         paths = self._continue(rng, steps, count)
-        y = self._observe(rng, paths, self._sizes(steps))[0]
+        y = self._observe(rng, paths, self.sizes(steps))[0]
+        if self.series.categories is not None:
+            y = np.array(self.series.categories, object)[y]
         level = paths.level.reshape(count, steps, *self.result._atom_shape)
         return level, y.reshape(count, steps, *self.observation_shape()), paths.is_new
 
     def log_density(self, rng: np.random.Generator, values: np.ndarray, step: int) -> np.ndarray:
         """Log density of each of `values` as the observation `step` places after the last."""
         paths = self._continue(rng, step, max(min(_DENSITY_PATHS, BLOCK_CELLS // step), 100))
-        law = self._observe(rng, paths, self._sizes(1).repeat(step, 0))[1]
+        law = self._observe(rng, paths, self.sizes(1).repeat(step, 0))[1]
         log_density = law.logpdf if self.series.kind == "values" else law.logpmf
         totals = [special.logsumexp(log_density(np.atleast_1d(x)).sum(-1)) for x in values]
         return np.array(totals) - np.log(len(paths.draw))
 
-    def _sizes(self, steps: int) -> np.ndarray:
+    def sizes(self, steps: int) -> np.ndarray:
+        """The exposures or the trials of each new value."""
         is_trials, given = self.series.kind == "proportions", self.covariates
         if given is None:
             typical = self.series.typical_size

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpyro_betagos.files import atomic_path
 from numpyro_betagos.posterior import tables
 from numpyro_betagos.posterior.partition import Loss
 from numpyro_betagos.posterior.posterior import Posterior
+from numpyro_betagos.posterior.prediction.forecast import Forecast
 from numpyro_betagos.segmenting import storage, words
 from numpyro_betagos.segmenting.changes import change_table
 from numpyro_betagos.segmenting.data import Series
@@ -28,9 +30,6 @@ class Segmentation(Posterior):
     A *level* is the mean of values, the rate of counts per unit of exposure, a proportion, or the
     share of each category, always without the season. A *regime* is a cluster. With several
     components, the columns of tables end in their names, as in `level_pace`.
-
-    In :meth:`forecast` and :meth:`predictive_density`, `covariates` are the exposures or the trials
-    of the new rows; by default, the mean of the old. The density is a Monte Carlo estimate.
 
     Attributes:
         kind: `"values"`, `"counts"`, `"proportions"` or `"categories"`.
@@ -113,6 +112,25 @@ class Segmentation(Posterior):
             more["season"] = self._season(np.arange(len(table)))
         return table.assign(**tables.by_component(more, series.columns))
 
+    def forecast(self, steps: int = 1, **options: Any) -> Forecast:
+        """That of :meth:`Posterior.forecast`, with the slopes, the season and the noise carried on.
+
+        `covariates` are the exposures or the trials of the new rows; by default the mean of the old.
+        """
+        forecast = super().forecast(steps, **options)
+        if self._series.size is None:
+            return forecast
+        return replace(
+            forecast, _sizes=self._predictor(None, options.get("covariates")).sizes(steps)
+        )
+
+    def predictive_density(self, values: ArrayLike, **options: Any) -> np.ndarray:
+        """That of :meth:`Posterior.predictive_density`, by simulation. Categories go by name."""
+        if (categories := self._series.categories) is not None:
+            names = np.asarray(values).astype(str)
+            values = pd.Index(categories).get_indexer(names.ravel()).reshape(names.shape)
+        return super().predictive_density(values, **options)
+
     def summary(self, *, prob: float = 0.9) -> str:
         """A page of text: the model that was chosen, the changes, diagnostics and any problems."""
         return words.summarise(self, prob)
@@ -184,7 +202,7 @@ class Segmentation(Posterior):
     def _history(self, recent: slice) -> pd.DataFrame:
         history = {"level": self._level[:, recent].mean(axis=0)}
         if self.kind != "categories":
-            history["y"] = self._series.y[recent]
+            history["y"] = np.where(self._scales.is_outlier, np.nan, self._series.scaled)[recent]
         return pd.DataFrame(tables.by_component(history, self._names), self.index[recent])
 
     def _predictor(self, future: Any, covariates: ArrayLike | None) -> Any:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from numpyro_betagos.segmenting.result import Segmentation
 
 _MOST_SHOWN = 12
-_NOTABLE_CORRELATION = 0.2
+_NOTABLE_CORRELATION, _HEAVY_TAILS = 0.2, 0.08
 
 
 def summarise(result: "Segmentation", prob: float) -> str:
@@ -83,6 +83,8 @@ def describe(result: "Segmentation") -> list[str]:
     if result.kind != "categories":
         found = count_of(scales.is_outlier.sum(), "value")
         said["outliers"] = f"Outliers are set aside: {found}"
+        if np.median(traces.get("wide_share", 0)) > _HEAVY_TAILS:
+            said["outliers"] += ". The noise has heavy tails, and the spread is that of its core"
         if not settings["outliers"]:
             said["outliers"] = "No value is taken for an outlier"
     if settings["period"]:

@@ -25,7 +25,7 @@ from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniform, streams
 
 MOST_REGIMES = 48
-_BEAM = 32
+_BEAM = 48
 _SETTLING, _AVERAGED = 3, 6  # updates of the noise
 
 
@@ -112,45 +112,59 @@ def draw_runs(
         length: Rows from here on are padding.
     """
     uniform, slots = open_uniform(key, (len(log_fit),)), jnp.arange(_BEAM)
+    # Only later rows can tell a jump from a slow start, so a run in the last mode has its own slot.
+    is_last = jnp.arange(log_prior.shape[1]) == log_prior.shape[1] - 1
+    kinds = [is_last, ~is_last][: len(is_last)]
 
     def extend(i: Array, state: tuple) -> tuple:
-        log_weight, start, runs, gains, records = state
-        # A start stands for a stretch that widens with its age. The least dense joins the nearest.
-        is_new = slots == jnp.argmin(log_weight - jnp.log(i - start))
-        distance = jnp.abs(start - jnp.sum(start * is_new))
-        nearest = jnp.argmin(jnp.where(is_new | (log_weight == -jnp.inf), 2**30, distance))
-        freed = jnp.where(is_new, log_weight, -jnp.inf).max()
-        log_weight = jnp.where(slots == nearest, jnp.logaddexp(log_weight, freed), log_weight)
+        log_weight, start, first_mode, runs, gains, records = state
+        is_new, prior = slots < 0, log_prior[1]
+        for kind in kinds:
+            is_free, log_weight = _free_slot(log_weight, i - start, is_new)
+            prior = jnp.where(is_free[:, None], jnp.where(kind, log_prior[0], -jnp.inf), prior)
+            is_new |= is_free
         log_weight, start = jnp.where(is_new, 0, log_weight), jnp.where(is_new, i, start)
 
         row, fresh = Summary(*(read(part, i) for part in options)), is_new[:, None]
         runs = Summary(jnp.where(fresh, row.origin[0], runs.origin), runs.sums * ~fresh)
-        scores = log_predictive(family, runs.at((slice(None), None)), row) + read(log_fit, i)
-        scores += jnp.where(fresh, log_prior[0], log_prior[1])
+        scores = (
+            log_predictive(family, runs.at((slice(None), None)), row) + read(log_fit, i) + prior
+        )
         log_weight += logsumexp(scores, 1)
         gain, mode = logsumexp(log_weight), jnp.argmax(scores, 1).astype(jnp.int32)
-        log_weight -= gain
+        log_weight, first_mode = log_weight - gain, jnp.where(is_new, mode, first_mode)
 
         runs = runs._replace(sums=runs.sums + family.restate(row.at(mode), runs.origin))
         origin = family.centre(runs)
         runs = Summary(origin, family.restate(runs, origin))
         going_on = mode[jnp.argmax(jnp.where(is_new, -jnp.inf, log_weight))]
-        drawn = start[draw(log_weight, read(uniform, i))[0]]
-        record = jnp.stack([drawn, mode[jnp.argmax(is_new)], going_on])
-        return log_weight, start, runs, write(gains, i, gain), write(records, i, record)
+        drawn = draw(log_weight, read(uniform, i))[0]
+        records = write(records, i, jnp.stack([start[drawn], first_mode[drawn], going_on]))
+        return log_weight, start, first_mode, runs, write(gains, i, gain), records
 
-    empty = options.at(0).at(0 * slots).emptied()
-    beam = jnp.full(_BEAM, -jnp.inf, float), jnp.full(_BEAM, -1, jnp.int32), empty
+    empty, none = options.at(0).at(0 * slots).emptied(), jnp.full(_BEAM, -1, jnp.int32)
+    beam = jnp.full(_BEAM, -jnp.inf, float), none, none, empty
     blank = jnp.zeros_like(uniform), jnp.zeros((len(uniform), 3), jnp.int32)
     *_, gains, records = lax.fori_loop(jnp.int32(0), jnp.int32(length), extend, (*beam, *blank))
 
     def trace_back(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        start = read(records, state[0] - 1, 0)
-        return start, write(state[1], start, jnp.bool_(True))
+        start, mode, _ = read(records, state[0] - 1)
+        return start, write(state[1], start, mode)
 
-    last = jnp.int32(length), jnp.zeros(len(uniform), bool)
-    _, cut = lax.while_loop(lambda state: state[0] > 0, trace_back, last)
-    return gains.sum(), cut, jnp.where(cut, records[:, 1], records[:, 2])
+    last = jnp.int32(length), jnp.full(len(uniform), -1, jnp.int32)
+    _, opening = lax.while_loop(lambda state: state[0] > 0, trace_back, last)
+    return gains.sum(), opening >= 0, jnp.where(opening >= 0, opening, records[:, 2])
+
+
+def _free_slot(log_weight: Array, age: Array, is_taken: Array) -> tuple[Array, Array]:
+    """A start stands for a stretch that widens with its age. The least dense joins the nearest."""
+    slots = positions(age)
+    is_free = slots == jnp.argmin(jnp.where(is_taken, jnp.inf, log_weight - jnp.log(age)))
+    freed = jnp.where(is_free, log_weight, -jnp.inf).max()
+    log_weight = jnp.where(is_free, -jnp.inf, log_weight)
+    distance = jnp.where(log_weight > -jnp.inf, jnp.abs(age - jnp.sum(age * is_free)), 2**30)
+    is_nearest = slots == jnp.argmin(distance)
+    return is_free, jnp.where(is_nearest, jnp.logaddexp(log_weight, freed), log_weight)
 
 
 def _log_room(model: SeriesModel, rate: Array, count: Array) -> Array:

@@ -1,6 +1,6 @@
 """Forecasts and predictive densities, averaged over posterior draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ class Forecast:
     history: pd.DataFrame
     _names: tables.Names = None
     _data_names: tables.Names = None
+    _sizes: np.ndarray | None = None  # by which `y` is divided to be drawn beside the levels
 
     def table(self, *, prob: float = 0.9) -> pd.DataFrame:
         """One row for each step.
@@ -50,7 +51,7 @@ class Forecast:
             the probability of being in a `new_cluster`.
         """
         columns = tables.by_component(tables.describe(self.level, prob), self._names)
-        if self.y is not None:
+        if self.y is not None and self.y.dtype != object:
             described = tables.describe(self.y, prob).values()
             of_y = dict(zip(("y", "y_sd", "y_lower", "y_upper"), described, strict=True))
             columns |= tables.by_component(of_y, self._data_names)
@@ -60,7 +61,9 @@ class Forecast:
         """Plot the end of the data, the forecast with its band, and a few of its paths."""
         from numpyro_betagos.posterior.prediction.plots import plot_forecast
 
-        return plot_forecast(self, prob)
+        if self.y is None or self._sizes is None:
+            return plot_forecast(self, prob)
+        return plot_forecast(replace(self, y=self.y / self._sizes.reshape(self.y.shape[1:])), prob)
 
     def __repr__(self) -> str:
         return f"Forecast of {len(self.index):,} steps, {len(self.level):,} paths\n{self.table()}"

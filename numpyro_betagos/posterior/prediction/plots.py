@@ -19,8 +19,11 @@ if TYPE_CHECKING:
 def plot_predictive(posterior: "Posterior", prob: float, loss: Loss) -> Figure:
     """The density of the next observation, above a rug of the data."""
     draws = posterior.forecast().y
-    if draws is None or draws.ndim > 2:
-        raise ValueError("This plot needs scalar observations, and likelihood= in from_mcmc.")
+    if draws is None or draws.ndim > 2 or draws.dtype == object:
+        raise ValueError(
+            "This plot needs scalar observations that are numbers, and after from_mcmc its "
+            "likelihood=. Try forecast().plot()."
+        )
     data = np.empty(0) if posterior.y is None else posterior.y[np.isfinite(posterior.y)]
     seen = np.concatenate([data, np.quantile(draws, [0.05, 0.95])])
     is_count = draws.dtype.kind in "biu"
@@ -60,6 +63,6 @@ def plot_forecast(forecast: "Forecast", prob: float) -> Figure:
             name = None if number else "sample paths of the level"
             canvas.steps(axes, x[cut:], path, color=ACCENT, lw=0.6, label=name)
         canvas.steps(axes, x[cut:], table[f"level{part}"], color="tab:red", label="mean level")
-        axes.set_ylabel(f"level{part}")
+        axes.set_ylabel(f"level{plot_text(part)}")
     figure.legend(*panels[0].get_legend_handles_labels(), **canvas.LEGEND)
     return figure
