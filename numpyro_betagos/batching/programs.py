@@ -35,12 +35,15 @@ class Layout(NamedTuple):
     """The structure of a padded problem, and the shape and type of each of its arrays."""
 
     tree: Any
-    leaves: tuple[tuple[tuple[int, ...], np.dtype], ...]
+    leaves: tuple[tuple[tuple[int, ...], Any], ...]
 
     @classmethod
     def of(cls, problem: Problem, size: int) -> "Layout":
         leaves, tree = jax.tree.flatten(problem.padded(size))
-        return cls(tree, tuple((x.shape, x.dtype) for x in map(np.asarray, leaves)))
+        arrays = map(np.asarray, leaves)
+        return cls(
+            tree, tuple((x.shape, float if x.dtype.kind == "f" else x.dtype) for x in arrays)
+        )
 
 
 class Shape(NamedTuple):

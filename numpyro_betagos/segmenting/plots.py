@@ -58,7 +58,8 @@ def _figure(
             canvas.points(axes, x, np.where(is_outlier, np.nan, values), partition)
             # An outlier is drawn no farther out than the edge, so that it cannot flatten the rest.
             edge = np.clip(values[is_outlier], *axes.get_ylim())
-            axes.plot(x[is_outlier], edge, "x", color="0.3", ms=5, clip_on=False, scaley=False)
+            unclipped: Any = {"clip_on": False, "in_layout": False, "scaley": False}
+            axes.plot(x[is_outlier], edge, "x", color="0.3", ms=5, **unclipped)
         else:
             _draw_shares(axes, x, curves, series.categories, column)
         is_rate = series.size is not None and np.any((series.size != 1) & (series.size != 0))

@@ -115,7 +115,7 @@ class Segmentation(Posterior):
     def forecast(self, steps: int = 1, **options: Any) -> Forecast:
         """That of :meth:`Posterior.forecast`, with the slopes, the season and the noise carried on.
 
-        `covariates` are the exposures or the trials of the new rows; by default the mean of the old.
+        `covariates` are the exposures or the trials of the new rows; by default the old mean.
         """
         forecast = super().forecast(steps, **options)
         if self._series.size is None:

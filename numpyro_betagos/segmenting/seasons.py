@@ -4,7 +4,7 @@ It is added to measurements, and multiplies the rates of counts.
 """
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 
 _MOST_HARMONICS = 84  # an hourly week in full
 _MOST_ROWS = 50_000  # or three periods
@@ -43,7 +43,7 @@ def fit_season(
     waves = np.column_stack([_wave(k, period, rows) for k in range(len(coefficients))])
     base = (seen * 1.0 if exposure is None else exposure * seen)[rows]
     baseline = _Baseline(rows, base, period, None if run is None else run[rows], slopes)
-    response, weight = y[rows] / base, base
+    response, weight = _tamed(y[rows] / base, period), base
     if exposure is not None:
         local = np.maximum(baseline(response, weight), 1e-12 * response.max() + 1e-300)
         response, weight = response / local, base * local
@@ -99,17 +99,20 @@ class _Baseline:
         return uniform_filter1d(full, width)[centre]
 
 
+def _tamed(values: np.ndarray, period: float) -> np.ndarray:
+    """Pull in what lies far beyond anything that happens once a period."""
+    centre = median_filter(values, 2 * int(period) + 1, mode="reflect")
+    reach = 3 * np.quantile(np.abs(values - centre), 1 - 0.5 / period, method="lower")
+    return np.clip(values, centre - reach, centre + reach) if reach else values
+
+
 def _harmonics(design: np.ndarray) -> int:
     """Return the number of leading columns, in pairs, that best explain the last."""
-    count, gram = len(design), design.T @ design
-    sizes = range(0, min(design.shape[1], count // 2 + 2), 2)
-
-    def criterion(size: int) -> float:
-        fitted = np.linalg.lstsq(gram[:size, :size], gram[:size, -1], 1e-12)[0] @ gram[:size, -1]
-        misfit = max(gram[-1, -1] - fitted, 1e-12 * gram[-1, -1], 1e-300)
-        return count * np.log(misfit) + size * np.log(max(count, 2))
-
-    return min(sizes, key=criterion)
+    if (count := len(design)) < 2:
+        return 0
+    misfits = np.cumsum(np.linalg.qr(design, "r")[::-1, -1] ** 2)[::-1][: count // 2 + 1 : 2]
+    misfits = np.maximum(misfits, 1e-12 * misfits[0] + 1e-300)
+    return 2 * int(np.argmin(count * np.log(misfits) + 2 * np.arange(len(misfits)) * np.log(count)))
 
 
 def _wave(number: int, period: float, positions: np.ndarray) -> np.ndarray:

@@ -152,3 +152,8 @@ def test_given_weights_and_heavy_tails():
 def test_bad_input_is_named(y, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         fit(y, **options)
+
+
+def test_the_summary_points_to_segment_if_the_data_are_plainly_ordered():
+    assert "use segment(y)" in fit(Y, **QUICK).summary()
+    assert "segment(y)" not in fit(np.random.default_rng(0).permutation(Y), **QUICK).summary()

@@ -1,0 +1,77 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import numpyro_betagos
+from numpyro_betagos import Segmentation
+from numpyro_betagos.cli.main import main
+from numpyro_betagos.cli.segment import OUTPUTS
+
+QUICK = ["--num-warmup", "50", "--num-samples", "100", "--num-chains", "2", "--no-cache"]
+
+
+@pytest.fixture(autouse=True)
+def table(tmp_path, monkeypatch):
+    """A German spreadsheet in the working folder."""
+    monkeypatch.chdir(tmp_path)
+    flow = np.repeat([0.0, 8.0], 15) + np.random.default_rng(0).normal(0, 0.3, 30)
+    flow[4] = np.nan
+    columns = {"=flow": flow, "cases": 3, "people": 50, "state": ["on", "NA", "off"] * 10}
+    frame = pd.DataFrame({"Date": pd.date_range("2024-01-01", periods=30)} | columns)
+    frame.to_csv("river.csv", sep=";", decimal=",", index=False, date_format="%d.%m.%Y")
+
+
+@pytest.fixture
+def passed(monkeypatch):
+    """Run the command as far as `segment`, and give what that was passed."""
+
+    def run(*options):
+        calls = []
+        monkeypatch.setattr(numpyro_betagos, "segment", lambda y, **rest: calls.append((y, rest)))
+        main(["segment", "river.csv", "--no-cache", *options])
+        return calls[0]
+
+    return run
+
+
+def test_a_column_is_segmented_and_written(tmp_path, capsys):
+    assert main(["segment", "river.csv", "-c", "=flow", *QUICK]) == 0
+    out, error = capsys.readouterr()
+    assert "1 change, 2 regimes" in out
+    assert "1 missing value" in error
+    folder = tmp_path / "river_segments"
+    assert {path.name for path in folder.iterdir()} == set(OUTPUTS)
+    (change,) = pd.read_csv(folder / "changes.tsv", sep="\t").itertuples()
+    assert (change.position, change.start, change.probability) == (15, "2024-01-16", 1)
+    assert change.size_lower < 8 < change.size_upper
+    assert Segmentation.load(folder / "segmentation.npz").name == "=flow"
+    assert main(["segment", "river.csv", "-c", "=flow", *QUICK]) == 2
+    assert "--overwrite" in capsys.readouterr().err
+
+
+def test_columns_and_choices_are_passed_on(passed):
+    y, options = passed(
+        "-c", "people", "-c", "=flow", "--no-slopes", "--own-spread", "--period", "7"
+    )
+    assert (list(y), y.index.name) == (["people", "=flow"], "Date")
+    assert options == {"progress_bar": True, "slopes": False, "own_spread": True, "period": 7}
+    y, options = passed("-c", "cases", "--trials", "people")
+    assert (set(y), set(options["trials"])) == ({3}, {50})
+    y, _ = passed("-c", "state", "--kind", "categories")
+    assert y.cat.add_categories("").fillna("").tolist() == ["on", "", "off"] * 10
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ([], "choose the column"),
+        (["-c", "state"], "line 2, column 'state'"),
+        (["-c", "cases", "--exposure", "cases"], "'cases' is named twice"),
+        (["-c", "cases", "--exposure", "folk"], "no column is named 'folk'"),
+        (["-c", "people", "--trials", "cases"], "cannot exceed trials"),
+    ],
+)
+def test_bad_input_writes_nothing(options, message, tmp_path, capsys):
+    assert main(["segment", "river.csv", *options, *QUICK]) == 2
+    assert message in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["river.csv"]
