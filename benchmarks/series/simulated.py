@@ -12,6 +12,7 @@ from numpyro_betagos import segment
 
 LENGTH, CHANGES, MARGIN = 250, 3, 10
 FALSE_RATE = 0.2  # changes in a series
+THRESHOLDS = np.arange(0.05, 1.2, 0.025)
 NULLS = {
     "Independent": lambda rng: rng.normal(size=LENGTH),
     "AR(1) at 0.8": lambda rng: lfilter([1], [1, -0.8], rng.normal(size=2 * LENGTH))[LENGTH:],
@@ -45,7 +46,7 @@ def with_changes(kind, rng):
         return rng.poisson(8 * np.exp(0.25 * state)).astype(float), places
     if kind == "variance":
         return rng.normal(0, np.exp(0.45 * state)), places
-    return rng.normal(0.7 * state if kind == "mean" else 0.05 * np.cumsum(state)), places
+    return rng.normal(0.7 * state if kind == "mean" else 0.15 * np.cumsum(state)), places
 
 
 def peaks(chance, threshold):
@@ -58,52 +59,59 @@ def peaks(chance, threshold):
     return found
 
 
-def rates(truths, answers):
+def rates(truths, found):
     """The share of changes that are found, and the false ones in a series."""
-    hits = sum(len(matched(*pair, MARGIN)) for pair in zip(truths, answers, strict=True))
-    return hits / CHANGES / len(truths), (sum(map(len, answers)) - hits) / len(truths)
+    hits = sum(len(matched(*pair, MARGIN)) for pair in zip(truths, found, strict=True))
+    return hits / CHANGES / len(truths), (sum(map(len, found)) - hits) / len(truths)
 
 
 def detection(truths, answers_by_setting):
     """The best share found by any setting of a method that keeps to the false rate."""
-    found = [rates(truths, answers) for answers in answers_by_setting]
+    found = [rates(truths, own) for own in answers_by_setting]
     return max((hit for hit, false in found if false <= FALSE_RATE), default=0.0)
 
 
 def changes(options):
-    count, thresholds = 2 if options.quick else 40, np.arange(0.05, 1.2, 0.025)
-    print(f"\nFound within {MARGIN}, at the best setting with {FALSE_RATE} false changes a series")
-    names = "segment", "ruptures, told the kind", "Rbeast", "changes(): found", "false"
-    header(f"Change of ({count} series)", *names, "90% intervals cover")
+    count = 2 if options.quick else 40
+    print(
+        f"\nFound within {MARGIN}, at the best threshold with {FALSE_RATE} false changes a series"
+    )
+    methods = "segment", "Rbeast", "Told the kind: segment", "Rbeast", "ruptures"
+    header(f"Change of ({count} series)", *methods, "changes(): found", "false", "Intervals cover")
     for number, kind in enumerate(["mean", "slope", "variance", "rate"]):
-        truths, tables, ours, costs, theirs = [], [], [], [], []
-        for seed in range(count):
-            y, truth = with_changes(kind, np.random.default_rng([2, number, seed]))
-            result = segment(y, kind="counts" if kind == "rate" else None, progress_bar=False)
-            truths.append(truth)
-            tables.append(result.change_table())
-            ours.append(result.change_probability().to_numpy())
-            costs.append(peers.best_segmentations(y, kind, 2 * CHANGES))
-            steady = np.sqrt(y + 3 / 8) if kind == "rate" else y
-            theirs.append([peers.beast(steady, slopes)[1] for slopes in (False, True)])
-
-        def thresholded(chances, truths=truths):
-            return detection(truths, ([peaks(x, limit) for x in chances] for limit in thresholds))
-
+        rngs = (np.random.default_rng([2, number, seed]) for seed in range(count))
+        data, truths = zip(*(with_changes(kind, rng) for rng in rngs), strict=True)
+        tables, chances, searches = zip(*(answers(y, kind) for y in data), strict=True)
+        cells = [
+            detection(truths, ([peaks(x, limit) for x in method] for limit in THRESHOLDS))
+            for method in zip(*chances, strict=True)
+        ]
         penalised = (
-            [ends[np.argmin(cost + penalty * np.arange(len(cost)))] for ends, cost in costs]
-            for penalty in np.geomspace(2, 200, len(thresholds))
+            [ends[np.argmin(cost + penalty * np.arange(len(cost)))] for ends, cost in searches]
+            for penalty in np.geomspace(2, 200, len(THRESHOLDS))
         )
+        cells += [detection(truths, penalised), *rates(truths, [x["position"] for x in tables])]
         covered = [
             row.earliest <= at <= row.latest
             for truth, table in zip(truths, tables, strict=True)
             for at, position in matched(truth, table["position"], 3 * MARGIN)
             for row in table[table["position"] == position].itertuples()
         ]
-        beast = max(map(thresholded, zip(*theirs, strict=True)))
-        own = rates(truths, [table["position"] for table in tables])
-        cells = thresholded(ours), detection(truths, penalised), beast, *own
         show(kind, *(f"{x:.3f}" for x in cells), f"{np.mean(covered):.3f} of {len(covered)}")
+
+
+def answers(y, kind):
+    """Our table of changes, four methods' chances of a change at each row, and ruptures' search."""
+    if kind == "rate":
+        ours = told = segment(y, kind="counts", progress_bar=False)
+    else:
+        parts = {"slopes": kind == "slope", "own_spread": kind == "variance", "correlation": 0}
+        ours = segment(y, progress_bar=False)
+        told = segment(y, **parts, num_warmup=50, num_samples=250, progress_bar=False)
+    steady = np.sqrt(y + 3 / 8) if kind == "rate" else y
+    chances = [ours.change_probability(), peers.beast(steady)[1]]
+    chances += [told.change_probability(), peers.beast(steady, kind == "slope")[1]]
+    return ours.change_table(), chances, peers.best_segmentations(y, kind, 2 * CHANGES)
 
 
 def regimes(options):

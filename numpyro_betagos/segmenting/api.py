@@ -88,14 +88,13 @@ def segment(
     sampling = checked_sampling(num_warmup, num_samples, num_chains, seed, thinning, sweep, levels)
 
     chooser, chosen, scales = _choose(series, choices, progress_bar)
-    problems = [chooser.start(chosen, sampling.seed, k) for k in range(sampling.num_chains)]
-    recurs = any(problem.recurs for problem in problems)
+    problems = chooser.starts(chosen, sampling.seed, sampling.num_chains)
     roots = max(np.sum(problem.labels == INNOVATION) for problem in problems) + 1
     cap = default_cap(bucket(len(series.y)))
     while cap < 1.5 * roots:
         cap *= 4
     recorded = record_chains(
-        [problem._replace(recurs=recurs) for problem in problems],
+        problems,
         SeriesChain(),
         partial(_unpack, series, scales, chosen),
         sampling,
@@ -105,8 +104,11 @@ def segment(
     )
     slopes, own_spread = map(bool, chosen.structure[:2])
     settings = {
-        **choices._replace(slopes=slopes, own_spread=own_spread, recurrence=recurs)._asdict(),
+        **choices._replace(
+            slopes=slopes, own_spread=own_spread, recurrence=problems[0].recurs
+        )._asdict(),
         "given": [name for name, value in choices._asdict().items() if value is not None],
+        "close_calls": list(chosen.close_calls),
         **sampling.settings(),
     }
     result = Segmentation(series, scales, *recorded[:3], settings)
@@ -124,7 +126,7 @@ def _choose(series: Series, choices: Choices, is_shown: bool) -> tuple[Chooser, 
             chooser = Chooser(observations, choices)
             chosen = chooser.choose(lambda share: bar.update(min(share / passes, 1 - bar.n)))
             if left:
-                run = np.cumsum(chooser.start(chosen, 0, 0).labels != PERSISTENCE)
+                run = np.cumsum(chooser.starts(chosen, 0, 1)[0].labels != PERSISTENCE)
                 slopes = bool(chosen.structure.slopes)
     return chooser, chosen, scales
 

@@ -18,6 +18,7 @@ class SeriesProblem(NamedTuple):
 
     observations: Any
     rate_prior: Any
+    novelty_prior: Any
     recurs: Any
     noise: Any
     labels: Any
@@ -33,7 +34,7 @@ class SeriesProblem(NamedTuple):
         return self._replace(observations=observations, labels=labels, mode=_pad(self.mode, size))
 
     def model(self, length: Array) -> SeriesModel:
-        return SeriesModel(self.observations, self.rate_prior, self.recurs, length)
+        return SeriesModel._make([*self[:4], length])
 
 
 def padded_observations(observations: Any, size: int) -> Any:

@@ -27,17 +27,21 @@ from numpyro_betagos.segmenting.choices import Choices
 _CORRELATIONS = 0.0, 0.6, 0.95  # to start from; each can lead to a mode of its own
 _ROUNDS = 4
 _PART_COST = 1.1  # nats: prior odds of one to three for slopes, and for spreads of their own
+_CLOSE = 2.0  # nats
 _WANDERING = 0.9  # a correlation at which levels are too vague to be said to recur
+# The second shape of the Beta law of novelty. With a few regimes, a broad one would let each split.
+_OFTEN, _SELDOM = 0.5, 40.0  # the latter for each run
 _SURE = 1e9  # the weight of a run length that is given, in observations
 
 
 class Candidate(NamedTuple):
-    """A structure, with guesses of its noise and its rate of changes."""
+    """A structure, guesses of its noise and its rate of changes, and the parts it barely won on."""
 
     observations: Any
     noise: Any
     rate: float
     score: float = -np.inf
+    close_calls: tuple[str, ...] = ()
 
     @property
     def structure(self) -> Structure:
@@ -71,23 +75,30 @@ class Chooser:
         self._survey(candidates[0], False, 0, 0, length=1)  # compiles once, not in every thread
         with ThreadPoolExecutor(cores()) as workers:
             done = list(workers.map(refined, candidates))
-        return done[np.nanargmax([candidate.score for candidate in done])]
+        best = done[np.nanargmax([candidate.score for candidate in done])]
+        rivals = [other.structure for other in done if other.score > best.score - _CLOSE]
+        parts = enumerate(Structure._fields)
+        disputed = (name for k, name in parts if any(x[k] != best.structure[k] for x in rivals))
+        return best._replace(close_calls=tuple(disputed))
 
-    def start(self, chosen: Candidate, seed: int, chain: int) -> SeriesProblem:
-        """Return a problem that starts from a draw of the filter."""
-        recurs = self.choices.recurrence
-        if recurs is None:
+    def starts(self, chosen: Candidate, seed: int, count: int) -> list[SeriesProblem]:
+        """Return one problem for each chain, which starts from a draw of the filter."""
+        may_recur = self.choices.recurrence
+        if may_recur is None:
             wanders = chosen.noise is not None and chosen.noise.correlation.max() > _WANDERING
-            recurs = not (wanders or chosen.structure.slopes)
-        found = self._survey(chosen, recurs, seed, _ROUNDS + chain)
-        return SeriesProblem(
-            chosen.observations,
-            self.rate_prior,
-            bool(self.choices.recurrence or found.recurs),
-            chosen.noise,
-            found.labels[: self.length],
-            found.mode[: self.length],
-        )
+            may_recur = not (wanders or chosen.structure.slopes)
+        judged = self._survey(chosen, may_recur, 0, _ROUNDS)
+        recurs, runs = bool(self.choices.recurrence or judged.recurs), chosen.rate * self.length
+        rate_prior, novelty_prior = self.rate_prior, np.array([1.0, _OFTEN])
+        if judged.has_few:
+            novelty_prior[1] = _SELDOM * runs
+            # Changes are then known to be common, so their rate needs no guard against false ones.
+            rate_prior = rate_prior if self.choices.run_length else np.ones(2)
+        model = chosen.observations, rate_prior, novelty_prior, recurs, chosen.noise
+        drawn = (self._survey(chosen, recurs, seed, _ROUNDS + 1 + k) for k in range(count))
+        return [
+            SeriesProblem(*model, x.labels[: self.length], x.mode[: self.length]) for x in drawn
+        ]
 
     def _candidates(self) -> list[Candidate]:
         choices, observations = self.choices, self.observations
@@ -119,7 +130,7 @@ class Chooser:
         self, candidate: Candidate, recurs: bool, *entropy: int, length: int | None = None
     ) -> Survey:
         observations = candidate.observations._replace(rows=None)
-        fields = observations, self.rate_prior, recurs, np.int32(length or self.length)
+        fields = observations, self.rate_prior, None, recurs, np.int32(length or self.length)
         with jax.enable_x64(self.x64):
             model, noise, rate = jax.tree.map(
                 _strongly_typed, (SeriesModel._make(fields), candidate.noise, candidate.rate)

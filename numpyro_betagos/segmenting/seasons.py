@@ -110,7 +110,9 @@ def _harmonics(design: np.ndarray) -> int:
     """Return the number of leading columns, in pairs, that best explain the last."""
     if (count := len(design)) < 2:
         return 0
-    misfits = np.cumsum(np.linalg.qr(design, "r")[::-1, -1] ** 2)[::-1][: count // 2 + 1 : 2]
+    misfits = np.cumsum(np.array(np.linalg.qr(design, "r"))[::-1, -1] ** 2)[::-1][
+        : count // 2 + 1 : 2
+    ]
     misfits = np.maximum(misfits, 1e-12 * misfits[0] + 1e-300)
     return 2 * int(np.argmin(count * np.log(misfits) + 2 * np.arange(len(misfits)) * np.log(count)))
 

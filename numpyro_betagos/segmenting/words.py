@@ -92,7 +92,10 @@ def describe(result: "Segmentation") -> list[str]:
         said["period"] = f"{pattern} that repeats every {settings['period']:g} observations"
         said["period"] += " is allowed for" * bool(scales.season.any())
     given = set(settings["given"]) - ({"outliers"} if settings["outliers"] else set())
-    return [f"{text} ({name}{', as given' * (name in given)})." for name, text in said.items()]
+    remarks = dict.fromkeys(given, ", as given")
+    for name in settings["close_calls"]:
+        remarks[name] = f"; a close call, so try {name}={not settings[name]} too"
+    return [f"{text} ({name}{remarks.get(name, '')})." for name, text in said.items()]
 
 
 def _each(result: "Segmentation", trace: np.ndarray, form: str) -> str:

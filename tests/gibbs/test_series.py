@@ -99,7 +99,9 @@ def shifts(form):
         key, state, rows = inputs
         timing = N // 2, STEP, N * STEP
         data = Measurements(rows, Structure(*[True] * 4), *timing, 0, ROUGH, STRAY)
-        own = model.SeriesModel(data, jnp.array(RATE_PRIOR), True, jnp.int32(N))
+        own = model.SeriesModel(
+            data, jnp.array(RATE_PRIOR), jnp.array([1, 0.5]), True, jnp.int32(N)
+        )
 
         def step(state, key):
             return model.step(key, state, own, max_clusters=SIZE), None

@@ -124,6 +124,11 @@ def test_each_choice_can_be_set_and_is_reported():
     np.testing.assert_allclose(given._samples["rate"], 0.1, rtol=0.01)
 
 
+def test_a_close_call_between_a_trend_and_a_step_is_reported():
+    assert "try slopes" in quick(NOISE[0] + 0.004 * T + 0.3 * STEP).summary()
+    assert "try slopes" not in quick(NOISE[0] + 0.04 * T).summary()
+
+
 def test_a_season_is_not_taken_for_changes_and_goes_on_in_the_forecast():
     result = sales()
     table, (change,) = result.table(), result.change_table().itertuples()

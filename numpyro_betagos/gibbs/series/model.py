@@ -25,7 +25,6 @@ from numpyro_betagos.process.labels import (
 from numpyro_betagos.process.variates import streams
 from numpyro_betagos.process.weights import sample_beta
 
-NOVELTY_PRIOR = 1.0, 0.5
 # Where nothing recurs, walks are all but ruled out, and a short memory keeps the sweep quick.
 _NO_WALK, _FORGETFUL = -30.0, -1.0
 
@@ -61,12 +60,14 @@ class SeriesModel(NamedTuple):
     Attributes:
         observations: The data and their likelihood.
         rate_prior: The two shapes of the Beta law of the rate.
+        novelty_prior: Those of the novelty.
         recurs: Whether a run may join an earlier cluster.
         length: Positions from here on are padding.
     """
 
     observations: Observations
     rate_prior: Array
+    novelty_prior: Array
     recurs: Array
     length: Array
 
@@ -104,8 +105,8 @@ def step(key: Array, state: SeriesState, model: SeriesModel, *, max_clusters: in
     stayed, jumped, walked = (jnp.sum(kind & real & (index > 0)) for kind in kinds)
     (log_rate, log_novelty), (log_stay, log_return) = sample_beta(
         rates_key,
-        jnp.array([model.rate_prior[0] + jumped + walked, NOVELTY_PRIOR[0] + jumped]),
-        jnp.array([model.rate_prior[1] + stayed, NOVELTY_PRIOR[1] + walked]),
+        jnp.array([model.rate_prior[0] + jumped + walked, model.novelty_prior[0] + jumped]),
+        jnp.array([model.rate_prior[1] + stayed, model.novelty_prior[1] + walked]),
     )
     log_novelty = jnp.where(model.recurs, log_novelty, 0)
     log_return = jnp.where(model.recurs, log_return, _NO_WALK)

@@ -25,6 +25,7 @@ from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniform, streams
 
 MOST_REGIMES = 48
+_RUNS_IN_A_REGIME = 3  # on average, for the regimes to count as few
 _BEAM = 48
 _SETTLING, _AVERAGED = 3, 6  # updates of the noise
 
@@ -39,6 +40,7 @@ class Survey(NamedTuple):
         labels: A draw of runs. If the model lets them recur, they are grouped.
         mode: The rows' modes.
         recurs: Whether they were grouped, which needs at most ``MOST_REGIMES`` clusters.
+        has_few: Whether the groups are few, and explain the runs better than an atom for each.
     """
 
     log_evidence: Array
@@ -47,6 +49,7 @@ class Survey(NamedTuple):
     labels: Array
     mode: Array
     recurs: Array
+    has_few: Array
 
 
 @partial(jax.jit, static_argnames=("most_runs", "form"))
@@ -84,7 +87,7 @@ def _survey(key: Array, model: SeriesModel, noise: Any, rate: Array, most_runs: 
     _, (noises, all_runs) = lax.scan(update, (noise, mode), keys)
     runs, count = all_runs.at(0), run[-1] + 1
     shapes = model.rate_prior + jnp.array([count - 1, model.length - count])
-    labels, recurs = _grouped(family, runs, run, model)
+    labels, recurs, has_few = _grouped(family, runs, run, model)
     return Survey(
         log_evidence
         - jnp.log(rate)
@@ -95,6 +98,7 @@ def _survey(key: Array, model: SeriesModel, noise: Any, rate: Array, most_runs: 
         labels,
         mode,
         recurs,
+        has_few,
     )
 
 
@@ -173,24 +177,27 @@ def _log_room(model: SeriesModel, rate: Array, count: Array) -> Array:
     return jnp.where(low > 1, 0, jnp.log(rate) + (high - 1) * jnp.log1p(-rate) - jnp.log(count) / 2)
 
 
-def _grouped(family: Family, runs: Summary, run: Array, model: SeriesModel) -> tuple[Array, Array]:
-    """Return labels that put each run, in turn, in its likeliest regime, if there are few."""
+def _grouped(
+    family: Family, runs: Summary, run: Array, model: SeriesModel
+) -> tuple[Array, Array, Array]:
+    """Put each run in turn in its likeliest regime, under a Dirichlet process over the runs."""
     index, slots = positions(run), jnp.arange(MOST_REGIMES + 1)
     first = jnp.searchsorted(run, jnp.arange(len(runs.sums) + 1)).astype(jnp.int32)
 
     def assign(state: tuple) -> tuple:
-        j, opened, regimes, sizes, latest, links = state
-        own, novelty = runs.at(j), (opened + 1) / (j + 1.5)
-        log_prior = jnp.log(jnp.where(slots < opened, (1 - novelty) * sizes / first[j], 0))
-        log_prior = jnp.where(slots == opened, jnp.log(novelty), log_prior)
-        k = jnp.argmax(log_prior + log_predictive(family, regimes, own))
+        j, opened, gain, regimes, sizes, latest, links = state
+        own = runs.at(j)
+        fits = log_predictive(family, regimes, own)
+        scores = fits + jnp.log(jnp.where(slots == opened, 1, sizes) / (j + 1))
+        k = jnp.argmax(scores)
         origin = jnp.where(k == opened, own.origin, regimes.origin[k])
         sums = regimes.sums.at[k].add(family.restate(own, origin))
         return (
             j + 1,
             opened + (k == opened),
+            gain + logsumexp(scores) - fits[opened],
             Summary(regimes.origin.at[k].set(origin), sums),
-            sizes.at[k].add(first[j + 1] - first[j]),
+            sizes.at[k].add(1),
             latest.at[k].set(first[j + 1] - 1),
             links.at[j].set(latest[k]),
         )
@@ -199,8 +206,9 @@ def _grouped(family: Family, runs: Summary, run: Array, model: SeriesModel) -> t
         return model.recurs & (state[0] <= run[-1]) & (state[1] <= MOST_REGIMES)
 
     zeros, regimes = jnp.zeros(len(slots), jnp.int32), runs.at(0 * slots).emptied()
-    start = zeros[0], zeros[0], regimes, zeros, zeros + INNOVATION, jnp.zeros_like(first)
-    _, opened, *_, links = lax.while_loop(goes_on, assign, start)
+    start = zeros[0], zeros[0], jnp.zeros(()), regimes, zeros, zeros + INNOVATION, 0 * first
+    count, opened, gain, *_, links = lax.while_loop(goes_on, assign, start)
     recurs = model.recurs & (opened <= MOST_REGIMES)
     labels = jnp.where(index == first[run], jnp.where(recurs, links[run], INNOVATION), PERSISTENCE)
-    return jnp.where(index < model.length, labels, index - 1).at[0].set(0).astype(int), recurs
+    labels = jnp.where(index < model.length, labels, index - 1).at[0].set(0).astype(int)
+    return labels, recurs, recurs & (gain > 0) & (count >= _RUNS_IN_A_REGIME * opened)
