@@ -10,11 +10,12 @@ import numpy as np
 
 
 class Usage(NamedTuple):
-    """Wall time, peak resident memory and output of a command."""
+    """Wall time, peak resident memory, output and processor time of a command."""
 
     seconds: float
     gibibytes: float
     output: str
+    busy: float
 
 
 def device():
@@ -45,7 +46,8 @@ def run_command(command, **environment):
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"{command} failed with status {status}.")
-    return Usage(time.perf_counter() - began, usage.ru_maxrss / 2**20, output)
+    busy = usage.ru_utime + usage.ru_stime
+    return Usage(time.perf_counter() - began, usage.ru_maxrss / 2**20, output, busy)
 
 
 def report(name, ratio, target, detail):

@@ -1,6 +1,6 @@
 """How well `segment` finds changes with its defaults, beside ruptures and Rbeast, and how fast.
 
-python -m benchmarks.series [--quick] [--data DIR] [--only real null changes regimes speed]
+python -m benchmarks.series [--quick] [--data DIR] [--only STUDY ...]
 """
 
 import argparse
@@ -15,7 +15,8 @@ STUDIES = {
     "null": simulated.null,
     "changes": simulated.changes,
     "regimes": simulated.regimes,
-    "speed": speed.study,
+    "speed": speed.beside_fit,
+    "growth": speed.growth,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.series", description=__doc__)

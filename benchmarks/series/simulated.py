@@ -22,7 +22,7 @@ NULLS = {
 
 
 def null(options):
-    count = 2 if options.quick else 40
+    count = 2 if options.quick else 30
     header(f"Share of {count} series with any change", "segment", "ruptures", "Rbeast")
     for number, (name, draw) in enumerate(NULLS.items()):
         rows = []
@@ -72,7 +72,7 @@ def detection(truths, answers_by_setting):
 
 
 def changes(options):
-    count = 2 if options.quick else 40
+    count = 2 if options.quick else 30
     print(
         f"\nFound within {MARGIN}, at the best threshold with {FALSE_RATE} false changes a series"
     )

@@ -6,7 +6,7 @@ from benchmarks import measure
 from numpyro_betagos import fit, segment
 
 _LONG = """
-import sys, time
+import sys
 from benchmarks.measure import segments
 from numpyro_betagos import segment
 n, iterations = map(int, sys.argv[1:])
@@ -15,21 +15,23 @@ print(len(segment(segments(n, 100), progress_bar=False, **lengths).change_table(
 """
 
 
-def study(options):
+def beside_fit(options):
     y = measure.segments(500, 5)
     runs = (lambda run=run: run(y, progress_bar=False).traces for run in (segment, fit))
     ours, peer = measure.best_times(*runs, repeats=3)
     print()
     measure.report("segment / fit, n = 500", ours / peer, "at most 3", f"{ours:.1f}, {peer:.1f} s")
 
-    short, iterations = (3_000, 20) if options.quick else (100_000, 50)
+
+def growth(options):
+    short, iterations = (3_000, 20) if options.quick else (100_000, 25)
     small, large = (
         measure.run_command([sys.executable, "-W", "ignore", "-c", _LONG, n, iterations])
         for n in (short, 10 * short)
     )
     name = f"segment at n = {10 * short:,} / {short:,}"
-    detail = f"{large.seconds:.0f} against {small.seconds:.0f} s, 2 chains of 2 x {iterations}"
-    measure.report(f"{name}, time", large.seconds / small.seconds, "at most 12", detail)
+    detail = f"{large.busy:.0f} against {small.busy:.0f} s, 2 chains of 2 x {iterations}"
+    measure.report(f"{name}, processor time", large.busy / small.busy, "at most 12", detail)
     detail = f"{large.gibibytes:.2f} against {small.gibibytes:.2f} GiB"
     measure.report(f"{name}, memory", large.gibibytes / small.gibibytes, "at most 12", detail)
     print(f"Changes, truly 99: {int(large.output)} and {int(small.output)}")

@@ -128,6 +128,7 @@ def _choose(series: Series, choices: Choices, is_shown: bool) -> tuple[Chooser, 
             if left:
                 run = np.cumsum(chooser.starts(chosen, 0, 1)[0].labels != PERSISTENCE)
                 slopes = bool(chosen.structure.slopes)
+        bar.update(1 - bar.n)
     return chooser, chosen, scales
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -26,7 +27,8 @@ from numpyro_betagos.segmenting.choices import Choices
 
 _CORRELATIONS = 0.0, 0.6, 0.95  # to start from; each can lead to a mode of its own
 _ROUNDS = 4
-_PART_COST = 1.1  # nats: prior odds of one to three for slopes, and for spreads of their own
+_LONG = 20_000  # beyond this, each round drops candidates
+_PART_COST = 1.1  # nats: prior odds of one to three for slopes, own spreads, and few regimes
 _CLOSE = 2.0  # nats
 _WANDERING = 0.9  # a correlation at which levels are too vague to be said to recur
 # The second shape of the Beta law of novelty. With a few regimes, a broad one would let each split.
@@ -35,13 +37,21 @@ _SURE = 1e9  # the weight of a run length that is given, in observations
 
 
 class Candidate(NamedTuple):
-    """A structure, guesses of its noise and its rate of changes, and the parts it barely won on."""
+    """A structure, guesses of its noise and its rate, and what its last survey found.
+
+    ``close_calls`` names the parts in which it barely beat a rival.
+    """
 
     observations: Any
     noise: Any
     rate: float
-    score: float = -np.inf
+    found: Any = None
     close_calls: tuple[str, ...] = ()
+
+    @property
+    def score(self) -> float:
+        parts = sum(self.structure[:2]) + self.found.has_few
+        return float(np.nan_to_num(self.found.log_evidence - _PART_COST * parts, nan=-np.inf))
 
     @property
     def structure(self) -> Structure:
@@ -64,41 +74,42 @@ class Chooser:
         """Return the candidate with the most evidence. ``progress`` is told each share done."""
         candidates = self._candidates()
 
-        def refined(candidate: Candidate) -> Candidate:
-            for number in range(_ROUNDS):
-                found = self._survey(candidate, False, 0, number)
-                score = float(found.log_evidence - _PART_COST * sum(candidate.structure[:2]))
-                candidate = Candidate(candidate.observations, found.noise, float(found.rate), score)
-                progress(1 / _ROUNDS / len(candidates))
-            return candidate
+        def refined(number: int, candidate: Candidate) -> Candidate:
+            found = self._survey(candidate, self._may_recur(candidate), 0, number)
+            progress(1 / _ROUNDS / len(candidates))
+            return Candidate(candidate.observations, found.noise, float(found.rate), found)
 
         self._survey(candidates[0], False, 0, 0, length=1)  # compiles once, not in every thread
         with ThreadPoolExecutor(cores()) as workers:
-            done = list(workers.map(refined, candidates))
-        best = done[np.nanargmax([candidate.score for candidate in done])]
-        rivals = [other.structure for other in done if other.score > best.score - _CLOSE]
+            for number in range(_ROUNDS):
+                if number and self.length > _LONG:
+                    candidates = _survivors(candidates, 2 ** (_ROUNDS - 1 - number))
+                candidates = list(workers.map(partial(refined, number), candidates))
+                candidates.sort(key=lambda candidate: -candidate.score)
+        best = candidates[0]
+        rivals = [other.structure for other in candidates if other.score > best.score - _CLOSE]
         parts = enumerate(Structure._fields)
         disputed = (name for k, name in parts if any(x[k] != best.structure[k] for x in rivals))
         return best._replace(close_calls=tuple(disputed))
 
     def starts(self, chosen: Candidate, seed: int, count: int) -> list[SeriesProblem]:
         """Return one problem for each chain, which starts from a draw of the filter."""
-        may_recur = self.choices.recurrence
-        if may_recur is None:
-            wanders = chosen.noise is not None and chosen.noise.correlation.max() > _WANDERING
-            may_recur = not (wanders or chosen.structure.slopes)
-        judged = self._survey(chosen, may_recur, 0, _ROUNDS)
-        recurs, runs = bool(self.choices.recurrence or judged.recurs), chosen.rate * self.length
-        rate_prior, novelty_prior = self.rate_prior, np.array([1.0, _OFTEN])
-        if judged.has_few:
-            novelty_prior[1] = _SELDOM * runs
-            # Changes are then known to be common, so their rate needs no guard against false ones.
-            rate_prior = rate_prior if self.choices.run_length else np.ones(2)
-        model = chosen.observations, rate_prior, novelty_prior, recurs, chosen.noise
-        drawn = (self._survey(chosen, recurs, seed, _ROUNDS + 1 + k) for k in range(count))
+        found = chosen.found
+        recurs = bool(self.choices.recurrence or found.recurs)
+        novelty_prior = np.array(
+            [1, _SELDOM * chosen.rate * self.length if found.has_few else _OFTEN]
+        )
+        model = chosen.observations, found.rate_prior, novelty_prior, recurs, chosen.noise
+        drawn = (self._survey(chosen, recurs, seed, _ROUNDS + k) for k in range(count))
         return [
             SeriesProblem(*model, x.labels[: self.length], x.mode[: self.length]) for x in drawn
         ]
+
+    def _may_recur(self, candidate: Candidate) -> bool:
+        if self.choices.recurrence is not None:
+            return self.choices.recurrence
+        wanders = candidate.noise is not None and candidate.noise.correlation.max() > _WANDERING
+        return not (wanders or candidate.structure.slopes)
 
     def _candidates(self) -> list[Candidate]:
         choices, observations = self.choices, self.observations
@@ -146,6 +157,14 @@ class Chooser:
                 form=form_on(jax.local_devices()[0].platform, "auto"),
             )
             return jax.device_get(found)
+
+
+def _survivors(ranked: list[Candidate], most: int) -> list[Candidate]:
+    """Return the best candidate of each of the best structures."""
+    best: dict[Structure, Candidate] = {}
+    for candidate in ranked:
+        best.setdefault(candidate.structure, candidate)
+    return list(best.values())[:most]
 
 
 def _strongly_typed(value: Any) -> np.ndarray:

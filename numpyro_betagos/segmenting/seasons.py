@@ -4,7 +4,7 @@ It is added to measurements, and multiplies the rates of counts.
 """
 
 import numpy as np
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import percentile_filter, uniform_filter1d
 
 _MOST_HARMONICS = 84  # an hourly week in full
 _MOST_ROWS = 50_000  # or three periods
@@ -101,7 +101,8 @@ class _Baseline:
 
 def _tamed(values: np.ndarray, period: float) -> np.ndarray:
     """Pull in what lies far beyond anything that happens once a period."""
-    centre = median_filter(values, 2 * int(period) + 1, mode="reflect")
+    width = 2 * int(period) + 5
+    centre = np.mean([percentile_filter(values, rank, width) for rank in (25, 75)], 0)
     reach = 3 * np.quantile(np.abs(values - centre), 1 - 0.5 / period, method="lower")
     return np.clip(values, centre - reach, centre + reach) if reach else values
 

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from numpyro_betagos import ConvergenceWarning, Fit, Segmentation, segment
 from numpyro_betagos.batching import programs
 from numpyro_betagos.fitting import recording
-from numpyro_betagos.segmenting import api
+from numpyro_betagos.segmenting import api, choosing
 from numpyro_betagos.segmenting.chain import SeriesChain
 
 pytestmark = pytest.mark.filterwarnings("ignore::numpyro_betagos.ConvergenceWarning")
@@ -107,6 +107,13 @@ def test_regimes_come_back_unless_that_is_ruled_out():
     assert quick(y, recurrence=False).segments()["regime"].tolist() == list(range(6))
 
 
+def test_quick_switches_among_few_regimes_are_neither_correlated_noise_nor_many_regimes():
+    state = np.tile(np.repeat([0, 1, 2, 1], 12), 5)
+    result = quick(3 * state + NOISE[0])
+    assert np.mean(result.partition() == state) > 0.95
+    assert result.num_clusters_pmf().idxmax() == 3
+
+
 def test_each_choice_can_be_set_and_is_reported():
     y = correlated(NOISE[1], 0.8)
     y[50] = 40
@@ -122,6 +129,12 @@ def test_each_choice_can_be_set_and_is_reported():
     assert given.segments()["slope"].all()
     assert not given._samples["correlation"].any()
     np.testing.assert_allclose(given._samples["rate"], 0.1, rtol=0.01)
+
+
+@pytest.mark.parametrize("name", ["slope", "spread", "jump in correlated noise"])
+def test_dropping_candidates_early_as_for_long_series_keeps_the_right_one(name, monkeypatch):
+    monkeypatch.setattr(choosing, "_LONG", 0)
+    test_it_finds_the_changes_and_the_parts_that_the_model_needs(name)
 
 
 def test_a_close_call_between_a_trend_and_a_step_is_reported():

@@ -17,7 +17,7 @@ from jax.nn import logsumexp
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, log_predictive, pool
 from numpyro_betagos.gibbs.loops.choice import draw
-from numpyro_betagos.gibbs.loops.serial import read, write
+from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
 from numpyro_betagos.gibbs.series.model import SeriesModel
 from numpyro_betagos.process.forms import Form, in_form
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions, unpadded
@@ -41,6 +41,7 @@ class Survey(NamedTuple):
         mode: The rows' modes.
         recurs: Whether they were grouped, which needs at most ``MOST_REGIMES`` clusters.
         has_few: Whether the groups are few, and explain the runs better than an atom for each.
+        rate_prior: The model's, or a flat one in that case.
     """
 
     log_evidence: Array
@@ -50,6 +51,7 @@ class Survey(NamedTuple):
     mode: Array
     recurs: Array
     has_few: Array
+    rate_prior: Array
 
 
 @partial(jax.jit, static_argnames=("most_runs", "form"))
@@ -86,19 +88,22 @@ def _survey(key: Array, model: SeriesModel, noise: Any, rate: Array, most_runs: 
     keys = jnp.stack(streams(noise_key, 1 if noise is None else _SETTLING + _AVERAGED))
     _, (noises, all_runs) = lax.scan(update, (noise, mode), keys)
     runs, count = all_runs.at(0), run[-1] + 1
-    shapes = model.rate_prior + jnp.array([count - 1, model.length - count])
-    labels, recurs, has_few = _grouped(family, runs, run, model)
+    labels, recurs, gain = _grouped(family, runs, run, model)
+    has_few, is_given = gain > 0, model.rate_prior[0] > 1
+    # Changes among a few regimes are known to be common, so their rate needs no guard.
+    rate_prior = jnp.where(has_few & ~is_given, 1, model.rate_prior)
+    # Laplace's method, for the logarithm of the rate.
+    log_room = jnp.log(rate_prior[1] * rate) + (rate_prior[1] - 1) * jnp.log1p(-rate)
+    log_evidence += jnp.where(is_given, 0, log_room - jnp.log(count) / 2) - jnp.log(rate)
     return Survey(
-        log_evidence
-        - jnp.log(rate)
-        + _log_room(model, rate, count)
-        + observations.log_room(noise, runs),
+        log_evidence + jnp.maximum(gain, 0) + observations.log_room(noise, runs),
         jax.tree.map(lambda draws: draws[_SETTLING:].mean(0), noises),
-        shapes[0] / shapes.sum(),
+        (rate_prior[0] + count - 1) / (rate_prior.sum() + model.length - 1),
         labels,
         mode,
         recurs,
         has_few,
+        rate_prior,
     )
 
 
@@ -147,9 +152,9 @@ def draw_runs(
         return log_weight, start, first_mode, runs, write(gains, i, gain), records
 
     empty, none = options.at(0).at(0 * slots).emptied(), jnp.full(_BEAM, -1, jnp.int32)
-    beam = jnp.full(_BEAM, -jnp.inf, float), none, none, empty
+    beam: tuple = jnp.full(_BEAM, -jnp.inf, float), none, none, empty
     blank = jnp.zeros_like(uniform), jnp.zeros((len(uniform), 3), jnp.int32)
-    *_, gains, records = lax.fori_loop(jnp.int32(0), jnp.int32(length), extend, (*beam, *blank))
+    *_, gains, records = native_loop(length, extend, (*beam, *blank))
 
     def trace_back(state: tuple[Array, Array]) -> tuple[Array, Array]:
         start, mode, _ = read(records, state[0] - 1)
@@ -171,16 +176,14 @@ def _free_slot(log_weight: Array, age: Array, is_taken: Array) -> tuple[Array, A
     return is_free, jnp.where(is_nearest, jnp.logaddexp(log_weight, freed), log_weight)
 
 
-def _log_room(model: SeriesModel, rate: Array, count: Array) -> Array:
-    """Return the log prior mass left to the rate, up to a constant: none if it is given."""
-    low, high = model.rate_prior
-    return jnp.where(low > 1, 0, jnp.log(rate) + (high - 1) * jnp.log1p(-rate) - jnp.log(count) / 2)
-
-
 def _grouped(
     family: Family, runs: Summary, run: Array, model: SeriesModel
 ) -> tuple[Array, Array, Array]:
-    """Put each run in turn in its likeliest regime, under a Dirichlet process over the runs."""
+    """Put each run in turn in its likeliest regime, under a Dirichlet process over the runs.
+
+    Returns:
+        Labels, whether they are grouped, and if the groups are few, the log evidence for them.
+    """
     index, slots = positions(run), jnp.arange(MOST_REGIMES + 1)
     first = jnp.searchsorted(run, jnp.arange(len(runs.sums) + 1)).astype(jnp.int32)
 
@@ -211,4 +214,4 @@ def _grouped(
     recurs = model.recurs & (opened <= MOST_REGIMES)
     labels = jnp.where(index == first[run], jnp.where(recurs, links[run], INNOVATION), PERSISTENCE)
     labels = jnp.where(index < model.length, labels, index - 1).at[0].set(0).astype(int)
-    return labels, recurs, recurs & (gain > 0) & (count >= _RUNS_IN_A_REGIME * opened)
+    return labels, recurs, jnp.where(recurs & (count >= _RUNS_IN_A_REGIME * opened), gain, 0)
