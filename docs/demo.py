@@ -1,14 +1,14 @@
-"""Fit a simulated series, print a summary and save a plot."""
+"""Segment a simulated series, print a summary and save a plot."""
 
 import numpy as np
 
-from numpyro_betagos import BetaGOS, fit
+from numpyro_betagos import segment
 
-level = np.repeat([0.0, 1.5, 0.0, -1.0, 2.5, 0.5], [50, 35, 45, 40, 10, 60])
+level = np.repeat([0.0, 1.5, 0.0, -1.0, 2.5, 1.5], [50, 35, 45, 40, 10, 60])
 y = np.random.default_rng(0).normal(level, 0.4)
-y[100:108] = np.nan
+y[100:108], y[20] = np.nan, 9.0
 
-result = fit(y, BetaGOS(0.1, 1.0, len(y), innovation=0.01))
+result = segment(y, num_samples=250)
 print(result.summary())
 result.plot().savefig("demo.png", dpi=110)
 print("\nSaved demo.png")

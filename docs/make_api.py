@@ -11,7 +11,7 @@ from numpyro_betagos import copynumber
 
 INTRODUCTION = """# API reference
 
-These names, and the options of `betagos fit` and `betagos call`, are the public interface: they
+These names, and the options of the `betagos` commands, are the public interface: they
 keep working in later releases. Other modules are internal. `python docs/make_api.py` writes this
 page.
 """

@@ -27,7 +27,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_the_demo_prints_a_summary_and_saves_a_plot(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "docs" / "demo.py"))
-    assert "Point partition" in capsys.readouterr().out
+    assert "5 changes" in capsys.readouterr().out
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 
