@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 import time
 from typing import NamedTuple
 
@@ -52,6 +53,21 @@ def run_command(command, **environment):
 
 def report(name, ratio, target, detail):
     print(f"{name}: {ratio:,.2f}x (target {target}); {detail}", flush=True)
+
+
+def growth(name, script, short, iterations, clock="seconds"):
+    """Report a script's time and memory at two lengths, a factor of ten apart. Give its outputs."""
+    small, large = (
+        run_command([sys.executable, "-W", "ignore", "-c", script, n, iterations])
+        for n in (short, 10 * short)
+    )
+    name = f"{name} at n = {10 * short:,} / {short:,}"
+    slow, quick = getattr(large, clock), getattr(small, clock)
+    detail = f"{slow:.0f} against {quick:.0f} s, 2 chains of 2 x {iterations}"
+    report(f"{name}, {'processor ' * (clock == 'busy')}time", slow / quick, "at most 12", detail)
+    detail = f"{large.gibibytes:.2f} against {small.gibibytes:.2f} GiB"
+    report(f"{name}, memory", large.gibibytes / small.gibibytes, "at most 12", detail)
+    return float(large.output), float(small.output)
 
 
 def states(length, seed=0, noise=0.25):

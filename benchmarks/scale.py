@@ -57,16 +57,8 @@ def waiting():
 
 
 def growth(short, iterations):
-    small, large = (
-        measure.run_command([sys.executable, "-W", "ignore", "-c", _LONG_FIT, n, iterations])
-        for n in (short, 10 * short)
-    )
-    name = f"fit at n = {10 * short:,} / {short:,}"
-    detail = f"{large.seconds:.0f} against {small.seconds:.0f} s, 2 chains of 2 x {iterations}"
-    measure.report(f"{name}, time", large.seconds / small.seconds, "at most 12", detail)
-    detail = f"{large.gibibytes:.2f} against {small.gibibytes:.2f} GiB"
-    measure.report(f"{name}, memory", large.gibibytes / small.gibibytes, "at most 12", detail)
-    print(f"Noise, truly 0.25: {float(large.output):.4f} and {float(small.output):.4f}")
+    large, small = measure.growth("fit", _LONG_FIT, short, iterations)
+    print(f"Noise, truly 0.25: {large:.4f} and {small:.4f}")
 
 
 def main(argv=None):

@@ -121,7 +121,7 @@ def regimes(options):
         rows = []
         for seed in range(1 if options.quick else 3):
             y, state = recurring(levels, seed, 200 if options.quick else 2_000)
-            result = segment(y, progress_bar=False)
+            result = segment(y, num_warmup=50, num_samples=250, progress_bar=False)
             partition = result.partition().to_numpy()
             rows.append([accuracy(partition, state), partition.max() + 1, bool(result.problems())])
         right, found, warned = zip(*rows, strict=True)

@@ -1,7 +1,5 @@
 """The time of `segment` beside that of `fit`, and its growth to a million values."""
 
-import sys
-
 from benchmarks import measure
 from numpyro_betagos import fit, segment
 
@@ -25,13 +23,5 @@ def beside_fit(options):
 
 def growth(options):
     short, iterations = (3_000, 20) if options.quick else (100_000, 25)
-    small, large = (
-        measure.run_command([sys.executable, "-W", "ignore", "-c", _LONG, n, iterations])
-        for n in (short, 10 * short)
-    )
-    name = f"segment at n = {10 * short:,} / {short:,}"
-    detail = f"{large.busy:.0f} against {small.busy:.0f} s, 2 chains of 2 x {iterations}"
-    measure.report(f"{name}, processor time", large.busy / small.busy, "at most 12", detail)
-    detail = f"{large.gibibytes:.2f} against {small.gibibytes:.2f} GiB"
-    measure.report(f"{name}, memory", large.gibibytes / small.gibibytes, "at most 12", detail)
-    print(f"Changes, truly 99: {int(large.output)} and {int(small.output)}")
+    large, small = measure.growth("segment", _LONG, short, iterations, "busy")
+    print(f"Changes, truly 99: {large:.0f} and {small:.0f}")

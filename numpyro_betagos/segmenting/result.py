@@ -31,6 +31,8 @@ class Segmentation(Posterior):
     share of each category, always without the season. A *regime* is a cluster. With several
     components, the columns of tables end in their names, as in `level_pace`.
 
+    Its constructor is internal.
+
     Attributes:
         kind: `"values"`, `"counts"`, `"proportions"` or `"categories"`.
         settings: The model that was chosen, under the names of the arguments of `segment`, and the
