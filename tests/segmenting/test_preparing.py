@@ -83,7 +83,8 @@ def test_a_spike_is_an_outlier_but_a_step_and_wider_noise_are_not(seed, at, widt
     y[spike] += 30
     found = np.flatnonzero(roughness.spikes(y, 0))
     assert found[found < 390].tolist() == spike.tolist()
-    assert len(found) <= width + 3
+    # Where the noise has only just widened, its first values cannot be told from spikes.
+    assert np.sum(found > 410) <= 3
 
 
 @pytest.mark.parametrize("period", [2, 7, 52.18, 300])
