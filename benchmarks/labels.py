@@ -1,17 +1,27 @@
 """Label error of the copy-number segments, on regions that genomic scientists labelled."""
 
 import argparse
+import functools
 import itertools
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.copynumber import agreement
 from numpyro_betagos import copynumber
 from numpyro_betagos.copynumber import model, segments
+from numpyro_betagos.fitting.data import neighbour_noise
 
-PENALTIES = (4, 8, 12, 16, 24, 32)
-STEPS = (0.0, 0.3, 0.5, 0.7, 1.0, 1.5)
+GRID = list(itertools.starmap(segments.Tolerance, itertools.product((4, 8, 16), (0.3, 0.7, 1.2))))
+# The peer needs more simplifying than the model does, so its grid is the wider.
+PEER_GRID = list(
+    itertools.starmap(
+        segments.Tolerance,
+        itertools.product((4, 8, 12, 16, 24, 32), (0, 0.3, 0.5, 0.7, 1, 1.2, 1.5)),
+    )
+)
 FOLDS = 5
 KEY = ["sample", "chrom"]
 
@@ -32,47 +42,56 @@ def mistakes(breakpoints, labels):
     return np.stack([found > labels["breakpoints"], found < labels["breakpoints"]])
 
 
-def show(name, table, labels):
+def errors(table, labels):
     """Score a table of segments. A breakpoint lies midway between two of them."""
     groups = table.sort_values("start").groupby(KEY)
     breakpoints = {k: (g["end"].to_numpy()[:-1] + g["start"].to_numpy()[1:]) / 2 for k, g in groups}
-    extra, missed = mistakes(breakpoints, labels).sum(1)
+    return mistakes(breakpoints, labels)
+
+
+def show(name, table, labels):
+    extra, missed = errors(table, labels).sum(1)
     error = (extra + missed) / len(labels)
     print(f"{name}: {error:.1%} ({extra} false positives, {missed} false negatives)", flush=True)
 
 
-def cross_validate(probes, labels):
+def simplified(table, probes, tolerance):
+    """Merge a peer's segments by the rule that merges ours."""
+    segments_of, rows = dict(list(table.groupby(KEY))), []
+    for key, own in probes.groupby(KEY):
+        noise = np.median(neighbour_noise(own["log2"].to_numpy(), np.ones(len(own))))
+        found, position = segments_of[key].sort_values("start"), own["pos"].to_numpy()
+        given = found["num.mark"].to_numpy(), found["seg.mean"].to_numpy()
+        edges = segments.simplify(*given, noise, tolerance, np.array([0, len(own)]))
+        rows += [(*key, position[a], position[b - 1]) for a, b in itertools.pairwise(edges)]
+    return pd.DataFrame(rows, columns=[*KEY, "start", "end"])
+
+
+def cross_validate(name, segment, grid, labels):
     """Choose the segments' tolerance on four fifths of the profiles, and score it on the rest."""
-    profiles = [
-        model.Profile(name, {c: (g["log2"].to_numpy(), None) for c, g in rows.groupby("chrom")})
-        for name, rows in probes.groupby("sample")
-    ]
-    fits = model.sample_profiles(profiles, model.ModelSettings())
-    medians = {
-        (profile.name, chrom): (*segments.median_levels(draws), draws.traces["tau"].mean())
-        for profile, fit in zip(profiles, fits, strict=True)
-        for chrom, draws in fit.items()
-    }
-    position = {key: rows["pos"].to_numpy() for key, rows in probes.groupby(KEY)}
-
-    def breakpoints(key, tolerance):
-        edges = segments.simplify(*medians[key], tolerance)[1:-1]
-        return (position[key][edges - 1] + position[key][edges]) / 2
-
-    grid = list(itertools.starmap(segments.Tolerance, itertools.product(PENALTIES, STEPS)))
-    wrong = np.array(
-        [mistakes({k: breakpoints(k, t) for k in medians}, labels).any(0) for t in grid]
-    )
-    print("Error by penalty (rows) and step (columns):")
-    table = pd.DataFrame(wrong.mean(1).reshape(len(PENALTIES), -1), PENALTIES, STEPS)
-    print(table.to_string(float_format="{:.1%}".format))
+    wrong = np.array([errors(segment(tolerance), labels).any(0) for tolerance in grid])
+    table = pd.Series(wrong.mean(1), pd.MultiIndex.from_tuples(grid)).unstack()
+    print(f"{name}, by penalty (rows) and step:\n{table.to_string(float_format='{:.1%}'.format)}")
     sample, names = pd.factorize(labels["sample"])
-    errors = []
+    rates = []
     for seed in range(20):
         fold = np.random.default_rng(seed).permutation(len(names))[sample] % FOLDS
         chosen = np.array([wrong[:, fold != k].sum(1).argmin() for k in range(FOLDS)])
-        errors.append(wrong[chosen[fold], np.arange(len(labels))].mean())
-    print(f"Cross-validated over profiles, {FOLDS} folds, 20 splits: {np.mean(errors):.1%}")
+        rates.append(wrong[chosen[fold], np.arange(len(labels))].mean())
+    print(f"Cross-validated over profiles, {FOLDS} folds, 20 splits: {np.mean(rates):.1%}")
+
+
+def sampling_once():
+    """Let the calls that differ only in their tolerance share their draws."""
+    sample, known = model.sample_profiles, {}
+
+    def remembered(profiles, settings, progress=None):
+        key = settings, *(profile.name for profile in profiles)
+        if key not in known:
+            known[key] = sample(profiles, settings)
+        return known[key]
+
+    return mock.patch.object(model, "sample_profiles", remembered)
 
 
 def main(argv=None):
@@ -90,14 +109,27 @@ def main(argv=None):
         probes = probes[probes.groupby("sample")["pos"].transform("size") < 1000]
         labels = labels[labels["sample"].isin(probes["sample"])]
     print(f"Label error on {len(labels)} labels")
-    show("DNAcopy", read(folder / "dnacopy.seg"), labels)
+    peer, call = read(folder / "dnacopy.seg"), functools.partial(copynumber.call, progress=False)
     show("Penalised least squares", read(folder / "pelt.seg"), labels)
-    for name in ("default", "paper"):
-        if args.only in (None, name):
-            calls = copynumber.call(probes, paper=name == "paper", progress=False)
-            show(f"Beta-GOS, {name} settings", calls.segments, labels)
-    if args.only in (None, "cross-validation"):
-        cross_validate(probes, labels)
+    show("DNAcopy", peer, labels)
+    show("DNAcopy, simplified", simplified(peer, probes, segments.DEFAULT_TOLERANCE), labels)
+
+    def ours(tolerance):
+        return call(probes, segment_penalty=tolerance.penalty, segment_step=tolerance.step).segments
+
+    with sampling_once():
+        if args.only != "paper":
+            calls = call(probes)
+            show("Beta-GOS", calls.segments, labels)
+            show("Beta-GOS, not simplified", ours(segments.Tolerance(0, 0)), labels)
+            agreement.show("labelled", calls)
+        if args.only in (None, "cross-validation"):
+            cross_validate(
+                "DNAcopy", functools.partial(simplified, peer, probes), PEER_GRID, labels
+            )
+            cross_validate("Beta-GOS", ours, GRID, labels)
+    if args.only in (None, "paper"):
+        show("Beta-GOS, the paper's settings", call(probes, paper=True).segments, labels)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,8 @@
 import pandas as pd
 from matplotlib import pyplot
 
+from benchmarks.copynumber import agreement
+
 # Positions are in kilobases, as in the paper.
 AMPLICONS = pd.DataFrame(
     [
@@ -37,6 +39,7 @@ def report(call, data, quick, output):
     )
     print(f"\nchin2006\n{calls.summary()}\n{shown.round(3).to_string(index=False)}")
 
+    agreement.show("chin2006", calls)
     on_8 = calls.runs.query("chrom == '8' and call == 'amplification'")
     example = on_8.nlargest(1, "mean")["sample"].tolist() or calls.samples["sample"].tolist()
     figures = {

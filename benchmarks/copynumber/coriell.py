@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from benchmarks.copynumber import dnacopy, peers
+from benchmarks.copynumber import agreement, dnacopy, peers
 
 
 def score(called, truth):
@@ -33,3 +33,4 @@ def report(call, data, quick):
     counts = f"{len(truth):,} autosomal clones, {(truth != 0).sum()} of them altered"
     print(f"\nCoriell: {len(calls.samples)} cell lines, {counts}")
     print(pd.DataFrame(scores).T.round(3).to_string())
+    agreement.show("coriell", calls)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jax
 
-from benchmarks.copynumber import chin, coriell, study
+from benchmarks.copynumber import agreement, chin, coriell, purity, study, waves
 from numpyro_betagos import copynumber
 
 
@@ -15,7 +15,9 @@ def main(argv=None):
     parser.add_argument("--data", type=Path, help="folder of the real data sets")
     parser.add_argument("--quick", action="store_true", help="a few samples of each")
     parser.add_argument("--paper", action="store_true", help="the paper's model instead")
-    parser.add_argument("--only", choices=["coriell", "chin", "study"])
+    parser.add_argument(
+        "--only", choices=["coriell", "chin", "agreement", "purity", "study", "waves"]
+    )
     parser.add_argument("--output", type=Path, default=Path("benchmarks/output"), help="for plots")
     args = parser.parse_args(argv)
     settings = "the paper's" if args.paper else "default"
@@ -24,12 +26,15 @@ def main(argv=None):
     parts = {
         "coriell": lambda: coriell.report(call, args.data, args.quick),
         "chin": lambda: chin.report(call, args.data, args.quick, args.output),
+        "agreement": lambda: agreement.report(call, args.data, args.quick),
+        "purity": lambda: purity.report(call, args.data, args.quick, args.output),
         "study": lambda: study.report(call, args.quick),
+        "waves": lambda: waves.report(call, args.quick),
     }
     for name, report in parts.items():
         if args.only not in (None, name):
             continue
-        if name != "study" and args.data is None:
+        if name not in ("study", "waves") and args.data is None:
             print(f"\nSkipped {name}: it needs --data.")
         else:
             report()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.signal import fftconvolve
 
 # Approximate lengths of the human chromosomes 1 to 22 and X, in megabases.
 MEGABASES = np.array(
@@ -10,6 +11,24 @@ MEGABASES = np.array(
 )  # fmt: skip
 COPIES = [1, 3, 0.25, 4, 8]
 COPY_SHARES = [0.42, 0.42, 0.04, 0.08, 0.04]
+
+_LAGS = np.arange(2000)
+# Filters of white noise. Only the first two make what the model assumes.
+WAVES = {
+    "AR(1) of length 8": np.exp(-_LAGS / 8),
+    "AR(1) of length 60": np.exp(-_LAGS / 60),
+    "smooth": np.exp(-(((_LAGS - 100) / 15) ** 2) / 2),
+    "long memory": (1 + _LAGS) ** -0.7,
+}
+_WINDOW = 64
+
+
+def simulate_waves(rng, size, shape, factor):
+    """Waves to add to noise of unit variance."""
+    weights = WAVES[shape]
+    of_the_mean = np.sum(np.convolve(weights, np.full(_WINDOW, 1 / _WINDOW)) ** 2)
+    weights = weights * np.sqrt((factor - 1) / _WINDOW / of_the_mean)
+    return fftconvolve(rng.normal(size=size + len(weights) - 1), weights, "valid")
 
 
 def simulate_profile(
@@ -23,12 +42,15 @@ def simulate_profile(
     noise=0.25,
     df=None,
     purity=0.8,
+    waves=None,
 ):
     """One tumour: broad events, then focal loci of 5 to 49 probes, on a neutral genome.
 
     The defaults give about 100 segments. ``noise`` is the standard deviation, of Student-t noise
     if ``df`` is given. Beside ``sample chrom pos log2``, the table has each probe's true
     ``level``, and the number of its focal ``locus`` (-1 outside any). Loci touch no other event.
+    ``waves`` is a shape among ``WAVES``, and the factor by which they multiply the variance of the
+    mean of 64 neighbours.
     """
     rng = np.random.default_rng(seed)
     lengths = MEGABASES[:num_chromosomes]
@@ -57,6 +79,8 @@ def simulate_profile(
         errors = rng.normal(size=num_probes)
     else:
         errors = rng.standard_t(df, num_probes) * np.sqrt(1 - 2 / df)
+    if waves:
+        errors += simulate_waves(rng, num_probes, *waves)
     spacing = int(lengths.sum() * 1e6 / num_probes)
     return pd.DataFrame(
         {

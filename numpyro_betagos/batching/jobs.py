@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 from jax import Array
 
+CAP_GROWTH = 4  # A chain that reaches its cap on clusters is run again with this many times more.
 _SMALL_BUCKETS = (256, 1024, 4096, 12288)
 _LEAST_STEP = 32768
 
@@ -25,7 +26,8 @@ class Problem(Protocol):
 class Draws(NamedTuple):
     """Consecutive states of one chain. The first axis of every array is the iteration.
 
-    ``traces`` holds ``num_clusters``, and whatever else the model learns.
+    ``traces`` holds ``num_clusters``, and whatever else the model learns. A model whose clusters
+    are runs puts their starts there, and has ``None`` for ``labels`` and ``cluster``.
     """
 
     labels: Any
@@ -71,6 +73,7 @@ class Job:
         make_recorder: Gives an empty recorder. It is called again if the chain is run again.
         max_clusters: The first cap to try.
         sweeps: Steps of the chain in one iteration.
+        least_size: Shorter problems are padded as if they were this long, to share a program.
     """
 
     problem: Problem
@@ -79,10 +82,16 @@ class Job:
     make_recorder: Callable[[], Recorder]
     max_clusters: int | None = None
     sweeps: int = 1
+    least_size: int = 0
 
     @property
     def length(self) -> int:
         return self.problem.length
+
+    @property
+    def size(self) -> int:
+        """The padded length."""
+        return bucket(max(self.length, self.least_size))
 
 
 def bucket(length: int) -> int:

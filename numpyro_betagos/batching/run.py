@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from numpyro_betagos.batching.jobs import Draws, Job, Recorder, bucket, default_cap
+from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, Recorder, default_cap
 from numpyro_betagos.batching.programs import (
     Lane,
     Layout,
@@ -27,7 +27,6 @@ MEMORY_BUDGET = 2**30
 _SERIAL_WORDS, _PARALLEL_WORDS = 64, 256  # that a chain holds per observation in an iteration
 _CHUNK_OBSERVATIONS = 2**20
 _LONGEST_CHUNK = 50
-_CAP_GROWTH = 4
 _PROGRAMS_KEPT = 64
 
 _programs: OrderedDict[tuple[Callable[[Shape], Any], Shape], Future[Any]] = OrderedDict()
@@ -59,10 +58,9 @@ def run_chains(
     devices, x64 = tuple(jax.local_devices()), uses_float64()
     form = form_on(devices[0].platform, sweep)
     pending = {
-        i: min(job.max_clusters or default_cap(bucket(job.length)), bucket(job.length))
-        for i, job in enumerate(jobs)
+        i: min(job.max_clusters or default_cap(job.size), job.size) for i, job in enumerate(jobs)
     }
-    longest = max((bucket(job.length) for job in jobs), default=1)
+    longest = max((job.size for job in jobs), default=1)
     at_once = cores() // len(devices) if _width_limit(devices) == 1 else 1
     at_once = max(1, min(at_once, memory_budget // _bytes(longest, x64, form)))
     with ThreadPoolExecutor(at_once) as workers, ThreadPoolExecutor(cores()) as compilers:
@@ -108,14 +106,15 @@ class _Run:
                 for lane, i in enumerate(members):
                     length = self.jobs[i].length
                     labels, cluster, *rest = jax.tree.map(itemgetter((lane, slice(count))), chunk)
-                    draws = Draws(labels[:, :length], cluster[:, :length], *rest)
+                    unpadded = jax.tree.map(itemgetter(np.s_[:, :length]), (labels, cluster))
+                    draws = Draws(*unpadded, *rest)
                     if shape.max_clusters <= min(draws.traces["num_clusters"].max(), length - 1):
                         live.pop(i, None)
                     if record and i in live:
                         live[i].add(draws)
                 self._report(list(live), first + count)
         self.finished |= {i: (recorder, shape.max_clusters) for i, recorder in live.items()}
-        higher = min(_CAP_GROWTH * shape.max_clusters, shape.size)
+        higher = min(CAP_GROWTH * shape.max_clusters, shape.size)
         return {i: higher for i in members if i not in live}
 
     def _chunks(self, chunk: int) -> Iterator[tuple[int, int]]:
@@ -149,7 +148,7 @@ def _batches(
     """Group the chains that share a program, longest first."""
     groups = defaultdict(list)
     for i in sorted(caps, key=lambda i: -jobs[i].length):
-        job, size = jobs[i], bucket(jobs[i].length)
+        job, size = jobs[i], jobs[i].size
         groups[job.chain, Layout.of(job.problem, size), size, caps[i]].append(i)
     for (chain, layout, size, cap), members in groups.items():
         chunk = min(max(_CHUNK_OBSERVATIONS // size, 1), _LONGEST_CHUNK)

@@ -6,6 +6,7 @@ import math
 import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,23 +18,25 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 _THRESHOLDS = {
     "threshold": "log2 distance from neutral that makes a gain or loss (0.15; --paper: 0.1)",
-    "min_probability": "share of draws that a call must exceed (0.7)",
+    "min_probability": "share of draws that a call must exceed (0.5; --paper: 0.7)",
     "amplification_sd": "standard deviations above the gains that make an amplification (2)",
     "amplification_floor": "no amplification lies nearer to neutral (0.8; --paper: 0)",
     "amplification_ceiling": "any level farther above neutral is one (1.5; --paper: inf)",
+    "deep_threshold": "distance below neutral that makes a loss a deep deletion (1.3)",
     "region_fraction": "share of its probes that makes a region altered (0.5)",
     "credible_mass": "mass of the credible intervals (0.95)",
     "segment_penalty": "squared error that a breakpoint must save; lower keeps shorter segments",
     "segment_step": "least step between segments, in noise units; lower keeps fainter ones",
+    "compression": "log2 step between one X and two on this platform (default: weighed per sample)",
 }
 _MODEL = {
-    "alpha": (float, "first shape of the Beta weights"),
-    "beta": (float, "second shape of the Beta weights"),
-    "innovation": (float, "prior probability that a probe opens a new level (1 / probes)"),
+    "alpha": (float, "first shape of the Beta weights; gives a model without waves"),
+    "beta": (float, "second shape of the Beta weights; likewise"),
+    "innovation": (float, "prior probability that a probe opens a new level (default: learned)"),
     "df": (float, "degrees of freedom of the Student-t noise; inf for Gaussian"),
     "num_warmup": (int, "iterations discarded from each chain"),
     "num_samples": (int, "draws kept from each chain"),
-    "num_chains": (int, "chains for each chromosome"),
+    "num_chains": (int, "chains for each sample"),
     "seed": (int, "the same seed gives the same result"),
 }
 
@@ -51,8 +54,43 @@ def add_parser(subparsers: Any) -> None:
     add("-o", "--output", required=True, type=Path, metavar="DIR", help="folder for the results")
     add("--overwrite", action="store_true", help="replace an earlier result in DIR")
     add("--resume", action="store_true", help="continue a stopped run in DIR")
-    add("--paper", action="store_true", help="use the paper's own model and thresholds")
-    add("--regions", type=Path, metavar="BED", help="regions to test in every sample")
+    add(
+        "--paper",
+        action="store_true",
+        help="use the paper's own model and thresholds; the neutral level and the amplification "
+        "cutoff are taken once a sample, not in each iteration as in the paper",
+    )
+    add(
+        "--regions",
+        type=Path,
+        metavar="BED",
+        help="regions to test in every sample: BED or a Picard interval list",
+    )
+    add(
+        "--genome",
+        metavar="BUILD",
+        help="hg19, GRCh37, hg38 or GRCh38, to allow for pseudoautosomal regions",
+    )
+    add(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="CONTIGS",
+        help="contigs to leave out, with commas: names, patterns like '*_random', or non-primary",
+    )
+    add("--drop-low-coverage", action="store_true", help="leave out every bin without reads")
+    add(
+        "--centre",
+        "--center",
+        action="store_true",
+        help="subtract each sample's neutral level from the output",
+    )
+    add(
+        "--seg-format",
+        choices=["igv", "gistic", "cbioportal"],
+        default="igv",
+        help="what segments.seg is for (default: igv)",
+    )
     add(
         "--plots",
         choices=["auto", "all", "genome", "none"],
@@ -68,8 +106,14 @@ def add_parser(subparsers: Any) -> None:
     ).add_argument
     for flag, value, text in [
         ("--sex", "SEX", "female or male (default: guessed from X and Y, and reported)"),
-        ("--reference-sex", "SEX", "the same for the reference"),
+        (
+            "--reference-sex",
+            "SEX",
+            "the same for the reference; CNVkit's is female unless built with -y",
+        ),
         ("--neutral", "LOG2", "the neutral level (default: estimated for each sample)"),
+        ("--purity", "SHARE", "the share of tumour cells; with --ploidy, gives whole copy numbers"),
+        ("--ploidy", "COPIES", "their mean copy number (default: candidate pairs are ranked)"),
     ]:
         add(flag, action="append", default=[], metavar=f"[SAMPLE=]{value}", help=text)
     add = parser.add_argument_group("calls").add_argument
@@ -106,7 +150,11 @@ def run(args: argparse.Namespace) -> int:
                 regions=args.regions,
                 sex=_by_sample(args.sex, names, str),
                 reference_sex=_by_sample(args.reference_sex, names, str),
-                neutral=_by_sample(args.neutral, names, _level),
+                neutral=_by_sample(args.neutral, names, partial(_number, "--neutral")),
+                purity=_by_sample(args.purity, names, partial(_number, "--purity")),
+                ploidy=_by_sample(args.ploidy, names, partial(_number, "--ploidy")),
+                exclude=[name for item in args.exclude for name in item.split(",") if name],
+                drop_low_coverage=args.drop_low_coverage,
                 client=client,
                 checkpoint=checkpoint,
                 resume=args.resume,
@@ -114,6 +162,7 @@ def run(args: argparse.Namespace) -> int:
                 progress=not args.quiet,
                 **_settings(args),
             )
+        calls = calls.centred() if args.centre else calls
         if not args.quiet:
             print("Writing tables and plots", file=sys.stderr)
         written = _write(calls, args, replace)
@@ -130,7 +179,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _write(calls: Any, args: argparse.Namespace, overwrite: bool) -> list[Path]:
     try:
-        return calls.write(args.output, overwrite=overwrite, plots=args.plots)
+        return calls.write(
+            args.output, overwrite=overwrite, plots=args.plots, seg_format=args.seg_format
+        )
     except Exception as error:
         if isinstance(error, OSError) and error.errno in _NO_ROOM:
             raise
@@ -146,7 +197,7 @@ def _flag(name: str) -> str:
 
 
 def _settings(args: argparse.Namespace) -> dict[str, Any]:
-    settings = {name: getattr(args, name) for name in [*_THRESHOLDS, *_MODEL, "sweep"]}
+    settings = {name: getattr(args, name) for name in [*_THRESHOLDS, *_MODEL, "sweep", "genome"]}
     if args.memory is not None:
         if not 0 < args.memory < math.inf:
             raise ValueError(f"--memory must be a positive number of GiB, not {args.memory}.")
@@ -166,13 +217,13 @@ def _by_sample(items: list[str], names: list[str], parse: Callable[[str], Any]) 
     return common | named
 
 
-def _level(text: str) -> float:
+def _number(flag: str, text: str) -> float:
     try:
         if math.isfinite(level := float(text)):
             return level
     except ValueError:
         pass
-    raise ValueError(f"--neutral must be a finite log2 ratio, not {text!r}.")
+    raise ValueError(f"{flag} must be a finite number, not {text!r}.")
 
 
 def _connect(address: str | None) -> AbstractContextManager[Any]:

@@ -42,14 +42,14 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="CNVkit .cnr, GATK copy ratios, bedGraph, IGV .cn or .igv, or a long or wide CSV or "
-        "TSV table; gzipped or not",
+        help="bins from CNVkit, GATK, QDNAseq, ichorCNA, Control-FREEC, PennCNV, WisecondorX, "
+        "mosdepth, Agilent or IGV; bedGraph, WIG, or a long or wide table; gzipped or not",
     )
     group = parser.add_argument_group("input (columns are recognised by name unless given)")
     group.add_argument(
         "--scale",
-        choices=["log2", "log10", "ratio", "copy-number"],
-        help="scale of the measurements (default: log2, checked against the data)",
+        choices=["log2", "log10", "ratio", "copy-number", "depth"],
+        help="scale of the measurements (default: the format's, or log2, checked)",
     )
     group.add_argument(
         "--coordinates",

@@ -2,18 +2,16 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from numpyro_betagos.copynumber import options
-from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
-from numpyro_betagos.copynumber.cohort import frequencies, notes, tables
+from numpyro_betagos.copynumber import options, screening
 from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
-from numpyro_betagos.copynumber.cohort.gaps import fill_gaps
-from numpyro_betagos.copynumber.cohort.groups import Outcome
+from numpyro_betagos.copynumber.cohort.collect import Cohort, collect
+from numpyro_betagos.copynumber.cohort.reference import with_guessed_reference
 from numpyro_betagos.copynumber.cohort.run import run_cohort
 from numpyro_betagos.copynumber.result import Calls
 from numpyro_betagos.copynumber.validation import Probes, validate
@@ -27,6 +25,10 @@ def call(
     sex: str | Mapping[str, str] | None = None,
     reference_sex: str | Mapping[str, str] | None = None,
     neutral: float | Mapping[str, float] | None = None,
+    purity: float | Mapping[str, float] | None = None,
+    ploidy: float | Mapping[str, float] | None = None,
+    exclude: str | Iterable[str] | None = None,
+    drop_low_coverage: bool = False,
     client: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     resume: bool = False,
@@ -36,34 +38,46 @@ def call(
 ) -> Calls:
     """Segment copy-number profiles and call losses, gains and amplifications.
 
-    Each chromosome of each sample is one Beta-GOS sequence of levels, seen through noise. In a
-    posterior draw a probe is lost or gained if its level is more than ``threshold`` below or above
-    the sample's neutral level, and amplified if it is ``amplification_sd`` standard deviations
-    above the mean of the sample's gains. It is called so if that holds in more than
+    Each chromosome of each sample is one Beta-GOS sequence of levels, seen through waves and
+    noise. In a posterior draw a probe is lost or gained if its level is more than ``threshold``
+    below or above the sample's neutral level, and amplified if it is ``amplification_sd`` standard
+    deviations above the mean of the sample's gains. It is called so if that holds in more than
     ``min_probability`` of the draws (Airoldi et al. 2014, section 6).
 
     Args:
         table: Columns ``sample``, ``chrom``, ``start`` and ``end`` (1-based and closed) or ``pos``,
             ``log2``, and optionally ``weight``; as from :func:`read_profiles`.
-        paper: Use the paper's model (Beta(3, 1), Gaussian noise, no innovation) and thresholds.
+        paper: Use the paper's model (Beta(3, 1), Gaussian noise, no innovation, no waves) and
+            thresholds. The neutral level and the amplification cutoff are still taken once for
+            each sample, where the paper takes them in each iteration.
         regions: A BED file, or a table of ``chrom``, ``start``, ``end`` (1-based and closed) and
             optionally ``name``, to test in every sample.
         sex: ``"female"`` or ``"male"``, for all samples or by name. Guessed if not given.
-        reference_sex: The same for the reference against which the ratios were taken.
+        reference_sex: The same for the reference against which the ratios were taken. One guess
+            serves the whole run. CNVkit's is female, unless it was built with ``-y``.
         neutral: The neutral log2 level, for all samples or by name. Estimated if not given.
+        purity: The share of tumour cells, for all samples or by name. With ``ploidy``, it gives
+            segments and genes a whole copy number. Without both, there are ranked candidates.
+        ploidy: The tumour cells' mean copy number, likewise.
+        exclude: Contigs to leave out: names, patterns such as ``"*_random"``, or ``"non-primary"``.
+        drop_low_coverage: Leave out every bin without reads. By default a long run of them is a
+            deletion, and scattered ones have no weight.
         client: A ``dask.distributed.Client`` on which to run the samples.
         checkpoint: A folder in which to keep each finished sample.
         resume: Continue the run in ``checkpoint``, if there is one.
         overwrite: Replace the run in ``checkpoint``, if there is one.
         progress: Show a progress bar.
-        **settings: For the calls: ``threshold`` (0.15), ``min_probability`` (0.7),
+        **settings: For the calls: ``threshold`` (0.15), ``min_probability`` (0.5),
             ``amplification_sd`` (2); ``amplification_floor`` (0.8) and ``amplification_ceiling``
-            (1.5), which bound the amplification cutoff's distance from neutral;
-            ``region_fraction`` (0.5), the share of its probes that makes a region altered; and
-            ``credible_mass`` (0.95). For the segments: ``segment_penalty`` and ``segment_step``;
-            lower values keep shorter and fainter ones. For the model: ``alpha``, ``beta``,
-            ``innovation``, ``df``, ``num_warmup``, ``num_samples``, ``num_chains``, ``seed``,
-            ``memory_budget`` and ``sweep``.
+            (1.5), which bound the amplification cutoff's distance from neutral; ``deep_threshold``
+            (1.3), the distance that makes a loss a deep deletion; ``region_fraction`` (0.5), the
+            share of its probes that makes a region altered; and ``credible_mass`` (0.95). For X and
+            Y: ``genome``, the build whose pseudoautosomal regions to allow for, and
+            ``compression``, the log2 step that the platform shows between one copy and two. For the
+            segments: ``segment_penalty`` and ``segment_step``; lower values keep shorter and
+            fainter ones. For the model: ``alpha``, ``beta``, ``innovation``, ``df``,
+            ``num_warmup``, ``num_samples``, ``num_chains``, ``seed``, ``memory_budget`` and
+            ``sweep``.
 
     Returns:
         The tables, with methods to plot and write them. A sample that could not be called is
@@ -86,7 +100,10 @@ def call(
         raise TypeError("client must be a dask.distributed.Client, such as Client(address).")
     regions = options.check_regions(regions)
     shared = options.make_settings(paper, regions, settings)
-    probes = validate(table)
+    probes = screening.exclude_contigs(validate(table), exclude)
+    empty = screening.empty_shares(probes.table)
+    probes = screening.drop_empty_bins(probes) if drop_low_coverage else probes
+    tumours = options.check_tumours(probes, purity, ploidy)
     samples = options.make_samples(probes, sex, reference_sex, neutral)
     checkpoints = None
     if checkpoint is not None:
@@ -94,51 +111,13 @@ def call(
         checkpoints = Checkpoints(Path(checkpoint), samples, shared.regions, request)
         checkpoints.open(resume=resume, overwrite=overwrite)
         shared = options.make_settings(paper, regions, checkpoints.held | settings)
+    probes = probes._replace(failed=probes.failed | screening.failed_captures(empty))
+    samples = [sample for sample in samples if sample.name not in probes.failed]
+    samples = with_guessed_reference(samples, shared.rules)
     outcomes = run_cohort(
-        samples, shared, checkpoints=checkpoints, client=client, progress=progress
+        samples, shared, checkpoints=checkpoints, client=client, progress=progress and bool(samples)
     )
-    calls = _collect(probes, samples, outcomes, regions, shared, checkpoints)
+    calls = collect(Cohort(probes, samples, regions, tumours, empty), outcomes, shared, checkpoints)
     for name, reason in calls.failed.items():
         warnings.warn(f"Sample {name!r} was not called: {reason}", stacklevel=2)
     return calls
-
-
-def _collect(
-    probes: Probes,
-    samples: list[Sample],
-    outcomes: dict[str, Outcome],
-    regions: pd.DataFrame,
-    settings: Settings,
-    checkpoints: Checkpoints | None,
-) -> Calls:
-    results = {name: found for name, found in outcomes.items() if not isinstance(found, str)}
-    failed = probes.failed | {name: why for name, why in outcomes.items() if isinstance(why, str)}
-    if not results:
-        reasons = [f"{name!r} ({reason})" for name, reason in failed.items()]
-        raise ValueError(f"No sample could be called: {notes.some(reasons)}.")
-    if checkpoints and checkpoints.inherited:
-        results = fill_gaps(results, settings)
-    called = [sample for sample in samples if sample.name in results]
-    summary, diagnostics = tables.stack(results, "sample"), tables.stack(results, "diagnostics")
-    runs, segments = tables.stack(results, "runs"), tables.stack(results, "segments")
-    tested = tables.region_table(regions, results)
-    tested_often = frequencies.region_frequencies(tested, len(results), settings.rules)
-    remarks = [*probes.notes, *notes.guesses(summary), *notes.convergence_problems(diagnostics)]
-    remarks += notes.runs_without_segments(runs, segments)
-    if empty := [str(name) for name in tested_often.query("num_samples == 0")["name"]]:
-        remarks.append(f"No probe lies in these regions: {notes.some(empty)}.")
-    remarks += checkpoints.notes() if checkpoints else []
-    return Calls(
-        probes=tables.probe_table(probes.table, results),
-        segments=segments,
-        runs=runs,
-        regions=tested,
-        frequencies=frequencies.genome_frequencies(called, list(results.values())),
-        region_frequencies=tested_often,
-        samples=summary,
-        diagnostics=diagnostics,
-        dropped=probes.dropped,
-        failed=failed,
-        notes=remarks,
-        settings=options.describe_settings(settings),
-    )

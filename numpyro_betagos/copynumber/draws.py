@@ -1,6 +1,7 @@
 """Posterior draws of one chromosome's levels, stored as runs."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -58,6 +59,7 @@ class LevelDraws:
         num_draws: The number of draws, over all chains.
         chain: The chain of each draw.
         traces: ``tau``, ``num_clusters`` and ``log_density``, each of shape ``(chain, draw)``.
+            With waves, also ``wave_height`` and ``wave_length``.
     """
 
     def __init__(
@@ -75,6 +77,17 @@ class LevelDraws:
         stride = max(recorder.stride for recorder in recorders)
         traces = {name: np.array([r.traces[name] for r in recorders]) for name in TRACES}
         return cls(length, [r.runs[:: stride // r.stride] for r in recorders], traces)
+
+    @property
+    def noise(self) -> float:
+        """The posterior mean of the noise scale."""
+        return float(np.mean(self.traces["tau"]))
+
+    def split_at(self, probes: Sequence[int]) -> Self:
+        """Return the same draws, in which a piece starts at each of these probes."""
+        split = copy(self)
+        split._edges = np.union1d(self._edges, probes)
+        return split
 
     def blocks(
         self, start: int = 0, stop: int | None = None

@@ -5,6 +5,7 @@ import difflib
 import math
 import os
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -13,6 +14,7 @@ import pandas as pd
 
 from numpyro_betagos import __version__
 from numpyro_betagos.batching.programs import uses_float64
+from numpyro_betagos.copynumber.absolute.mixture import Tumour
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings, Track
 from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.calling.sex import SEXES
@@ -20,6 +22,7 @@ from numpyro_betagos.copynumber.cohort.manifest import Request
 from numpyro_betagos.copynumber.cohort.notes import some
 from numpyro_betagos.copynumber.model import ModelSettings
 from numpyro_betagos.copynumber.readers import read_regions
+from numpyro_betagos.copynumber.screening import empty_bins
 from numpyro_betagos.copynumber.validation import Probes
 
 _PLACE = ["chrom", "start", "end"]
@@ -99,13 +102,14 @@ def make_samples(probes: Probes, sex: Any, reference_sex: Any, neutral: Any) -> 
     """Split the validated table, and give each sample what the user said of it."""
     table = probes.table
     start, end, log2 = (table[name].to_numpy() for name in ("start", "end", "log2"))
-    weights = table["weight"].to_numpy() if "weight" in table else None
+    weights, genes = (table[k].to_numpy() if k in table else None for k in ("weight", "gene"))
+    columns = start, end, log2, weights, empty_bins(table), genes
     tracks: dict[str, dict[str, Track]] = {}
     offset = 0
     for (name, chrom), size in table.groupby(["sample", "chrom"], sort=False).size().items():
         rows = slice(offset, offset := offset + size)
-        weight = None if weights is None else weights[rows]
-        tracks.setdefault(name, {})[chrom] = Track(start[rows], end[rows], log2[rows], weight)
+        own = (None if column is None else column[rows] for column in columns)
+        tracks.setdefault(name, {})[chrom] = Track._make(own)
     names = [*tracks, *probes.failed]
     said = (
         _per_sample("sex", sex, names, _check_sex),
@@ -116,6 +120,14 @@ def make_samples(probes: Probes, sex: Any, reference_sex: Any, neutral: Any) -> 
         Sample(name, own, said[0].get(name), said[1].get(name), said[2].get(name))
         for name, own in tracks.items()
     ]
+
+
+def check_tumours(probes: Probes, purity: Any, ploidy: Any) -> dict[str, Tumour]:
+    """Give each sample what the user said of its purity and ploidy."""
+    names = [*probes.table["sample"].unique(), *probes.failed]
+    purities = _per_sample("purity", purity, names, partial(_check_between, 0.0, 1.0))
+    ploidies = _per_sample("ploidy", ploidy, names, partial(_check_between, 0.5, 12.0))
+    return {name: Tumour(purities.get(name), ploidies.get(name)) for name in names}
 
 
 def _per_sample(
@@ -137,6 +149,14 @@ def _check_sex(option: str, value: Any) -> str:
         if isinstance(value, str) and value.lower() in (sex, sex[0]):
             return sex
     raise ValueError(f"{option} must be 'female' or 'male', not {value!r}.")
+
+
+def _check_between(low: float, high: float, option: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) <= high:
+        raise ValueError(
+            f"{option} must be a number above {low:g} and at most {high:g}, not {value!r}."
+        )
+    return float(value)
 
 
 def _check_level(option: str, value: Any) -> float:

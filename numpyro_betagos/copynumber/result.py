@@ -1,17 +1,32 @@
 """The result of calling a cohort."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from numpyro_betagos.copynumber.cohort.notes import some
+from numpyro_betagos.copynumber.cohort.notes import far_neutral_levels, some
 from numpyro_betagos.copynumber.output import folder
+from numpyro_betagos.copynumber.output.formats import without_absent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_LEVELS = ["log2", "mean", "lower", "upper", "baseline", "neutral_level", "amplification_level"]
+_WITH_LEVELS = (
+    "probes",
+    "segments",
+    "runs",
+    "regions",
+    "genes",
+    "outliers",
+    "diagnostics",
+    "samples",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -34,6 +49,10 @@ class Calls:
         failed: The samples that could not be called, and why.
         notes: Guesses and doubts that deserve a look.
         settings: The settings used.
+        genes: Each gene of the input's gene column in each sample, with q-values.
+        outliers: Lone probes far from their level, which are not called.
+        quality: Every sample's verdict, ``good``, ``poor`` or ``failed``, and its grounds.
+        purity_candidates: For samples without a given purity and ploidy, the pairs that fit best.
     """
 
     probes: pd.DataFrame
@@ -48,6 +67,10 @@ class Calls:
     failed: dict[str, str]
     notes: list[str]
     settings: dict[str, Any]
+    genes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    outliers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    quality: pd.DataFrame = field(default_factory=pd.DataFrame)
+    purity_candidates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def summary(self) -> str:
         """Counts of what was found, dropped and failed, and the notes."""
@@ -55,6 +78,8 @@ class Calls:
         found = ", ".join(
             f"{runs.get(kind, 0):,} {kind}" for kind in ("loss", "gain", "amplification")
         )
+        if deep := np.sum(self.runs.get("deep_deletion", pd.Series()).eq(True).to_numpy()):
+            found += f". Deep deletions among the losses: {deep:,}"
         dropped = self.dropped.groupby("reason")["count"].sum()
         lines = [
             f"Samples: {len(self.samples):,}. Probes: {len(self.probes):,}. "
@@ -69,6 +94,22 @@ class Calls:
     def __repr__(self) -> str:
         return self.summary()
 
+    def centred(self) -> "Calls":
+        """Return the same calls with each sample's neutral level subtracted from all its levels."""
+        neutral = self.samples.set_index("sample")["neutral_level"]
+
+        def shifted(table: pd.DataFrame) -> pd.DataFrame:
+            levels = table.columns.intersection(_LEVELS)
+            shift = table["sample"].map(neutral) if len(table) else 0
+            return table.assign(**{name: (table[name] - shift).round(6) + 0.0 for name in levels})
+
+        tables: dict[str, Any] = {name: shifted(getattr(self, name)) for name in _WITH_LEVELS}
+        stale = far_neutral_levels(self.samples)
+        notes = [note for note in self.notes if note not in stale]
+        if moved := [f"{name} ({level:+.2f})" for name, level in neutral.items() if level]:
+            notes.append(f"Centred by subtracting the neutral level of {some(moved)}.")
+        return replace(self, **tables, notes=notes)
+
     def plot(self, sample: str | None = None, chrom: str | int | None = None) -> "Figure":
         """Draw a sample's genome, or one chromosome with its intervals and probabilities.
 
@@ -78,12 +119,9 @@ class Calls:
 
         from numpyro_betagos.copynumber.output import plots
 
-        names = self.samples["sample"].tolist()
-        name = names[0] if sample is None and len(names) == 1 else sample
-        if name not in names:
-            raise ValueError(f"Choose a sample among {some(names)}, not {sample!r}.")
+        name = self._chosen(sample)
         tables = [t[t["sample"] == name] for t in (self.probes, self.segments, self.diagnostics)]
-        profile = plots.Profile(*tables)
+        profile = plots.Profile(*without_absent(*tables))
         if chrom is None:
             return plots.draw_genome(pyplot.figure(), profile)
         chromosomes = profile.diagnostics["chrom"].tolist()
@@ -99,8 +137,37 @@ class Calls:
 
         return plots.draw_frequencies(pyplot.figure(), self.frequencies, len(self.samples))
 
+    def plot_purity(self, sample: str | None = None) -> "Figure":
+        """Draw how well each purity and ploidy fits a sample, and what the best pairs imply."""
+        from matplotlib import pyplot
+
+        from numpyro_betagos.copynumber.output.purity_plot import draw_candidates
+
+        name = self._chosen(sample)
+        segments, candidates = (
+            t[t["sample"] == name] for t in (self.segments, self.purity_candidates)
+        )
+        if candidates.empty:
+            raise ValueError(
+                f"Sample {name!r} has no candidates: its purity and ploidy were given, or too "
+                "little of it is altered to tell them."
+            )
+        return draw_candidates(pyplot.figure(), segments, candidates)
+
+    def _chosen(self, sample: str | None) -> str:
+        names = self.samples["sample"].tolist()
+        name = names[0] if sample is None and len(names) == 1 else sample
+        if name not in names:
+            raise ValueError(f"Choose a sample among {some(names)}, not {sample!r}.")
+        return str(name)
+
     def write(
-        self, directory: str | os.PathLike[str], *, overwrite: bool = False, plots: str = "auto"
+        self,
+        directory: str | os.PathLike[str],
+        *,
+        overwrite: bool = False,
+        plots: str = "auto",
+        seg_format: str = "igv",
     ) -> list[Path]:
         """Write the files of ``betagos call``, each atomically, and return their paths.
 
@@ -110,8 +177,12 @@ class Calls:
             plots: ``"genome"`` for the frequencies and each sample's genome, ``"all"`` for every
                 chromosome too, ``"auto"`` for at most 24 chromosomes (those with the strongest
                 calls), or ``"none"``.
+            seg_format: ``"igv"``, or ``"gistic"`` or ``"cbioportal"`` for a ``segments.seg`` of
+                primary chromosomes, named and centred as those tools need.
 
         Raises:
             FileExistsError: before anything is written, if a file exists without ``overwrite``.
         """
-        return folder.write_folder(self, Path(directory), overwrite=overwrite, plots=plots)
+        return folder.write_folder(
+            self, Path(directory), overwrite=overwrite, plots=plots, seg_format=seg_format
+        )

@@ -1,12 +1,13 @@
 """A single segmentation that sums up the posterior draws of a chromosome.
 
-The draws follow every wave in the data and disagree about small changes. A reader wants few
-segments, so the posterior median of the level is simplified by merging neighbours: first those
-whose merger hardly adds to the squared error, and then those whose levels are nearly the same.
+The draws disagree about small changes, and a reader wants few segments. So the posterior median of
+the level is simplified by merging neighbours: first those whose merger hardly adds to the squared
+error, and then those whose levels are nearly the same.
 """
 
 import heapq
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -25,18 +26,11 @@ class Tolerance(NamedTuple):
             0.05 log2 units. Waves in real data grow with the noise.
     """
 
-    penalty: float = 16.0
+    penalty: float = 10.0
     step: float = 0.7
 
 
 DEFAULT_TOLERANCE = Tolerance()
-
-
-def segment_edges(
-    draws: LevelDraws, noise: float, tolerance: Tolerance = DEFAULT_TOLERANCE
-) -> np.ndarray:
-    """Return the first probe of each segment, and then the number of probes."""
-    return simplify(*median_levels(draws), noise, tolerance)
 
 
 def median_levels(draws: LevelDraws) -> tuple[np.ndarray, np.ndarray]:
@@ -47,12 +41,22 @@ def median_levels(draws: LevelDraws) -> tuple[np.ndarray, np.ndarray]:
     return np.add.reduceat(size, first), level[first].astype(float)
 
 
-def simplify(size: np.ndarray, level: np.ndarray, noise: float, tolerance: Tolerance) -> np.ndarray:
-    """Merge pieces, and return the edges of what remains."""
-    allowance = tolerance.penalty * noise**2 * np.log(size.sum())
-    size, level = _merge(size, level, lambda a, b, gap: a * b / (a + b) * gap**2, allowance)
-    size, level = _merge(size, level, lambda a, b, gap: abs(gap), _STEP + tolerance.step * noise)
-    return np.append(0, np.cumsum(size))
+def simplify(
+    size: np.ndarray, level: np.ndarray, noise: float, tolerance: Tolerance, walls: np.ndarray
+) -> np.ndarray:
+    """Merge pieces, but not across ``walls``, and return the edges of what remains.
+
+    The walls start with zero and end with the number of probes.
+    """
+    stops = np.cumsum(size)
+    edges = np.union1d(stops, walls)
+    size, level = np.diff(edges), level[np.searchsorted(stops, edges[1:])]
+    allowance, kept = tolerance.penalty * noise**2 * np.log(stops[-1]), []
+    for first, stop in pairwise(np.searchsorted(edges, walls)):
+        merged = size[first:stop], level[first:stop]
+        merged = _merge(*merged, lambda a, b, gap: a * b / (a + b) * gap**2, allowance)
+        kept.append(_merge(*merged, lambda a, b, gap: abs(gap), _STEP + tolerance.step * noise)[0])
+    return np.append(0, np.cumsum(np.concatenate(kept)))
 
 
 def _merge(

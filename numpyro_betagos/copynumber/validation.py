@@ -7,8 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.copynumber.readers.dialects import identify
 from numpyro_betagos.copynumber.readers.names import lookalikes
-from numpyro_betagos.copynumber.readers.scales import check_scale_name, samples_off_scale
+from numpyro_betagos.copynumber.readers.scales import (
+    centre_depths,
+    check_scale_name,
+    samples_off_scale,
+)
 from numpyro_betagos.copynumber.readers.tidy import refuse_absent, sample_names, tidy
 from numpyro_betagos.tables.table import Table
 
@@ -47,8 +52,7 @@ def validate(
 
     Args:
         table: A pandas table, or the result of ``read_profiles``. It is not modified.
-        scale: ``"log2"``, ``"log10"``, ``"ratio"`` or ``"copy-number"``. By default log2, and data
-            that plainly is not gets an error.
+        scale: As in ``read_profiles``.
         columns: The names of columns that are not recognised, by role, as in ``read_profiles``.
         samples: The samples to keep; in a wide table, the columns that are samples.
         zero_based: Whether intervals are 0-based and half-open rather than 1-based and closed.
@@ -85,9 +89,17 @@ def validate(
     if zero_based is None and "converted_from" in table.attrs:  # Already 1-based: guess no more.
         zero_based = False
     cells = Table.from_frame(table)
-    frame = tidy(
-        cells, "sample", scale=scale, columns=columns or {}, samples=samples, zero_based=zero_based
+    frame, read_as = tidy(
+        cells,
+        "sample",
+        identify(cells, "", bool(columns)),
+        scale=scale,
+        columns=columns or {},
+        samples=samples,
+        zero_based=zero_based,
     )
+    if read_as == "depth":
+        frame = centre_depths(frame, np.ones(len(frame), bool))
     refuse_absent(samples, frame)
     failed = {} if scale or converted_from else samples_off_scale(frame, cells.source)
 

@@ -8,7 +8,7 @@ import pandas as pd
 from numpyro_betagos.checks import real_number
 from numpyro_betagos.process.walk import MAX_LENGTH
 
-_MEDIAN_DIFFERENCE = 0.9539  # of two standard Normal variates, in absolute value
+MEDIAN_DIFFERENCE = 0.9539  # of two standard Normal variates, in absolute value
 _FINEST = 1e-6  # The least noise, relative to the spread, that float32 can tell from none.
 _LARGEST = 1e150  # Squares must not overflow.
 
@@ -76,7 +76,7 @@ def neighbour_noise(y: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """Return values whose median estimates the noise at unit weight, despite changes of level."""
     value, weight = y[weight > 0], weight[weight > 0]
     spread = np.sqrt(2 / (1 / weight[1:] + 1 / weight[:-1]))
-    return np.abs(np.diff(value)) * spread / _MEDIAN_DIFFERENCE
+    return np.abs(np.diff(value)) * spread / MEDIAN_DIFFERENCE
 
 
 def scaled_priors(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from numpyro_betagos.batching.jobs import Draws, bucket, default_cap
+from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, bucket, default_cap
 from numpyro_betagos.fitting.recording import Arrays, checked_sampling, progress, record_chains
 from numpyro_betagos.gibbs.families.lines import Line
 from numpyro_betagos.posterior import ConvergenceWarning
@@ -92,7 +92,7 @@ def segment(
     roots = max(np.sum(problem.labels == INNOVATION) for problem in problems) + 1
     cap = default_cap(bucket(len(series.y)))
     while cap < 1.5 * roots:
-        cap *= 4
+        cap *= CAP_GROWTH
     recorded = record_chains(
         problems,
         SeriesChain(),

@@ -6,7 +6,8 @@ Every function takes the observed values only, in order.
 import numpy as np
 from scipy.ndimage import median_filter
 
-_MEDIAN_DIFFERENCE = 0.9539  # of two standard Normal variates, in absolute value
+from numpyro_betagos.fitting.data import MEDIAN_DIFFERENCE
+
 _MEDIAN_SQUARE = 0.4549  # of one
 _SPIKE = 5.0  # noise units
 _NEAR, _AROUND = 5, 15  # values that give the level, and the noise
@@ -39,7 +40,7 @@ def spikes(values: np.ndarray, least_noise: np.ndarray | float) -> np.ndarray:
     """Return which values leave their neighbours far behind, for no more than two steps."""
     if len(values) < 2 * _NEAR:
         return np.zeros(len(values), bool)
-    steps = np.abs(np.diff(values, prepend=values[1])) / _MEDIAN_DIFFERENCE
+    steps = np.abs(np.diff(values, prepend=values[1])) / MEDIAN_DIFFERENCE
     moves = steps[steps > 0]
     overall = np.median(moves) * np.sqrt(moves.size / steps.size) if moves.size else 0
     noise = np.maximum(median_filter(steps, _AROUND, mode="mirror"), overall)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain
@@ -52,6 +52,7 @@ def read_table(
     *,
     known: Collection[str] = (),
     ragged: bool = False,
+    translate: Callable[[str, Iterator[str]], Iterator[str]] | None = None,
 ) -> Table:
     """Read a text table, keeping every cell as text until it is asked for.
 
@@ -60,11 +61,13 @@ def read_table(
         options: What need not be detected.
         known: Simplified column names that the caller expects, which help to find the header.
         ragged: Whether rows may differ in length, as in BED.
+        translate: From the name and the lines of the file, gives those of a table, one for one.
     """
     options, source = options or TextOptions(), str(path)
     notes: list[str] = []
     with closing(read_lines(Path(path), options.encoding, notes)) as batches:
-        lines = chain.from_iterable(batches)
+        lines: Iterator[str] = chain.from_iterable(batches)
+        lines = translate(source, lines) if translate else lines
         head = _head(lines, _HEAD_ROWS + (options.header_line or 0))
         layout = find_layout(head, source, known, options.delimiter, options.header_line)
         width = len(layout.names)

@@ -5,57 +5,141 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numpyro_betagos.copynumber.calling.inputs import Sample
+from numpyro_betagos.copynumber.calling.cutoffs import Baseline
+from numpyro_betagos.copynumber.calling.inputs import Sample, Track
 from numpyro_betagos.copynumber.calling.neutral import neutral_level, weighted_median
+from numpyro_betagos.copynumber.calling.pseudoautosomal import shared_ends
 from numpyro_betagos.copynumber.calling.rules import CallRules, amplification_distance
 from numpyro_betagos.copynumber.calling.sex import (
     Sexes,
-    settle_sexes,
+    expected_x,
+    guess_sample_sex,
     sex_chromosomes,
-    sex_offsets,
 )
 from numpyro_betagos.copynumber.calling.summaries import Pieces
+from numpyro_betagos.copynumber.calling.x_baseline import x_offsets
 
 _LEAST_PROBES_TO_GUESS = 5
 
 
-class Baselines(NamedTuple):
-    """A sample's neutral level, each chromosome's normal level, and the amplification distance.
-
-    ``x_offset`` is the median level of X above the neutral level, or NaN.
-    """
+class Levels(NamedTuple):
+    """A sample's neutral level, and its pieces measured from there."""
 
     neutral: float
-    chromosomes: dict[str, float]
+    autosomes: Pieces
+    x: Pieces
+    y: Pieces
+
+    def medians(self) -> tuple[float, float]:
+        """Those of X and Y, or NaN for one with too few probes."""
+        return _median(self.x), _median(self.y)
+
+
+class Baselines(NamedTuple):
+    """Each chromosome's normal level, the amplification distance, and what they rest on.
+
+    ``x_doubt`` is the probability that X's baseline is off by more than the threshold for a call.
+    """
+
+    levels: Levels
+    chromosomes: dict[str, Baseline]
     amplification: float
     sexes: Sexes
-    x_offset: float
+    x_doubt: float
 
 
-def find_baselines(sample: Sample, pieces: dict[str, Pieces], rules: CallRules) -> Baselines:
-    """Settle the neutral level from the autosomes, then the sexes, then what counts as high."""
+def measure_levels(sample: Sample, pieces: dict[str, Pieces], genome: str | None) -> Levels:
+    """Settle the neutral level from the autosomes. X and Y lose their ends, if more is left."""
     kinds = sex_chromosomes(pieces)
+    autosomes = [piece for name, piece in pieces.items() if name not in kinds]
     neutral = sample.neutral
     if neutral is None:
-        autosomes = [piece for name, piece in pieces.items() if name not in kinds]
         sizes, means = _join(autosomes)
         neutral = round(neutral_level(means, sizes, len(autosomes)), 6)
-    x, y = (
-        _median([pieces[name] for name in kinds if kinds[name] == kind]) - neutral for kind in "XY"
-    )
-    sexes = settle_sexes(x, y, sample.sex, sample.reference_sex)
-    offsets = sex_offsets(x, y, sexes)
-    normal = {name: neutral + (offsets[kinds[name]] if name in kinds else 0.0) for name in pieces}
-    sizes, distances = _join(
-        [Pieces(p.sizes, p.means - normal[name]) for name, p in pieces.items()]
-    )
-    return Baselines(neutral, normal, amplification_distance(distances, sizes, rules), sexes, x)
+    own: dict[str, list[Pieces]] = {"X": [], "Y": []}
+    for name, kind in kinds.items():
+        inner = _within(pieces[name], *shared_ends(sample.tracks[name], kind, genome))
+        own[kind].append(pieces[name] if math.isnan(_median(inner)) else inner)
+    return Levels(neutral, *(_join(parts, neutral) for parts in (autosomes, own["X"], own["Y"])))
 
 
-def _join(parts: list[Pieces]) -> Pieces:
-    return Pieces(*map(np.concatenate, zip(Pieces(np.empty(0), np.empty(0)), *parts, strict=True)))
+def find_baselines(
+    sample: Sample, pieces: dict[str, Pieces], draws: dict[str, int], rules: CallRules
+) -> Baselines:
+    """Settle the neutral level, then the sexes, then X and Y, then what counts as high.
+
+    ``draws`` is the number of posterior draws of each chromosome.
+    """
+    levels, kinds = measure_levels(sample, pieces, rules.genome), sex_chromosomes(pieces)
+    (x, y), scale = levels.medians(), rules.compression or 1.0
+    reference = sample.reference_sex or sample.guessed_reference
+    sex = sample.sex or guess_sample_sex(x / scale, y / scale, reference)
+    guessed = (sex, reference) != (sample.sex, sample.reference_sex)
+    sexes = Sexes(sex or "unknown", reference or "unknown", guessed)
+    expected, doubt = expected_x(*sexes[:2]), 0.0
+
+    def x_draws(count: int) -> np.ndarray:
+        if expected == 0 or rules.compression or math.isnan(x):
+            return np.array([expected * scale])
+        return x_offsets(levels.x, levels.autosomes, expected, count)
+
+    normal = {}
+    for name, track in sample.tracks.items():
+        if kinds.get(name) == "X":
+            offsets = x_draws(draws[name])
+            doubt = float(np.mean(np.abs(offsets - np.median(offsets)) > rules.threshold))
+            normal[name] = _on_x(track, pieces[name], levels.neutral, offsets, rules.genome)
+        elif kinds.get(name) == "Y":
+            offset = _y_offset(y, float(np.median(x_draws(draws[name]))), sexes, rules)
+            inner = shared_ends(track, "Y", rules.genome)  # Most references mask Y's ends.
+            normal[name] = Baseline(np.array([levels.neutral + offset]), inner)
+        else:
+            normal[name] = Baseline(np.array([levels.neutral]), (0, len(track.log2)))
+    sizes, distances = _join([_from_baseline(pieces[name], normal[name]) for name in pieces])
+    return Baselines(levels, normal, amplification_distance(distances, sizes, rules), sexes, doubt)
 
 
-def _median(parts: list[Pieces]) -> float:
-    sizes, means = _join(parts)
-    return weighted_median(means, sizes) if sizes.sum() >= _LEAST_PROBES_TO_GUESS else math.nan
+def _on_x(
+    track: Track, pieces: Pieces, neutral: float, offsets: np.ndarray, genome: str | None
+) -> Baseline:
+    """Everyone has two copies of X's ends, but a pipeline may put them with the rest of X.
+
+    Unless most of them lie with the autosomes, any level between the two is taken for normal.
+    """
+    inner, offset = shared_ends(track, "X", genome), float(np.median(offsets))
+    ends = [_within(pieces, 0, inner[0]), _within(pieces, inner[1], len(track.log2))]
+    if abs(_median(_join(ends, neutral))) < abs(offset) / 2:
+        offset = 0.0
+    return Baseline(neutral + offsets, inner, (neutral + min(offset, 0), neutral + max(offset, 0)))
+
+
+def _y_offset(y: float, x_offset: float, sexes: Sexes, rules: CallRules) -> float:
+    """A female reference has no Y, so tools put a male's at neutral, with his X, or higher."""
+    if sexes.sample == "female":
+        return math.nan
+    if sexes[:2] != ("male", "female"):
+        return 0.0
+    if y > rules.threshold:
+        return y
+    return x_offset if abs(y - x_offset) < abs(x_offset) / 3 else 0.0
+
+
+def _from_baseline(pieces: Pieces, baseline: Baseline) -> Pieces:
+    middle = np.cumsum(pieces.sizes) - (pieces.sizes + 1) // 2
+    return Pieces(pieces.sizes, pieces.means - baseline.nearest(middle, pieces.means))
+
+
+def _within(pieces: Pieces, first: int, stop: int) -> Pieces:
+    edges = np.clip(np.append(0, np.cumsum(pieces.sizes)), first, max(first, stop))
+    return Pieces(np.diff(edges), pieces.means)
+
+
+def _join(parts: list[Pieces], origin: float = 0.0) -> Pieces:
+    none = Pieces(np.empty(0), np.empty(0))
+    sizes, means = map(np.concatenate, zip(none, *parts, strict=True))
+    return Pieces(sizes, means - origin)
+
+
+def _median(pieces: Pieces) -> float:
+    enough = pieces.sizes.sum() >= _LEAST_PROBES_TO_GUESS
+    return weighted_median(pieces.means, pieces.sizes) if enough else math.nan

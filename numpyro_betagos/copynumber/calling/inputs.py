@@ -10,12 +10,14 @@ from numpyro_betagos.copynumber.model import ModelSettings
 
 
 class Track(NamedTuple):
-    """The probes of one chromosome, in order."""
+    """The probes of one chromosome, in order. ``empty`` marks the bins without reads."""
 
     start: np.ndarray
     end: np.ndarray
     log2: np.ndarray
     weight: np.ndarray | None
+    empty: np.ndarray
+    gene: np.ndarray | None = None
 
 
 class Sample(NamedTuple):
@@ -26,6 +28,7 @@ class Sample(NamedTuple):
     sex: str | None = None
     reference_sex: str | None = None
     neutral: float | None = None
+    guessed_reference: str | None = None
 
     @property
     def num_probes(self) -> int:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from numpyro_betagos.copynumber.segments import DEFAULT_TOLERANCE
 
 CALLS = ("loss", "neutral", "gain", "amplification")
 LOSS, NEUTRAL, GAIN, AMPLIFICATION = range(4)
+BUILDS = {"grch37": "GRCh37", "hg19": "GRCh37", "grch38": "GRCh38", "hg38": "GRCh38"}
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class CallRules:
     """Thresholds, as :func:`numpyro_betagos.copynumber.call` describes them."""
 
     threshold: float = 0.15
-    min_probability: float = 0.7
+    min_probability: float = 0.5
     amplification_sd: float = 2.0
     amplification_floor: float = 0.8
     amplification_ceiling: float = 1.5
@@ -26,10 +27,22 @@ class CallRules:
     credible_mass: float = 0.95
     segment_penalty: float = DEFAULT_TOLERANCE.penalty
     segment_step: float = DEFAULT_TOLERANCE.step
+    deep_threshold: float = 1.3
+    compression: float | None = None
+    genome: str | None = None
 
     def __post_init__(self) -> None:
+        if self.genome is not None:
+            if str(self.genome).lower() not in BUILDS:
+                raise ValueError(
+                    f"genome must be GRCh37, hg19, GRCh38 or hg38, not {self.genome!r}. For "
+                    "another, leave it out and remove the pseudoautosomal bins from the input."
+                )
+            object.__setattr__(self, "genome", BUILDS[self.genome.lower()])
         for field in fields(self):
             value = getattr(self, field.name)
+            if field.name == "genome" or (value is None and field.default is None):
+                continue
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise TypeError(f"{field.name} must be a number, not {value!r}.")
             object.__setattr__(self, field.name, float(value))
@@ -44,6 +57,8 @@ class CallRules:
             ("credible_mass", 0 < self.credible_mass < 1, "between 0 and 1"),
             ("segment_penalty", 0 <= self.segment_penalty < math.inf, "zero or more"),
             ("segment_step", 0 <= self.segment_step < math.inf, "zero or more"),
+            ("deep_threshold", 0 < self.deep_threshold < math.inf, "a positive log2 distance"),
+            ("compression", self.compression is None or 0 < self.compression <= 1, "in (0, 1]"),
         ]:
             if not valid:
                 raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)}.")
@@ -52,26 +67,7 @@ class CallRules:
     def paper(cls, **overrides: Any) -> Self:
         """The paper's own thresholds, which put no bounds on the amplification cutoff."""
         own = {"threshold": 0.1, "amplification_floor": 0.0, "amplification_ceiling": math.inf}
-        return cls(**{**own, **overrides})
-
-
-class Cutoffs(NamedTuple):
-    """Levels below which a draw is a loss, and above which a gain or an amplification."""
-
-    loss: float
-    gain: float
-    amplification: float
-
-    def states(self, levels: np.ndarray) -> np.ndarray:
-        """Stack the three indicators on a new first axis. An amplification is a gain too."""
-        return np.stack([levels < self.loss, levels > self.gain, levels > self.amplification])
-
-
-def chromosome_cutoffs(baseline: float, amplification: float, rules: CallRules) -> Cutoffs:
-    """Place the cutoffs around a baseline. A chromosome whose baseline is NaN is never called."""
-    if math.isnan(baseline):
-        return Cutoffs(-math.inf, math.inf, math.inf)
-    return Cutoffs(baseline - rules.threshold, baseline + rules.threshold, baseline + amplification)
+        return cls(**{**own, "min_probability": 0.7, **overrides})
 
 
 def amplification_distance(distances: np.ndarray, sizes: np.ndarray, rules: CallRules) -> float:

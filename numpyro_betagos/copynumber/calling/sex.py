@@ -1,13 +1,16 @@
-"""Where the sex chromosomes of a normal genome lie, given or guessing the sexes."""
+"""Which chromosomes are X and Y, and the sexes of a sample and of its reference."""
 
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 SEXES = ("female", "male")
+ABSENT_Y = -1.5
+PRESENT_Y = -0.3
 _HALF_A_COPY = 0.5  # Halfway, in log2, between equal and unequal numbers of X.
 _ABOVE_TRISOMY = 0.75  # Three X against two give 0.58; two against one give 1.
-_ABSENT = -1.5
+_NEAR = 0.2
+_WEAK = 0.2  # of a vote
 
 
 class Sexes(NamedTuple):
@@ -21,6 +24,11 @@ class Sexes(NamedTuple):
 def plain_name(chrom: str) -> str:
     """A chromosome's name without its case or ``chr`` prefix."""
     return chrom.upper().removeprefix("CHR")
+
+
+def is_primary(chrom: str) -> bool:
+    """Whether a contig is a numbered chromosome, X or Y."""
+    return plain_name(chrom).isdecimal() or plain_name(chrom) in ("X", "Y")
 
 
 def sex_chromosomes(names: Iterable[str]) -> dict[str, str]:
@@ -38,43 +46,36 @@ def sex_chromosomes(names: Iterable[str]) -> dict[str, str]:
     return {name: meanings[short] for name, short in plain.items() if short in meanings}
 
 
-def settle_sexes(x: float, y: float, sample: str | None, reference: str | None) -> Sexes:
-    """Fill in the sexes that were not given.
+def expected_x(sample: str, reference: str) -> float:
+    """The log2 ratio of a normal X, on a platform that does not compress ratios."""
+    return {("male", "female"): -1.0, ("female", "male"): 1.0}.get((sample, reference), 0.0)
+
+
+def vote_for_male_reference(x: float, y: float, sample: str | None) -> float:
+    """What one sample says of the reference: from -1 for female to 1 for male.
 
     Args:
         x: The median level of X above the neutral level; NaN without enough probes.
         y: The same for Y.
         sample: The sample's sex, if given.
-        reference: The reference's sex, if given.
     """
-    given = (sample or "unknown", reference or "unknown")
-    if sample is None:
-        if y < _ABSENT:
-            sample = "female"
-        elif math.isnan(x):
-            pass
-        elif reference == "male":
-            sample = "female" if x > _HALF_A_COPY else "male"
-        elif x < -_HALF_A_COPY:
-            sample = "male"
-        elif reference == "female" or x > _ABOVE_TRISOMY:
-            sample = "female"
-    if reference is None and not math.isnan(x):
-        if sample == "male":
-            reference = "female" if x < -_HALF_A_COPY else "male"
-        elif sample == "female":
-            reference = "male" if x > _ABOVE_TRISOMY else "female"
-    settled = (sample or "unknown", reference or "unknown")
-    return Sexes(*settled, guessed=settled != given)
+    if math.isnan(x):
+        return 0.0
+    if sample == "male":
+        return -1.0 if x < -_HALF_A_COPY else -_WEAK if x < -_NEAR else _WEAK + (x < _NEAR) / 2
+    if x > _ABOVE_TRISOMY:
+        return 1.0
+    if sample == "female" or y < ABSENT_Y:
+        return -1.0 if abs(x) < _NEAR else -_WEAK
+    return -1.0 if x < -_HALF_A_COPY else 0.0
 
 
-def sex_offsets(x: float, y: float, sexes: Sexes) -> dict[str, float]:
-    """The normal levels of X and Y above the neutral level; NaN for the Y that a female lacks."""
-    expected = {("male", "female"): -1.0, ("female", "male"): 1.0}.get(sexes[:2], 0.0)
-    # Arrays compress ratios, so X is its own baseline wherever it is about as expected.
-    offsets = {"X": x if _HALF_A_COPY <= x * expected <= 1.25 else expected, "Y": 0.0}
-    if sexes.sample == "female":
-        offsets["Y"] = math.nan
-    elif sexes[:2] == ("male", "female") and y > _HALF_A_COPY:
-        offsets["Y"] = y  # Measured against no Y at all, its height means nothing.
-    return offsets
+def guess_sample_sex(x: float, y: float, reference: str | None) -> str | None:
+    """The sex that the levels of X and Y suggest, if any."""
+    if y < ABSENT_Y:
+        return "female"
+    if reference == "male" and y > PRESENT_Y:
+        return "male"
+    if math.isnan(x) or reference is None:
+        return None
+    return "female" if x > (_HALF_A_COPY if reference == "male" else -_HALF_A_COPY) else "male"

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numpyro_betagos.copynumber.calling.rules import CallRules, Cutoffs, decide
+from numpyro_betagos.copynumber.calling.cutoffs import Cutoffs
+from numpyro_betagos.copynumber.calling.rules import CallRules, decide
 from numpyro_betagos.copynumber.draws import LevelDraws
 
 Columns = dict[str, np.ndarray]
 
 PROBABILITIES = ("p_loss", "p_gain", "p_amplification")
 SUMMARIES = ("mean", "lower", "upper", *PROBABILITIES)
+DEEP = ("p_deep_deletion", "deep_deletion")
 _INTERVALS_AT_ONCE = 1024
 
 
@@ -30,12 +32,12 @@ def mean_levels(draws: LevelDraws) -> Pieces:
     return Pieces(*map(np.concatenate, zip(*blocks, strict=True)))
 
 
-def summarise_pieces(draws: LevelDraws, cutoffs: Cutoffs, rules: CallRules) -> Columns:
+def summarise_pieces(draws: LevelDraws, cutoffs: Cutoffs) -> Columns:
     """The size, summaries and call of each piece, and whether the chains dispute that call."""
     chains = [draws.chain == chain for chain in np.unique(draws.chain)]
-    blocks = []
+    blocks, rules = [], cutoffs.rules
     for edges, levels in draws.blocks():
-        states = cutoffs.states(levels)
+        states = cutoffs.states(edges, levels)
         by_chain = np.stack([states[:2, chain].mean(1) for chain in chains])
         disputed = (np.ptp(by_chain, axis=0) > 0.5).any(0)
         columns = _columns(_summarise(levels, states, rules), rules)
@@ -44,14 +46,14 @@ def summarise_pieces(draws: LevelDraws, cutoffs: Cutoffs, rules: CallRules) -> C
 
 
 def summarise_intervals(
-    draws: LevelDraws, first: np.ndarray, stop: np.ndarray, cutoffs: Cutoffs, rules: CallRules
+    draws: LevelDraws, first: np.ndarray, stop: np.ndarray, cutoffs: Cutoffs
 ) -> Columns:
     """Summaries and calls of the probe ranges ``[first, stop)``; NaN for empty ones.
 
     In each draw a range has the mean level of its probes, and is lost, gained or amplified if
     more than ``rules.region_fraction`` of them are.
     """
-    summaries = np.full((len(SUMMARIES), len(first)), np.nan)
+    summaries, rules = np.full((len(SUMMARIES) + 1, len(first)), np.nan), cutoffs.rules
     filled = np.flatnonzero(stop > first)
     filled = filled[np.argsort(first[filled], kind="stable")]
     for offset in range(0, len(filled), _INTERVALS_AT_ONCE):
@@ -67,13 +69,13 @@ def concatenate(parts: list[Columns]) -> Columns:
 
 
 def _totals(draws: LevelDraws, first: np.ndarray, stop: np.ndarray, cutoffs: Cutoffs) -> np.ndarray:
-    """Sums over each range of the level and the three indicators: (4, draws, ranges)."""
-    totals = np.zeros((4, draws.num_draws, len(first)))
+    """Sums over each range of the level and the four indicators: (5, draws, ranges)."""
+    totals = np.zeros((5, draws.num_draws, len(first)))
     for edges, levels in draws.blocks(int(first.min()), int(stop.max())):
         touched = np.flatnonzero((first < edges[-1]) & (stop > edges[0]))
         ends = np.clip(np.stack([first[touched], stop[touched]]), edges[0], edges[-1])
         piece = np.maximum(np.searchsorted(edges, ends) - 1, 0)
-        for total, values in zip(totals, [levels, *cutoffs.states(levels)], strict=True):
+        for total, values in zip(totals, [levels, *cutoffs.states(edges, levels)], strict=True):
             running = np.cumsum(values * np.diff(edges), axis=1, dtype=float)
             up_to = running[:, piece] - values[:, piece] * (edges[piece + 1] - ends)
             total[:, touched] += up_to[:, 1] - up_to[:, 0]
@@ -88,4 +90,6 @@ def _summarise(levels: np.ndarray, states: np.ndarray, rules: CallRules) -> np.n
 
 
 def _columns(summaries: np.ndarray, rules: CallRules) -> Columns:
-    return {**dict(zip(SUMMARIES, summaries, strict=True)), "call": decide(summaries[3:], rules)}
+    *usual, deep = summaries
+    columns = dict(zip(SUMMARIES, usual, strict=True)) | {"call": decide(summaries[3:-1], rules)}
+    return columns | dict(zip(DEEP, (deep, deep > rules.min_probability), strict=True))

@@ -26,8 +26,8 @@ def _specimen(settings: Settings) -> SampleTables:
     position, level = np.arange(1, 9), np.zeros(8)
     trace = np.linspace(0.1, 0.2, 16).reshape(2, 8)
     draws = LevelDraws(8, [[as_runs(level)] * 8] * 2, dict.fromkeys(TRACES, trace))
-    sample = Sample("", {"1": Track(position, position, level, None)})
-    return call_sample(sample, {"1": draws}, settings)
+    sample = Sample("", {"1": Track(position, position, level, None, level < 0)})
+    return call_sample(sample, {"1": draws}, {"1": level + 1}, settings)
 
 
 def _filled(columns: Columns, empty: Columns) -> Columns:

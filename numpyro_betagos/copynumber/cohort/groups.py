@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from numpyro_betagos.copynumber import model
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.calling.sample import SampleTables, call_sample
+from numpyro_betagos.copynumber.noise.precisions import find_precisions
 
 # A sample's tables, or why it has none.
 Outcome = SampleTables | str
@@ -35,13 +36,17 @@ def call_group(
 
     ``advance`` is told each further share of the group that is done.
     """
-    profiles = [
-        model.Profile(s.name, {chrom: (t.log2, t.weight) for chrom, t in s.tracks.items()})
-        for s in group
-    ]
     try:
+        precisions = [find_precisions(sample, settings.model.has_waves) for sample in group]
+        profiles = [
+            model.Profile(s.name, {chrom: (t.log2, own[chrom]) for chrom, t in s.tracks.items()})
+            for s, own in zip(group, precisions, strict=True)
+        ]
         fits = model.sample_profiles(profiles, settings.model, advance)
-        return {s.name: call_sample(s, fit, settings) for s, fit in zip(group, fits, strict=True)}
+        return {
+            sample.name: call_sample(sample, fit, own, settings)
+            for sample, fit, own in zip(group, fits, precisions, strict=True)
+        }
     except Exception as error:
         if len(group) == 1:
             return {group[0].name: f"{type(error).__name__}: {error}"}

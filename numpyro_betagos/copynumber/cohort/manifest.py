@@ -73,6 +73,7 @@ def new_manifest(samples: list[Sample], regions: Regions, request: Request) -> M
         "regions": digest([regions.chrom, regions.start, regions.end]),
         "samples": {sample.name: _sample_digest(sample) for sample in samples},
         "defaults": request.defaults,
+        "annotations": {sample.name: _annotation_digest(sample) for sample in samples},
     }
 
 
@@ -117,6 +118,8 @@ def _input_changes(old: Manifest, new: Manifest) -> list[str]:
             changes.append(f"the input no longer has sample {name!r}")
         elif old["samples"][name] != new["samples"][name]:
             changes.append(f"the input, sex or neutral level of sample {name!r} changed")
+        elif "annotations" in old and old["annotations"][name] != new["annotations"][name]:
+            changes.append(f"the genes or depths of sample {name!r} changed")
     return changes
 
 
@@ -125,6 +128,13 @@ def _sample_digest(sample: Sample) -> str:
     items: list[Any] = [sample.sex, sample.reference_sex, sample.neutral]
     for chrom, track in sample.tracks.items():
         items += [chrom, track.start, track.end, track.log2, track.weight]
+    return digest(items)
+
+
+def _annotation_digest(sample: Sample) -> str:
+    items: list[Any] = []
+    for track in sample.tracks.values():
+        items += [track.empty, None if track.gene is None else "\t".join(map(str, track.gene))]
     return digest(items)
 
 

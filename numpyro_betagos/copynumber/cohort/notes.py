@@ -5,30 +5,30 @@ import pandas as pd
 _RHAT_LIMIT = 1.1
 _DISPUTED_LIMIT = 0.05
 _FAR_FROM_ZERO = 0.2
-_X_LIKE_OTHER_SEX = 0.3
-_SURE = 0.05
+_MOST_OF_IT = 0.5
+_FAINTEST, _CLEAR = 0.05, 1.5  # a log2 distance, and a number of the interval's half-widths
 _NAMED = 5
 
 
-def guesses(samples: pd.DataFrame) -> list[str]:
-    """Report sexes that were guessed or are in doubt, and neutral levels that are far from zero."""
-    guessed = samples[samples["sex_guessed"]].groupby(["sex", "reference_sex"])["sample"]
-    notes = [
-        f"Guessed from X and Y: {sex} sample, {reference} reference, for {some(names.tolist())}. "
-        "Give the sexes if you know them: a lost or gained X looks the same."
-        for (sex, reference), names in guessed
-    ]
-    doubtful = (samples["sex"] == "unknown") & (samples["x_offset"].abs() > _X_LIKE_OTHER_SEX)
-    if doubtful.any():
-        notes.append(
-            f"Most of X is away from neutral in {some(samples['sample'][doubtful].tolist())}, and "
-            "is called like an autosome. If sample and reference differ in sex, give the sexes."
-        )
+def without_waves(has_waves: bool) -> list[str]:
+    """Say when the settings have chosen the model that takes the noise for independent."""
+    text = (
+        "With paper, alpha, beta or no innovation, the model has no waves. If the data have, "
+        "intervals are too narrow and q-values too low."
+    )
+    return [] if has_waves else [text]
+
+
+def far_neutral_levels(samples: pd.DataFrame) -> list[str]:
+    """Report the neutral levels that other tools would take for a change."""
     far = samples[samples["neutral_level"].abs() > _FAR_FROM_ZERO]
-    if len(far):
-        levels = [f"{row.sample} ({row.neutral_level:+.2f})" for row in far.itertuples()]
-        notes.append(f"Calls are measured from a neutral level far from zero in {some(levels)}.")
-    return notes
+    if far.empty:
+        return []
+    levels = [f"{row.sample} ({row.neutral_level:+.2f})" for row in far.itertuples()]
+    return [
+        f"Calls are measured from a neutral level far from zero in {some(levels)}. Other tools "
+        "take zero for neutral: for them, write centred output with --centre."
+    ]
 
 
 def convergence_problems(diagnostics: pd.DataFrame) -> list[str]:
@@ -45,22 +45,42 @@ def convergence_problems(diagnostics: pd.DataFrame) -> list[str]:
     ]
 
 
-def runs_without_segments(runs: pd.DataFrame, segments: pd.DataFrame) -> list[str]:
-    """Count the confident calls that a reader of the segments alone would miss."""
-    sure = runs[runs["q_value"] <= _SURE]
-    if sure.empty:
+def faint_chromosomes(
+    segments: pd.DataFrame, diagnostics: pd.DataFrame, threshold: float
+) -> list[str]:
+    """Name the chromosomes that mostly lie clearly off their baseline, but within the threshold."""
+    sizes = diagnostics[["sample", "chrom", "num_probes"]].rename(columns={"num_probes": "whole"})
+    table = segments[segments["call"] == "neutral"].merge(sizes)
+    distance, error = table["mean"] - table["baseline"], (table["upper"] - table["lower"]) / 2
+    faint = distance.abs() > (_CLEAR * error).clip(lower=_FAINTEST)
+    faint &= (table["num_probes"] > _MOST_OF_IT * table["whole"]) & (distance.abs() < threshold)
+    if not faint.any():
         return []
-    middles = sure.assign(start=(sure["start"] + sure["end"]) // 2).sort_values("start")
-    pairs = pd.merge_asof(
-        middles, segments.sort_values("start"), on="start", by=["sample", "chrom"]
-    )
-    missed = (pairs["call_y"] == "neutral").sum()
-    if not missed:
-        return []
+    found = table.assign(distance=distance)[faint].sort_values("distance", key=lambda x: -x.abs())
+    places = [f"{row.sample} {row.chrom} ({row.distance:+.2f})" for row in found.itertuples()]
     return [
-        f"{missed} of {len(sure)} runs of calls with q <= {_SURE} are too short or faint to be "
-        "segments. See the table of runs, or lower segment_penalty."
+        f"Most of these chromosomes is clearly off neutral, but within {threshold:g} of it: "
+        f"{some(places)}. To call mosaic or diluted changes, lower --threshold."
     ]
+
+
+def lone_probes(outliers: pd.DataFrame) -> list[str]:
+    """Count the outliers, and name the farthest."""
+    if outliers.empty:
+        return []
+    order = (outliers["log2"] - outliers["mean"]).abs().sort_values(ascending=False, kind="stable")
+    far = outliers.loc[order.index[:3]].itertuples()
+    places = [f"{row.sample} {row.chrom}:{row.start}-{row.end} ({row.log2:+.1f})" for row in far]
+    return [
+        f"{len(outliers):,} lone probe(s) far from their level are listed as outliers, not called. "
+        f"The farthest: {some(places)}."
+    ]
+
+
+def empty_regions(region_frequencies: pd.DataFrame) -> list[str]:
+    """Name the user's regions in which no sample has a probe."""
+    empty = [str(name) for name in region_frequencies.query("num_samples == 0")["name"]]
+    return [f"No probe lies in these regions: {some(empty)}."] if empty else []
 
 
 def some(names: list[str]) -> str:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from numpyro_betagos.copynumber.calling.rules import CALLS
 from numpyro_betagos.copynumber.calling.sample import SampleTables
-from numpyro_betagos.copynumber.calling.summaries import SUMMARIES, concatenate
+from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES, concatenate
 
 _CALL_NAMES = np.array(CALLS, dtype=object)
 
@@ -16,6 +16,8 @@ def stack(results: dict[str, SampleTables], name: str) -> pd.DataFrame:
     columns = concatenate(parts)
     if "call" in columns:
         columns["call"] = _CALL_NAMES[columns["call"]]
+    for late in (*DEEP, "baseline") if DEEP[0] in columns else ():  # Readers count on the order.
+        columns |= {late: columns.pop(late)} if late in columns else {}
     rows = [len(next(iter(part.values()))) for part in parts]
     return pd.DataFrame({"sample": np.repeat(np.array(list(results), object), rows), **columns})
 
@@ -23,11 +25,11 @@ def stack(results: dict[str, SampleTables], name: str) -> pd.DataFrame:
 def probe_table(table: pd.DataFrame, results: dict[str, SampleTables]) -> pd.DataFrame:
     """The input rows of the called samples with their summaries, then any annotations."""
     pieces = stack(results, "pieces")
-    each = pieces[[*SUMMARIES, "call"]].take(np.repeat(pieces.index, pieces["size"]))
+    each = pieces.take(np.repeat(pieces.index, pieces["size"])).reset_index(drop=True)
     rows = table[table["sample"].isin(list(results))].reset_index(drop=True)
     notes = [name for name in ("weight", "gene", "depth") if name in rows]
     given = rows[["sample", "chrom", "start", "end", "log2"]]
-    return pd.concat([given, each.reset_index(drop=True), rows[notes]], axis=1)
+    return pd.concat([given, each[[*SUMMARIES, "call"]], rows[notes], each[list(DEEP)]], axis=1)
 
 
 def region_table(regions: pd.DataFrame, results: dict[str, SampleTables]) -> pd.DataFrame:
@@ -36,5 +38,6 @@ def region_table(regions: pd.DataFrame, results: dict[str, SampleTables]) -> pd.
     found = stack(results, "regions").set_index(["sample", "region"]).reindex(every).reset_index()
     found["num_probes"] = found["num_probes"].fillna(0).astype(int)
     found["call"] = found["call"].where(found["num_probes"] > 0)
+    found["deep_deletion"] = found["deep_deletion"].where(found["num_probes"] > 0)
     places = regions[["name", "chrom", "start", "end"]].take(found.pop("region"))
     return pd.concat([found.pop("sample"), places.reset_index(drop=True), found], axis=1)

@@ -11,8 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.copynumber.calling.summaries import SUMMARIES
-from numpyro_betagos.copynumber.output.formats import cns_table, seg_table
+from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES
+from numpyro_betagos.copynumber.output.formats import (
+    SEG_FORMATS,
+    cns_table,
+    seg_table,
+    without_absent,
+)
 from numpyro_betagos.files import atomic_path, refuse_existing, safe_filename, write_table
 
 if TYPE_CHECKING:
@@ -20,9 +25,18 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _PLOT_CHOICES = ("auto", "all", "genome", "none")
-_AUTO_CHROMOSOMES = 24
+_AUTO_PLOTS = 24
+_TABLES = ["segments", "runs", "frequencies", "samples", "diagnostics"]
+_TABLES_IF_ANY = [
+    "regions",
+    "region_frequencies",
+    "genes",
+    "outliers",
+    "quality",
+    "purity_candidates",
+]
 _RECORD = "run.json"
-_PROBE_COLUMNS = ["sample", "chrom", "start", "end", "log2", *SUMMARIES, "call"]
+_PROBE_COLUMNS = ["sample", "chrom", "start", "end", "log2", *SUMMARIES, "call", *DEEP]
 
 # Each is given a path and the keyword ``overwrite``.
 Writers = Iterator[tuple[str, Callable[..., None]]]
@@ -30,22 +44,27 @@ Writers = Iterator[tuple[str, Callable[..., None]]]
 
 def refuse_taken(directory: Path, samples: list[str]) -> None:
     """Fail before a long run, rather than after it, if the folder holds files it may write."""
-    tables = ["segments", "runs", "regions", "region_frequencies", "frequencies", "samples"]
-    names = ["segments.seg", "probes.tsv.gz", "diagnostics.tsv", _RECORD, "plots/frequencies.png"]
-    names += [f"{table}.tsv" for table in tables]
+    names = ["segments.seg", "probes.tsv.gz", _RECORD, "plots/frequencies.png"]
+    names += [f"{table}.tsv" for table in _TABLES + _TABLES_IF_ANY]
     for stem in _stems(samples).values():
         names += [f"{stem}.cns", f"plots/genome/{stem}.png"]
     refuse_existing(directory / name for name in names)
 
 
-def write_folder(calls: "Calls", directory: Path, *, overwrite: bool, plots: str) -> list[Path]:
+def write_folder(
+    calls: "Calls", directory: Path, *, overwrite: bool, plots: str, seg_format: str
+) -> list[Path]:
     """Write every file. The record comes last, so its presence marks a complete result."""
     if plots not in _PLOT_CHOICES:
         raise ValueError(f"plots must be one of {', '.join(_PLOT_CHOICES)}, not {plots!r}.")
+    if seg_format not in SEG_FORMATS:
+        raise ValueError(f"seg_format must be one of {', '.join(SEG_FORMATS)}, not {seg_format!r}.")
     stems = _stems(calls.samples["sample"].tolist())
     parts = [_by_sample(table) for table in (calls.probes, calls.segments, calls.diagnostics)]
-    profiles = {name: [part[name] for part in parts] for name in stems}
-    writers = dict(_table_writers(calls))
+    profiles = {name: without_absent(*(part[name] for part in parts)) for name in stems}
+    seg = seg_table(pd.concat([segments for _, segments, _ in profiles.values()]), seg_format)
+    writers: dict[str, Callable[..., None]] = {"segments.seg": partial(write_table, seg)}
+    writers |= _table_writers(calls)
     for name, (probes, segments, _) in profiles.items():
         writers[f"{stems[name]}.cns"] = partial(write_table, cns_table(segments, probes))
     if plots != "none":
@@ -63,23 +82,29 @@ def write_folder(calls: "Calls", directory: Path, *, overwrite: bool, plots: str
 
 
 def _table_writers(calls: "Calls") -> Writers:
-    yield "segments.seg", partial(write_table, seg_table(calls.segments))
-    yield "probes.tsv.gz", partial(write_table, calls.probes[_PROBE_COLUMNS])
-    names = ["segments", "runs", "frequencies", "samples", "diagnostics"]
-    for name in names + ["regions", "region_frequencies"] * bool(len(calls.regions)):
+    columns = [name for name in _PROBE_COLUMNS if name in calls.probes]
+    yield "probes.tsv.gz", partial(write_table, calls.probes[columns])
+    for name in _TABLES + [name for name in _TABLES_IF_ANY if len(getattr(calls, name))]:
         yield f"{name}.tsv", partial(write_table, getattr(calls, name))
 
 
 def _plot_writers(
     calls: "Calls", profiles: dict[str, list[pd.DataFrame]], stems: dict[str, str], choice: str
 ) -> Writers:
-    from numpyro_betagos.copynumber.output import plots
+    from numpyro_betagos.copynumber.output import plots, purity_plot
 
     cohort = (calls.frequencies, len(stems))
     yield "plots/frequencies.png", partial(_write_plot, plots.draw_frequencies, cohort)
     for name, stem in stems.items():
         profile = plots.Profile(*profiles[name])
         yield f"plots/genome/{stem}.png", partial(_write_plot, plots.draw_genome, (profile,))
+    if choice != "genome" and len(calls.purity_candidates):
+        ranked = list(_by_sample(calls.purity_candidates).items())
+        for name, candidates in ranked if choice == "all" else ranked[:_AUTO_PLOTS]:
+            draw = partial(
+                _write_plot, purity_plot.draw_candidates, (profiles[name][1], candidates)
+            )
+            yield f"plots/purity/{stems[name]}.png", draw
     chromosomes = _stems(calls.diagnostics["chrom"].unique().tolist())
     for name, chrom in _chosen_chromosomes(calls, choice):
         path = f"plots/chromosomes/{stems[name]}/{chromosomes[chrom]}.png"
@@ -93,9 +118,10 @@ def _chosen_chromosomes(calls: "Calls", choice: str) -> list[tuple[str, str]]:
     runs = calls.runs.merge(calls.diagnostics[["sample", "chrom", "baseline"]])
     strength = (runs["mean"] - runs["baseline"]).abs() * np.sqrt(runs["num_probes"])
     strongest = strength.groupby([runs["sample"], runs["chrom"]]).max().to_dict()
-    every = list(zip(calls.diagnostics["sample"], calls.diagnostics["chrom"], strict=True))
+    present = calls.diagnostics.dropna(subset="baseline")
+    every = list(zip(present["sample"], present["chrom"], strict=True))
     every.sort(key=lambda key: -strongest.get(key, 0.0))
-    return every if choice == "all" else every[:_AUTO_CHROMOSOMES]
+    return every if choice == "all" else every[:_AUTO_PLOTS]
 
 
 def _write_plot(draw: Callable[..., Any], shown: tuple, path: Path, *, overwrite: bool) -> None:

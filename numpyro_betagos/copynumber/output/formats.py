@@ -3,6 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.copynumber.calling.genes import OFF_TARGET
+from numpyro_betagos.copynumber.calling.sex import plain_name, sex_chromosomes
+
 _SEG_COLUMNS = {
     "sample": "ID",
     "chrom": "chrom",
@@ -11,12 +14,41 @@ _SEG_COLUMNS = {
     "num_probes": "num.mark",
     "mean": "seg.mean",
 }
-_NO_GENE = {"", "-", ".", "Antitarget", "Background"}
+_NO_GENE = {"", "-", ".", *OFF_TARGET}
+SEG_FORMATS = ("igv", "gistic", "cbioportal")
+_HUMAN = {str(number) for number in range(1, 23)}
 
 
-def seg_table(segments: pd.DataFrame) -> pd.DataFrame:
-    """Segments in the columns of DNAcopy and IGV."""
+def without_absent(*tables: pd.DataFrame) -> list[pd.DataFrame]:
+    """Leave a female's Y out of one sample's tables, the last of which is its diagnostics."""
+    absent = tables[-1]["chrom"][tables[-1]["baseline"].isna()]
+    if len(absent) in (0, len(tables[-1])):
+        return list(tables)
+    return [table[~table["chrom"].isin(absent)] for table in tables]
+
+
+def seg_table(segments: pd.DataFrame, seg_format: str) -> pd.DataFrame:
+    """Segments in the columns of DNAcopy and IGV, and as GISTIC2 or cBioPortal need them.
+
+    Those two take zero for normal, on X too, know only the human chromosomes, without a prefix, and
+    refuse or drop a segment whose start is its end.
+    """
+    if seg_format != "igv":
+        sexual = {"X": "23", "Y": "24"} if seg_format == "gistic" else {"X": "X", "Y": "Y"}
+        contigs = segments["chrom"].unique()
+        names = {name: plain_name(name) for name in contigs if plain_name(name) in _HUMAN}
+        names |= {name: sexual[kind] for name, kind in sex_chromosomes(contigs).items()}
+        level = (segments["mean"] - segments["baseline"]).round(6) + 0.0
+        segments = segments.assign(chrom=segments["chrom"].map(names), mean=level)
+        segments = _with_width(segments.dropna(subset=["chrom", "mean"]))
     return segments[list(_SEG_COLUMNS)].rename(columns=_SEG_COLUMNS)
+
+
+def _with_width(segments: pd.DataFrame) -> pd.DataFrame:
+    """Widen each one-base segment by a base, and leave out one for which there is no room."""
+    following = segments.groupby(["sample", "chrom"])["start"].shift(-1)
+    end = np.maximum(segments["end"], segments["start"] + 1)
+    return segments.assign(end=end)[~(end >= following)]
 
 
 def cns_table(segments: pd.DataFrame, probes: pd.DataFrame) -> pd.DataFrame:
@@ -44,6 +76,8 @@ def cns_table(segments: pd.DataFrame, probes: pd.DataFrame) -> pd.DataFrame:
     if "depth" in probes and probes["depth"].notna().any():
         depth = np.add.reduceat(weight * probes["depth"].fillna(0.0).to_numpy(), first) / total
         table.insert(5, "depth", depth.round(6))
+    if "copy_number" in segments and segments["copy_number"].notna().any():
+        table["cn"] = segments["copy_number"].fillna(0)  # Only the masked ends of Y have none.
     return table
 
 

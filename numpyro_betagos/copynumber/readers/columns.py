@@ -36,18 +36,27 @@ _ANNOTATION = re.compile(
     r"|comments?|remarks?|(probe(set)?|snp|marker|(bac)?clone|bin|spot|target|reporter)(id|name)?"
     r"|entrez(gene)?(id)?|geneid|(cyto)?band|arm|strand|gc(content|percent|fraction)?|rmask|spread"
     r"|mappability|length|width|size|mid(point)?|(num|n)?(probes|mark|markers|reads)|coverage"
-    r"|baf|ballelefreq(uency)?|pvalue|qvalue|flags?|quality|(pos|position)?(kb|mb)"
+    r"|(pos|position)?(kb|mb)|bases|blacklist|residual|use|map|controltype"
 )
+# These mark an annotation also as the last words of a name, as in "S1.B Allele Freq".
+_ANNOTATION_ENDING = re.compile(
+    r"(?i)(.*[\W_])?(baf|b.?allele.?freq(uency)?|g(eno)?.?type|[pq].?val(ue)?|z.?score|flags?"
+    r"|quality|status|event|call|state|error|std.?err|weight)"
+)
+# Illumina's, PennCNV's and ichorCNA's column of a sample. It has several others beside it.
+_SAMPLE_COLUMN = re.compile(r"(?i)(.+)\.(log.?r.?ratio|logr)")
+_MEASURE = re.compile(r"(corrected|normali[sz]ed)?log(2|10|ratio).*")
+_MANY = 50  # Log ratios this many are not all between 0 and 1.
 KNOWN_NAMES = frozenset(" ".join(" ".join(groups) for groups in _ALIASES.values()).split())
 ROLES = tuple(_ALIASES)
 _SAMPLE_NAMES = " ".join(_ALIASES["sample"]).split()
 
 
 class Columns(NamedTuple):
-    """The column of each role that is present, and for a wide table the columns of samples."""
+    """The column of each role that is present, and for a wide table the sample in each column."""
 
     roles: dict[str, int]
-    samples: list[int]
+    samples: dict[int, str]
 
 
 def find_roles(table: Table, named: Mapping[str, str], wanted: Sequence[str]) -> dict[str, int]:
@@ -69,6 +78,11 @@ def find_roles(table: Table, named: Mapping[str, str], wanted: Sequence[str]) ->
             if found:
                 roles[role] = found[0]
                 break
+    if "chrom" not in roles and any(map(_SAMPLE_COLUMN.fullmatch, table.names)):
+        raise ValueError(
+            f"{table.header}: the signal file has no positions. Export it with the columns Chr "
+            "and Position, or join them to it by marker name from PennCNV's PFB file."
+        )
     for role, what in (("chrom", "chromosomes"), ("start", "positions")):
         if role not in roles:
             raise ValueError(
@@ -87,9 +101,15 @@ def recognise(table: Table, named: Mapping[str, str], samples: Sequence[str] | N
     if "value" in roles or not all(_has_fractions(table, k) for k in heads):
         roles = find_roles(table, named, ROLES)
     spare = [k for k in range(len(table.names)) if k not in roles.values()]
+    prefixed = {k: m[1] for k in spare if (m := _SAMPLE_COLUMN.fullmatch(table.names[k]))}
+    measures = [k for k in spare if _MEASURE.fullmatch(simplify(table.names[k]))]
+    is_lone = len(measures) == 1 and table.names[measures[0]] not in (samples or ())
+    if "value" not in roles and is_lone and _measurements(table, spare) == measures:
+        roles["value"] = measures[0]  # It is named for what it holds, and not for whose it is.
     if "value" not in roles and "sample" not in roles and samples is not None:
-        return Columns(roles, [k for k, name in enumerate(table.names) if name in samples])
-    values = [roles["value"]] if "value" in roles else _measurements(table, spare)
+        chosen = {k: name for k, name in enumerate(table.names) if name in samples}
+        return Columns(roles, chosen | {k: n for k, n in prefixed.items() if n in samples})
+    values = [roles["value"]] if "value" in roles else list(prefixed) or _measurements(table, spare)
     if not values or ("sample" in roles and len(values) > 1):
         raise ValueError(
             f"{table.header or table.source}: cannot tell which of {table.listing()} holds the "
@@ -107,15 +127,19 @@ def recognise(table: Table, named: Mapping[str, str], samples: Sequence[str] | N
                 f"{table.source}: read {len(values)} column(s) as samples, but not "
                 f"{table.listing(left_out)}. To choose, give --samples."
             )
-        return Columns(roles, values)
-    return Columns(roles, [])
+        return Columns(roles, {k: prefixed.get(k, table.names[k]) for k in values})
+    return Columns(roles, {})
 
 
 def _measurements(table: Table, spare: list[int]) -> list[int]:
     """The columns of a wide table that are samples rather than notes about the probes."""
-    kinds = {k: table.kind(k) for k in spare if not _ANNOTATION.fullmatch(simplify(table.names[k]))}
-    numeric = [k for k, kind in kinds.items() if kind == "numbers"]
-    measured = {k for k in numeric if not _is_identifier(table, k)} or set(numeric)
+    spare = [k for k in spare if not _ANNOTATION.fullmatch(simplify(table.names[k]))]
+    spare = [k for k in spare if not _ANNOTATION_ENDING.fullmatch(table.names[k])]
+    kinds = {k: table.kind(k) for k in spare}
+    ranges = {k: _range(table, k) for k, kind in kinds.items() if kind == "numbers"}
+    measured = set(ranges) - {k for k, span in ranges.items() if span == "codes"} or set(ranges)
+    if "signed" in ranges.values():  # Beside log ratios, these are GC contents or the like.
+        measured -= {k for k, span in ranges.items() if span == "shares"}
     return [k for k, kind in kinds.items() if k in measured or kind == "empty"]
 
 
@@ -124,13 +148,18 @@ def _has_fractions(table: Table, column: int) -> bool:
     return table.kind(column) == "numbers" and any("." in c or "," in c for c in cells)
 
 
-def _is_identifier(table: Table, column: int) -> bool:
-    """Whether a column holds whole numbers too large, or too orderly, to be copy numbers."""
+def _range(table: Table, column: int) -> str | None:
+    """Whether a column holds ``codes`` (flags, identifiers), ``shares`` or ``signed`` values."""
     values = table.numbers(column)
     values = values[np.isfinite(values)]
-    if values.size == 0 or np.any(values != np.round(values)):
-        return False
-    return bool(np.median(values) > 20 or (values.size > 3 and np.all(np.diff(values) == 1)))
+    if values.size == 0:
+        return None
+    is_share = values.size >= _MANY and values.min() >= 0 and values.max() <= 1
+    if np.all(values == np.round(values)):
+        is_orderly = values.size > 3 and np.all(np.diff(values) == 1)
+        if is_share or is_orderly or np.median(values) > 20:
+            return "codes"
+    return "shares" if is_share else "signed" if values.min() < 0 else None
 
 
 def _names_samples(table: Table, column: int) -> bool:

@@ -9,18 +9,23 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES
-from numpyro_betagos.copynumber.readers.scales import check_scale_name, samples_off_scale
+from numpyro_betagos.copynumber.readers.dialects import identify
+from numpyro_betagos.copynumber.readers.scales import (
+    centre_depths,
+    check_scale_name,
+    samples_off_scale,
+)
 from numpyro_betagos.copynumber.readers.tidy import (
     refuse_absent,
     refuse_too_many,
     sample_names,
     tidy,
 )
+from numpyro_betagos.copynumber.readers.translations import translate_profile
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import TextOptions, read_table
 from numpyro_betagos.tables.table import Table
 
-_BEDGRAPH_SUFFIXES = (".bedgraph", ".bdg", ".bg", ".bed")
 _READ_GROUP = re.compile(r'"?@RG\b.*?([\t,;]) ?"?SM:(.*?)"?(?:\1|$)')
 _TRACK_NAME = re.compile(r"""\bname=(?:"+([^"]*)"|'([^']*)'|([^\s,;]+))""")
 
@@ -39,13 +44,13 @@ def read_profiles(
 ) -> pd.DataFrame:
     r"""Read copy-number profiles from one file or several.
 
-    CNVkit ``.cnr``, GATK copy ratios, bedGraph, IGV ``.cn`` and ``.igv``, and long or wide CSV and
-    TSV tables are recognised by their column names, compressed or not.
+    The files of CNVkit, GATK, QDNAseq, ichorCNA, Control-FREEC, PennCNV, WisecondorX, mosdepth,
+    Agilent and IGV, bedGraph, WIG, and long or wide tables are recognised, compressed or not.
 
     Args:
         paths: The file or files.
-        scale: ``"log2"``, ``"log10"``, ``"ratio"`` or ``"copy-number"``. By default log2, and data
-            that plainly is not gets an error.
+        scale: ``"log2"``, ``"log10"``, ``"ratio"``, ``"copy-number"`` or ``"depth"``. By default
+            that of the format, or else log2, and data that plainly is not gets an error.
         columns: The names of columns that are not recognised, by role: ``sample``, ``chrom``,
             ``start``, ``end``, ``value``, ``weight``, ``gene`` or ``depth``.
         samples: The samples to keep; in a wide table, the columns that are samples.
@@ -81,20 +86,22 @@ def read_profiles(
         encoding=encoding, delimiter=delimiter, decimal=decimal, header_line=header_line
     )
     known = KNOWN_NAMES | {simplify(name) for name in dict(columns).values()}
-    frames, notes, total = [], [], 0
+    frames, are_depths, notes, total = [], [], [], 0
     owners: dict[tuple[str, str], Path] = {}
     for file in files:
-        table = read_table(file, options, known=known)
+        table = read_table(file, options, known=known, translate=translate_profile)
         name = Path(re.sub(r"(?i)\.(b?gz|bz2|xz)$", "", file.name))
-        is_zero_based = _apply_format(table, name.suffix.lower(), bool(columns))
-        frame = tidy(
+        dialect = identify(table, name.name.lower(), bool(columns))
+        frame, own_scale = tidy(
             table,
-            _default_sample(table, name.stem),
+            _default_sample(table, name.stem, dialect.names_track),
+            dialect,
             scale=scale,
             columns=columns,
             samples=samples,
-            zero_based=is_zero_based if zero_based is None else zero_based,
+            zero_based=zero_based,
         )
+        are_depths.append(np.full(len(frame), own_scale == "depth"))
         notes += table.notes
         refuse_too_many(total := total + len(frame), str(file))
         if len(files) > 1:
@@ -102,6 +109,8 @@ def read_profiles(
         frames.append(frame)
     frame = pd.concat([f for f in frames if len(f)] or frames[:1], ignore_index=True)
     refuse_absent(samples, frame)
+    if (rows := np.concatenate(are_depths)).any():
+        frame = centre_depths(frame, rows)
     if scale is None:
         samples_off_scale(frame, str(files[0]) if len(files) == 1 else "The input")
     frame = frame.astype({"start": "Int64", "end": "Int64"})
@@ -109,33 +118,13 @@ def read_profiles(
     return frame
 
 
-def _apply_format(table: Table, suffix: str, has_named_columns: bool) -> bool | None:
-    """Name the columns of a bedGraph, and say if the format is 0-based; None if it does not say."""
-    is_bedgraph = suffix in _BEDGRAPH_SUFFIXES or any(
-        "type=bedgraph" in line.lower() for line in table.comments.values()
-    )
-    if table.header is None and not has_named_columns:
-        if len(table.names) != 4:
-            raise ValueError(
-                f"{table.where(0)}: there is no header, and these are not the four columns of a "
-                "bedGraph. Add a line of column names, or name columns as in --chrom-column V1."
-            )
-        if not is_bedgraph:
-            table.notes.append(f"{table.source}: four columns and no header, so read as bedGraph.")
-        table.names = ["chrom", "start", "end", "value"]
-        return True
-    if is_bedgraph or suffix in (".cnr", ".cnn", ".cns", ".igv"):
-        return True
-    return False if "log2copyratio" in map(simplify, table.names) else None
-
-
-def _default_sample(table: Table, stem: str) -> str | list[str]:
+def _default_sample(table: Table, stem: str, names_track: bool) -> str | list[str]:
     """The name in a GATK read group, or those of several bedGraph tracks, or else the file's."""
     for line in table.comments.values():
         if (found := _READ_GROUP.match(line.rstrip("\n"))) and found[2].strip():
             return found[2].strip()
     tracks = {n: line for n, line in table.comments.items() if line.lstrip(' "')[:5] == "track"}
-    if len(tracks) < 2:
+    if len(tracks) < (1 if names_track else 2):
         return stem
     names = [stem]
     for number, line in enumerate(tracks.values(), 1):

@@ -7,6 +7,7 @@ import pandas as pd
 
 from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES, find_roles
 from numpyro_betagos.copynumber.readers.coordinates import read_chromosomes, read_intervals
+from numpyro_betagos.copynumber.readers.translations import translate_regions
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import TextOptions, read_table
 
@@ -15,6 +16,9 @@ _NAME_COLUMNS = ("name", "region", "gene", "label", "id")
 
 def read_regions(path: str | os.PathLike[str], *, encoding: str | None = None) -> pd.DataFrame:
     r"""Read regions from a BED file, which is 0-based and half-open, with or without a header.
+
+    Its cells may be set off by spaces. Picard's interval lists and lists of places such as
+    ``chr7:1000-2000``, which are 1-based, are read too.
 
     Args:
         path: The file, compressed or not.
@@ -33,7 +37,8 @@ def read_regions(path: str | os.PathLike[str], *, encoding: str | None = None) -
           chrom  start   end  name
         0  chr7   1000  2000  EGFR
     """
-    table = read_table(path, TextOptions(encoding=encoding), known=KNOWN_NAMES, ragged=True)
+    options = TextOptions(encoding=encoding)
+    table = read_table(path, options, known=KNOWN_NAMES, ragged=True, translate=translate_regions)
     if table.header is None and len(table.names) >= 3:
         table.names[:4] = ["chrom", "start", "end", "name"][: len(table.names)]
     if len(table.names) < 3:

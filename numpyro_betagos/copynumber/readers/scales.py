@@ -1,17 +1,28 @@
 """Bring measurements to the log2 scale, and notice those that are plainly on another."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.table import Table
 
-SCALES = ("log2", "log10", "ratio", "copy-number")
+SCALES = ("log2", "log10", "ratio", "copy-number", "depth")
 # A ratio of zero is the best evidence of a deletion, so it is kept, at CNVkit's value for it.
 LOG2_OF_ZERO = -20.0
-_REMEDY = (
-    "Give the scale with --scale ratio, copy-number or log10, or with --scale log2 to use the "
-    "values as they are (scale=... in Python)."
-)
+_QDNASEQ_ZERO = -1022.0  # It adds the least positive double before it takes the logarithm.
+_MISSING_RATIO = -1.0  # Control-FREEC's code
+_SAYS_LOG2 = re.compile(r".*(log2|l2r|lrr|logrratio).*|.*logr")
+_NAMED_SCALES = {"ratio": "ratio", "copyratio": "ratio", "copynumber": "copy-number"}
+_WORDS = {
+    "log2": "log2 ratios",
+    "log10": "log10 ratios",
+    "ratio": "ratios",
+    "copy-number": "copy numbers",
+    "depth": "read depths, relative to their median and with no correction for GC content",
+}
+_LEAST_VALUES = 10
 
 
 def check_scale_name(scale: str | None) -> str | None:
@@ -24,17 +35,36 @@ def check_scale_name(scale: str | None) -> str | None:
     return name
 
 
-def read_log2(table: Table, column: int, scale: str | None) -> np.ndarray:
-    """A column of measurements on the log2 scale."""
-    values, name = table.numbers(column), table.names[column]
-    if scale is None and name.lower().startswith("log10"):
-        table.notes.append(f"{table.source}: converted {name!r} from log10 to log2.")
+def assume_scale(table: Table, columns: list[int], of_format: str | None) -> str:
+    """Choose a scale for the user who gave none, and say so unless the columns' names do."""
+    names = [simplify(table.names[k]) for k in columns]
+    scale = of_format or "log2"
+    if not of_format and names and all(name.startswith("log10") for name in names):
         scale = "log10"
-    if scale in (None, "log2"):
-        return values
+    elif not of_format and len(names) == 1 and names[0] in _NAMED_SCALES:
+        scale = _NAMED_SCALES[names[0]] if _is_positive(table.numbers(columns[0])) else "log2"
+    is_file = not isinstance(table.rows, pd.Index)  # A caller's own table is log2 by contract.
+    if scale != "log2" or (is_file and not of_format and not all(map(_SAYS_LOG2.fullmatch, names))):
+        table.notes.append(
+            f"{table.source}: the values were assumed to be {_WORDS[scale]}. If they are not, "
+            "give --scale."
+        )
+    return scale
+
+
+def read_log2(table: Table, column: int, scale: str) -> np.ndarray:
+    """A column of measurements on the log2 scale. Depths are not yet centred."""
+    values, name = table.numbers(column), table.names[column]
+    if scale == "log2":
+        return _zeros_marked(table, name, values, values == _QDNASEQ_ZERO)
     if scale == "log10":
         with np.errstate(over="ignore"):
             return values * np.log2(10)
+    if (coded := _coded_missing(values)).any():
+        table.notes.append(
+            f"{table.source}: {coded.sum():,} value(s) of {name!r} are -1 and were read as missing."
+        )
+        values = np.where(coded, np.nan, values)
     finite = np.isfinite(values)
     negative = finite & (values < 0)
     if negative.sum() > 0.05 * finite.sum():  # Background subtraction leaves a few.
@@ -42,16 +72,19 @@ def read_log2(table: Table, column: int, scale: str | None) -> np.ndarray:
             negative,
             lambda row: (
                 f"{name!r} is {values[row]:g}, one of {negative.sum():,} negative values, so it "
-                f"is not on the {scale} scale. Is it log2 or log10?"
+                f"is not on the {scale} scale. Give --scale log2 or --scale log10."
             ),
         )
-    if (zero := finite & (values <= 0)).any():
-        table.notes.append(
-            f"{table.source}: {zero.sum():,} value(s) of {name!r} are zero or less and were read "
-            f"as log2 = {LOG2_OF_ZERO:g}."
-        )
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(zero, LOG2_OF_ZERO, np.log2(values) - (scale == "copy-number"))
+        log2 = np.log2(values) - (scale == "copy-number")
+    return _zeros_marked(table, name, log2, finite & (values <= 0))
+
+
+def centre_depths(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """Measure the log2 depths in ``rows`` from each sample's median, whichever files hold them."""
+    covered = frame["log2"].where(rows & (frame["log2"] != LOG2_OF_ZERO))
+    median = covered.groupby(frame["sample"]).transform("median")
+    return frame.assign(log2=(covered - median).fillna(frame["log2"]))
 
 
 def samples_off_scale(frame: pd.DataFrame, source: str) -> dict[str, str]:
@@ -66,15 +99,41 @@ def samples_off_scale(frame: pd.DataFrame, source: str) -> dict[str, str]:
         if values.size == 0:
             continue
         median = np.median(values)
-        varies = values.size >= 10 and values.min() < values.max()
-        if (varies and median > 0.7 and np.mean(values < 0) <= 0.01) or not -50 < median < 10:
+        if _is_positive(values) or not -50 < median < 10:
+            likely = "ratio" if median < 1.5 else "copy-number" if median < 5 else "depth"
+            advice = f"They look like --scale {likely}; or give" if median > 0 else "Give"
             reasons[sample] = (
                 f"its values do not look like log2 ratios (median {median:.3g}, "
-                f"{np.mean(values < 0):.0%} negative). {_REMEDY}"
+                f"{np.mean(values < 0):.0%} negative). {advice} --scale log2 to use them as they "
+                "are (scale=... in Python)."
             )
         else:
-            cleared |= bool(varies or abs(median) <= 0.7)
+            cleared |= _varies(values) or abs(median) <= 0.7
     if reasons and not cleared:
         sample, reason = next(iter(reasons.items()))
         raise ValueError(f"{source}, sample {sample!r}: {reason}")
     return reasons
+
+
+def _zeros_marked(table: Table, name: str, log2: np.ndarray, zero: np.ndarray) -> np.ndarray:
+    if zero.any():
+        table.notes.append(
+            f"{table.source}: {zero.sum():,} value(s) of {name!r} stand for no reads and were read "
+            f"as log2 = {LOG2_OF_ZERO:g}."
+        )
+    return np.where(zero, LOG2_OF_ZERO, log2)
+
+
+def _coded_missing(values: np.ndarray) -> np.ndarray:
+    """The values of -1, if no other is negative."""
+    coded = values == _MISSING_RATIO
+    return coded & (coded.sum() == np.sum(values < 0))
+
+
+def _is_positive(values: np.ndarray) -> bool:
+    values = values[np.isfinite(values) & ~_coded_missing(values)]
+    return _varies(values) and bool(np.median(values) > 0.7 and np.mean(values < 0) <= 0.01)
+
+
+def _varies(values: np.ndarray) -> bool:
+    return values.size >= _LEAST_VALUES and bool(values.min() < values.max())

@@ -7,7 +7,8 @@ import pandas as pd
 
 from numpyro_betagos.copynumber.readers.columns import Columns, recognise, refuse_mixed_samples
 from numpyro_betagos.copynumber.readers.coordinates import read_chromosomes, read_intervals
-from numpyro_betagos.copynumber.readers.scales import read_log2
+from numpyro_betagos.copynumber.readers.dialects import Dialect
+from numpyro_betagos.copynumber.readers.scales import assume_scale, read_log2
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.table import Table
 
@@ -26,17 +27,21 @@ def refuse_too_many(measurements: int, source: str) -> None:
 def tidy(
     table: Table,
     default_sample: str | Sequence[str],
+    dialect: Dialect,
     *,
     scale: str | None,
     columns: Mapping[str, str],
     samples: Sequence[str] | None,
     zero_based: bool | None,
-) -> pd.DataFrame:
-    """Columns sample, chrom, start, end and log2, and weight, gene and depth if present.
+) -> tuple[pd.DataFrame, str]:
+    """Give sample, chrom, start, end and log2, any weight, gene and depth, and the scale read.
 
     Rows with missing values are kept, for the validator to count. ``default_sample`` names the
     sample, or that of each row, of a table that does not.
     """
+    if dialect.value and "value" not in columns:
+        columns = {**columns, "value": dialect.value}
+    zero_based = dialect.zero_based if zero_based is None else zero_based
     found = recognise(table, columns, samples)
     roles = found.roles
     refuse_too_many(len(table) * max(len(found.samples), 1), table.source)
@@ -71,12 +76,16 @@ def tidy(
         sample[:] = np.asarray(table.text(roles["sample"])) if "sample" in roles else default_sample
         table.refuse(sample == "", lambda _: "the sample has no name. Name it on every row.")
     else:
-        values = found.samples
-        names = pd.Index([table.names[k] for k in values], dtype=object)
+        values = list(found.samples)
+        names = pd.Index(list(found.samples.values()), dtype=object)
         if names.has_duplicates:
             twice = names[names.duplicated()][0]
             raise ValueError(f"{table.header}: several columns are named {twice!r}. Rename one.")
         sample = np.repeat(names.to_numpy(), len(table))
+
+    if dialect.value and columns["value"] != dialect.value:
+        dialect = dialect._replace(scale=None)
+    scale = scale or assume_scale(table, values, dialect.scale)
 
     def repeated(column: np.ndarray) -> np.ndarray:
         return column if len(values) == 1 else np.tile(column, len(values))
@@ -92,7 +101,7 @@ def tidy(
         },
         copy=False,
     )
-    return frame if samples is None else frame[frame["sample"].isin(samples)]
+    return frame if samples is None else frame[frame["sample"].isin(samples)], scale
 
 
 def sample_names(samples: Sequence[str] | str | None) -> list[str] | None:
@@ -113,6 +122,8 @@ def _zero_based_tool(table: Table, found: Columns) -> str | None:
     names = {simplify(name) for name in table.names}
     if "chromstart" in names:
         return "BED"
+    if [simplify(name) for name in table.names[:3]] == ["snp", "chromosome", "physicalposition"]:
+        return "IGV's .cn"
     if "sample" in found.roles or not names >= {"chromosome", "start", "end"}:
         return None
     if names >= {"gene", "log2"} and names & {"depth", "weight"}:

@@ -6,6 +6,7 @@ of its pieces given those before.
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -27,47 +28,99 @@ from numpyro_betagos.process.labels import positions
 from numpyro_betagos.process.parallel import fixed_point
 
 LONGEST_CHAIN = 96  # in the parallel form
+_HELD = 1 / 8
+
+
+class RunLikelihood(Protocol):
+    """The marginal likelihood of runs: a tree of arrays. Pieces and runs are vectors."""
+
+    def empty(self, pieces: Array) -> Array:
+        """Return, for each piece, the run that starts there and holds nothing yet."""
+
+    def extend(self, first: Array, run: Array, piece: Array) -> tuple[Array, Array]:
+        """Add a piece to the run from ``first``. Return the gain in log weight, and the run."""
+
+    def gains(self, pieces: Array, later: Array) -> Array:
+        """Return the gains, as the run from each piece takes in those in its row of ``later``."""
+
+
+class FamilyRuns(NamedTuple):
+    """Runs with an atom each. A piece is its summary, and a run its sums about the first origin."""
+
+    family: Family
+    no_origin: Array
+
+    @classmethod
+    def of(cls, family: Family, pieces: Summary) -> tuple["FamilyRuns", Array]:
+        return cls(family, jnp.zeros_like(pieces.origin[0])), jnp.column_stack(pieces)
+
+    def empty(self, pieces: Array) -> Array:
+        return jnp.zeros_like(self._summary(pieces).sums)
+
+    def extend(self, first: Array, run: Array, piece: Array) -> tuple[Array, Array]:
+        known, new = Summary(self._summary(first).origin, run), self._summary(piece)
+        return log_predictive(self.family, known, new), run + self.family.restate(new, known.origin)
+
+    def gains(self, pieces: Array, later: Array) -> Array:
+        piece, origin = self._summary(pieces[later]), self._summary(pieces).origin[:, None]
+        sums = jnp.roll(self.family.restate(piece, origin), 1, 1).at[:, 0].set(0).cumsum(1)
+        return log_predictive(self.family, Summary(origin, sums), piece)
+
+    def _summary(self, pieces: Array) -> Summary:
+        return Summary(pieces[..., : len(self.no_origin)], pieces[..., len(self.no_origin) :])
+
+
+def held_candidates(candidate: Array, uniform: Array, longest: int) -> Array:
+    """Choose candidates that stay as they are. One that is cut ends a chain."""
+    return by_form(
+        serial=lambda: jnp.zeros_like(candidate),
+        parallel=lambda: (uniform < _HELD) & (candidate.sum() > longest),
+    )
 
 
 def draw_cuts(
-    family: Family,
-    pieces: Summary,
+    likelihood: RunLikelihood,
+    pieces: Array,
     log_odds: Array,
     free: Array,
     chained: Array,
     was_cut: Array,
     uniform: Array,
+    longest: int,
 ) -> Array:
-    """Draw which pieces start a run. Each run has an atom of its own, integrated out.
+    """Draw which pieces start a run.
 
     Args:
-        family: The base.
-        pieces: The summary of each piece.
+        likelihood: That of a run.
+        pieces: A row for each piece.
         log_odds: The prior odds that a piece starts a run, rather than continuing one.
         free: Whether a piece may continue the run before it.
         chained: Whether a piece takes part at all. The answer for the others means nothing.
         was_cut: The answer for chains that are too long for the parallel form.
         uniform: An open uniform variate for each piece.
+        longest: The most pieces in a chain of the parallel form.
     """
     number = positions(free)
     place = jnp.where(chained, jnp.cumsum(chained) - 1, len(number))
     # Only the ratio of starting to continuing matters, so the larger is shifted to zero.
     starting, continuing = free * jnp.minimum(log_odds, 0), -jnp.maximum(log_odds, 0)
-    steps = jnp.column_stack([starting, continuing, free, uniform, *pieces])
+    steps = jnp.column_stack([starting, continuing, free, uniform, pieces])
     steps = jnp.zeros_like(steps).at[place].set(steps, mode="drop")
-    steps, origin, sums = jnp.split(steps, [4, 4 + pieces.origin.shape[1]], axis=1)
+    steps, pieces = jnp.split(steps, [4], axis=1)
     count = jnp.sum(chained, dtype=jnp.int32)
-    given = family, Summary(origin, sums), steps, count
+    given = likelihood, pieces, steps, count
     cut, rests = (
         part.at[place].get(mode="clip")
-        for part in by_form(*given, serial=_in_turn, parallel=_at_once)
+        for part in by_form(*given, serial=_in_turn, parallel=partial(_at_once, longest))
     )
     return jnp.where(rests, was_cut, cut)
 
 
-def _in_turn(family: Family, pieces: Summary, steps: Array, count: Array) -> tuple[Array, Array]:
+def _in_turn(
+    likelihood: RunLikelihood, pieces: Array, steps: Array, count: Array
+) -> tuple[Array, Array]:
     run_start = by_platform(
-        family,
+        likelihood,
         pieces,
         steps,
         count,
@@ -84,16 +137,16 @@ def _in_turn(family: Family, pieces: Summary, steps: Array, count: Array) -> tup
     return cut, jnp.zeros_like(cut)
 
 
-def _at_once(family: Family, pieces: Summary, steps: Array, count: Array) -> tuple[Array, Array]:
+def _at_once(
+    longest: int, likelihood: RunLikelihood, pieces: Array, steps: Array, count: Array
+) -> tuple[Array, Array]:
     """Weigh every run that ends at each piece, and sum over their combinations in all chains."""
     starting, continuing, free, uniform = steps.T
-    number, extra = positions(free), jnp.arange(min(LONGEST_CHAIN, len(free)))
+    number, extra = positions(free), jnp.arange(min(longest, len(free)))
     first = lax.cummax(jnp.where(free > 0, 0, number))
 
     later = jnp.minimum(number[:, None] + extra, len(free) - 1)
-    piece, origin = pieces.at(later), pieces.origin[:, None]
-    sums = jnp.roll(family.restate(piece, origin), 1, 1).at[:, 0].set(0).cumsum(1)
-    gains = log_predictive(family, Summary(origin, sums), piece)
+    gains = likelihood.gains(pieces, later)
     gains += jnp.where(extra > 0, continuing[later], starting[:, None])
     start = jnp.maximum(number[:, None] - extra, 0)
     runs = jnp.where(extra <= (number - first)[:, None], gains.cumsum(1)[start, extra], -jnp.inf)
@@ -114,26 +167,24 @@ def _at_once(family: Family, pieces: Summary, steps: Array, count: Array) -> tup
 
 def _filter(
     choose: Callable[[Offer, Array, Array], tuple[Array, Array, Array]],
-    family: Family,
-    pieces: Summary,
+    likelihood: RunLikelihood,
+    pieces: Array,
     steps: Array,
     count: Array,
 ) -> Array:
     """For each piece, draw where its run starts, as if the run ended with it.
 
-    Row ``k`` describes the run from piece ``k``: its log weight, and its sums about that piece's
-    origin.
+    Row ``k`` describes the run from piece ``k``: its log weight, and then its vector.
     """
 
     def extend(j: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         first, log_total, rows, run_start = state
         _, continuing, free, uniform = read(steps, j)
-        piece, shift = Summary(*(read(part, j) for part in pieces)), continuing - log_total
+        piece, shift = read(pieces, j), continuing - log_total
 
         def update(k: Array, row: Array) -> Array:
-            run = Summary(read(pieces.origin, k), row[1:])
-            gain = jnp.where(k < j, shift, 0) + log_predictive(family, run, piece)
-            return row + jnp.append(gain, family.restate(piece, run.origin))
+            gain, run = likelihood.extend(read(pieces, k), row[1:], piece)
+            return jnp.append(row[0] + (jnp.where(k < j, shift, 0) + gain), run)
 
         def weigh(k: Array, row: Array) -> tuple[Array, Array]:
             return row[0], jnp.ones_like(shift)
@@ -144,6 +195,6 @@ def _filter(
         )
         return first, log_total, rows, write(run_start, j, start)
 
-    rows = jnp.column_stack([steps[:, 0], jnp.zeros_like(pieces.sums)])
+    rows = jnp.column_stack([steps[:, 0], likelihood.empty(pieces)])
     start: tuple[Array, ...] = (jnp.int32(0), jnp.zeros(()), rows, jnp.zeros(len(steps), jnp.int32))
     return native_loop(count, extend, start)[-1]

@@ -17,7 +17,12 @@ from jax import Array
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
-from numpyro_betagos.gibbs.moves.change_point_filter import LONGEST_CHAIN, draw_cuts
+from numpyro_betagos.gibbs.moves.change_point_filter import (
+    LONGEST_CHAIN,
+    FamilyRuns,
+    draw_cuts,
+    held_candidates,
+)
 from numpyro_betagos.gibbs.moves.change_point_rates import candidate_rates
 from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import (
@@ -30,8 +35,6 @@ from numpyro_betagos.process.labels import (
 )
 from numpyro_betagos.process.running import least_after
 from numpyro_betagos.process.variates import open_uniforms
-
-_HELD = 1 / 8
 
 
 @per_sequence
@@ -55,9 +58,7 @@ def redraw_change_points(
     # Trees fall apart into pieces at the candidates. If there are too many, the move rests.
     fits = jnp.sum(root | offered) <= capacity
     candidate = fits & (offered | root & clean)
-    # A candidate that is held stays as it is. If it is cut, it ends a chain.
-    held = (hold_uniform < _HELD) & (candidate.sum() > LONGEST_CHAIN)
-    candidate = by_form(serial=lambda: candidate, parallel=lambda: candidate & ~held)
+    candidate &= ~held_candidates(candidate, hold_uniform, LONGEST_CHAIN)
     opens = root | candidate
     piece = follow_links(jnp.where(candidate, index, labels))
     count = jnp.sum(opens, dtype=jnp.int32)
@@ -77,7 +78,8 @@ def redraw_change_points(
         jnp.zeros(capacity, bool).at[jnp.where(free, before, capacity)].set(True, mode="drop")
     )
     number, was_cut = positions(start), at_start(root)
-    cut = draw_cuts(family, pieces, log_odds, free, free | followed, was_cut, path_uniform)
+    runs = FamilyRuns.of(family, pieces)
+    cut = draw_cuts(*runs, log_odds, free, free | followed, was_cut, path_uniform, LONGEST_CHAIN)
     cut = jnp.where(free, cut, True) & (number < count)
     cut = jnp.where(cut.sum() <= max_clusters, cut, was_cut & (number < count))
     own = jnp.where(kind_uniform < jump_share, INNOVATION, start)

@@ -1,0 +1,47 @@
+"""A verdict on each sample's data."""
+
+import math
+
+import pandas as pd
+
+from numpyro_betagos.copynumber.cohort.notes import some
+
+_MEASURES = ["noise", "wave_height", "wave_length"]
+_MOST_EMPTY, _MOST_NOISE, _HIGHEST_WAVES = 0.05, 0.6, 0.15
+
+
+def quality_table(
+    samples: pd.DataFrame, empty: dict[str, float], failed: dict[str, str]
+) -> pd.DataFrame:
+    """Every sample, called or not: ``good``, ``poor`` or ``failed``, its measures, and why."""
+    table = samples.set_index("sample")[_MEASURES].reindex([*samples["sample"], *failed])
+    table.insert(0, "empty", [round(empty.get(name, math.nan), 6) for name in table.index])
+    reasons = [failed.get(str(name)) or _faults(row) for name, row in table.iterrows()]
+    verdicts = [
+        "failed" if name in failed else "poor" if reason else "good"
+        for name, reason in zip(table.index, reasons, strict=True)
+    ]
+    table.insert(0, "quality", verdicts)
+    return table.assign(reason=[reason or "-" for reason in reasons]).reset_index()
+
+
+def quality_notes(quality: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
+    """Name the poor samples, and count the empty bins that were given no weight."""
+    notes = []
+    if poor := [f"{r.sample} ({r.reason})" for r in quality.itertuples() if r.quality == "poor"]:
+        notes.append(f"The data are poor, so events may be missed, in {some(poor)}.")
+    if (ignored := samples[samples["num_ignored"].fillna(0) > 0]).size:
+        notes.append(
+            f"{ignored['num_ignored'].sum():,} scattered bin(s) without reads were taken for gaps, "
+            f"not deletions, in {some(ignored['sample'].tolist())}."
+        )
+    return notes
+
+
+def _faults(row: pd.Series) -> str:
+    faults = [
+        (row["empty"] > _MOST_EMPTY, f"{row['empty']:.0%} of bins are empty"),
+        (row["noise"] > _MOST_NOISE, f"the noise is {row['noise']:.2f}"),
+        (row["wave_height"] > _HIGHEST_WAVES, f"the waves are {row['wave_height']:.2f} high"),
+    ]
+    return "; ".join(text for is_at_fault, text in faults if is_at_fault)

@@ -1,0 +1,33 @@
+"""How heavy the tails of the noise are, and lone probes that lie beyond any tail."""
+
+import numpy as np
+from scipy.special import betaln, stdtrit
+
+USUAL_DF = 5.0
+_DFS = np.array([USUAL_DF, 7.0, 10.0, 20.0])  # Heavier tails would hide short events.
+_OF_A_DIFFERENCE = 1.4  # The difference of two t variates is nearly t, with this many times the df.
+_MOST_DIFFERENCES = 20_000
+
+
+def choose_df(differences: np.ndarray) -> float:
+    """Return the degrees of freedom that suit the absolute differences between neighbours."""
+    differences = differences[:: max(len(differences) // _MOST_DIFFERENCES, 1)]
+    if not differences.size or np.median(differences) == 0:
+        return USUAL_DF
+    df = _OF_A_DIFFERENCE * _DFS
+    spread = np.sqrt(df) * np.median(differences) / stdtrit(df, 0.75)
+    fit = -(df + 1) / 2 * np.log1p((differences[:, None] / spread) ** 2).sum(0)
+    fit -= len(differences) * (np.log(spread) + betaln(df / 2, 0.5))
+    return float(_DFS[np.argmax(fit - np.log(_DFS / USUAL_DF) ** 2)])
+
+
+def limit_spikes(log2: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Bring a probe that lies beyond both its neighbours to within ``reach`` of the nearer one.
+
+    A probe can be hundreds of standard deviations out, where even a Student-t would rather give it
+    a level of its own. Two such probes side by side are left as they are.
+    """
+    if len(log2) < 3:
+        return log2
+    left, right = np.append(log2[2], log2[:-1]), np.append(log2[1:], log2[-3])
+    return np.clip(log2, np.minimum(left, right) - reach, np.maximum(left, right) + reach)

@@ -1,0 +1,82 @@
+"""Leave out the contigs and bins that the user does not want, and find failed captures."""
+
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pandas as pd
+
+from numpyro_betagos.copynumber.calling.genes import OFF_TARGET
+from numpyro_betagos.copynumber.calling.sex import is_primary, plain_name, sex_chromosomes
+from numpyro_betagos.copynumber.cohort.notes import some
+from numpyro_betagos.copynumber.noise.empty import is_empty
+from numpyro_betagos.copynumber.validation import Probes
+
+NON_PRIMARY = "non-primary"
+_MOST_EMPTY = 0.4
+_LEAST_BINS = 20
+
+
+def exclude_contigs(probes: Probes, patterns: str | Iterable[str] | None) -> Probes:
+    """Drop the contigs that match a name or a pattern, whatever their case or ``chr`` prefix."""
+    patterns = [patterns] if isinstance(patterns, str | int) else patterns or []
+    contigs = probes.table["chrom"].unique().tolist()
+    matches = {
+        pattern: [name for name in contigs if _matches(name, pattern)]
+        for pattern in map(str, patterns)
+    }
+    if idle := [pattern for pattern, names in matches.items() if not names]:
+        note = f"No contig was excluded by {some(idle)}. The input has {some(contigs)}."
+        probes = probes._replace(notes=[*probes.notes, note])
+    excluded = [name for names in matches.values() for name in names]
+    return _without(probes, probes.table["chrom"].isin(excluded).to_numpy(), "excluded contig")
+
+
+def empty_bins(table: pd.DataFrame) -> np.ndarray:
+    """Whether each row is a bin without reads."""
+    depth = table["depth"].to_numpy() if "depth" in table else None
+    return is_empty(table["log2"].to_numpy(), depth)
+
+
+def drop_empty_bins(probes: Probes) -> Probes:
+    """Drop every bin without reads, those of deletions too."""
+    return _without(probes, empty_bins(probes.table), "low coverage")
+
+
+def empty_shares(table: pd.DataFrame) -> dict[str, float]:
+    """Each sample's share of empty bins, among those that should have reads in anyone."""
+    kinds = sex_chromosomes(contigs := table["chrom"].unique())
+    counted = [name for name in contigs if is_primary(name) and kinds.get(name) != "Y"]
+    expected = table["chrom"].isin(counted or contigs)
+    if "gene" in table:
+        expected &= ~table["gene"].isin(OFF_TARGET)
+    groups = pd.Series(empty_bins(table), table.index)[expected].groupby(table["sample"][expected])
+    return groups.mean()[groups.size() >= _LEAST_BINS].to_dict()
+
+
+def failed_captures(shares: dict[str, float]) -> dict[str, str]:
+    """Say which samples have too few reads for their ratios to be trusted."""
+    return {
+        name: f"the capture or the sequencing failed: {share:.0%} of its bins have no reads. "
+        "Repeat it, or remove those rows from the input to call the rest regardless"
+        for name, share in shares.items()
+        if share > _MOST_EMPTY
+    }
+
+
+def _matches(contig: str, pattern: str) -> bool:
+    if pattern == NON_PRIMARY:
+        return not is_primary(contig)
+    return fnmatchcase(plain_name(contig), plain_name(pattern))
+
+
+def _without(probes: Probes, rows: np.ndarray, reason: str) -> Probes:
+    if not rows.any():
+        return probes
+    counts = probes.table["sample"][rows].value_counts(sort=False)
+    dropped = pd.DataFrame({"sample": counts.index, "reason": reason, "count": counts.to_numpy()})
+    table = probes.table[~rows].reset_index(drop=True)
+    emptied = sorted(set(counts.index) - set(table["sample"].unique()))
+    failed = probes.failed | dict.fromkeys(emptied, f"it has no usable measurement ({reason}).")
+    dropped = pd.concat([probes.dropped, dropped]) if len(probes.dropped) else dropped
+    return Probes(table, dropped.reset_index(drop=True), probes.notes, failed)

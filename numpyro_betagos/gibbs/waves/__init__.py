@@ -1,0 +1,1 @@
+"""Runs of constant level under waves: the caller's model, with the waves integrated out."""

@@ -1,0 +1,143 @@
+"""The block update of change points, with waves, levels and states integrated out.
+
+As in :mod:`numpyro_betagos.gibbs.moves.change_points`, the gaps that are cut and others that are
+offered at random are candidates, and which of them are cut is drawn jointly. The wave starts afresh
+in each run, so runs are independent, which is all that the dynamic programme needs.
+"""
+
+from functools import partial
+from math import isqrt
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from numpyro_betagos.gibbs.moves.change_point_filter import draw_cuts, held_candidates
+from numpyro_betagos.gibbs.waves.states import Runs, States
+from numpyro_betagos.gibbs.waves.stretches import Stretch, join_within
+from numpyro_betagos.gibbs.waves.wave import Wave
+from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.variates import open_uniforms
+
+_LEAST_PRECISION = 1e-6  # A run may hold nothing but missing observations.
+
+
+class Gaps(NamedTuple):
+    """For each observation, whether a run must start there, and the chance of offering that."""
+
+    is_break: Array
+    offer: Array
+    length: Array
+
+
+def most_offers(size: int) -> int:
+    """Return the bound on the sum of the chances to offer, for a padded length."""
+    return 8 * isqrt(size)
+
+
+class WavyRuns(NamedTuple):
+    """Weighs runs of pieces.
+
+    A piece is a :class:`Stretch`, the level that it is measured from, its length, and whether a
+    break ends it. A run is kept about its best level, so that nothing large is ever subtracted.
+    """
+
+    states: States
+    wave_variance: Array
+
+    def empty(self, pieces: Array) -> Array:
+        nothing = jnp.zeros(len(pieces))
+        start = pieces[:, -3], nothing, nothing, nothing, nothing + self.wave_variance
+        return jnp.stack([*start, nothing, nothing], 1)
+
+    def extend(self, first: Array, run: Array, piece: Array) -> tuple[Array, Array]:
+        mean, precision, wave, pull, variance, length, log_weight = run
+        *fields, origin, size, is_last = piece
+        earlier = Stretch.of_none(variance)._replace(wave=wave, pull=pull, xx=precision)
+        later, misfit = Stretch(*fields).about(mean - origin)
+        both = earlier.then(later)
+        precision = jnp.maximum(both.xx, _LEAST_PRECISION)
+        step = both.on_x / precision
+        both, regained = both.about(step)
+        grown = Runs(mean + step, precision, length + size, is_last > 0)
+        weight = self.states.log_weight(grown)
+        gain = misfit + earlier.log_link(later) + regained + (weight - log_weight)
+        kept = grown.mean, precision, both.wave, both.pull, both.variance, grown.length, weight
+        return gain, jnp.stack(kept)
+
+    def gains(self, pieces: Array, later: Array) -> Array:
+        def extend_all(runs: Array, index: Array) -> tuple[Array, Array]:
+            return jax.vmap(self.extend)(pieces, runs, pieces[index])[::-1]
+
+        return lax.scan(extend_all, self.empty(pieces), later.T)[1].T
+
+
+def redraw_cuts(
+    key: Array,
+    cut: Array,
+    gaps: Gaps,
+    data: tuple[Array, Array, Array],
+    wave: Wave,
+    states: States,
+    max_runs: int,
+) -> tuple[Array, Array, Runs]:
+    """Return where runs start, each observation's run, and the first ``max_runs`` runs.
+
+    Args:
+        key: A JAX random key.
+        cut: Whether each observation starts a run now. Breaks do, and padding does not.
+        gaps: Where runs must and may start.
+        data: Each observation's value, its precision, and its present level.
+        wave: The process of the waves.
+        states: The prior of the runs.
+        max_runs: The caller must see to it that there are fewer runs than this.
+    """
+    (y, precision, level), size, index = data, len(cut), positions(cut)
+    capacity = min(size, max_runs + 2 * most_offers(size))
+    longest = 2 * isqrt(size) + 16
+    offer_uniform, hold_uniform, path_uniform = open_uniforms(key, (size,), (size,), (capacity,))
+    candidate = (cut | (offer_uniform < gaps.offer)) & ~gaps.is_break & (index < gaps.length)
+    candidate &= jnp.sum(candidate | cut) <= capacity  # If there are too many, the move rests.
+    candidate &= ~held_candidates(candidate, hold_uniform, longest)
+    opens = cut | candidate
+    piece = running_sum(opens) - 1
+    place = jnp.where(opens, piece, capacity)
+    start = jnp.full(capacity, gaps.length).at[place].set(index, mode="drop")
+    stop, is_used = jnp.append(start[1:], gaps.length), start < gaps.length
+
+    def at(place: Array, values: Array) -> Array:
+        return values.at[place].get(mode="clip", wrap_negative_indices=False)
+
+    observation = partial(Stretch.of_one, decay=wave.decay, fresh=wave.fresh)
+    so_far = join_within(observation, opens, y - level, precision, count=gaps.length)
+    is_last = at(stop, gaps.is_break) | (stop == gaps.length)
+    whole = [at(stop - 1, field) for field in so_far]
+    pieces = jnp.column_stack([*whole, at(start, level), stop - start, is_last])
+    free, was_cut = at(start, candidate) & is_used, at(start, cut)
+    log_odds = jnp.where(free, -jnp.log(at(start, gaps.offer)), 0)
+    likelihood = WavyRuns(states, wave.variance)
+    drawn = draw_cuts(likelihood, pieces, log_odds, free, is_used, was_cut, path_uniform, longest)
+    starts_run = jnp.where(free, drawn, True) & is_used
+    run = running_sum(starts_run) - 1
+    runs = _pool(pieces, starts_run, run, is_used.sum(dtype=jnp.int32), wave.variance, max_runs)
+    return opens & at(piece, starts_run), at(piece, run), runs
+
+
+def _pool(
+    pieces: Array, starts_run: Array, run: Array, count: Array, variance: Array, max_runs: int
+) -> Runs:
+    number = positions(run)
+    origin = pieces[lax.cummax(jnp.where(starts_run, number, 0)), -3]
+
+    def piece(row: Array, origin: Array) -> Stretch:
+        return Stretch(*row[:-3]).about(origin - row[-3])[0]
+
+    so_far = join_within(piece, starts_run, pieces, origin, count=count)
+    run = jnp.where(number < count, run, max_runs)
+    last = jnp.zeros(max_runs, jnp.int32).at[run].max(number, mode="drop")
+    length = jnp.zeros(max_runs).at[run].add(pieces[:, -2], mode="drop")
+    whole = Stretch.of_none(variance).then(Stretch(*(field[last] for field in so_far)))
+    precision = jnp.maximum(whole.xx, _LEAST_PRECISION)
+    return Runs(origin[last] + whole.on_x / precision, precision, length, pieces[last, -1] > 0)

@@ -1,0 +1,110 @@
+"""Several sequences of runs, joined end to end, that share their states and their waves.
+
+``y[i] = level[run[i]] + wave[i] + tau[sequence[i]] * noise[i] / sqrt(weight[i])``, where the noise
+is standard Normal or Student-t, and each ``tau**2`` is Inverse-Gamma. The runs are those of a
+Beta-GOS process whose weights are zero: an observation joins its neighbour or opens a cluster.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from numpyro_betagos.gibbs.families.interface import group_sums
+from numpyro_betagos.gibbs.loops.sequences import per_sequence
+from numpyro_betagos.gibbs.waves.cuts import Gaps, redraw_cuts
+from numpyro_betagos.gibbs.waves.states import StatePrior, States, redraw_states
+from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
+from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.variates import log_gamma, open_uniform, streams
+
+_START_SPREAD = (
+    1.0  # Chains start this far apart in the logarithms of the waves' height and length.
+)
+
+
+class WaveModel(NamedTuple):
+    """The data and the prior. Levels are measured from the centre of the states' prior.
+
+    Attributes:
+        y: The observations.
+        weight: Their relative precisions. Zero marks a missing one.
+        sequence: The number of each one's sequence.
+        gaps: Where runs must and may start. Every sequence starts one.
+        states: The prior of the runs.
+        wave: The prior of the waves.
+        noise_shape: The shape of the Inverse-Gamma prior of each ``tau**2``.
+        noise_scale: Its scale.
+        df: Degrees of freedom of Student-t noise, or ``None`` for Gaussian noise.
+    """
+
+    y: Array
+    weight: Array
+    sequence: Array
+    gaps: Gaps
+    states: StatePrior
+    wave: WavePrior
+    noise_shape: Array
+    noise_scale: Array
+    df: Array | None
+
+
+class WaveState(NamedTuple):
+    """For each observation, for the sample, and for each possible sequence.
+
+    ``tail`` is the latent precision that makes the noise Student-t. ``log_density`` is that of a
+    sequence's observations, given everything else.
+    """
+
+    cut: Array
+    level: Array
+    tail: Array
+    states: States
+    wave: Wave
+    tau: Array
+    log_density: Array
+
+
+def init(key: Array, model: WaveModel, *, max_runs: int) -> WaveState:
+    """Return a start with no change points, in which lone outliers have little weight."""
+    y, tau = model.y, jnp.sqrt(model.noise_scale / model.noise_shape)
+    tail = jnp.ones_like(y)
+    if model.df is not None:
+        left, right = jnp.roll(y, 1), jnp.roll(y, -1)
+        beyond = y - jnp.clip(y, jnp.minimum(left, right), jnp.maximum(left, right))
+        tail = model.df / (model.df + model.weight * (beyond / tau) ** 2)
+    shift = _START_SPREAD * (open_uniform(key, (2,)) - 0.5)
+    wave = Wave(*(jnp.stack(model.wave.loc) + shift))
+    each = jnp.zeros(max_runs)
+    cut = model.gaps.is_break & (positions(y) < model.gaps.length)
+    return WaveState(cut, 0 * y, tail, States.first(model.states), wave, each + tau, each)
+
+
+@per_sequence
+def step(key: Array, state: WaveState, model: WaveModel) -> WaveState:
+    """Update the runs, the states and levels, the waves, and the noise, once each."""
+    cuts_key, states_key, wave_key, noise_key, tail_key = streams(key, 5)
+    max_runs, count = len(state.tau), model.gaps.length
+    weight = jnp.where(positions(model.y) < count, model.weight, 0)
+    precision = weight * state.tail / state.tau[model.sequence] ** 2
+    data = model.y, precision, state.level
+    cut, run, runs = redraw_cuts(
+        cuts_key, state.cut, model.gaps, data, state.wave, state.states, max_runs
+    )
+    states, levels = redraw_states(states_key, state.states, model.states, runs)
+    level = levels.at[run].get(mode="clip")
+    residuals = Residuals(model.y - level, precision, cut)
+    wave, path = redraw_waves(wave_key, state.wave, model.wave, residuals, count)
+    squares = weight * (residuals.value - path) ** 2
+
+    seen, tail, z2 = weight > 0, state.tail, squares / state.tau[model.sequence] ** 2
+    misfit = z2 / 2
+    if model.df is not None:
+        shape = jnp.full_like(z2, (model.df + 1) / 2)
+        tail = 2 * jnp.exp(log_gamma(tail_key, shape)) / (model.df + z2)
+        misfit = shape * jnp.log1p(z2 / model.df)
+    rows = jnp.column_stack([seen, tail * squares, misfit])
+    number, total, misfit = group_sums(rows, model.sequence, max_runs).T
+    log_precision = log_gamma(noise_key, model.noise_shape + number / 2)
+    tau = jnp.sqrt((model.noise_scale + total / 2) * jnp.exp(-log_precision))
+    return WaveState(cut, level, tail, states, wave, tau, -misfit - number * jnp.log(state.tau))

@@ -1,0 +1,118 @@
+"""The base of the levels: a mixture of states, learned from all the runs of a sample.
+
+Each run draws a state, its level from that state's Normal, and its length from that state's
+geometric distribution. A *narrow* state has a centre to be learned, so that levels recur. A *wide*
+one stands for levels that occur once.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.nn import logsumexp
+
+from numpyro_betagos.gibbs.loops.choice import draw
+from numpyro_betagos.process.variates import log_gamma, open_uniforms, streams, to_normal
+
+
+class StatePrior(NamedTuple):
+    """The prior, with a value for each state, but for the last two fields.
+
+    Attributes:
+        concentration: Of the Dirichlet prior of the states' shares.
+        reach: The standard deviation of a narrow state's centre around zero; zero for a wide one.
+        width: That of a wide state's levels around zero; zero for a narrow one.
+        ends: The first shape of the Beta prior of the chance that a run ends at an observation.
+        goes_on: Its second shape.
+        scatters: The values that the standard deviation of levels in narrow states may take.
+        log_scatter_prior: Their log probabilities, up to a constant.
+    """
+
+    concentration: Array
+    reach: Array
+    width: Array
+    ends: Array
+    goes_on: Array
+    scatters: Array
+    log_scatter_prior: Array
+
+
+class Runs(NamedTuple):
+    """Runs: what the data say of each one's level, its length, and whether a break ends it."""
+
+    mean: Array
+    precision: Array
+    length: Array
+    is_last: Array
+
+
+class States(NamedTuple):
+    """For each state: its share, its levels' mean and variance, and how its runs end."""
+
+    log_share: Array
+    centre: Array
+    variance: Array
+    log_end: Array
+    log_go_on: Array
+
+    @classmethod
+    def first(cls, prior: StatePrior) -> "States":
+        """Return a start at which every state is as wide as its prior."""
+        rate = prior.ends / (prior.ends + prior.goes_on)
+        share = prior.concentration / prior.concentration.sum()
+        variance = prior.reach**2 + prior.width**2
+        return cls(jnp.log(share), 0 * share, variance, jnp.log(rate), jnp.log1p(-rate))
+
+    def weigh(self, run: Runs) -> tuple[Array, Array]:
+        """Return ``(s, f)``, such that one run in each state has the weight ``f * exp(s)``.
+
+        The likelihood is divided by its greatest value, and the level is integrated out.
+        """
+        factor = lax.rsqrt(1 + run.precision * self.variance)
+        misfit = run.precision * ((run.mean - self.centre) * factor) ** 2
+        lasting = (run.length - 1) * self.log_go_on + jnp.where(run.is_last, 0, self.log_end)
+        return self.log_share + lasting - misfit / 2, factor
+
+    def log_weight(self, run: Runs) -> Array:
+        """Return the log weight of one run, summed over the states."""
+        score, factor = self.weigh(run)
+        top = score.max()
+        return top + jnp.log(jnp.sum(factor * jnp.exp(score - top)))
+
+
+def redraw_states(
+    key: Array, states: States, prior: StatePrior, runs: Runs
+) -> tuple[States, Array]:
+    """Draw each run's state, then the states, then the levels. Runs of no length are padding."""
+    uniform_key, gamma_key = streams(key, 2)
+    count, size = len(prior.reach), len(runs.mean)
+    choice, centres, scatter, levels = open_uniforms(uniform_key, (size,), (count,), (), (size,))
+    score, factor = jax.vmap(states.weigh)(runs)
+    state, _ = jax.vmap(draw)(score + jnp.log(factor), choice)
+    member = (state[:, None] == jnp.arange(count)) & (runs.length > 0)[:, None]
+
+    def totals(*values: Array) -> Array:
+        return jnp.sum(jnp.where(member, jnp.stack(values)[..., None], 0), 1)
+
+    ones = jnp.ones(size)
+    precision = runs.precision / (1 + runs.precision * states.variance[state])
+    number, ended, went_on, certainty, total = totals(
+        ones, ones * ~runs.is_last, runs.length - ones, precision, precision * runs.mean
+    )
+    shapes = jnp.stack([prior.concentration + number, prior.ends + ended, prior.goes_on + went_on])
+    shares, ends, goes_on = log_gamma(gamma_key, shapes)
+    spread = prior.reach**2 / (1 + prior.reach**2 * certainty)
+    centre = spread * total + jnp.sqrt(spread) * to_normal(centres)
+
+    gap = runs.mean - centre[state]
+    growth = 1 + runs.precision * prior.scatters[:, None] ** 2
+    is_narrow = (prior.width[state] == 0) & (runs.length > 0)
+    misfit = jnp.sum(runs.precision * gap**2 / growth + jnp.log(growth), 1, where=is_narrow)
+    chosen, _ = draw(prior.log_scatter_prior - misfit / 2, scatter)
+    variance = jnp.where(prior.width > 0, prior.width, prior.scatters[chosen]) ** 2
+
+    kept = 1 / (1 + runs.precision * variance[state])
+    level = runs.mean - kept * gap + jnp.sqrt(kept * variance[state]) * to_normal(levels)
+    log_end, log_go_on = jax.nn.log_sigmoid(jnp.stack([ends - goes_on, goes_on - ends]))
+    return States(shares - logsumexp(shares), centre, variance, log_end, log_go_on), level
