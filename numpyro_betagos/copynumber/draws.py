@@ -16,7 +16,7 @@ _RUNS_ALWAYS_KEPT = 2**17
 
 
 class Runs(NamedTuple):
-    """One draw: the first probe of each run of a constant level, and that level."""
+    """The first probe of each run of a constant level, and that level. Zero starts a draw."""
 
     start: np.ndarray
     level: np.ndarray
@@ -26,6 +26,11 @@ def as_runs(values: np.ndarray) -> Runs:
     """Encode one value for each probe."""
     start = np.flatnonzero(np.append(True, values[1:] != values[:-1])).astype(np.int32)
     return Runs(start, values[start])
+
+
+def joined(draws: Sequence[Runs]) -> Runs:
+    """Put draws end to end."""
+    return Runs(*map(np.concatenate, zip(*draws, strict=True)))
 
 
 class RunRecorder:
@@ -52,7 +57,7 @@ class RunRecorder:
 
 
 class LevelDraws:
-    """The draws of all chains.
+    """The draws of all chains, which have equally many.
 
     Attributes:
         length: The number of probes.
@@ -62,21 +67,21 @@ class LevelDraws:
             With waves, also ``wave_height`` and ``wave_length``.
     """
 
-    def __init__(
-        self, length: int, chains: Sequence[Sequence[Runs]], traces: Mapping[str, np.ndarray]
-    ) -> None:
-        self.length, self.traces = length, dict(traces)
-        self.chain = np.repeat(np.arange(len(chains)), [len(draws) for draws in chains])
-        self.num_draws = len(self.chain)
-        self._draws = [runs for draws in chains for runs in draws]
-        self._edges = np.unique(np.concatenate([runs.start for runs in self._draws]))
+    def __init__(self, length: int, runs: Runs, traces: Mapping[str, np.ndarray]) -> None:
+        self.length, self.traces, self._runs = length, dict(traces), runs
+        self._draw = np.cumsum(runs.start == 0) - 1
+        self.num_draws = int(self._draw[-1]) + 1
+        self.chain = np.arange(self.num_draws) * len(traces["tau"]) // self.num_draws
+        self._edges = np.unique(runs.start)
 
     @classmethod
     def from_recorders(cls, length: int, recorders: Sequence[RunRecorder]) -> Self:
         """Join chains, thinned alike so that they count equally."""
         stride = max(recorder.stride for recorder in recorders)
         traces = {name: np.array([r.traces[name] for r in recorders]) for name in TRACES}
-        return cls(length, [r.runs[:: stride // r.stride] for r in recorders], traces)
+        return cls(
+            length, joined([d for r in recorders for d in r.runs[:: stride // r.stride]]), traces
+        )
 
     @property
     def noise(self) -> float:
@@ -101,8 +106,10 @@ class LevelDraws:
         inner = self._edges[(self._edges > start) & (self._edges < stop)]
         edges = np.concatenate([[start], inner, [stop]]).astype(np.int64)
         step = max(_BLOCK_VALUES // self.num_draws, 1)
+        piece = np.searchsorted(edges, self._runs.start)  # A run ends where the next one starts.
         for first in range(0, len(edges) - 1, step):
             block = edges[first : first + step + 1]
-            starts = block[:-1].astype(np.int32)
-            levels = [r.level[r.start.searchsorted(starts, "right") - 1] for r in self._draws]
-            yield block, np.array(levels)
+            width = len(block) - 1
+            cells = self._draw * width + np.clip(piece - first, 0, width)
+            counts = np.diff(cells, append=self.num_draws * width)
+            yield block, np.repeat(self._runs.level, counts).reshape(-1, width)

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket
-from numpyro_betagos.copynumber.draws import LevelDraws, Runs
+from numpyro_betagos.copynumber.draws import LevelDraws, Runs, joined
 from numpyro_betagos.copynumber.offers import offer_rates
 from numpyro_betagos.gibbs.waves import model as waves
 from numpyro_betagos.gibbs.waves.cuts import Gaps, most_offers
@@ -32,9 +32,9 @@ _NOISY = 0.4  # Where the noise is greater, only greater changes can be seen, so
 # of runs that the prior of their length is worth, and that length.
 _STATES = np.array(
     [
-        (2.0, 0.1, 0, 3, 600),  # neutral
-        *[(0.25, 0.5, 0, 3, 600)] * 2,  # levels that recur, in long runs
-        *[(0.25, 0.5, 0, 1, 100)] * 2,  # and in runs of any length
+        (1.0, 0.1, 0, 1, 300),  # neutral
+        *[(0.5, 0.5, 0, 1, 300)] * 2,  # levels that recur in long runs
+        *[(0.5, 0.5, 0, 2, 40)] * 2,  # and in short ones
         (0.5, 0, 0.6, 3, 600),  # a broad event at a level of its own
         (0.3, 0, 1.2, 4, 8),  # a focal one
         (0.05, 0, 3.0, 4, 8),  # an amplicon or a deletion without reads
@@ -123,8 +123,8 @@ class GenomeChain:
 
     def blank(self, problem: Genome, length: Array, cap: int) -> WaveState:
         model, each = problem.model, jnp.zeros(cap)
-        states = States.first(model.states)
-        return WaveState(model.gaps.is_break, model.y, model.y, states, model.wave.loc, each, each)
+        shared = States.first(model.states), model.wave.loc
+        return WaveState(model.gaps.is_break, model.y, model.y, *shared, each, each, each)
 
     def step(
         self, key: Array, state: WaveState, problem: Genome, length: Array, cap: int
@@ -142,7 +142,7 @@ class GenomeChain:
             "wave_height": jnp.exp(state.wave.log_height),
             "wave_length": state.wave.length,
         }
-        return Draws(None, None, state.level.at[start].get(mode="clip"), traces)
+        return Draws(None, None, state.levels, traces)
 
 
 class GenomeRecorder:
@@ -156,10 +156,8 @@ class GenomeRecorder:
     def add(self, draws: Draws) -> None:
         """Take in the next draws."""
         traces = draws.traces
-        for start, level, count in zip(
-            traces["start"], draws.atoms, traces["num_clusters"], strict=True
-        ):
-            self.runs.append(Runs(start[:count].copy(), level[:count].copy()))
+        used = np.arange(draws.atoms.shape[1]) < traces["num_clusters"][:, None]
+        self.runs.append(Runs(traces["start"][used], draws.atoms[used]))
         for name in ("tau", "log_density"):
             self.traces.setdefault(name, []).extend(traces[name][:, : self._count].copy())
         for name in ("wave_height", "wave_length"):
@@ -170,23 +168,18 @@ def split_chromosomes(
     recorders: list[GenomeRecorder], sizes: list[int], centre: float
 ) -> list[LevelDraws]:
     """Return each chromosome's draws, with ``centre`` added to the levels."""
-    edges = np.cumsum([0, *sizes])
-    firsts = np.array([[runs.start.searchsorted(edges) for runs in r.runs] for r in recorders])
+    edges, (start, level) = np.cumsum([0, *sizes]), joined([x for r in recorders for x in r.runs])
+    chromosome, draw = np.searchsorted(edges, start, "right") - 1, np.cumsum(start == 0) - 1
     traces = {name: np.array([r.traces[name] for r in recorders]) for name in recorders[0].traces}
-    traces["num_clusters"] = np.diff(firsts)
-
-    def own(runs: Runs, first: np.ndarray, k: int) -> Runs:
-        rows = slice(first[k], first[k + 1])
-        return Runs(runs.start[rows] - np.int32(edges[k]), runs.level[rows] + np.float32(centre))
-
+    traces["num_clusters"] = np.bincount(draw * len(sizes) + chromosome).reshape(
+        traces["tau"].shape
+    )
+    rows = np.split(np.argsort(chromosome, kind="stable"), np.bincount(chromosome).cumsum()[:-1])
     return [
         LevelDraws(
-            size,
-            [
-                [own(runs, first, k) for runs, first in zip(r.runs, chain, strict=True)]
-                for r, chain in zip(recorders, firsts, strict=True)
-            ],
+            sizes[k],
+            Runs(start[own] - edges[k], level[own] + np.float32(centre)),
             {name: trace[..., k] for name, trace in traces.items()},
         )
-        for k, size in enumerate(sizes)
+        for k, own in enumerate(rows)
     ]

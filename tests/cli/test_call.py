@@ -118,7 +118,7 @@ def test_a_full_disk_leaves_whole_files_and_the_run_resumes(
     assert contents("out") == contents("unbroken")
 
 
-@pytest.mark.parametrize(("limit", "refitted"), [(2_000, 3), (20_000, 0)], ids=["sample", "plot"])
+@pytest.mark.parametrize(("limit", "refitted"), [(2_000, 3), (30_000, 0)], ids=["sample", "plot"])
 def test_a_write_that_the_system_cuts_short_can_be_resumed(limit, refitted, fitted, capsys):
     resource = pytest.importorskip("resource")
     assert main(arguments("--plots=genome", out="unbroken")) == 0

@@ -7,7 +7,7 @@ import pandas as pd
 
 from numpyro_betagos import copynumber
 from numpyro_betagos.copynumber import model
-from numpyro_betagos.copynumber.draws import LevelDraws, as_runs
+from numpyro_betagos.copynumber.draws import LevelDraws, as_runs, joined
 
 QUICK = {"num_warmup": 50, "num_samples": 50, "num_chains": 2}
 QUICK_FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in QUICK.items()]
@@ -36,9 +36,9 @@ def cohort(size, noise=0.1):
 def draws_of(levels):
     """Wrap levels of shape (chain, draw, n)."""
     flat = np.ones(levels.shape[:2])
-    chains = [list(map(as_runs, rows)) for rows in levels]
+    runs = joined([as_runs(row) for rows in levels for row in rows])
     return LevelDraws(
-        levels.shape[2], chains, {"tau": flat / 20, "num_clusters": flat, "log_density": flat}
+        levels.shape[2], runs, {"tau": flat / 20, "num_clusters": flat, "log_density": flat}
     )
 
 

@@ -25,15 +25,32 @@ def test_the_scores_count_what_they_say():
 
 def test_simulated_loci_are_found_with_honest_intervals():
     table = simulate_profile(0, 3000, num_broad=4, noise=0.2)
-    # With the default number of draws, coverage varies by 0.015 from seed to seed.
     probes = table[["sample", "chrom", "pos", "log2"]]
-    calls = copynumber.call(probes, sex="f", num_samples=1200, progress=False)
+    calls = copynumber.call(probes, sex="f", progress=False)
     called = calls.probes["call"].map(peers.SIGNS)
     assert study.detection(table, called) >= 0.9
     assert np.mean(called[table["level"] == 0] != 0) < 0.02
     assert study.coverage(calls.probes, table["level"]) > 0.85
     found, false = study.false_discoveries(calls.runs, table, 0.15, 0.05)
     assert false <= 0.1 * found
+
+
+def test_waves_are_measured_and_are_not_called():
+    flat = {"num_broad": 0, "num_focal": 0, "waves": ("AR(1) of length 60", 12), "noise": 0.2}
+    table = simulate_profile(0, 4000, **flat)[["sample", "chrom", "pos", "log2"]]
+    calls = copynumber.call(table, progress=False)
+    assert not (calls.runs["q_value"] <= 0.05).any()
+    assert study.coverage(calls.probes, 0) > 0.9
+    height = np.sqrt(table["log2"].var() - 0.2**2)
+    assert calls.samples["wave_height"].item() == pytest.approx(height, rel=0.25)
+    assert 25 < calls.samples["wave_length"].item() < 120
+
+
+def test_the_amplified_gene_of_a_real_panel_has_its_segment(shared_data):
+    table = copynumber.read_profiles(shared_data / "formats/cnvkit_amplicon.cnr")
+    calls = copynumber.call(table, progress=False)
+    kras = calls.genes.query("gene == 'KRAS'").merge(calls.segments, on=["chrom", "start", "end"])
+    assert kras[["call_x", "call_y"]].isin(["gain", "amplification"]).all(axis=1).tolist() == [True]
 
 
 def test_known_karyotypes_are_recovered(shared_data):

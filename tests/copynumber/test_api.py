@@ -53,14 +53,53 @@ def test_thresholds_and_the_neutral_level_can_be_set():
     assert call(profile(chr1=[(0, 9)]), neutral=0.5).runs["call"].tolist() == ["loss"]
 
 
-def test_a_call_too_short_for_a_segment_is_pointed_out():
-    table = profile(chr1=[(0, 100), (0.2, 2), (0, 100), (1, 30)])
+def test_the_tolerance_merges_levels_but_no_sure_call():
+    table = profile(chr1=[(0, 100), (0.2, 2), (0, 100), (0.5, 30), (0.7, 2), (0.5, 30)])
     strict, loose = call(table), call(table, segment_penalty=1)
     assert runs_of(strict) == runs_of(loose)
-    assert (len(strict.segments), len(loose.segments)) == (2, 4)
-    assert "1 of 2 runs of calls" in strict.summary()
-    assert not loose.notes
-    assert len(call(table, segment_penalty=1, segment_step=5).segments) == 2
+    assert strict.segments["num_probes"].tolist() == [100, 2, 100, 62]
+    assert loose.segments["num_probes"].tolist() == [100, 2, 100, 30, 2, 30]
+    assert len(call(table, segment_penalty=1, segment_step=5).segments) == 4
+
+
+def test_a_deep_deletion_is_a_loss_with_a_flag_and_a_run_of_its_own():
+    table = profile(chr1=[(0, 90), (-1, 10), (-5, 3), (-1, 10)])
+    calls = call(table)
+    for found in (calls.runs, calls.segments[1:]):
+        assert found["call"].tolist() == ["loss"] * 3
+        assert found["deep_deletion"].tolist() == [False, True, False]
+    assert calls.probes["p_deep_deletion"].sum() == 3
+    assert call(table, deep_threshold=0.8).runs["deep_deletion"].tolist() == [True]
+
+
+def test_genes_are_called_from_their_first_probe_to_their_last():
+    table = profile(chr1=[(0, 20), (2.5, 3), (0, 3)])
+    genes = ["-"] * 18 + ["A", "A,B", "B", "Antitarget", "B", "1:5-9", "C", "C"]
+    table = table.assign(gene=genes, pos=table["pos"].mask(table.index == 25, 10**7))
+    assert call(table).genes[["gene", "start", "end", "num_probes", "call"]].values.tolist() == [
+        ["A", 1900, 2000, 2, "neutral"],
+        ["B", 2000, 2300, 4, "amplification"],
+        ["C", 2500, 2500, 1, "neutral"],
+        ["C", 10**7, 10**7, 1, "neutral"],
+    ]
+    assert call(table.drop(columns="gene")).genes.empty
+
+
+def test_a_faint_chromosome_is_pointed_out():
+    calls = call(profile(chr1=[(0, 90)], chr2=[(0.02, 30)], chr21=[(0.09, 30)]))
+    assert calls.runs.empty
+    assert (
+        "a chr21 (+0.09). To call mosaic or diluted changes, lower --threshold" in calls.summary()
+    )
+
+
+@pytest.mark.parametrize(
+    "options", [{"alpha": 0.1}, {"beta": 2}, {"innovation": 0}, {"paper": True}, {"df": 4}]
+)
+def test_settings_that_leave_the_waves_out_say_so(options):
+    assert ("no waves" in call(profile(chr1=[(0, 9)]), **options).summary()) == (
+        "df" not in options
+    )
 
 
 def test_regions_are_tested_in_every_sample_under_any_spelling():
@@ -126,6 +165,8 @@ def test_chains_that_disagree_are_reported(monkeypatch):
         ({"sex": "xy"}, "'female' or 'male'"),
         ({"sex": {"b": "male"}}, "not in the input: b"),
         ({"neutral": np.inf}, "finite"),
+        ({"genome": "mm10"}, "GRCh37, hg19"),
+        ({"compression": 2}, "compression must be in"),
         ({"resume": True}, "needs checkpoint"),
         ({"client": "an address"}, "Client"),
         ({"regions": [1, 2]}, "BED file or a table"),

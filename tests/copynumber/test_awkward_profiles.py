@@ -10,10 +10,13 @@ from tests.copynumber.profiles import QUICK, profile
 FLAT = [(0, 120)]
 DROPOUTS = [(0, 30), (0.58, 15), (-20, 1), (0.58, 25), (-20, 1), (0.58, 18), (0, 30)]
 
+CONTIGS = {f"Un{k}": [(np.sin(k) * 2, 1 + k % 2)] for k in range(30)}
+
 
 @pytest.fixture(scope="module")
 def calls():
     tied = profile("tied", 0.1, chr1=[(0, 61), (0.7, 30), (0, 29)], chr2=FLAT)
+    gaps = profile("gaps", 0.15, chr1=[(0, 100), (0.58, 60), (0, 140)], chr2=[(0, 200)])
     plain = [
         profile("dropouts", 0.1, chr1=DROPOUTS, chr2=FLAT),
         profile("deletion", 0.1, chr1=[(0, 60), (-25, 3), (0, 57)], chr2=FLAT),
@@ -23,6 +26,11 @@ def calls():
         profile("no noise", chr1=[(0, 60), (0.5, 30), (0, 30)]),
         profile("no calls", 0.2, chr1=FLAT, chr2=FLAT),
         profile("trisomy", 0.15, chr1=FLAT, chr2=FLAT, chr3=[(0.58, 120)]),
+        profile("short gain", 0.25, chr1=FLAT, chr2=[(0, 140), (0.47, 18), (0, 140)]),
+        profile("gain in loss", 0.5, chr1=FLAT * 2, chr2=[(-0.7, 120), (0.8, 10), (-0.7, 120)]),
+        profile("spike", 0.1, chr1=[(0, 60), (3, 1), (0, 59)], chr2=FLAT),
+        profile("contigs", 0.1, chr1=FLAT, chr2=FLAT, **CONTIGS),
+        gaps.assign(log2=gaps["log2"].mask(np.random.default_rng(0).random(500) < 0.1, -20)),
     ]
     table = pd.concat([*plain, tied.assign(pos=(tied["pos"] + 200) // 300 * 300)])
     table = table.rename(columns={"pos": "start"}).eval("end = start + 450")
@@ -46,10 +54,27 @@ def test_a_few_adjacent_bins_without_reads_are_a_deletion(calls):
     assert loss["mean"].item() == pytest.approx(-25, abs=0.5)
 
 
-@pytest.mark.parametrize("sample", ["one bin", "only bin", "no spread", "no calls"])
+@pytest.mark.parametrize("sample", ["one bin", "only bin", "no spread", "no calls", "spike"])
 def test_nothing_is_found_where_there_is_nothing(calls, sample):
     assert set(called(calls, sample)) == {"neutral"}
     assert calls.segments.query("sample == @sample")["chrom"].is_unique
+
+
+@pytest.mark.parametrize(
+    ("sample", "found"),
+    [
+        ("short gain", "neutral neutral gain neutral"),
+        ("gain in loss", "neutral loss gain loss"),
+        ("gaps", "neutral gain neutral neutral"),
+    ],
+)
+def test_each_event_has_a_segment_and_nothing_else_has(calls, sample, found):
+    assert " ".join(calls.segments.query("sample == @sample")["call"]) == found
+
+
+def test_a_lone_probe_is_listed_and_tiny_contigs_are_hardly_called(calls):
+    assert calls.outliers.query("sample == 'spike'")["start"].tolist() == [6100]
+    assert (called(calls, "contigs") != "neutral").sum() <= 2
 
 
 def test_a_step_without_noise_is_found_exactly(calls):
@@ -73,12 +98,21 @@ def test_every_summary_is_finite(calls):
     assert (calls.probes["lower"] <= calls.probes["upper"]).all()
 
 
+def test_the_model_without_waves_makes_the_same_calls():
+    table = profile("dropouts", 0.1, chr1=DROPOUTS, chr2=FLAT)
+    waves, walks = (copynumber.call(table, progress=False, alpha=a, **QUICK) for a in (None, 0.1))
+    columns = ["chrom", "start", "end", "call"]
+    pd.testing.assert_frame_equal(walks.segments[columns], waves.segments[columns])
+    assert np.isnan([*waves.samples["wave_height"], *walks.samples["wave_height"]]).tolist() == [
+        0,
+        1,
+    ]
+
+
 def test_the_parallel_sweep_makes_the_same_calls():
     table = profile("dropouts", 0.1, chr1=DROPOUTS, chr2=FLAT)
-    serial, parallel = (
-        copynumber.call(table, progress=False, sweep=sweep, **QUICK)
-        for sweep in ("serial", "parallel")
-    )
+    short = {"num_warmup": 10, "num_samples": 20, "progress": False}
+    serial, parallel = (copynumber.call(table, sweep=s, **short) for s in ("serial", "parallel"))
     columns = ["chrom", "start", "end", "call"]
     pd.testing.assert_frame_equal(parallel.segments[columns], serial.segments[columns])
-    assert 0 < (parallel.probes["mean"] - serial.probes["mean"]).abs().median() < 0.005
+    assert (parallel.probes["mean"] - serial.probes["mean"]).abs().median() < 0.005

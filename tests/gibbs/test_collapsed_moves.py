@@ -66,7 +66,7 @@ def test_a_whole_parallel_iteration_is_exact(name, cap):
 def test_parallel_change_points_are_exact_also_when_chains_are_too_long(monkeypatch, longest):
     for module in (change_points, change_point_filter):
         monkeypatch.setattr(module, "LONGEST_CHAIN", longest)
-    monkeypatch.setattr(change_points, "_HELD", 0.4)
+    monkeypatch.setattr(change_point_filter, "_HELD", 0.4)
     check(redraw_change_points.__wrapped__, "normal", 3, PERSISTING, 0.002, "parallel")
 
 

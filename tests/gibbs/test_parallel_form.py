@@ -16,7 +16,7 @@ from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.gibbs.menus import Menus
 from numpyro_betagos.gibbs.moves import windows
-from numpyro_betagos.gibbs.moves.change_point_filter import draw_cuts
+from numpyro_betagos.gibbs.moves.change_point_filter import FamilyRuns, draw_cuts
 from numpyro_betagos.gibbs.moves.menu_sweep import deal_with_spares, menu_sweep
 from numpyro_betagos.process.forms import in_form
 from numpyro_betagos.process.labels import follow_links
@@ -84,10 +84,16 @@ def test_a_chain_with_many_change_points_matches_enumeration():
     expected = special.softmax(evidence + log_odds * cuts.sum(1)) @ cuts
     pieces = Normal.summarise(y[:, None], jnp.full((len(y), 1), 4.0))
     free = jnp.arange(len(y)) > 0
-    given = Normal(0.0, 2.0), pieces, jnp.full(len(y), log_odds), free, free | True, ~free
+    given = (
+        *FamilyRuns.of(Normal(0.0, 2.0), pieces),
+        jnp.full(len(y), log_odds),
+        free,
+        free | True,
+        ~free,
+    )
     uniforms = open_uniform(jax.random.key(0), (20_000, len(y)))
     with in_form("parallel"):
-        drawn = quickly(jax.vmap(partial(draw_cuts, *given)), uniforms)
+        drawn = quickly(jax.vmap(partial(draw_cuts, *given, longest=96)), uniforms)
     np.testing.assert_allclose(drawn.mean(0), expected, atol=0.015)
 
 

@@ -123,7 +123,9 @@ def test_a_run_keeps_the_defaults_that_it_began_with(run, monkeypatch):
     assert (
         [settings.model.num_warmup for settings in used] == [calls.settings["num_warmup"]] == [50]
     )
-    assert "The run keeps the defaults that it began with: num_warmup=50." in calls.notes
+    assert "The run keeps the defaults that it began with: " in calls.notes[-1]
+    assert "num_warmup=50" in calls.notes[-1]
+    assert not used[0].model.has_waves
 
 
 def test_a_run_of_the_paper_s_model_resumes_as_that_alone(tmp_path, fitted, monkeypatch):
@@ -132,7 +134,7 @@ def test_a_run_of_the_paper_s_model_resumes_as_that_alone(tmp_path, fitted, monk
     paper = options.ModelSettings.paper
     monkeypatch.setattr(options.ModelSettings, "paper", lambda **own: paper(**{"df": 9.0, **own}))
     asked = {"num_warmup": 50, "num_samples": 50}
-    with pytest.raises(ValueError, match=r"alpha changed from 3\.0 to 0\.1"):
+    with pytest.raises(ValueError, match=r"alpha changed from 3\.0 to None"):
         resume(run, ["A"], asked)
     assert resume(run, ["A"], asked, paper=True).settings["df"] == "inf"
     assert fitted == []
@@ -155,6 +157,14 @@ def test_the_user_s_own_changes_are_refused_and_touch_nothing(run, monkeypatch, 
     with pytest.raises(ValueError, match=message):
         resume(run, asked=asked)
     assert before == {path: path.read_bytes() for path in run.rglob("*.*")}
+
+
+def test_kept_samples_get_the_new_exports_but_no_verdict(run):
+    calls = resume(run, purity=0.7, ploidy=2).centred()
+    calls.write(run / "out", plots="none", seg_format="gistic")
+    assert len(pd.read_csv(run / "out" / "segments.seg", sep="\t")) == len(calls.segments)
+    assert calls.segments["copy_number"].notna().all()
+    assert calls.quality["quality"].isna().all()
 
 
 def test_another_precision_is_refused(run):
@@ -191,8 +201,15 @@ def test_new_columns_and_tables_are_empty_for_kept_samples(run, monkeypatch, wai
 
 def test_the_manifest_knows_of_every_input():
     """A new field needs a digest of its own, which earlier manifests lack: see ``manifest.py``."""
-    assert Sample._fields == ("name", "tracks", "sex", "reference_sex", "neutral")
-    assert (Track._fields[2:], len(Regions._fields)) == (("log2", "weight"), 3)
+    assert Sample._fields == (
+        "name",
+        "tracks",
+        "sex",
+        "reference_sex",
+        "neutral",
+        "guessed_reference",
+    )
+    assert (Track._fields[2:], len(Regions._fields)) == (("log2", "weight", "empty", "gene"), 3)
 
 
 def test_a_saved_fit_gives_the_released_tables(tmp_path, monkeypatch):

@@ -76,6 +76,8 @@ def _totals(draws: LevelDraws, first: np.ndarray, stop: np.ndarray, cutoffs: Cut
         ends = np.clip(np.stack([first[touched], stop[touched]]), edges[0], edges[-1])
         piece = np.maximum(np.searchsorted(edges, ends) - 1, 0)
         for total, values in zip(totals, [levels, *cutoffs.states(edges, levels)], strict=True):
+            if not values.any():
+                continue
             running = np.cumsum(values * np.diff(edges), axis=1, dtype=float)
             up_to = running[:, piece] - values[:, piece] * (edges[piece + 1] - ends)
             total[:, touched] += up_to[:, 1] - up_to[:, 0]

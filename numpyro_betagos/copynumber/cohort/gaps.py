@@ -5,7 +5,7 @@ import numpy as np
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings, Track
 from numpyro_betagos.copynumber.calling.sample import SampleTables, call_sample
 from numpyro_betagos.copynumber.calling.summaries import Columns
-from numpyro_betagos.copynumber.draws import TRACES, LevelDraws, as_runs
+from numpyro_betagos.copynumber.draws import TRACES, LevelDraws, as_runs, joined
 
 
 def fill_gaps(results: dict[str, SampleTables], settings: Settings) -> dict[str, SampleTables]:
@@ -17,15 +17,23 @@ def fill_gaps(results: dict[str, SampleTables], settings: Settings) -> dict[str,
             known |= {key: values[:0] for key, values in columns.items() if key not in known}
     return {
         sample: {name: _filled(tables.get(name, empty), empty) for name, empty in layout.items()}
-        for sample, tables in results.items()
+        for sample, tables in zip(results, map(_with_baselines, results.values()), strict=True)
     }
+
+
+def _with_baselines(tables: SampleTables) -> SampleTables:
+    """Exports need each segment's baseline, which the first release kept by chromosome."""
+    segments, diagnostics = tables["segments"], tables["diagnostics"]
+    baseline = dict(zip(diagnostics["chrom"], diagnostics["baseline"], strict=True))
+    own = np.array([baseline[chrom] for chrom in segments["chrom"]])
+    return tables | {"segments": segments | {"baseline": segments.get("baseline", own)}}
 
 
 def _specimen(settings: Settings) -> SampleTables:
     """This release's tables for a made-up sample, as no sample of the run need have them."""
     position, level = np.arange(1, 9), np.zeros(8)
     trace = np.linspace(0.1, 0.2, 16).reshape(2, 8)
-    draws = LevelDraws(8, [[as_runs(level)] * 8] * 2, dict.fromkeys(TRACES, trace))
+    draws = LevelDraws(8, joined([as_runs(level)] * 16), dict.fromkeys(TRACES, trace))
     sample = Sample("", {"1": Track(position, position, level, None, level < 0)})
     return call_sample(sample, {"1": draws}, {"1": level + 1}, settings)
 

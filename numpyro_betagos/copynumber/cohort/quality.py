@@ -13,13 +13,16 @@ _MOST_EMPTY, _MOST_NOISE, _HIGHEST_WAVES = 0.05, 0.6, 0.15
 def quality_table(
     samples: pd.DataFrame, empty: dict[str, float], failed: dict[str, str]
 ) -> pd.DataFrame:
-    """Every sample, called or not: ``good``, ``poor`` or ``failed``, its measures, and why."""
+    """Every sample, called or not: ``good``, ``poor`` or ``failed``, its measures, and why.
+
+    One that an earlier release finished has no measures, and so no verdict.
+    """
     table = samples.set_index("sample")[_MEASURES].reindex([*samples["sample"], *failed])
     table.insert(0, "empty", [round(empty.get(name, math.nan), 6) for name in table.index])
     reasons = [failed.get(str(name)) or _faults(row) for name, row in table.iterrows()]
     verdicts = [
-        "failed" if name in failed else "poor" if reason else "good"
-        for name, reason in zip(table.index, reasons, strict=True)
+        "failed" if name in failed else "poor" if reason else None if math.isnan(noise) else "good"
+        for name, reason, noise in zip(table.index, reasons, table["noise"], strict=True)
     ]
     table.insert(0, "quality", verdicts)
     return table.assign(reason=[reason or "-" for reason in reasons]).reset_index()
@@ -30,7 +33,7 @@ def quality_notes(quality: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
     notes = []
     if poor := [f"{r.sample} ({r.reason})" for r in quality.itertuples() if r.quality == "poor"]:
         notes.append(f"The data are poor, so events may be missed, in {some(poor)}.")
-    if (ignored := samples[samples["num_ignored"].fillna(0) > 0]).size:
+    if (ignored := samples[samples["num_ignored"].astype(float) > 0]).size:
         notes.append(
             f"{ignored['num_ignored'].sum():,} scattered bin(s) without reads were taken for gaps, "
             f"not deletions, in {some(ignored['sample'].tolist())}."

@@ -10,6 +10,7 @@ _MOST_PAIRS = 20_000
 _CLIP = 9.0  # A squared difference counts for at most this many times its expectation.
 _PSEUDO_PAIRS = 10.0
 _LEAST_PAIRS = 100
+_LEAST_TERM = 0.2  # Levels that only the noise has moved must not pass for events.
 _RANGE = 1000.0
 
 
@@ -58,7 +59,7 @@ def _fit(terms: np.ndarray, squares: np.ndarray, pairs: np.ndarray, pseudo: floa
         return terms[0]
     present = design.max(1) > 0
     terms, design = terms[present], design[present]
-    usual = (design**2).sum(1) / design.sum(1)
+    usual = np.maximum((design**2).sum(1) / design.sum(1), _LEAST_TERM if pseudo else 0)
     factors = typical / usual
     for _ in range(_ROUNDS):
         expected = factors @ design

@@ -104,12 +104,16 @@ def recognise(table: Table, named: Mapping[str, str], samples: Sequence[str] | N
     prefixed = {k: m[1] for k in spare if (m := _SAMPLE_COLUMN.fullmatch(table.names[k]))}
     measures = [k for k in spare if _MEASURE.fullmatch(simplify(table.names[k]))]
     is_lone = len(measures) == 1 and table.names[measures[0]] not in (samples or ())
-    if "value" not in roles and is_lone and _measurements(table, spare) == measures:
+    if "value" not in roles and is_lone and _measurements(table, spare, roles["chrom"]) == measures:
         roles["value"] = measures[0]  # It is named for what it holds, and not for whose it is.
     if "value" not in roles and "sample" not in roles and samples is not None:
         chosen = {k: name for k, name in enumerate(table.names) if name in samples}
         return Columns(roles, chosen | {k: n for k, n in prefixed.items() if n in samples})
-    values = [roles["value"]] if "value" in roles else list(prefixed) or _measurements(table, spare)
+    values = (
+        [roles["value"]]
+        if "value" in roles
+        else list(prefixed) or _measurements(table, spare, roles["chrom"])
+    )
     if not values or ("sample" in roles and len(values) > 1):
         raise ValueError(
             f"{table.header or table.source}: cannot tell which of {table.listing()} holds the "
@@ -131,14 +135,15 @@ def recognise(table: Table, named: Mapping[str, str], samples: Sequence[str] | N
     return Columns(roles, {})
 
 
-def _measurements(table: Table, spare: list[int]) -> list[int]:
+def _measurements(table: Table, spare: list[int], chrom: int) -> list[int]:
     """The columns of a wide table that are samples rather than notes about the probes."""
     spare = [k for k in spare if not _ANNOTATION.fullmatch(simplify(table.names[k]))]
     spare = [k for k in spare if not _ANNOTATION_ENDING.fullmatch(table.names[k])]
     kinds = {k: table.kind(k) for k in spare}
     ranges = {k: _range(table, k) for k, kind in kinds.items() if kind == "numbers"}
     measured = set(ranges) - {k for k, span in ranges.items() if span == "codes"} or set(ranges)
-    if "signed" in ranges.values():  # Beside log ratios, these are GC contents or the like.
+    # One chromosome may be gained throughout. Over several, these are flags or GC contents.
+    if "signed" in ranges.values() and len(table.text(chrom).unique()) > 1:
         measured -= {k for k, span in ranges.items() if span == "shares"}
     return [k for k, kind in kinds.items() if k in measured or kind == "empty"]
 
@@ -149,7 +154,7 @@ def _has_fractions(table: Table, column: int) -> bool:
 
 
 def _range(table: Table, column: int) -> str | None:
-    """Whether a column holds ``codes`` (flags, identifiers), ``shares`` or ``signed`` values."""
+    """Whether a column holds ``codes`` such as identifiers, ``shares`` or ``signed`` values."""
     values = table.numbers(column)
     values = values[np.isfinite(values)]
     if values.size == 0:
@@ -157,7 +162,7 @@ def _range(table: Table, column: int) -> str | None:
     is_share = values.size >= _MANY and values.min() >= 0 and values.max() <= 1
     if np.all(values == np.round(values)):
         is_orderly = values.size > 3 and np.all(np.diff(values) == 1)
-        if is_share or is_orderly or np.median(values) > 20:
+        if is_orderly or np.median(values) > 20:
             return "codes"
     return "shares" if is_share else "signed" if values.min() < 0 else None
 

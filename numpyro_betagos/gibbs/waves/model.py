@@ -1,6 +1,6 @@
 """Several sequences of runs, joined end to end, that share their states and their waves.
 
-``y[i] = level[run[i]] + wave[i] + tau[sequence[i]] * noise[i] / sqrt(weight[i])``, where the noise
+``y[i] = mean[run[i]] + wave[i] + tau[sequence[i]] * noise[i] / sqrt(weight[i])``, where the noise
 is standard Normal or Student-t, and each ``tau**2`` is Inverse-Gamma. The runs are those of a
 Beta-GOS process whose weights are zero: an observation joins its neighbour or opens a cluster.
 """
@@ -50,19 +50,20 @@ class WaveModel(NamedTuple):
 
 
 class WaveState(NamedTuple):
-    """For each observation, for the sample, and for each possible sequence.
+    """For each observation, for the sample, and for each possible sequence or run.
 
     ``tail`` is the latent precision that makes the noise Student-t. ``log_density`` is that of a
     sequence's observations, given everything else.
     """
 
     cut: Array
-    level: Array
+    mean: Array
     tail: Array
     states: States
     wave: Wave
     tau: Array
     log_density: Array
+    levels: Array
 
 
 def init(key: Array, model: WaveModel, *, max_runs: int) -> WaveState:
@@ -77,7 +78,7 @@ def init(key: Array, model: WaveModel, *, max_runs: int) -> WaveState:
     wave = Wave(*(jnp.stack(model.wave.loc) + shift))
     each = jnp.zeros(max_runs)
     cut = model.gaps.is_break & (positions(y) < model.gaps.length)
-    return WaveState(cut, 0 * y, tail, States.first(model.states), wave, each + tau, each)
+    return WaveState(cut, 0 * y, tail, States.first(model.states), wave, each + tau, each, each)
 
 
 @per_sequence
@@ -87,24 +88,27 @@ def step(key: Array, state: WaveState, model: WaveModel) -> WaveState:
     max_runs, count = len(state.tau), model.gaps.length
     weight = jnp.where(positions(model.y) < count, model.weight, 0)
     precision = weight * state.tail / state.tau[model.sequence] ** 2
-    data = model.y, precision, state.level
+    data = model.y, precision, state.mean
     cut, run, runs = redraw_cuts(
         cuts_key, state.cut, model.gaps, data, state.wave, state.states, max_runs
     )
-    states, levels = redraw_states(states_key, state.states, model.states, runs)
-    level = levels.at[run].get(mode="clip")
-    residuals = Residuals(model.y - level, precision, cut)
+    states, means, levels = redraw_states(
+        states_key, state.states, model.states, runs, state.wave.variance
+    )
+    mean = means.at[run].get(mode="clip")
+    residuals = Residuals(model.y - mean, precision, cut)
     wave, path = redraw_waves(wave_key, state.wave, model.wave, residuals, count)
     squares = weight * (residuals.value - path) ** 2
 
     seen, tail, z2 = weight > 0, state.tail, squares / state.tau[model.sequence] ** 2
     misfit = z2 / 2
     if model.df is not None:
-        shape = jnp.full_like(z2, (model.df + 1) / 2)
+        shape = (model.df + seen) / 2
         tail = 2 * jnp.exp(log_gamma(tail_key, shape)) / (model.df + z2)
         misfit = shape * jnp.log1p(z2 / model.df)
     rows = jnp.column_stack([seen, tail * squares, misfit])
     number, total, misfit = group_sums(rows, model.sequence, max_runs).T
     log_precision = log_gamma(noise_key, model.noise_shape + number / 2)
     tau = jnp.sqrt((model.noise_scale + total / 2) * jnp.exp(-log_precision))
-    return WaveState(cut, level, tail, states, wave, tau, -misfit - number * jnp.log(state.tau))
+    log_density = -misfit - number * jnp.log(state.tau)
+    return WaveState(cut, mean, tail, states, wave, tau, log_density, levels)

@@ -3,6 +3,11 @@
 Each run draws a state, its level from that state's Normal, and its length from that state's
 geometric distribution. A *narrow* state has a centre to be learned, so that levels recur. A *wide*
 one stands for levels that occur once.
+
+Runs of one narrow state scatter around its centre. The data cannot tell whether their levels differ
+or waves longer than a run lift them, so half that variance is taken for each. Intervals are then
+about right in either case. A run's *mean* is its level plus its lift, and the lift is never more
+than half as high as the waves within runs.
 """
 
 from typing import NamedTuple
@@ -15,6 +20,8 @@ from jax.nn import logsumexp
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.process.variates import log_gamma, open_uniforms, streams, to_normal
 
+_OF_SCATTER, _OF_WAVES = 0.5, 0.25  # The variance of a lift is the lesser of these shares.
+
 
 class StatePrior(NamedTuple):
     """The prior, with a value for each state, but for the last two fields.
@@ -22,10 +29,10 @@ class StatePrior(NamedTuple):
     Attributes:
         concentration: Of the Dirichlet prior of the states' shares.
         reach: The standard deviation of a narrow state's centre around zero; zero for a wide one.
-        width: That of a wide state's levels around zero; zero for a narrow one.
+        width: That of a wide state's means around zero; zero for a narrow one.
         ends: The first shape of the Beta prior of the chance that a run ends at an observation.
         goes_on: Its second shape.
-        scatters: The values that the standard deviation of levels in narrow states may take.
+        scatters: The values that the standard deviation of means in narrow states may take.
         log_scatter_prior: Their log probabilities, up to a constant.
     """
 
@@ -39,7 +46,7 @@ class StatePrior(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """Runs: what the data say of each one's level, its length, and whether a break ends it."""
+    """Runs: what the data say of each one's mean, its length, and whether a break ends it."""
 
     mean: Array
     precision: Array
@@ -48,7 +55,7 @@ class Runs(NamedTuple):
 
 
 class States(NamedTuple):
-    """For each state: its share, its levels' mean and variance, and how its runs end."""
+    """For each state: its share, its centre, the variance around that, and how its runs end."""
 
     log_share: Array
     centre: Array
@@ -67,7 +74,7 @@ class States(NamedTuple):
     def weigh(self, run: Runs) -> tuple[Array, Array]:
         """Return ``(s, f)``, such that one run in each state has the weight ``f * exp(s)``.
 
-        The likelihood is divided by its greatest value, and the level is integrated out.
+        The likelihood is divided by its greatest value, and the mean is integrated out.
         """
         factor = lax.rsqrt(1 + run.precision * self.variance)
         misfit = run.precision * ((run.mean - self.centre) * factor) ** 2
@@ -82,12 +89,12 @@ class States(NamedTuple):
 
 
 def redraw_states(
-    key: Array, states: States, prior: StatePrior, runs: Runs
-) -> tuple[States, Array]:
-    """Draw each run's state, then the states, then the levels. Runs of no length are padding."""
+    key: Array, states: States, prior: StatePrior, runs: Runs, wave_variance: Array
+) -> tuple[States, Array, Array]:
+    """Draw each run's state, the states, the means and the levels. Empty runs are padding."""
     uniform_key, gamma_key = streams(key, 2)
     count, size = len(prior.reach), len(runs.mean)
-    choice, centres, scatter, levels = open_uniforms(uniform_key, (size,), (count,), (), (size,))
+    choice, centres, scatter, uniform = open_uniforms(uniform_key, (size,), (count,), (), (2, size))
     score, factor = jax.vmap(states.weigh)(runs)
     state, _ = jax.vmap(draw)(score + jnp.log(factor), choice)
     member = (state[:, None] == jnp.arange(count)) & (runs.length > 0)[:, None]
@@ -113,6 +120,10 @@ def redraw_states(
     variance = jnp.where(prior.width > 0, prior.width, prior.scatters[chosen]) ** 2
 
     kept = 1 / (1 + runs.precision * variance[state])
-    level = runs.mean - kept * gap + jnp.sqrt(kept * variance[state]) * to_normal(levels)
+    normal = to_normal(uniform)
+    lifted = jnp.minimum(_OF_SCATTER * prior.scatters[chosen] ** 2, _OF_WAVES * wave_variance)
+    mean = runs.mean - kept * gap + jnp.sqrt(kept * variance[state]) * normal[0]
+    share = lifted / variance[state]
+    level = mean - share * (mean - centre[state]) + jnp.sqrt(lifted * (1 - share)) * normal[1]
     log_end, log_go_on = jax.nn.log_sigmoid(jnp.stack([ends - goes_on, goes_on - ends]))
-    return States(shares - logsumexp(shares), centre, variance, log_end, log_go_on), level
+    return States(shares - logsumexp(shares), centre, variance, log_end, log_go_on), mean, level

@@ -21,7 +21,7 @@ def arrays(pairs):
 
 def test_a_call_needs_more_than_the_stated_share_of_draws():
     rows = [(0.7, 0, 0), (0.71, 0, 0), (0, 0.71, 0.7), (0, 1, 0.71), (0.4, 0.6, 0)]
-    codes = decide(np.array(rows).T, CallRules())
+    codes = decide(np.array(rows).T, CallRules.paper())
     assert [CALLS[code] for code in codes] == [
         "neutral",
         "loss",

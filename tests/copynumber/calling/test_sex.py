@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
@@ -55,6 +56,76 @@ def test_a_deletion_on_a_male_x_is_found_and_x_does_not_move_the_neutral_level()
     calls = call(table, sex={"a": "M"}, reference_sex="Female")
     assert runs_of(calls) == [("chrX", 41, 45, "loss")]
     assert calls.samples["neutral_level"].item() == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    ("sexes", "autosome", "x", "options", "called", "is_doubted"),
+    [
+        ("mf", 0, [(-0.3, 90)], {}, [], True),
+        ("mf", 0, [(-0.3, 90)], {"compression": 1}, [(1, 90, "gain")], False),
+        ("mf", 0, [(-0.5, 80), (0, 10)], {"compression": 0.5}, [(81, 90, "gain")], False),
+        ("mf", -0.9, [(-0.3, 90)], {}, [(1, 90, "gain")], False),
+        ("mf", 0, [(-1, 30), (-0.5, 60)], {}, [(31, 90, "gain")], False),
+        ("mf", 0, [(-0.94, 90)], {}, [], False),
+        ("fm", -0.3, [(0.7, 90)], {}, [(1, 90, "loss")], True),
+        ("fm", 0, [(0.5, 90)], {}, [], True),
+    ],
+    ids=["array", "told none", "told half", "deep autosomes", "Xq", "usual", "like chr2", "array"],
+)
+def test_x_is_weighed_between_compressed_and_altered(
+    sexes, autosome, x, options, called, is_doubted
+):
+    table = profile(chr1=[(0, 90)], chr2=[(0, 30), (autosome, 30)], chrX=x)
+    calls = call(table, sex=sexes[0], reference_sex=sexes[1], **options)
+    assert [run[1:] for run in runs_of(calls) if run[0] == "chrX"] == called
+    assert ("baseline of X is uncertain" in calls.summary()) == is_doubted
+    if called and is_doubted:
+        assert calls.runs["q_value"].iloc[-1] > 0.01
+
+
+def test_the_reference_is_guessed_once():
+    table = pd.concat([genome(1, -7), genome(0.7, -7, "b"), genome(0, 0, "c"), genome(0, name="d")])
+    samples = call(table, reference_sex={"d": "female"}).samples
+    assert samples["reference_sex"].tolist() == ["male", "male", "male", "female"]
+    assert samples["sex"].tolist() == ["female", "female", "male", "female"]
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "sexes", "said"),
+    [
+        (-1, 0, "mm", "X"),
+        (1, -5, "ff", "X"),
+        (-1, -5, "mf", "Y"),
+        (1, 0, "fm", "Y"),
+        (-1, 0, "mf", ""),
+    ],
+)
+def test_data_that_contradict_the_given_sexes_are_reported(x, y, sexes, said):
+    notes = call(genome(x, y), sex=sexes[0], reference_sex=sexes[1]).notes
+    assert "".join(note[0] for note in notes if "contradicts" in note) == said
+
+
+def test_a_male_s_y_may_lie_with_his_x():
+    assert call(genome(-1, -1), sex="male", reference_sex="female").runs.empty
+
+
+@pytest.mark.parametrize(
+    ("end", "build", "called"),
+    [
+        ([(0, 20), (0, 7)], None, [(1, 27, "gain")]),
+        ([(0, 20), (0, 7)], "hg38", []),
+        ([(0, 20), (0, 7)], "GRCh37", [(27, 27, "gain")]),
+        ([(-1, 20), (0, 7)], "hg38", []),
+        ([(0, 20), (-1, 7)], "hg38", [(21, 27, "loss")]),
+    ],
+)
+def test_pseudoautosomal_bins_have_two_copies(end, build, called):
+    table = profile(chr1=[(0, 90)], chrX=[*end, (-1, 90)], chrY=[(-20, 26), (0, 30)])
+    calls = call(table.eval("pos = 1000 * pos"), sex="m", reference_sex="f", genome=build)
+    runs = calls.runs.query("chrom == 'chrX'")
+    assert [(r.start // 10**5, r.end // 10**5, r.call) for r in runs.itertuples()] == called
+    assert (calls.runs["chrom"] == "chrY").any() == (build is None)
+    assert ("Give --genome" in calls.summary()) == (build is None)
 
 
 def test_a_females_y_is_left_out_of_the_frequencies():

@@ -5,10 +5,12 @@ from hypothesis import strategies as st
 
 from numpyro_betagos.copynumber.calling import summaries
 from numpyro_betagos.copynumber.calling.coordinates import overlapping, spans, untie_edges
-from numpyro_betagos.copynumber.calling.rules import CallRules, Cutoffs
+from numpyro_betagos.copynumber.calling.cutoffs import Baseline, Cutoffs
+from numpyro_betagos.copynumber.calling.rules import CallRules
 from tests.copynumber.profiles import draws_of
 
-CUTOFFS, RULES = Cutoffs(-0.3, 0.3, 1.0), CallRules()
+CUTOFFS = Cutoffs(Baseline(np.zeros(1), (0, 99)), 1.0, CallRules(threshold=0.3))
+COLUMNS = [*summaries.SUMMARIES, "p_deep_deletion"]
 LEVELS = (
     np.random.default_rng(0).normal(size=(2, 15, 12)).astype("f4").repeat([1, 2, 4] * 4, axis=2)
 )
@@ -29,7 +31,10 @@ class ShortBlocks:
 def dense_summaries(levels):
     """From (draw, probe) levels of one interval, the slow way."""
     mean = levels.mean(1)
-    shares = [(state.mean(1) > 0.5).mean() for state in (levels < -0.3, levels > 0.3, levels > 1)]
+    shares = [
+        (state.mean(1) > 0.5).mean()
+        for state in (levels < -0.3, levels > 0.3, levels > 1, levels < -1.3)
+    ]
     return [mean.mean(), *np.quantile(mean, [0.025, 0.975]), *shares]
 
 
@@ -39,25 +44,25 @@ def draws(request):
 
 
 def test_pieces_match_the_dense_draws(draws):
-    found = summaries.summarise_pieces(draws, CUTOFFS, RULES)
-    table = np.column_stack([found[name] for name in summaries.SUMMARIES]).repeat(found["size"], 0)
+    found = summaries.summarise_pieces(draws, CUTOFFS)
+    table = np.column_stack([found[name] for name in COLUMNS]).repeat(found["size"], 0)
     np.testing.assert_allclose(table, [dense_summaries(y[:, None]) for y in FLAT.T], atol=1e-5)
 
 
 def test_every_interval_matches_the_dense_draws(draws, monkeypatch):
     monkeypatch.setattr(summaries, "_INTERVALS_AT_ONCE", 50)
     first, stop = np.random.default_rng(1).permutation(np.triu_indices(FLAT.shape[1] + 1), axis=1)
-    found = summaries.summarise_intervals(draws, first, stop, CUTOFFS, RULES)
+    found = summaries.summarise_intervals(draws, first, stop, CUTOFFS)
     pairs = zip(first, stop, strict=True)
-    expected = [dense_summaries(FLAT[:, a:b]) if b > a else [np.nan] * 6 for a, b in pairs]
-    table = np.column_stack([found[name] for name in summaries.SUMMARIES])
+    expected = [dense_summaries(FLAT[:, a:b]) if b > a else [np.nan] * 7 for a, b in pairs]
+    table = np.column_stack([found[name] for name in COLUMNS])
     np.testing.assert_allclose(table, expected, atol=1e-5)
 
 
 def test_a_call_that_only_one_chain_makes_is_disputed():
     levels = np.zeros((2, 5, 3))
     levels[0, :, 1:] = levels[1, :, 2] = 0.6
-    found = summaries.summarise_pieces(draws_of(levels), CUTOFFS, RULES)
+    found = summaries.summarise_pieces(draws_of(levels), CUTOFFS)
     assert found["disputed"].repeat(found["size"]).tolist() == [False, True, False]
 
 

@@ -91,3 +91,12 @@ def test_an_unreadable_manifest_is_refused(tmp_path, text, message):
     (tmp_path / "manifest.json").write_text(text)
     with pytest.raises(ValueError, match=message):
         call(TABLE, checkpoint=tmp_path, resume=True)
+
+
+def test_other_genes_are_refused_but_another_purity_is_not(tmp_path, monkeypatch):
+    fitted, table = use_sampler(monkeypatch), cohort(1, noise=0).assign(gene="A")
+    call(table, checkpoint=tmp_path)
+    with pytest.raises(ValueError, match="genes or depths of sample 'S0' changed"):
+        call(table.assign(gene="B"), checkpoint=tmp_path, resume=True)
+    genes = call(table, checkpoint=tmp_path, resume=True, purity=1, ploidy=2).genes
+    assert (fitted, genes["copy_number"].tolist()) == (["S0"], [2, 2])

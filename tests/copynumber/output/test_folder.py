@@ -48,6 +48,7 @@ def test_the_files_that_other_tools_read(tmp_path):
         ["chr1", "300", "500", "-", "0.5", "6.0", "2", "1.0", "0.494444", "0.505556"],
     ]
     header = "sample chrom start end log2 mean lower upper p_loss p_gain p_amplification call"
+    header += " p_deep_deletion deep_deletion"
     assert " ".join(pd.read_csv(tmp_path / "probes.tsv.gz", sep="\t").columns) == header
     assert json.loads((tmp_path / "run.json").read_text())["settings"]["credible_mass"] == 0.5
 
@@ -57,7 +58,7 @@ def test_names_stay_in_the_folder_apart_and_text(tmp_path):
     table = pd.concat(profile(name, **{"../$x^$": [(0, 3)]}) for name in names)
     written = call(table).write(tmp_path / "out", plots="all")
     assert {path.relative_to(tmp_path).as_posix() for path in written} == files(tmp_path)
-    assert len({name.lower() for name in files(tmp_path / "out")}) == 9 + 3 * len(names)
+    assert len({name.lower() for name in files(tmp_path / "out")}) == 10 + 3 * len(names)
     assert "\n'=1+1\t" in (tmp_path / "out" / "segments.seg").read_text(encoding="utf-8")
 
 
@@ -95,11 +96,12 @@ def test_overwriting_clears_what_a_killed_writer_left(tmp_path):
 
 
 def test_by_default_the_chromosomes_with_the_strongest_calls_are_drawn(tmp_path, monkeypatch):
-    monkeypatch.setattr(folder, "_AUTO_CHROMOSOMES", 1)
+    monkeypatch.setattr(folder, "_AUTO_PLOTS", 1)
     call(profile(chr1=[(0, 30)], chr2=[(0, 9), (0.4, 5)], chr3=[(0, 9), (-25, 5)])).write(tmp_path)
     assert files(tmp_path / "plots") == {
         "frequencies.png",
         "genome/a.png",
+        "purity/a.png",
         "chromosomes/a/chr3.png",
     }
 

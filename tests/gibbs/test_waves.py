@@ -1,0 +1,152 @@
+"""The chain with waves keeps the joint law of its model, and its filter matches dense algebra."""
+
+from functools import reduce
+from itertools import pairwise
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import linalg, special, stats
+
+from numpyro_betagos.gibbs.waves import model
+from numpyro_betagos.gibbs.waves.cuts import Gaps, WavyRuns
+from numpyro_betagos.gibbs.waves.states import StatePrior, States
+from numpyro_betagos.gibbs.waves.stretches import Stretch
+from numpyro_betagos.gibbs.waves.wave import Wave, WavePrior
+from numpyro_betagos.process.forms import in_form
+from tests.inference.running import quickly
+
+N, SIZE, STEPS, DF, NOISE = 8, 10, 4, 4.0, (3.0, 0.5)
+SEQUENCE = np.array([0] * 5 + [1] * 3 + [0] * 2)
+IS_BREAK = np.isin(np.arange(SIZE), [0, 5])
+WEIGHT = np.array([1, 0.5, 0, 2, 1, 1, 3, 1, 0, 0])
+OFFER = np.array([0.5, 0.2, 0.8, 0.4, 0.6, 0.5, 0.3, 0.7, 0, 0])
+STATES = StatePrior(
+    *np.array([(1.0, 0.5, 1.0), (0.4, 1.5, 0), (0, 0, 2), (1, 2, 2), (4, 3, 1.5)]),
+    np.array([0.1, 0.7]),
+    np.log([0.6, 0.4]),
+)
+WAVE = WavePrior(Wave(-0.6, 0.5), Wave(0.7, 1.0))
+
+
+def simulate(rng):
+    """One draw of everything, as docs/copy-number-model.md describes it."""
+    share, end = rng.dirichlet(STATES.concentration), rng.beta(STATES.ends, STATES.goes_on)
+    scatter = rng.choice(STATES.scatters, p=np.exp(STATES.log_scatter_prior))
+    centre, spread = rng.normal(0, STATES.reach), np.where(STATES.width > 0, STATES.width, scatter)
+    log_wave = rng.normal(*WAVE)
+    height, decay = np.exp(log_wave[0]), np.exp(-1 / (1 + np.exp(log_wave[1])))
+    tau = rng.gamma(NOISE[0], 1 / NOISE[1], SIZE) ** -0.5
+    tail, cut, (level, wave), k = (
+        rng.gamma(DF / 2, 2 / DF, SIZE),
+        IS_BREAK.copy(),
+        np.zeros((2, SIZE)),
+        0,
+    )
+    lifted = min(scatter**2 / 2, height**2 / 4)
+    levels, lift = [], rng.normal(0, lifted**0.5, SIZE)
+    for i in range(N):
+        cut[i] |= rng.random() < end[k]
+        if cut[i]:
+            k = np.searchsorted(share.cumsum(), rng.random())
+            levels.append(rng.normal(centre[k], np.sqrt(spread[k] ** 2 - lifted)))
+            level[i], wave[i] = levels[-1] + lift[i], rng.normal(0, height)
+        else:
+            level[i] = level[i - 1]
+            wave[i] = rng.normal(decay * wave[i - 1], height * np.sqrt(1 - decay**2))
+    y = level + wave + rng.normal(0, tau[SEQUENCE] / np.sqrt(tail * np.where(WEIGHT, WEIGHT, 1)))
+    states = States(np.log(share), centre, spread**2, np.log(end), np.log1p(-end))
+    each = tau, 0 * tau, np.resize(levels, SIZE)
+    return model.WaveState(cut, level, tail, states, Wave(*log_wave), *each), y * (WEIGHT > 0)
+
+
+def statistics(state, y):
+    """Functions of the unknowns, alone and with the data."""
+    states, wave, cut, level = state.states, state.wave, state.cut[:, 1:N], state.mean[:, :N]
+    residual = y[:, :N] - level
+    z = residual / state.tau[:, SEQUENCE[:N]]
+    alike = np.tanh(residual[:, 1:] * residual[:, :-1])
+    near = np.exp(-((level[:, :1] - states.centre) ** 2) / states.variance)
+    parts = {
+        "cuts": np.hstack([cut, cut[:, 1:] & cut[:, :-1], cut * np.tanh(np.diff(y[:, :N]) ** 2)]),
+        "levels": np.hstack([np.tanh(level**2), np.tanh(residual**2)]),
+        "states": np.hstack(
+            [*np.exp([states.log_share, states.log_end]), states.centre[:, :2] ** 2]
+        ),
+        "states and levels": np.hstack([near, near * np.exp(states.log_share)]),
+        "lift": np.tanh(
+            (level[:, :1] - state.levels[:, :1]) * np.hstack([level[:, :1], state.levels[:, :1]])
+        ),
+        "scatter": states.variance[:, :1] * np.hstack([near[:, :1], 1 + 0 * near[:, :1]]),
+        "rates and cuts": np.exp(states.log_end) * cut.sum(1, keepdims=True),
+        "waves": np.column_stack([*wave, *np.square(wave)]),
+        "waves and data": np.hstack([part[:, None] * alike for part in wave]),
+        "noise": np.hstack([np.log(state.tau[:, :2]), np.tanh(z**2 * state.tail[:, :N])]),
+    }
+    return {name: np.float64(values) for name, values in parts.items()}
+
+
+def shifts(form, count):
+    """How far each statistic's mean moves in some steps from exact draws, in standard errors."""
+    rng = np.random.default_rng(0)
+    before, y = jax.tree.map(lambda *x: np.array(x), *(simulate(rng) for _ in range(count)))
+    gaps = Gaps(IS_BREAK, OFFER, np.int32(N))
+    given = jax.tree.map(jnp.asarray, (WEIGHT, SEQUENCE, gaps, STATES, WAVE, *NOISE, DF))
+
+    def chain(inputs):
+        key, state, y = inputs
+
+        def step(state, key):
+            return model.step(key, state, model.WaveModel(y, *given)), None
+
+        return jax.lax.scan(step, state, jax.random.split(key, STEPS))[0]
+
+    def run(*inputs):
+        with in_form(form):
+            return jax.lax.map(chain, inputs)
+
+    after = jax.device_get(quickly(run, jax.random.split(jax.random.key(0), count), before, y))
+    assert (after.cut != before.cut).any(1).mean() > 0.5
+    old, new = statistics(before, y), statistics(after, y)
+    scores = {name: stats.ttest_rel(old[name], new[name]).statistic for name in old}
+    return {name: np.nanmax(np.abs(z)) for name, z in scores.items()}  # A break never changes.
+
+
+@pytest.mark.parametrize(("form", "count"), [("cpu", 15_000), ("parallel", 6_000)])
+def test_steps_from_exact_draws_of_the_model_leave_them_exact(form, count):
+    assert {name: z for name, z in shifts(form, count).items() if not z < 3.8} == {}
+
+
+def test_a_run_weighs_what_dense_algebra_says():
+    rng, wave = np.random.default_rng(1), Wave(jnp.log(0.3), jnp.log(4.0))
+    y, precision = rng.normal(20, 0.5, 12), rng.uniform(1, 9, 12)
+    edges, origins = [0, 1, 5, 7, 12], [19.0, 20.5, 20.0, 21.0]
+    states = States(
+        *np.array([np.log([0.3, 0.7]), (20.2, 0), (0.01, 400), (-2, -3), (-0.1, -0.05)])
+    )
+    runs = WavyRuns(states, wave.variance)
+    pieces = []
+    for (a, b), origin in zip(pairwise(edges), origins, strict=True):
+        ones = [
+            Stretch.of_one(y[i] - origin, precision[i], wave.decay, wave.fresh) for i in range(a, b)
+        ]
+        pieces.append([*reduce(Stretch.then, ones), origin, b - a, b == 12])
+    pieces = jnp.array(pieces)
+    gains = runs.gains(pieces, jnp.minimum(jnp.arange(4)[:, None] + jnp.arange(4), 3)).cumsum(1)
+
+    def dense(a, b):
+        waves = 0.09 * linalg.toeplitz(np.exp(-np.arange(b - a) / 5)) + np.diag(1 / precision[a:b])
+        fits = [
+            stats.multivariate_normal.logpdf(y[a:b] - centre, cov=waves + variance)
+            for centre, variance in zip(states.centre, states.variance, strict=True)
+        ]
+        lasting = (b - a - 1) * states.log_go_on + (b < 12) * states.log_end
+        return special.logsumexp(states.log_share + lasting + fits)
+
+    # Each piece's constant is left out, so only the odds of a cut can be compared.
+    for k in (1, 2, 3):
+        odds = gains[0, k - 1] + gains[k, 3 - k] - gains[0, 3]
+        assert odds == pytest.approx(
+            dense(0, edges[k]) + dense(edges[k], 12) - dense(0, 12), abs=2e-3
+        )
