@@ -14,7 +14,9 @@ from numpyro_betagos import copynumber
 from numpyro_betagos.copynumber import model, segments
 from numpyro_betagos.fitting.data import neighbour_noise
 
-GRID = list(itertools.starmap(segments.Tolerance, itertools.product((4, 8, 16), (0.3, 0.7, 1.2))))
+GRID = list(
+    itertools.starmap(segments.Tolerance, itertools.product((4, 8, 12, 16, 24), (0.3, 0.7, 1.2)))
+)
 # The peer needs more simplifying than the model does, so its grid is the wider.
 PEER_GRID = list(
     itertools.starmap(

@@ -21,8 +21,9 @@ from benchmarks import measure
 from benchmarks.chains import header, show
 from benchmarks.steps import counted
 from numpyro_betagos import BetaGOS, BetaGOSGibbs, labels_from_clusters, sample_process
-from numpyro_betagos.gibbs import normal_model
-from numpyro_betagos.gibbs.families.normal import Normal
+from numpyro_betagos.copynumber import genome
+from numpyro_betagos.fitting.data import neighbour_noise
+from numpyro_betagos.gibbs.waves import model as waves
 from numpyro_betagos.posterior.diagnostics import ess
 from numpyro_betagos.process.forms import in_form
 
@@ -84,19 +85,20 @@ def steps(options):
 def chromosome(options):
     """The caller's model, on 65,000 probes in 500 segments."""
     n, segments = (300, 5) if options.quick else (65_000, 500)
-    prior, y = BetaGOS(0.1, 1.0, n, innovation=1 / n), jnp.asarray(measure.segments(n, segments))
-    model = normal_model.NormalModel(y, jnp.ones(n), prior, Normal(0.0, 1.0), 5.0, 0.3, None, 5.0)
-    init, step = (
-        partial(f, max_clusters=4 * segments) for f in (normal_model.init, normal_model.step)
-    )
+    y = np.asarray(measure.segments(n, segments), float)
+    noise = np.median(neighbour_noise(y, np.ones(n)))
+    problem = genome.join_chromosomes(y - np.median(y), np.ones(n), [n], noise, 5.0, None)
+    job = genome.make_job(problem, (0,))
+    model = jax.tree.map(jnp.asarray, problem.padded(job.size).model)
+    init, step = partial(waves.init, max_runs=job.max_clusters), waves.step
     with in_form("parallel"):
         state, starting = jax.jit(counted(init))(jax.random.key(0), model)
         advance, counts = jax.jit(counted(step)), []
         for key in jax.random.split(jax.random.key(1), 20):
             state, taken = advance(key, state, model)
             counts.append(int(taken))
-    header("Chromosome: clusters", "Steps of the start", "Of an iteration: median", "Largest")
-    show(int(state.num_clusters), int(starting), int(np.median(counts)), max(counts))
+    header("Chromosome: runs", "Steps of the start", "Of an iteration: median", "Largest")
+    show(int(state.cut.sum()), int(starting), int(np.median(counts)), max(counts))
 
 
 def chain(model, prior, n, sweep, iterations, start=None):

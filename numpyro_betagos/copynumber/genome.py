@@ -32,14 +32,15 @@ _NOISY = 0.4  # Where the noise is greater, only greater changes can be seen, so
 # of runs that the prior of their length is worth, and that length.
 _STATES = np.array(
     [
-        (1.0, 0.1, 0, 1, 300),  # neutral
-        *[(0.5, 0.5, 0, 1, 300)] * 2,  # levels that recur in long runs
-        *[(0.5, 0.5, 0, 2, 40)] * 2,  # and in short ones
+        (2.0, 0.1, 0, 3, 600),  # neutral
+        *[(0.25, 0.5, 0, 3, 600)] * 4,  # levels that recur
         (0.5, 0, 0.6, 3, 600),  # a broad event at a level of its own
         (0.3, 0, 1.2, 4, 8),  # a focal one
         (0.05, 0, 3.0, 4, 8),  # an amplicon or a deletion without reads
     ]
 )
+# Any state may have short runs after all, but it takes several to show it.
+_SHORT_RUNS, _CHANCE_OF_SHORT = (2, 50), 0.02
 
 
 class Genome(NamedTuple):
@@ -107,11 +108,15 @@ def _state_prior(noise: float, farthest: float, innovation: float | None) -> Sta
     concentration, reach, width, ends, length = _STATES.T
     reach, width = (spread * max(noise / _NOISY, 1) for spread in (reach, width))
     width[-1] = max(width[-1], farthest / 2)
+    ends, length = (
+        np.stack([own, np.full_like(own, short)])
+        for own, short in zip((ends, length), _SHORT_RUNS, strict=True)
+    )
     if innovation is not None:
         ends, length = np.full_like(ends, _CERTAIN), 1 / innovation
     log_prior = -((np.log(_SCATTERS / _USUAL_SCATTER) / _SCATTER_SPREAD) ** 2) / 2
-    goes_on = ends * (length - 1)
-    return StatePrior._make([concentration, reach, width, ends, goes_on, _SCATTERS, log_prior])
+    rates = ends, ends * (length - 1), np.log([1 - _CHANCE_OF_SHORT, _CHANCE_OF_SHORT])
+    return StatePrior._make([concentration, reach, width, *rates, _SCATTERS, log_prior])
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class Tolerance(NamedTuple):
             0.05 log2 units. Waves in real data grow with the noise.
     """
 
-    penalty: float = 10.0
+    penalty: float = 12.0
     step: float = 0.7
 
 

@@ -23,7 +23,9 @@ IS_BREAK = np.isin(np.arange(SIZE), [0, 5])
 WEIGHT = np.array([1, 0.5, 0, 2, 1, 1, 3, 1, 0, 0])
 OFFER = np.array([0.5, 0.2, 0.8, 0.4, 0.6, 0.5, 0.3, 0.7, 0, 0])
 STATES = StatePrior(
-    *np.array([(1.0, 0.5, 1.0), (0.4, 1.5, 0), (0, 0, 2), (1, 2, 2), (4, 3, 1.5)]),
+    *np.array([(1.0, 0.5, 1.0), (0.4, 1.5, 0), (0, 0, 2)]),
+    *np.array([[(1, 2, 2), (6, 1, 1)], [(4, 3, 1.5), (3, 9, 9)]]),
+    np.log([0.7, 0.3]),
     np.array([0.1, 0.7]),
     np.log([0.6, 0.4]),
 )
@@ -32,7 +34,8 @@ WAVE = WavePrior(Wave(-0.6, 0.5), Wave(0.7, 1.0))
 
 def simulate(rng):
     """One draw of everything, as docs/copy-number-model.md describes it."""
-    share, end = rng.dirichlet(STATES.concentration), rng.beta(STATES.ends, STATES.goes_on)
+    share, ends = rng.dirichlet(STATES.concentration), rng.beta(STATES.ends, STATES.goes_on)
+    end = np.where(rng.random(3) < np.exp(STATES.log_rate_prior[0]), *ends)
     scatter = rng.choice(STATES.scatters, p=np.exp(STATES.log_scatter_prior))
     centre, spread = rng.normal(0, STATES.reach), np.where(STATES.width > 0, STATES.width, scatter)
     log_wave = rng.normal(*WAVE)

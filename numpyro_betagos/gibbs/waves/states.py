@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.nn import logsumexp
+from jax.scipy.special import betaln
 
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.process.variates import log_gamma, open_uniforms, streams, to_normal
@@ -24,14 +25,16 @@ _OF_SCATTER, _OF_WAVES = 0.5, 0.25  # The variance of a lift is the lesser of th
 
 
 class StatePrior(NamedTuple):
-    """The prior, with a value for each state, but for the last two fields.
+    """The prior, with a value for each state, but for the last three fields.
 
     Attributes:
         concentration: Of the Dirichlet prior of the states' shares.
         reach: The standard deviation of a narrow state's centre around zero; zero for a wide one.
         width: That of a wide state's means around zero; zero for a narrow one.
-        ends: The first shape of the Beta prior of the chance that a run ends at an observation.
-        goes_on: Its second shape.
+        ends: The prior of the chance that a run ends at an observation is a mixture of Betas. This
+            has a row of first shapes for each.
+        goes_on: Their second shapes.
+        log_rate_prior: Their log probabilities, up to a constant.
         scatters: The values that the standard deviation of means in narrow states may take.
         log_scatter_prior: Their log probabilities, up to a constant.
     """
@@ -41,6 +44,7 @@ class StatePrior(NamedTuple):
     width: Array
     ends: Array
     goes_on: Array
+    log_rate_prior: Array
     scatters: Array
     log_scatter_prior: Array
 
@@ -66,7 +70,7 @@ class States(NamedTuple):
     @classmethod
     def first(cls, prior: StatePrior) -> "States":
         """Return a start at which every state is as wide as its prior."""
-        rate = prior.ends / (prior.ends + prior.goes_on)
+        rate = prior.ends[0] / (prior.ends[0] + prior.goes_on[0])
         share = prior.concentration / prior.concentration.sum()
         variance = prior.reach**2 + prior.width**2
         return cls(jnp.log(share), 0 * share, variance, jnp.log(rate), jnp.log1p(-rate))
@@ -94,7 +98,9 @@ def redraw_states(
     """Draw each run's state, the states, the means and the levels. Empty runs are padding."""
     uniform_key, gamma_key = streams(key, 2)
     count, size = len(prior.reach), len(runs.mean)
-    choice, centres, scatter, uniform = open_uniforms(uniform_key, (size,), (count,), (), (2, size))
+    choice, kinds, centres, scatter, uniform = open_uniforms(
+        uniform_key, (size,), (count,), (count,), (), (2, size)
+    )
     score, factor = jax.vmap(states.weigh)(runs)
     state, _ = jax.vmap(draw)(score + jnp.log(factor), choice)
     member = (state[:, None] == jnp.arange(count)) & (runs.length > 0)[:, None]
@@ -107,7 +113,10 @@ def redraw_states(
     number, ended, went_on, certainty, total = totals(
         ones, ones * ~runs.is_last, runs.length - ones, precision, precision * runs.mean
     )
-    shapes = jnp.stack([prior.concentration + number, prior.ends + ended, prior.goes_on + went_on])
+    after = jnp.stack([prior.ends + ended, prior.goes_on + went_on])
+    evidence = betaln(*after) - betaln(prior.ends, prior.goes_on)
+    kind, _ = jax.vmap(draw)(prior.log_rate_prior + evidence.T, kinds)
+    shapes = jnp.vstack([prior.concentration + number, after[:, kind, jnp.arange(count)]])
     shares, ends, goes_on = log_gamma(gamma_key, shapes)
     spread = prior.reach**2 / (1 + prior.reach**2 * certainty)
     centre = spread * total + jnp.sqrt(spread) * to_normal(centres)
