@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 from numpyro_betagos.files import plot_text
 
 MAX_COLUMNS = 2_000
-_MAX_PANELS = 6
+MAX_PANELS = 6
 INK = "0.15"
 ACCENT = "tab:blue"
 LEGEND: dict[str, Any] = {"loc": "outside upper left", "ncols": 3, "frameon": False}
@@ -125,14 +125,14 @@ def points(axes: Axes, x: np.ndarray, values: Any, clusters: np.ndarray | None =
 
 def components(table: pd.DataFrame) -> list[str]:
     """The suffixes of the level's columns."""
-    return [name.removeprefix("level") for name in table.filter(regex="^level")][:_MAX_PANELS]
+    return [name.removeprefix("level") for name in table.filter(regex="^level")][:MAX_PANELS]
 
 
 def data_column(table: pd.DataFrame, component: int, count: int) -> str | None:
     """The data to show with a component. Scalar data go with the first."""
     if "y" in table:
         return "y" if component == 0 else None
-    names = table.filter(regex="^y_").columns[:_MAX_PANELS]
+    names = table.filter(regex="^y_").columns[:MAX_PANELS]
     return names[component] if len(names) == count > 0 else None
 
 

@@ -18,7 +18,7 @@ from numpyro_betagos.segmenting.changes import change_table
 if TYPE_CHECKING:
     from numpyro_betagos.segmenting.result import Segmentation
 
-_MOST_PANELS, _MOST_MARKED = 6, 200
+_MOST_MARKED = 200
 _MARK = "tab:red"
 
 
@@ -48,7 +48,7 @@ def _figure(
     series, partition = result._series, result._partition(loss)
     lines, positions = (result._level, result._slope, result._slope), pd.RangeIndex(len(partition))
     changes = change_table(result._cluster, lines, result.changes(loss=loss), positions, None, prob)
-    names = (series.columns or [result.name])[:_MOST_PANELS]
+    names = (series.columns or [result.name])[:canvas.MAX_PANELS]
     figure, (*panels, last) = canvas.panels([3.2 if len(names) == 1 else 2.4] * len(names) + [0.9])
     x = canvas.place(last.xaxis, result.index)
     for column, (axes, name) in enumerate(zip(panels, names, strict=True)):
@@ -76,14 +76,14 @@ def _figure(
     return figure
 
 
-def _draw_curve(axes: Axes, x: np.ndarray, *curve_and_colours: Any, **style: Any) -> None:
+def _draw_curve(axes: Axes, x: np.ndarray, *curve_and_colours: Any) -> None:
     level, lower, upper, colour, shade = curve_and_colours
     if len(x) > canvas.MAX_COLUMNS or len(x) == 1:
         canvas.band(axes, x, lower, upper, color=shade, zorder=0)
-        canvas.steps(axes, x, level, color=colour, lw=1, **style)
+        canvas.steps(axes, x, level, color=colour, lw=1)
     else:
         axes.fill_between(x, lower, upper, color=shade, lw=0, zorder=0)
-        axes.plot(x, level, color=colour, lw=1, **style)
+        axes.plot(x, level, color=colour, lw=1)
 
 
 def _draw_shares(

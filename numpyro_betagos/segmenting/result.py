@@ -36,7 +36,7 @@ class Segmentation(Posterior):
     Attributes:
         kind: `"values"`, `"counts"`, `"proportions"` or `"categories"`.
         settings: The model that was chosen, under the names of the arguments of `segment`, and the
-            sampler's options. A number that was learned is None here, and is in `traces`.
+            sampler's options. A number that was learned is None here; the summary gives it.
         traces: The numbers of changes and of clusters, and each column's `noise` and its
             `correlation`, at every iteration.
     """

@@ -36,6 +36,7 @@ def convergence_problems(diagnostics: pd.DataFrame) -> list[str]:
     unsettled = (diagnostics["rhat_noise"] > _RHAT_LIMIT) | (
         diagnostics["disputed"] > _DISPUTED_LIMIT
     )
+    unsettled &= diagnostics["baseline"].notna()  # An absent Y is not called.
     if not unsettled.any():
         return []
     places = (diagnostics["sample"] + " " + diagnostics["chrom"])[unsettled].tolist()
@@ -59,7 +60,7 @@ def faint_chromosomes(
     found = table.assign(distance=distance)[faint].sort_values("distance", key=lambda x: -x.abs())
     places = [f"{row.sample} {row.chrom} ({row.distance:+.2f})" for row in found.itertuples()]
     return [
-        f"Most of these chromosomes is clearly off neutral, but within {threshold:g} of it: "
+        f"These chromosomes lie clearly off neutral, but within {threshold:g} of it: "
         f"{some(places)}. To call mosaic or diluted changes, lower --threshold."
     ]
 
