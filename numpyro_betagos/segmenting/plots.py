@@ -48,7 +48,7 @@ def _figure(
     series, partition = result._series, result._partition(loss)
     lines, positions = (result._level, result._slope, result._slope), pd.RangeIndex(len(partition))
     changes = change_table(result._cluster, lines, result.changes(loss=loss), positions, None, prob)
-    names = (series.columns or [result.name])[:canvas.MAX_PANELS]
+    names = (series.columns or [result.name])[: canvas.MAX_PANELS]
     figure, (*panels, last) = canvas.panels([3.2 if len(names) == 1 else 2.4] * len(names) + [0.9])
     x = canvas.place(last.xaxis, result.index)
     for column, (axes, name) in enumerate(zip(panels, names, strict=True)):

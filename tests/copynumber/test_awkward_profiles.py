@@ -110,9 +110,12 @@ def test_the_model_without_waves_makes_the_same_calls():
 
 
 def test_the_parallel_sweep_makes_the_same_calls():
-    table = profile("dropouts", 0.1, chr1=DROPOUTS, chr2=FLAT)
-    short = {"num_warmup": 10, "num_samples": 20, "progress": False}
+    # The second has more candidates on one chromosome than a chain of them may hold.
+    rearranged = profile("rearranged", 0.03, chr1=[(0, 20), (0.6, 10)] * 120)
+    table = pd.concat([profile("dropouts", 0.1, chr1=DROPOUTS, chr2=FLAT), rearranged])
+    short = {"num_warmup": 10, "num_samples": 10, "progress": False}
     serial, parallel = (copynumber.call(table, sweep=s, **short) for s in ("serial", "parallel"))
     columns = ["chrom", "start", "end", "call"]
+    assert len(serial.segments) == 4 + 240
     pd.testing.assert_frame_equal(parallel.segments[columns], serial.segments[columns])
     assert (parallel.probes["mean"] - serial.probes["mean"]).abs().median() < 0.005

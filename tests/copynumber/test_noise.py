@@ -45,6 +45,12 @@ def test_noise_that_grows_in_losses_is_learned_and_spares_short_events():
     assert set(precisions(y, by_level=False)) == {1}
 
 
+@pytest.mark.parametrize("length", [10, 13])
+def test_frequent_breakpoints_are_not_taken_for_noise(length):
+    found = precisions(np.resize(np.repeat([0, 0.6], [30 - length, length]), 6000) + 0.03 * NOISE)
+    assert found.max() / found.min() < 1.2
+
+
 def test_a_run_of_empty_bins_is_weighed_against_the_sample_s_own_gaps():
     clean, patchy = np.zeros(2000, bool), np.random.default_rng(1).random(2000) < 0.1
     for empty in (clean, patchy):

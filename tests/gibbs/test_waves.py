@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
-from numpyro_betagos.gibbs.waves import model
+from numpyro_betagos.gibbs.waves import cuts, model
 from numpyro_betagos.gibbs.waves.cuts import Gaps, WavyRuns
 from numpyro_betagos.gibbs.waves.states import StatePrior, States
 from numpyro_betagos.gibbs.waves.stretches import Stretch
-from numpyro_betagos.gibbs.waves.wave import Wave, WavePrior
+from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
 from numpyro_betagos.process.forms import in_form
 from tests.inference.running import quickly
 
@@ -110,14 +110,15 @@ def shifts(form, count):
             return jax.lax.map(chain, inputs)
 
     after = jax.device_get(quickly(run, jax.random.split(jax.random.key(0), count), before, y))
-    assert (after.cut != before.cut).any(1).mean() > 0.5
+    assert (after.cut != before.cut).any(1).mean() > 0.4
     old, new = statistics(before, y), statistics(after, y)
     scores = {name: stats.ttest_rel(old[name], new[name]).statistic for name in old}
     return {name: np.nanmax(np.abs(z)) for name, z in scores.items()}  # A break never changes.
 
 
 @pytest.mark.parametrize(("form", "count"), [("cpu", 15_000), ("parallel", 6_000)])
-def test_steps_from_exact_draws_of_the_model_leave_them_exact(form, count):
+def test_steps_from_exact_draws_of_the_model_leave_them_exact(form, count, monkeypatch):
+    monkeypatch.setattr(cuts, "LONGEST_CHAIN", 3)  # Chains rest, are held, and are cut to windows.
     assert {name: z for name, z in shifts(form, count).items() if not z < 3.8} == {}
 
 
@@ -153,3 +154,26 @@ def test_a_run_weighs_what_dense_algebra_says():
         assert odds == pytest.approx(
             dense(0, edges[k]) + dense(edges[k], 12) - dense(0, 12), abs=2e-3
         )
+
+
+def test_the_path_has_its_normal_conditional():
+    value, precision, cut = np.array(
+        [(0.3, 1, -0.4, 0.8, 0.5, 9), (4, 1, 0, 9, 2, 9), (1, 0, 0, 1, 0, 0)]
+    )
+    wave = Wave(jnp.log(0.7), jnp.log(2.0))
+    data, held = (
+        Residuals(*map(jnp.asarray, (value, precision, cut > 0))),
+        WavePrior(wave, Wave(1e-9, 1e-9)),
+    )
+
+    def many(keys):
+        with in_form("cpu"):
+            return jax.lax.map(
+                lambda key: redraw_waves(key, wave, held, data, jnp.int32(5))[1], keys
+            )
+
+    paths = np.float64(quickly(many, jax.random.split(jax.random.key(0), 20_000)))[:, :5]
+    prior = linalg.block_diag(*(0.49 * linalg.toeplitz(np.exp(-np.arange(k) / 3)) for k in (3, 2)))
+    covariance = np.linalg.inv(np.linalg.inv(prior) + np.diag(precision[:5]))
+    np.testing.assert_allclose(paths.mean(0), covariance @ (precision * value)[:5], atol=0.015)
+    np.testing.assert_allclose(np.cov(paths.T), covariance, atol=0.012)

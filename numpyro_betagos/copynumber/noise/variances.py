@@ -8,9 +8,10 @@ import numpy as np
 _ROUNDS = 40
 _MOST_PAIRS = 20_000
 _CLIP = 9.0  # A squared difference counts for at most this many times its expectation.
+_BREAKPOINT = 40.0  # One beyond this many times is a step between levels, and says nothing.
 _PSEUDO_PAIRS = 10.0
 _LEAST_PAIRS = 100
-_LEAST_TERM = 0.2  # Levels that only the noise has moved must not pass for events.
+_NEUTRAL, _LEAST_TERM = 0.1, 0.2  # Levels that only the noise has moved must not pass for events.
 _RANGE = 1000.0
 
 
@@ -41,6 +42,7 @@ def by_level(level: np.ndarray, squares: np.ndarray, pairs: np.ndarray) -> np.nd
     """
     if not len(pairs):
         return np.ones(len(level))
+    level = np.where(np.abs(level) < _NEUTRAL, 0, level)
     terms = [np.clip(side * level, 0, top) ** 2 for side in (-1, 1) for top in (0.35, 1.0)]
     terms.append(np.clip(-level - 1, 0, 4) ** 2)
     return _fit(np.array(terms), squares, pairs, _PSEUDO_PAIRS)
@@ -64,7 +66,8 @@ def _fit(terms: np.ndarray, squares: np.ndarray, pairs: np.ndarray, pseudo: floa
     for _ in range(_ROUNDS):
         expected = factors @ design
         cost = np.append(0, pseudo * usual[1:] / (2 * factors[0] + factors[1:] * usual[1:]))
-        factors *= design @ (np.minimum(squares / expected, _CLIP) / expected)
+        excess = squares / expected
+        factors *= design @ (np.where(excess > _BREAKPOINT, 1, excess.clip(max=_CLIP)) / expected)
         factors /= design @ (1 / expected) + cost
     variance = factors @ terms
     middle = np.median(variance)

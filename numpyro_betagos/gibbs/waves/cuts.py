@@ -17,10 +17,12 @@ from numpyro_betagos.gibbs.moves.change_point_filter import draw_cuts, held_cand
 from numpyro_betagos.gibbs.waves.states import Runs, States
 from numpyro_betagos.gibbs.waves.stretches import Stretch, join_within
 from numpyro_betagos.gibbs.waves.wave import Wave
+from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import positions
 from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniforms
 
+LONGEST_CHAIN = 192  # of candidates, in the parallel form
 _LEAST_PRECISION = 1e-6  # A run may hold nothing but missing observations.
 
 
@@ -96,11 +98,13 @@ def redraw_cuts(
     """
     (y, precision, level), size, index = data, len(cut), positions(cut)
     capacity = min(size, max_runs + 2 * most_offers(size))
-    longest = 2 * isqrt(size) + 16
-    offer_uniform, hold_uniform, path_uniform = open_uniforms(key, (size,), (size,), (capacity,))
+    offer_uniform, hold_uniform, path_uniform, window_uniform = open_uniforms(
+        key, (size,), (size,), (capacity,), (2,)
+    )
     candidate = (cut | (offer_uniform < gaps.offer)) & ~gaps.is_break & (index < gaps.length)
     candidate &= jnp.sum(candidate | cut) <= capacity  # If there are too many, the move rests.
-    candidate &= ~held_candidates(candidate, hold_uniform, longest)
+    candidate &= ~held_candidates(candidate, hold_uniform, LONGEST_CHAIN)
+    candidate &= by_form(serial=lambda: candidate, parallel=lambda: _window(gaps, window_uniform))
     opens = cut | candidate
     piece = running_sum(opens) - 1
     place = jnp.where(opens, piece, capacity)
@@ -118,11 +122,25 @@ def redraw_cuts(
     free, was_cut = at(start, candidate) & is_used, at(start, cut)
     log_odds = jnp.where(free, -jnp.log(at(start, gaps.offer)), 0)
     likelihood = WavyRuns(states, wave.variance)
-    drawn = draw_cuts(likelihood, pieces, log_odds, free, is_used, was_cut, path_uniform, longest)
+    drawn = draw_cuts(
+        likelihood, pieces, log_odds, free, is_used, was_cut, path_uniform, LONGEST_CHAIN
+    )
     starts_run = jnp.where(free, drawn, True) & is_used
     run = running_sum(starts_run) - 1
     runs = _pool(pieces, starts_run, run, is_used.sum(dtype=jnp.int32), wave.variance, max_runs)
     return opens & at(piece, starts_run), at(piece, run), runs
+
+
+def _window(gaps: Gaps, uniform: Array) -> Array:
+    """Return the gaps that may change: all, or a stretch of each sequence with few enough offers.
+
+    A chain that is too long rests, and only a cut can end one. Without these stretches a long
+    sequence with no cut would never get its first.
+    """
+    offers = running_sum(gaps.offer)
+    period = jnp.max(offers - lax.cummax(jnp.where(gaps.is_break, offers, 0))) + 1
+    is_inside = (offers + uniform[0] * period) % period < 2 / 3 * LONGEST_CHAIN
+    return is_inside | (uniform[1] < 0.5)
 
 
 def _pool(

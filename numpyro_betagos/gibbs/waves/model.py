@@ -15,9 +15,11 @@ from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.waves.cuts import Gaps, redraw_cuts
 from numpyro_betagos.gibbs.waves.states import StatePrior, States, redraw_states
 from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
+from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import positions
 from numpyro_betagos.process.variates import log_gamma, open_uniform, streams
 
+_LIKELY = 0.5
 _START_SPREAD = (
     1.0  # Chains start this far apart in the logarithms of the waves' height and length.
 )
@@ -67,7 +69,11 @@ class WaveState(NamedTuple):
 
 
 def init(key: Array, model: WaveModel, *, max_runs: int) -> WaveState:
-    """Return a start with no change points, in which lone outliers have little weight."""
+    """Return a start in which lone outliers have little weight.
+
+    The serial form finds the change points in its first step. The parallel form would take many,
+    so it starts with a cut wherever one is nearly always offered.
+    """
     y, tau = model.y, jnp.sqrt(model.noise_scale / model.noise_shape)
     tail = jnp.ones_like(y)
     if model.df is not None:
@@ -77,7 +83,9 @@ def init(key: Array, model: WaveModel, *, max_runs: int) -> WaveState:
     shift = _START_SPREAD * (open_uniform(key, (2,)) - 0.5)
     wave = Wave(*(jnp.stack(model.wave.loc) + shift))
     each = jnp.zeros(max_runs)
-    cut = model.gaps.is_break & (positions(y) < model.gaps.length)
+    breaks, likely = model.gaps.is_break, model.gaps.offer > _LIKELY
+    cut = by_form(serial=lambda: breaks, parallel=lambda: breaks | likely)
+    cut &= positions(y) < model.gaps.length
     return WaveState(cut, 0 * y, tail, States.first(model.states), wave, each + tau, each, each)
 
 
