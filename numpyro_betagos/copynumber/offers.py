@@ -41,7 +41,7 @@ def _peaks(y: np.ndarray, precision: np.ndarray) -> np.ndarray:
     size = len(y)
     best, found = np.zeros(size, np.float32), np.zeros((2, size), np.float32)
     sums = np.cumsum([precision + 1e-9, precision * y], axis=1)
-    margin = 4 * size + 8
+    margin = 2 * size + 8
     sums = np.pad(np.pad(sums, ((0, 0), (margin + 1, 0))), ((0, 0), (0, margin)), "edge")
 
     def window(first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:

@@ -121,9 +121,9 @@ class Calls:
 
         name = self._chosen(sample)
         tables = [t[t["sample"] == name] for t in (self.probes, self.segments, self.diagnostics)]
-        profile = plots.Profile(*without_absent(*tables))
         if chrom is None:
-            return plots.draw_genome(pyplot.figure(), profile)
+            return plots.draw_genome(pyplot.figure(), plots.Profile(*without_absent(*tables)))
+        profile = plots.Profile(*tables)
         chromosomes = profile.diagnostics["chrom"].tolist()
         if str(chrom) not in chromosomes:
             raise ValueError(f"Choose a chromosome among {some(chromosomes)}, not {chrom!r}.")

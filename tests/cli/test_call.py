@@ -198,3 +198,33 @@ def test_real_files_give_disjoint_segments(shared_data, name, options, first_sam
     assert (segments["ID"][0], len(list(Path("out").glob("*.cns")))) == (first_sample, samples)
     assert not (segments["loc.start"] <= segments.groupby(["ID", "chrom"])["loc.end"].shift()).any()
     assert segments["num.mark"].sum() == len(pd.read_csv("out/probes.tsv.gz", sep="\t", dtype=str))
+
+
+def test_the_options_for_exports_and_copy_numbers_reach_the_files(fitted):
+    rows = [
+        f"chr{c},{i},{y},=gene"
+        for c, y in [(1, 0.3), (2, 0.3), (3, -0.7), ("M", 4)]
+        for i in range(1, 9)
+    ]
+    Path("one.csv").write_text("\n".join(["chrom,pos,log2,gene", *rows, "chr1,9,-20,-"]))
+    options = [
+        "--centre",
+        "--seg-format=gistic",
+        "--exclude=M,chrUn*",
+        "--drop-low-coverage",
+        "--genome=hg38",
+    ]
+    options += ["--purity=1", "--ploidy=one=1.7", "--deep-threshold=0.9", "--plots=none"]
+    assert main(["call", "one.csv", "-o", "out", *options]) == 0
+    seg, genes = (
+        Path("out", name).read_text().splitlines() for name in ("segments.seg", "genes.tsv")
+    )
+    assert seg[1:] == ["one\t1\t1\t8\t8\t0.0", "one\t2\t1\t8\t8\t0.0", "one\t3\t1\t8\t8\t-1.0"]
+    last = dict(zip(genes[0].split("\t"), genes[-1].split("\t"), strict=True))
+    assert [last[k] for k in ("gene", "mean", "deep_deletion", "copy_number")] == [
+        "'=gene",
+        "-1.0",
+        "True",
+        "1",
+    ]
+    assert main(["call", "one.csv", "-o", "none", "--exclude=*"]) == 2

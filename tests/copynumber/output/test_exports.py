@@ -25,6 +25,7 @@ def test_an_absent_y_is_in_no_export_or_plot(calls, tmp_path):
     assert read(tmp_path / "segments.seg").query("chrom == 'chrY'")["ID"].tolist() == ["m"]
     assert ["chrY" in (tmp_path / f"{s}.cns").read_text() for s in "fm"] == [False, True]
     ticks = [[t.get_text() for t in calls.plot(s).axes[0].get_xticklabels()] for s in "fm"]
+    assert calls.plot("f", "chrY").axes  # Unless it is asked for by name.
     pyplot.close("all")
     assert ["Y" in own for own in ticks] == [False, True]
 
