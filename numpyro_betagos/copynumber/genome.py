@@ -25,7 +25,7 @@ _CERTAIN = 1e6  # The count that makes a Beta prior as good as a constant.
 
 _WAVE_HEIGHT, _WAVE_LENGTH = 0.25, 20.0  # The priors' medians, in units of the noise and in probes.
 _WAVE_SPREAD = 1.0  # of their logarithms
-_SCATTERS = np.geomspace(0.01, 0.11, 8)
+_SCATTERS = np.geomspace(0.01, 0.05, 8)  # With more, a state can trap several levels.
 _USUAL_SCATTER, _SCATTER_SPREAD = 0.03, 0.7
 _NOISY = 0.4  # Where the noise is greater, only greater changes can be seen, so the base widens.
 # The prior of each state: its concentration, the spread of its centre or of its levels, the number

@@ -66,3 +66,17 @@ def test_the_papers_model_calls_a_clear_gain():
     table = profile(noise=0.05, chr1=[(0, 20), (0.6, 30), (0, 30)], chr2=[(0, 60)])
     called = call(table, paper=True).probes["call"]
     assert called.tolist() == ["neutral"] * 20 + ["gain"] * 30 + ["neutral"] * 90
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_close_levels_of_an_impure_tumour_are_told_apart(seed):
+    level = np.resize([0, -0.21, 0, 0.19], 16).repeat(250)
+    table = simulate_profile(
+        seed, 4000, num_broad=0, num_focal=0, noise=0.1, waves=("AR(1) of length 8", 6)
+    )
+    table = table.assign(
+        chrom=np.arange(4000) // 250, pos=range(1, 4001), log2=table["log2"] + level
+    )
+    segments = copynumber.call(table[["chrom", "pos", "log2"]], neutral=0, progress=False).segments
+    assert (segments["upper"] - segments["lower"]).median() < 0.08
+    assert (segments["q_value"] <= 0.05).sum() == 8

@@ -8,17 +8,18 @@ Beta-GOS process whose weights are zero: an observation joins its neighbour or o
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from numpyro_betagos.gibbs.families.interface import group_sums
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.waves.cuts import Gaps, redraw_cuts
-from numpyro_betagos.gibbs.waves.states import StatePrior, States, redraw_states
+from numpyro_betagos.gibbs.waves.states import Runs, StatePrior, States, redraw_states
 from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
 from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import positions
 from numpyro_betagos.process.variates import log_gamma, open_uniform, streams
 
+_STATE_ROUNDS = 4  # They are cheap, and an empty state needs several tries to find a level.
 _LIKELY = 0.5
 _START_SPREAD = (
     1.0  # Chains start this far apart in the logarithms of the waves' height and length.
@@ -100,7 +101,7 @@ def step(key: Array, state: WaveState, model: WaveModel) -> WaveState:
     cut, run, runs = redraw_cuts(
         cuts_key, state.cut, model.gaps, data, state.wave, state.states, max_runs
     )
-    states, means, levels = redraw_states(
+    states, means, levels = _settle_states(
         states_key, state.states, model.states, runs, state.wave.variance
     )
     mean = means.at[run].get(mode="clip")
@@ -120,3 +121,13 @@ def step(key: Array, state: WaveState, model: WaveModel) -> WaveState:
     tau = jnp.sqrt((model.noise_scale + total / 2) * jnp.exp(-log_precision))
     log_density = -misfit - number * jnp.log(state.tau)
     return WaveState(cut, mean, tail, states, wave, tau, log_density, levels)
+
+
+def _settle_states(
+    key: Array, states: States, prior: StatePrior, runs: Runs, wave_variance: Array
+) -> tuple[States, Array, Array]:
+    def once(now: tuple, key: Array) -> tuple[tuple, None]:
+        return redraw_states(key, now[0], prior, runs, wave_variance), None
+
+    keys = jnp.stack(streams(key, _STATE_ROUNDS))
+    return lax.scan(once, (states, runs.mean, runs.mean), keys)[0]
