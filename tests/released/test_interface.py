@@ -9,7 +9,7 @@ from numpyro.infer import NUTS
 
 import numpyro_betagos as bg
 from numpyro_betagos import copynumber
-from numpyro_betagos.cli import call as call_command
+from numpyro_betagos.cli import call_options
 from numpyro_betagos.copynumber.output import formats
 from numpyro_betagos.inference import continuous
 from tests.copynumber.profiles import call, cohort, use_sampler
@@ -118,9 +118,9 @@ def test_a_renamed_flag_and_a_lost_choice_are_noticed(monkeypatch):
         return add_argument(self, *flags, **options)
 
     monkeypatch.setattr(argparse.ArgumentParser, "add_argument", without_genome)
-    model = dict(call_command._MODEL)
+    model = dict(call_options._MODEL)
     model["random_seed"] = model.pop("seed")
-    monkeypatch.setattr(call_command, "_MODEL", model)
+    monkeypatch.setattr(call_options, "_MODEL", model)
     assert list(broken(RELEASED["commands"], interface.describe_commands())) == [
         "/call/arguments/--seed is gone",
         "/call/choices/--plots/genome is gone",
