@@ -1,7 +1,6 @@
 """``betagos call`` on a whole simulated genome, beside DNAcopy, with what each found."""
 
 import argparse
-import sys
 import tempfile
 from pathlib import Path
 
@@ -31,10 +30,9 @@ def main(argv=None):
     changes = (table["level"].diff() != 0) | (table["chrom"] != table["chrom"].shift())
     print(f"A genome of {len(table):,} probes in {changes.sum()} segments, on {measure.device()}")
     with tempfile.TemporaryDirectory() as name:
-        source, output = Path(name, "genome.tsv"), Path(name, "calls")
+        source, output = Path(name, "genome.tsv"), Path(name, "out")
         table[["sample", "chrom", "pos", "log2"]].to_csv(source, sep="\t", index=False)
-        command = [sys.executable, "-m", "numpyro_betagos", "call", source, "-o", output, "--quiet"]
-        ours = measure.run_command(command, BETAGOS_CACHE_DIR=name)
+        ours = measure.betagos(Path(name), name, "call", source)
         probes, segments, diagnostics = (
             pd.read_csv(output / file, sep="\t", dtype={"chrom": str})
             for file in ("probes.tsv.gz", "segments.seg", "diagnostics.tsv")
@@ -54,7 +52,7 @@ def main(argv=None):
     level = np.repeat(rows["seg.mean"].to_numpy(), rows["num.mark"])
     describe("DNAcopy", table, len(rows), np.sign(level) * (np.abs(level) > CallRules().threshold))
     detail = f"{ours.seconds:.0f} against {peer.seconds:.1f} s, both from file to file"
-    measure.report("betagos call / DNAcopy", ours.seconds / peer.seconds, "at most 10", detail)
+    measure.report("betagos call / DNAcopy", ours.seconds / peer.seconds, detail)
 
 
 def _genome_order(column):

@@ -68,9 +68,9 @@ def main(argv=None):
     peer = DiscreteHMCGibbs(NUTS(categorical_model, init_strategy=init_to_value(values=truth)))
     theirs = timed_chain(peer, y, *((10, 20) if quick else (100, 400)))
     detail = f"{theirs[0] * 1e3:.0f} against {ours[0] * 1e3:.3f} ms at n = 200"
-    measure.report("DiscreteHMCGibbs / our iteration", theirs[0] / ours[0], "at least 300", detail)
+    measure.report("DiscreteHMCGibbs / our iteration", theirs[0] / ours[0], detail)
     detail = f"{ours[1]:.0f} against {theirs[1]:.2f}, the lower of noise and cluster count"
-    measure.report("Our ESS per second / theirs", ours[1] / theirs[1], "at least 1,000", detail)
+    measure.report("Our ESS per second / theirs", ours[1] / theirs[1], detail)
 
     costs = []
     for n in (10_000, 100_000):
@@ -78,7 +78,7 @@ def main(argv=None):
         seconds, _ = timed_chain(BetaGOSGibbs(NUTS(model)), y, *2 * [30 if quick else 200])
         costs.append(seconds / n * 1e9)
     detail = f"{costs[1]:.0f} against {costs[0]:.0f} ns per observation"
-    measure.report("Cost at n = 100,000 / 10,000", costs[1] / costs[0], "at most 1.5", detail)
+    measure.report("Cost at n = 100,000 / 10,000", costs[1] / costs[0], detail)
 
 
 if __name__ == "__main__":

@@ -38,7 +38,8 @@ def best_times(*functions, repeats=7):
 
 def run_command(command, **environment):
     """Run a command to its end, with no compilation cache unless ``environment`` gives one."""
-    inherited = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
+    unwanted = "JAX_COMPILATION_CACHE_DIR", "PYTHONDONTWRITEBYTECODE"
+    inherited = {name: value for name, value in os.environ.items() if name not in unwanted}
     began = time.perf_counter()
     with subprocess.Popen(
         list(map(str, command)), stdout=subprocess.PIPE, text=True, env=inherited | environment
@@ -51,8 +52,14 @@ def run_command(command, **environment):
     return Usage(time.perf_counter() - began, usage.ru_maxrss / 2**20, output, busy)
 
 
-def report(name, ratio, target, detail):
-    print(f"{name}: {ratio:,.2f}x (target {target}); {detail}", flush=True)
+def betagos(folder, cache, *arguments):
+    """Run a command of ours, with its output in ``folder / "out"``."""
+    command = [sys.executable, "-m", "numpyro_betagos", *arguments, "-o", folder / "out"]
+    return run_command([*command, "--overwrite", "--quiet"], BETAGOS_CACHE_DIR=str(cache))
+
+
+def report(name, ratio, detail):
+    print(f"{name}: {ratio:,.2f}x; {detail}", flush=True)
 
 
 def growth(name, script, short, iterations, clock="seconds"):
@@ -64,9 +71,9 @@ def growth(name, script, short, iterations, clock="seconds"):
     name = f"{name} at n = {10 * short:,} / {short:,}"
     slow, quick = getattr(large, clock), getattr(small, clock)
     detail = f"{slow:.0f} against {quick:.0f} s, 2 chains of 2 x {iterations}"
-    report(f"{name}, {'processor ' * (clock == 'busy')}time", slow / quick, "at most 12", detail)
+    report(f"{name}, {'processor ' * (clock == 'busy')}time", slow / quick, detail)
     detail = f"{large.gibibytes:.2f} against {small.gibibytes:.2f} GiB"
-    report(f"{name}, memory", large.gibibytes / small.gibibytes, "at most 12", detail)
+    report(f"{name}, memory", large.gibibytes / small.gibibytes, detail)
     return float(large.output), float(small.output)
 
 

@@ -31,9 +31,7 @@ for seed in (0, 1):
 
 def waiting():
     cold, warm = map(float, measure.run_command([sys.executable, "-c", _TWO_FITS]).output.split())
-    measure.report(
-        "fit at n = 200, first / second", cold / warm, "none", f"{cold:.1f}, {warm:.2f} s"
-    )
+    measure.report("fit at n = 200, first / second", cold / warm, f"{cold:.1f}, {warm:.2f} s")
     betagos = [sys.executable, "-m", "numpyro_betagos"]
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -48,12 +46,10 @@ def waiting():
             "--quiet",
         ]
         cold, warm = (measure.run_command(command, XDG_CACHE_HOME=name).seconds for _ in range(2))
-    measure.report(
-        "betagos fit, empty / filled cache", cold / warm, "none", f"{cold:.1f}, {warm:.1f} s"
-    )
+    measure.report("betagos fit, empty / filled cache", cold / warm, f"{cold:.1f}, {warm:.1f} s")
     commands = [*betagos, "--help"], [sys.executable, "-c", "import numpyro"]
     ours, peer = (measure.run_command(command).seconds for command in commands)
-    measure.report("--help / importing NumPyro", ours / peer, "none", f"{ours:.2f}, {peer:.2f} s")
+    measure.report("--help / importing NumPyro", ours / peer, f"{ours:.2f}, {peer:.2f} s")
 
 
 def growth(short, iterations):

@@ -100,19 +100,19 @@ def main(argv=None):
     for name, prior in [("long memory", None), ("Beta(3, 1)", BetaGOS(3.0, 1.0, n))]:
         ours, numba = measure.best_times(*contenders(n, 10, prior)[:2]) / 10 / n * 1e9
         detail = f"{ours:.0f} against {numba:.0f} ns per observation at n = {n:,}"
-        measure.report(f"Sweep / Numba, {name}", ours / numba, "at most 1.5", detail)
+        measure.report(f"Sweep / Numba, {name}", ours / numba, detail)
 
     for n in (200, 2000):
         ours, quadratic = measure.best_times(*contenders(n, 5)[::2], repeats=3) / 5 * 1e3
         detail = f"{quadratic:.2f} against {ours:.3f} ms"
-        measure.report(f"Quadratic / linear sweep at n = {n}", quadratic / ours, "none", detail)
+        measure.report(f"Quadratic / linear sweep at n = {n}", quadratic / ours, detail)
 
     n = 12_000 if quick else 65_000
     profiles = [[Profile("a", {"1": (measure.segments(n, count), None)})] for count in (10, 500)]
     runs = [partial(sample_profiles, profile, ModelSettings()) for profile in profiles]
     few, many = measure.best_times(*runs, repeats=1)
     detail = f"{many:.1f} against {few:.1f} s for a chromosome of {n:,} probes"
-    measure.report("500 segments / 10 segments", many / few, "at most 3", detail)
+    measure.report("500 segments / 10 segments", many / few, detail)
 
 
 if __name__ == "__main__":

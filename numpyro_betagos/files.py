@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 import secrets
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -73,7 +74,7 @@ def _publish(temporary: Path, target: Path, overwrite: bool) -> None:
 
 
 def write_table(
-    frame: pd.DataFrame,
+    frame: pd.DataFrame | Iterable[pd.DataFrame],
     path: str | os.PathLike[str],
     *,
     overwrite: bool = False,
@@ -85,7 +86,7 @@ def write_table(
     The same table always gives the same bytes. Text goes through :func:`safe_text`.
 
     Args:
-        frame: The table. Its index is not written.
+        frame: The table, whole or in parts with the same columns. Its index is not written.
         path: The file; gzipped if the name ends in ``.gz``.
         overwrite: Whether an existing file may be replaced.
         digits: Significant digits of floats; by default as many as read back exactly.
@@ -95,11 +96,13 @@ def write_table(
         stream: Any = stack.enter_context(open(temporary, "wb"))
         if str(path).lower().endswith(".gz"):
             stream = stack.enter_context(gzip.GzipFile("", "wb", 2, stream, mtime=0))
-        stream.write(("\t".join(map(safe_text, frame.columns)) + "\n").encode())
-        for start in range(0, len(frame), _ROWS_PER_BLOCK):
-            block = frame.iloc[start : start + _ROWS_PER_BLOCK]
-            columns = [_cells(column, digits, missing) for _, column in block.items()]
-            stream.write(("\n".join(map("\t".join, zip(*columns, strict=True))) + "\n").encode())
+        for number, part in enumerate([frame] if isinstance(frame, pd.DataFrame) else frame):
+            if not number:
+                stream.write(("\t".join(map(safe_text, part.columns)) + "\n").encode())
+            for start in range(0, len(part), _ROWS_PER_BLOCK):
+                block = part.iloc[start : start + _ROWS_PER_BLOCK]
+                cells = [_cells(column, digits, missing) for _, column in block.items()]
+                stream.write(("\n".join(map("\t".join, zip(*cells, strict=True))) + "\n").encode())
 
 
 def _cells(column: pd.Series, digits: int | None, missing: str) -> list[str]:
@@ -151,6 +154,14 @@ def safe_filename(name: str, among: Iterable[str] | None = None) -> str:
     if stem == name and (name == lower or not may_clash):
         return name
     return f"{stem}~{hashlib.sha256(name.encode(errors='surrogatepass')).hexdigest()[:12]}"
+
+
+def file_stems(names: list[str]) -> dict[str, str]:
+    """Return the :func:`safe_filename` of each of the names that share a folder."""
+    alike = defaultdict(list)
+    for name in names:
+        alike[name.lower()].append(name)
+    return {name: safe_filename(name, among=alike[name.lower()]) for name in names}
 
 
 def plot_text(text: object) -> str:

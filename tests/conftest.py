@@ -26,12 +26,12 @@ def compile_quickly(request):
         return
     import jax
 
-    from numpyro_betagos.batching import run
+    from numpyro_betagos.batching import compiling
 
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", False)
-    run._programs.clear()  # They round differently from those of other processes.
+    compiling._programs.clear()  # They round differently from those of other processes.
     jax.clear_caches()  # Programs that are kept slow every later compilation down.
 
 

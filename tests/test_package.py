@@ -85,7 +85,7 @@ def test_programs_are_the_same_in_every_process_so_that_caches_hit():
     script = """
 import hashlib, jax, numpyro, numpyro.distributions as dist, numpyro_betagos as bg
 from numpyro_betagos.batching.normal_chain import NormalChain, Problem
-from numpyro_betagos.batching.programs import Layout, Shape, trace_advance
+from numpyro_betagos.batching.programs import Layout, Shape, advance_program
 def model(y):
     prior = bg.BetaGOS(numpyro.sample("alpha", dist.Exponential()), 1.0, 5)
     numpyro.sample("y", dist.Poisson(bg.sample_process("mu", prior, dist.Gamma(2.0))), obs=y)
@@ -93,7 +93,8 @@ kernel, y = bg.BetaGOSGibbs(numpyro.infer.NUTS(model)), jax.numpy.arange(5)
 layout = Layout.of(Problem(y, y, {"alpha": 1, "beta": 1, "innovation": 0.1}, 0, 1, 1, 1, 4), 8)
 shape = Shape(NormalChain(bg.BetaGOS), layout, 8, 8, 2, 1, tuple(jax.devices()), False)
 run = jax.jit(lambda key: kernel.sample(kernel.init(key, 5, None, (y,)), (y,)))
-for traced in (trace_advance(shape), run.trace(jax.random.key(0))):
+advance, arguments = advance_program(shape)
+for traced in (advance.trace(*arguments), run.trace(jax.random.key(0))):
     print(hashlib.sha256(traced.lower().as_text().encode()).hexdigest())
 """
     first, second = (

@@ -18,7 +18,7 @@ def beside_fit(options):
     runs = (lambda run=run: run(y, progress_bar=False).traces for run in (segment, fit))
     ours, peer = measure.best_times(*runs, repeats=3)
     print()
-    measure.report("segment / fit, n = 500", ours / peer, "at most 3", f"{ours:.1f}, {peer:.1f} s")
+    measure.report("segment / fit, n = 500", ours / peer, f"{ours:.1f}, {peer:.1f} s")
 
 
 def growth(options):

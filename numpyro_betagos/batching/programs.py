@@ -8,8 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
 
+from numpyro_betagos.batching.compiling import Program
 from numpyro_betagos.batching.jobs import Chain, Draws, Problem
 from numpyro_betagos.gibbs.loops.serial import write
 from numpyro_betagos.process.forms import Form, in_form
@@ -72,9 +73,15 @@ class Shape(NamedTuple):
     form: Form = "auto"
 
     @property
-    def sharding(self) -> NamedSharding:
+    def mesh(self) -> Mesh:
+        return Mesh(np.array(self.devices), (_AXIS,))
+
+    @property
+    def sharding(self) -> Sharding:
         """Splits the first axis over the devices."""
-        return NamedSharding(Mesh(np.array(self.devices), (_AXIS,)), PartitionSpec(_AXIS))
+        if len(self.devices) == 1:
+            return SingleDeviceSharding(self.devices[0])
+        return NamedSharding(self.mesh, PartitionSpec(_AXIS))
 
     def stacked(self, shape: tuple[int, ...], dtype: Any) -> jax.ShapeDtypeStruct:
         """Describe an array with one entry of ``shape`` for each chain."""
@@ -92,40 +99,42 @@ class Shape(NamedTuple):
     def states(self) -> Any:
         """Describe the states of a batch."""
         blank = jax.vmap(partial(self.chain.blank, cap=self.max_clusters))
-        states = jax.eval_shape(blank, *self.lanes()[:2])
+        with in_form(self.form):
+            states = jax.eval_shape(blank, *self.lanes()[:2])
         return jax.tree.map(lambda x: self.stacked(x.shape[1:], x.dtype), states)
 
 
-def trace_start(shape: Shape) -> Any:
-    """Trace the program that takes lanes and gives their first states."""
-    with jax.enable_x64(shape.x64), in_form(shape.form):
-        return _spread(partial(_start, shape), shape).trace((shape.lanes(),))
+def start_program(shape: Shape) -> Program:
+    """Return the program that takes lanes and gives their first states."""
+    return Program(_spread(partial(_start, shape), shape), ((shape.lanes(),),))
 
 
-def trace_advance(shape: Shape) -> Any:
-    """Trace the program that runs some iterations.
+def advance_program(shape: Shape) -> Program:
+    """Return the program that runs some iterations.
 
     It takes lanes and states, and then the number of the first iteration, how many to run and
     whether to record them. It gives the new states, and :class:`Draws` with ``chunk`` rows.
     """
-    with jax.enable_x64(shape.x64), in_form(shape.form):
-        program = _spread(partial(_advance, shape), shape, shared=3)
-        return program.trace((shape.lanes(), shape.states()), np.int32(0), np.int32(0), np.False_)
+    arguments = (shape.lanes(), shape.states()), np.int32(0), np.int32(0), np.False_
+    return Program(_spread(partial(_advance, shape), shape, shared=3), arguments)
 
 
 def _spread(one_chain: Callable[..., Any], shape: Shape, shared: int = 0) -> Any:
     """Run a function of one chain on every chain of every device."""
 
     def on_device(own: tuple[Any, ...], *common: Array) -> Any:
-        if shape.width > 1:
-            return jax.vmap(lambda own: one_chain(*own, *common))(own)
-        result = one_chain(*jax.tree.map(lambda x: x[0], own), *common)
+        with in_form(shape.form):
+            if shape.width > 1:
+                return jax.vmap(lambda own: one_chain(*own, *common))(own)
+            result = one_chain(*jax.tree.map(lambda x: x[0], own), *common)
         return jax.tree.map(lambda x: x[None], result)
 
-    mesh, split = shape.sharding.mesh, shape.sharding.spec
+    if len(shape.devices) == 1:
+        return jax.jit(on_device)
+    split = PartitionSpec(_AXIS)
     specs = (split, *[PartitionSpec()] * shared)
     return jax.jit(
-        jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False)
+        jax.shard_map(on_device, mesh=shape.mesh, in_specs=specs, out_specs=split, check_vma=False)
     )
 
 

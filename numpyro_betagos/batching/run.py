@@ -1,36 +1,34 @@
 """Sort chains into batches, and run the batches."""
 
-import os
 import threading
-from collections import OrderedDict, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import jax
 import numpy as np
 
+from numpyro_betagos.batching.compiling import compiled, cores
 from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, Recorder, default_cap
 from numpyro_betagos.batching.programs import (
     Lane,
     Layout,
     Shape,
-    trace_advance,
-    trace_start,
+    advance_program,
+    start_program,
     uses_float64,
 )
+from numpyro_betagos.batching.waiting import do_chores
 from numpyro_betagos.process.forms import Form, Sweep, form_on
 
 MEMORY_BUDGET = 2**30
 _SERIAL_WORDS, _PARALLEL_WORDS = 64, 256  # that a chain holds per observation in an iteration
-_CHUNK_OBSERVATIONS = 2**20
+_CHUNK_OBSERVATIONS = 2**23  # Each call maps its scratch memory afresh, which takes time.
 _LONGEST_CHUNK = 50
-_PROGRAMS_KEPT = 64
-
-_programs: OrderedDict[tuple[Callable[[Shape], Any], Shape], Future[Any]] = OrderedDict()
-_programs_lock = threading.Lock()
 
 
 def run_chains(
@@ -57,24 +55,34 @@ def run_chains(
     run = _Run(jobs, num_warmup, num_samples, progress)
     devices, x64 = tuple(jax.local_devices()), uses_float64()
     form = form_on(devices[0].platform, sweep)
-    pending = {
-        i: min(job.max_clusters or default_cap(job.size), job.size) for i, job in enumerate(jobs)
-    }
+    pending = _first_caps(jobs)
     longest = max((job.size for job in jobs), default=1)
     at_once = cores() // len(devices) if _width_limit(devices) == 1 else 1
     at_once = max(1, min(at_once, memory_budget // _bytes(longest, x64, form)))
-    with ThreadPoolExecutor(at_once) as workers, ThreadPoolExecutor(cores()) as compilers:
+    with ThreadPoolExecutor(at_once) as workers:
         try:
             while pending:
                 batches = list(_batches(jobs, pending, devices, x64, memory_budget, form))
-                for shape, _ in batches:
-                    for trace in (trace_advance, trace_start):
-                        _program(compilers, trace, shape)
-                running = [workers.submit(run.batch, compilers, *batch) for batch in batches]
+                running = [workers.submit(run.batch, s, own, *_programs(s)) for s, own in batches]
+                do_chores()
                 pending = {i: cap for future in running for i, cap in future.result().items()}
         finally:
             run.stop.set()
     return [run.finished[i] for i in range(len(jobs))]
+
+
+def compile_ahead(jobs: Sequence[Job], sweep: Sweep) -> None:
+    """Start compiling what :func:`run_chains` will need for jobs of the same shapes."""
+    devices = tuple(jax.local_devices())
+    setting = devices, uses_float64(), MEMORY_BUDGET, form_on(devices[0].platform, sweep)
+    for shape, _ in _batches(jobs, _first_caps(jobs), *setting):
+        _programs(shape)
+
+
+def _first_caps(jobs: Sequence[Job]) -> dict[int, int]:
+    return {
+        i: min(job.max_clusters or default_cap(job.size), job.size) for i, job in enumerate(jobs)
+    }
 
 
 @dataclass
@@ -88,20 +96,20 @@ class _Run:
     stop: threading.Event = field(default_factory=threading.Event)
     lock: threading.Lock = field(default_factory=threading.Lock)
 
-    def batch(self, compilers: ThreadPoolExecutor, shape: Shape, members: list[int]) -> dict:
+    def batch(self, shape: Shape, members: list[int], advance: Future, start: Future) -> dict:
         """Run one batch, and return a higher cap for each chain that reached this one."""
         if self.stop.is_set():
             return {}
         live = {i: self.jobs[i].make_recorder() for i in members}
         with jax.enable_x64(shape.x64):
             lanes = _stack([self.jobs[i] for i in members], shape)
-            state = _program(compilers, trace_start, shape).result()((lanes,))
-            advance = _program(compilers, trace_advance, shape).result()
+            state = start.result()((lanes,))
             for first, count in self._chunks(shape.chunk):
                 if self.stop.is_set() or not live:
                     break
                 record = np.bool_(first >= self.num_warmup)
-                state, chunk = advance((lanes, state), np.int32(first), np.int32(count), record)
+                span = np.int32(first), np.int32(count)
+                state, chunk = advance.result()((lanes, state), *span, record)
                 chunk = jax.device_get(chunk)
                 for lane, i in enumerate(members):
                     length = self.jobs[i].length
@@ -178,21 +186,11 @@ def _stack(jobs: list[Job], shape: Shape) -> Lane:
     return jax.device_put(stacked, shape.sharding)
 
 
-def _program(compilers: ThreadPoolExecutor, trace: Callable[[Shape], Any], shape: Shape) -> Future:
-    """Start compiling a program, unless that has been done."""
-
-    def compile_it() -> Any:
-        with jax.enable_x64(shape.x64):
-            return trace(shape).lower().compile()
-
-    with _programs_lock:
-        known = _programs.pop((trace, shape), None)
-        if known is None or (known.done() and known.exception()):
-            known = compilers.submit(compile_it)
-        _programs[trace, shape] = known
-        if len(_programs) > _PROGRAMS_KEPT:
-            _programs.popitem(last=False)
-        return known
+def _programs(shape: Shape) -> list[Future]:
+    return [
+        compiled((make.__name__, shape), partial(make, shape), shape.x64)
+        for make in (advance_program, start_program)
+    ]
 
 
 def _bytes(size: int, x64: bool, form: Form) -> int:
@@ -202,7 +200,3 @@ def _bytes(size: int, x64: bool, form: Form) -> int:
 def _width_limit(devices: tuple[Any, ...]) -> int:
     """A CPU core is quickest on one chain at a time. An accelerator needs many."""
     return 1 if devices[0].platform == "cpu" else 2**16
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

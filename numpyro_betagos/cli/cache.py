@@ -6,9 +6,10 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
+from numpyro_betagos import caches
 from numpyro_betagos.caches import prepare_cache
 
-MAX_BYTES = 2**30
+MAX_BYTES, MAX_TRACED_BYTES = 2**30, 2**26
 _FOLDER, _ENABLED = "JAX_COMPILATION_CACHE_DIR", "JAX_ENABLE_COMPILATION_CACHE"
 _FALSE = ("n", "no", "f", "false", "off", "0")
 
@@ -37,29 +38,37 @@ def configure_cache(enabled: bool) -> None:
         is_used = False
     if not is_used:
         os.environ[_ENABLED] = "false"
+        return
+    with suppress(OSError, RuntimeError):
+        if _is_ready(str(traced := cache_folder() / "traced")):
+            _trim(traced, MAX_TRACED_BYTES)
+            caches.traced_folder = traced
 
 
 def _choose_folder() -> bool:
     place = os.environ[_FOLDER] if _FOLDER in os.environ else str(cache_folder() / "jax")
-    if not place:
-        return False
-    if note := prepare_cache(place):
-        print(f"betagos: note: {note}", file=sys.stderr)
+    if not place or not _is_ready(place):
         return False
     if _FOLDER not in os.environ:
         with suppress(OSError):
-            _trim(Path(place))
+            _trim(Path(place), MAX_BYTES)
         os.environ[_FOLDER] = place
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     return True
 
 
-def _trim(folder: Path) -> None:
+def _is_ready(place: str) -> bool:
+    if note := prepare_cache(place):
+        print(f"betagos: note: {note}", file=sys.stderr)
+    return not note
+
+
+def _trim(folder: Path, most_bytes: int) -> None:
     """Remove the oldest programs beyond the size limit."""
     entries = [(entry.stat(), entry) for entry in folder.glob("*-cache")]
     total = 0
     for status, entry in sorted(entries, key=lambda pair: -pair[0].st_mtime):
         total += status.st_size
-        if total > MAX_BYTES:
+        if total > most_bytes:
             entry.unlink()

@@ -3,15 +3,17 @@
 import argparse
 import errno
 import sys
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import Any
 
-from numpyro_betagos.cli.call_options import add_call_options, analysis_options
+from numpyro_betagos.cli.call_options import add_call_options, analysis_options, excluded
+from numpyro_betagos.cli.imports import importing_meanwhile
 from numpyro_betagos.cli.reading import read_inputs
 
 _SOME_SAMPLES_FAILED = 1
 _CHECKPOINTS = "checkpoints"
+_PLOTS = "numpyro_betagos.copynumber.output.gallery"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -29,33 +31,11 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Call the inputs, write the folder and return the exit status."""
-    from numpyro_betagos.copynumber.api import call
-    from numpyro_betagos.copynumber.cohort.checkpoints import MANIFEST
-    from numpyro_betagos.copynumber.output.folder import refuse_taken
-
-    checkpoint = args.output / _CHECKPOINTS
     if args.output.exists() and not args.output.is_dir():
         raise NotADirectoryError(f"{args.output} is a file. Give a folder to --output.")
-    probes = read_inputs(args)
-    names = probes.table["sample"].unique().tolist()
-    replace = args.overwrite or (args.resume and (checkpoint / MANIFEST).exists())
-    if not replace:
-        refuse_taken(args.output, names)
     try:
-        with _connect(args.scheduler) as client:
-            calls = call(
-                probes,
-                client=client,
-                checkpoint=checkpoint,
-                resume=args.resume,
-                overwrite=args.overwrite,
-                progress=not args.quiet,
-                **analysis_options(args, names),
-            )
-        calls = calls.centred() if args.centre else calls
-        if not args.quiet:
-            print("Writing tables and plots", file=sys.stderr)
-        written = _write(calls, args, replace)
+        with ExitStack() as stack:
+            calls, written = _call_and_write(args, stack)
     except OSError as error:
         if error.errno not in _NO_ROOM:
             raise
@@ -67,11 +47,49 @@ def run(args: argparse.Namespace) -> int:
     return _SOME_SAMPLES_FAILED if calls.failed else 0
 
 
-def _write(calls: Any, args: argparse.Namespace, overwrite: bool) -> list[Path]:
-    try:
-        return calls.write(
-            args.output, overwrite=overwrite, plots=args.plots, seg_format=args.seg_format
+def _call_and_write(args: argparse.Namespace, stack: ExitStack) -> tuple[Any, list[Path]]:
+    from numpyro_betagos.copynumber.cohort.checkpoints import MANIFEST
+    from numpyro_betagos.copynumber.cohort.intake import take_in
+    from numpyro_betagos.copynumber.cohort.pipeline import call_cohort
+    from numpyro_betagos.copynumber.cohort.stores import Shelf
+    from numpyro_betagos.copynumber.output.folder import refuse_taken
+
+    def new_store() -> Any:
+        """A single file has to fit in memory anyway."""
+        return {} if len(args.inputs) == 1 else stack.enter_context(closing(Shelf()))
+
+    checkpoint = args.output / _CHECKPOINTS
+    parts = read_inputs(args, new_store)
+    cohort = take_in(parts, excluded(args), args.drop_low_coverage, new_store)
+    replace = args.overwrite or (args.resume and (checkpoint / MANIFEST).exists())
+    if not replace:
+        refuse_taken(args.output, list(cohort.sizes))
+    with (
+        _connect(args.scheduler) as client,
+        importing_meanwhile(*[_PLOTS] * (args.plots != "none")),
+    ):
+        found = call_cohort(
+            cohort,
+            new_store(),
+            client=client,
+            checkpoint=checkpoint,
+            resume=args.resume,
+            overwrite=args.overwrite,
+            progress=not args.quiet,
+            **analysis_options(args, cohort.names),
         )
+    found = found.centred() if args.centre else found
+    if not args.quiet:
+        print("Writing tables and plots", file=sys.stderr)
+    return found.overview, _write(found, args, replace)
+
+
+def _write(found: Any, args: argparse.Namespace, overwrite: bool) -> list[Path]:
+    from numpyro_betagos.copynumber.output.folder import write_folder
+
+    try:
+        how = args.output, overwrite, args.plots, args.seg_format
+        return write_folder(found.overview, found.by_sample(), *how)
     except Exception as error:
         if isinstance(error, OSError) and error.errno in _NO_ROOM:
             raise

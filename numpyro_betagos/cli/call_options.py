@@ -125,11 +125,14 @@ def analysis_options(args: argparse.Namespace, names: list[str]) -> dict[str, An
         "regions": args.regions,
         "sex": _by_sample(args.sex, names, str),
         "reference_sex": _by_sample(args.reference_sex, names, str),
-        "exclude": [name for item in args.exclude for name in item.split(",") if name],
-        "drop_low_coverage": args.drop_low_coverage,
         **numbers,
         **_settings(args),
     }
+
+
+def excluded(args: argparse.Namespace) -> list[str]:
+    """The names and patterns of the contigs to leave out."""
+    return [name for item in args.exclude for name in item.split(",") if name]
 
 
 def _flag(name: str) -> str:

@@ -1,6 +1,7 @@
 """The entry point: choose a command, and turn failures into one-line messages."""
 
 import argparse
+import gc
 import os
 import sys
 import warnings
@@ -36,7 +37,17 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code."""
-    args = build_parser().parse_args(argv)
+    if argv is not None:
+        return _run(build_parser().parse_args(argv))
+    # The process is ours. Imports make many objects that last, and searching them takes seconds.
+    gc.set_threshold(200_000, 10, 10)
+    sys.setswitchinterval(0.0005)  # The threads that sample need the interpreter only briefly.
+    code = _run(build_parser().parse_args())
+    gc.freeze()  # Python would search them once more at exit.
+    return code
+
+
+def _run(args: argparse.Namespace) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A name must not fail a run on a narrow terminal codec.
             stream.reconfigure(errors="backslashreplace")

@@ -1,10 +1,9 @@
 """Command-line options that say how to read input."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from numpyro_betagos.copynumber.validation import Probes
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
 
 _COLUMNS = {
     "sample": "sample names, in a long table",
@@ -68,18 +67,20 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add_text_options(parser)
 
 
-def read_inputs(args: argparse.Namespace) -> "Probes":
-    """Read and validate the input files as the options say."""
-    from numpyro_betagos.copynumber.readers import read_profiles
-    from numpyro_betagos.copynumber.validation import validate
+def read_inputs(args: argparse.Namespace, new_store: Callable[[], Any]) -> Iterable[Any]:
+    """Read the input files as the options say, and give tables that hold whole samples."""
+    from numpyro_betagos.copynumber.readers.profiles import Reading, read_by_sample, read_profiles
+    from numpyro_betagos.tables.read import TextOptions
 
     named = {role: getattr(args, f"{role}_column") for role in _COLUMNS}
-    table = read_profiles(
-        args.inputs,
-        scale=args.scale,
-        columns={role: name for role, name in named.items() if name is not None},
-        samples=args.samples,
-        zero_based=None if args.coordinates is None else args.coordinates == "0-based",
-        **text_options(args),
+    reading = Reading(
+        args.scale,
+        {role: name for role, name in named.items() if name is not None},
+        args.samples,
+        None if args.coordinates is None else args.coordinates == "0-based",
     )
-    return validate(table)
+    if len(args.inputs) == 1:
+        yield read_profiles(args.inputs, **reading._asdict(), **text_options(args))
+    else:
+        files, options = list(map(Path, args.inputs)), TextOptions(**text_options(args))
+        yield from read_by_sample(files, reading, options, new_store())

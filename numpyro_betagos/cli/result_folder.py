@@ -8,6 +8,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
@@ -52,9 +53,16 @@ def write_folder(
 
     writers = {name: writer(name) for name in outputs}
     try:
-        with ExitStack() as stack:
+        with ExitStack() as stack, ThreadPoolExecutor(1) as beside:
+            tasks: dict[str, Callable[[], None]] = {}
             for name, write in writers.items():
-                write(stack.enter_context(atomic_path(folder / name, overwrite=args.overwrite)))
+                path = stack.enter_context(atomic_path(folder / name, overwrite=args.overwrite))
+                is_draws = path.suffix in (".nc", ".npz")  # Compressing them leaves Python free.
+                tasks[name] = (
+                    beside.submit(write, path).result if is_draws else partial(write, path)
+                )
+            for name in writers:
+                tasks[name]()
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
         rescued = _rescue(writers, folder, type(result).__name__)

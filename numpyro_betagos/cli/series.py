@@ -7,7 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from numpyro_betagos.cli.imports import importing_meanwhile
+
 SAMPLER_OPTIONS = "num_warmup", "num_samples", "num_chains", "seed", "thinning", "sweep"
+_WRITERS = "numpyro_betagos.posterior.plots", "xarray", "h5netcdf", "h5py"
 
 
 def add_file_options(parser: argparse.ArgumentParser, suffix: str, **column: Any) -> None:
@@ -55,7 +58,7 @@ def sampling(args: argparse.Namespace, notes: list[str]) -> Iterator[None]:
 
     from numpyro_betagos.posterior import ConvergenceWarning
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), importing_meanwhile(*_WRITERS):
         warnings.simplefilter("always" if args.quiet else "ignore", ConvergenceWarning)
         yield
 

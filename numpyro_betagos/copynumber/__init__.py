@@ -4,25 +4,6 @@
 without importing JAX.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-if TYPE_CHECKING:
-    from numpyro_betagos.copynumber.api import call as call
-    from numpyro_betagos.copynumber.readers import read_profiles as read_profiles
-    from numpyro_betagos.copynumber.readers import read_regions as read_regions
-    from numpyro_betagos.copynumber.result import Calls as Calls
-
-_MODULES = {"Calls": "result", "call": "api", "read_profiles": "readers", "read_regions": "readers"}
-
-__all__ = list(_MODULES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,20 +1,15 @@
 """From a table of log2 ratios to copy-number calls, in one call."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from numpyro_betagos.copynumber import options, screening
-from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
-from numpyro_betagos.copynumber.cohort.collect import Cohort, collect
-from numpyro_betagos.copynumber.cohort.reference import with_guessed_reference
-from numpyro_betagos.copynumber.cohort.run import run_cohort
+from numpyro_betagos.copynumber.cohort.intake import take_in
+from numpyro_betagos.copynumber.cohort.pipeline import call_cohort
 from numpyro_betagos.copynumber.result import Calls
-from numpyro_betagos.copynumber.validation import Probes, validate
+from numpyro_betagos.copynumber.validation import Probes
 
 
 def call(
@@ -98,26 +93,20 @@ def call(
         raise ValueError("resume needs checkpoint, the folder in which the run was kept.")
     if client is not None and not hasattr(client, "nthreads"):
         raise TypeError("client must be a dask.distributed.Client, such as Client(address).")
-    regions = options.check_regions(regions)
-    shared = options.make_settings(paper, regions, settings)
-    probes = screening.exclude_contigs(validate(table), exclude)
-    empty = screening.empty_shares(probes.table)
-    probes = screening.drop_empty_bins(probes) if drop_low_coverage else probes
-    tumours = options.check_tumours(probes, purity, ploidy)
-    samples = options.make_samples(probes, sex, reference_sex, neutral)
-    checkpoints = None
-    if checkpoint is not None:
-        request = options.describe_request(shared, paper, settings)
-        checkpoints = Checkpoints(Path(checkpoint), samples, shared.regions, request)
-        checkpoints.open(resume=resume, overwrite=overwrite)
-        shared = options.make_settings(paper, regions, checkpoints.held | settings)
-    probes = probes._replace(failed=probes.failed | screening.failed_captures(empty))
-    samples = [sample for sample in samples if sample.name not in probes.failed]
-    samples = with_guessed_reference(samples, shared.rules)
-    outcomes = run_cohort(
-        samples, shared, checkpoints=checkpoints, client=client, progress=progress and bool(samples)
-    )
-    calls = collect(Cohort(probes, samples, regions, tumours, empty), outcomes, shared, checkpoints)
-    for name, reason in calls.failed.items():
-        warnings.warn(f"Sample {name!r} was not called: {reason}", stacklevel=2)
-    return calls
+    return call_cohort(
+        take_in([table], exclude, drop_low_coverage, dict),
+        {},
+        paper=paper,
+        regions=regions,
+        sex=sex,
+        reference_sex=reference_sex,
+        neutral=neutral,
+        purity=purity,
+        ploidy=ploidy,
+        client=client,
+        checkpoint=checkpoint,
+        resume=resume,
+        overwrite=overwrite,
+        progress=progress,
+        **settings,
+    ).whole()

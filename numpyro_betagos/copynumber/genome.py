@@ -16,11 +16,9 @@ from numpyro_betagos.gibbs.waves.cuts import Gaps, most_offers
 from numpyro_betagos.gibbs.waves.model import WaveModel, WaveState
 from numpyro_betagos.gibbs.waves.states import StatePrior, States
 from numpyro_betagos.gibbs.waves.wave import Wave, WavePrior
-from numpyro_betagos.process.labels import positions
-from numpyro_betagos.process.running import running_sum
 
 NOISE_SHAPE = 5.0  # The sample's noise counts for ten probes on each chromosome.
-_LEAST_SIZE = 4096
+_SMALL, _MEDIUM = 4096, 32768  # One program serves small arrays and panels, and one up to exomes.
 _CERTAIN = 1e6  # The count that makes a Beta prior as good as a constant.
 
 _WAVE_HEIGHT, _WAVE_LENGTH = 0.25, 20.0  # The priors' medians, in units of the noise and in probes.
@@ -97,11 +95,11 @@ def make_job(genome: Genome, entropy: tuple[int, ...]) -> Job:
     while cap < 2 * count:
         cap *= CAP_GROWTH
     recorder = partial(GenomeRecorder, count)
-    return Job(genome, GenomeChain(), entropy, recorder, cap, least_size=_LEAST_SIZE)
+    return Job(genome, GenomeChain(), entropy, recorder, cap, least_size=_size(genome.length))
 
 
 def _size(length: int) -> int:
-    return bucket(max(length, _LEAST_SIZE))
+    return _SMALL if length <= _SMALL else bucket(max(length, _MEDIUM))
 
 
 def _state_prior(noise: float, farthest: float, innovation: float | None) -> StatePrior:
@@ -129,7 +127,8 @@ class GenomeChain:
     def blank(self, problem: Genome, length: Array, cap: int) -> WaveState:
         model, each = problem.model, jnp.zeros(cap)
         shared = States.first(model.states), model.wave.loc
-        return WaveState(model.gaps.is_break, model.y, model.y, *shared, each, each, each)
+        runs = each, each.astype(jnp.int32)
+        return WaveState(model.gaps.is_break, model.y, model.y, *shared, each, each, *runs)
 
     def step(
         self, key: Array, state: WaveState, problem: Genome, length: Array, cap: int
@@ -137,11 +136,9 @@ class GenomeChain:
         return waves.step(key, state, problem.model)
 
     def draw(self, state: WaveState, problem: Genome, length: Array, is_kept: Array) -> Draws:
-        count = running_sum(state.cut)
-        start = jnp.searchsorted(count, positions(state.tau) + 1).astype(jnp.int32)
         traces = {
-            "start": start,
-            "num_clusters": count[-1],
+            "start": state.start,
+            "num_clusters": state.cut.sum(dtype=jnp.int32),
             "tau": state.tau,
             "log_density": state.log_density,
             "wave_height": jnp.exp(state.wave.log_height),

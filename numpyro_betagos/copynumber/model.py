@@ -9,14 +9,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from numpyro_betagos.batching.jobs import Job
-from numpyro_betagos.batching.normal_chain import NormalChain, Problem
 from numpyro_betagos.batching.run import MEMORY_BUDGET, run_chains
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.copynumber import genome
 from numpyro_betagos.copynumber.draws import LevelDraws, RunRecorder
 from numpyro_betagos.copynumber.noise.tails import USUAL_DF, choose_df, limit_spikes
 from numpyro_betagos.fitting.data import neighbour_noise
-from numpyro_betagos.process.distributions import BetaGOS
 from numpyro_betagos.process.forms import Sweep, checked_sweep
 
 _ALPHA, _BETA = 0.1, 1.0
@@ -134,6 +132,10 @@ def _with_waves(profile: Profile, settings: ModelSettings) -> _Plan:
 
 
 def _without_waves(profile: Profile, settings: ModelSettings) -> _Plan:
+    # These import NumPyro, which the default model can do without.
+    from numpyro_betagos.batching.normal_chain import NormalChain, Problem
+    from numpyro_betagos.process.distributions import BetaGOS
+
     data, _, noise = _measurements(profile, settings)
     count, normal = settings.num_chains, NormalChain(BetaGOS)
 

@@ -20,10 +20,9 @@ from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.calling.sex import SEXES
 from numpyro_betagos.copynumber.cohort.manifest import Request
 from numpyro_betagos.copynumber.cohort.notes import some
+from numpyro_betagos.copynumber.cohort.stores import Lazy
 from numpyro_betagos.copynumber.model import ModelSettings
 from numpyro_betagos.copynumber.readers import read_regions
-from numpyro_betagos.copynumber.screening import empty_bins
-from numpyro_betagos.copynumber.validation import Probes
 
 _PLACE = ["chrom", "start", "end"]
 
@@ -98,33 +97,24 @@ def check_regions(regions: pd.DataFrame | str | os.PathLike[str] | None) -> pd.D
     return checked
 
 
-def make_samples(probes: Probes, sex: Any, reference_sex: Any, neutral: Any) -> list[Sample]:
-    """Split the validated table, and give each sample what the user said of it."""
-    table = probes.table
-    start, end, log2 = (table[name].to_numpy() for name in ("start", "end", "log2"))
-    weights, genes = (table[k].to_numpy() if k in table else None for k in ("weight", "gene"))
-    columns = start, end, log2, weights, empty_bins(table), genes
-    tracks: dict[str, dict[str, Track]] = {}
-    offset = 0
-    for (name, chrom), size in table.groupby(["sample", "chrom"], sort=False).size().items():
-        rows = slice(offset, offset := offset + size)
-        own = (None if column is None else column[rows] for column in columns)
-        tracks.setdefault(name, {})[chrom] = Track._make(own)
-    names = [*tracks, *probes.failed]
+def make_samples(
+    names: list[str],
+    tracks: Mapping[str, dict[str, Track]],
+    sex: Any,
+    reference_sex: Any,
+    neutral: Any,
+) -> Mapping[str, Sample]:
+    """Give each sample that has tracks what the user said of it."""
     said = (
         _per_sample("sex", sex, names, _check_sex),
         _per_sample("reference_sex", reference_sex, names, _check_sex),
         _per_sample("neutral", neutral, names, _check_level),
     )
-    return [
-        Sample(name, own, said[0].get(name), said[1].get(name), said[2].get(name))
-        for name, own in tracks.items()
-    ]
+    return Lazy(tracks, lambda name: Sample(name, tracks[name], *(x.get(name) for x in said)))
 
 
-def check_tumours(probes: Probes, purity: Any, ploidy: Any) -> dict[str, Tumour]:
+def check_tumours(names: list[str], purity: Any, ploidy: Any) -> dict[str, Tumour]:
     """Give each sample what the user said of its purity and ploidy."""
-    names = [*probes.table["sample"].unique(), *probes.failed]
     purities = _per_sample("purity", purity, names, partial(_check_between, 0.0, 1.0))
     ploidies = _per_sample("ploidy", ploidy, names, partial(_check_between, 0.5, 12.0))
     return {name: Tumour(purities.get(name), ploidies.get(name)) for name in names}

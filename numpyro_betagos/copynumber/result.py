@@ -82,7 +82,7 @@ class Calls:
             found += f". Deep deletions among the losses: {deep:,}"
         dropped = self.dropped.groupby("reason")["count"].sum()
         lines = [
-            f"Samples: {len(self.samples):,}. Probes: {len(self.probes):,}. "
+            f"Samples: {len(self.samples):,}. Probes: {self.samples['num_probes'].sum():,}. "
             f"Segments: {len(self.segments):,}. Runs of calls: {found}.",
             *(f"Rows dropped, {reason}: {count:,}." for reason, count in dropped.items()),
             *self.notes,
@@ -97,13 +97,9 @@ class Calls:
     def centred(self) -> "Calls":
         """Return the same calls with each sample's neutral level subtracted from all its levels."""
         neutral = self.samples.set_index("sample")["neutral_level"]
-
-        def shifted(table: pd.DataFrame) -> pd.DataFrame:
-            levels = table.columns.intersection(_LEVELS)
-            shift = table["sample"].map(neutral) if len(table) else 0
-            return table.assign(**{name: (table[name] - shift).round(6) + 0.0 for name in levels})
-
-        tables: dict[str, Any] = {name: shifted(getattr(self, name)) for name in _WITH_LEVELS}
+        tables: dict[str, Any] = {
+            name: centred_table(getattr(self, name), self.samples) for name in _WITH_LEVELS
+        }
         stale = far_neutral_levels(self.samples)
         notes = [note for note in self.notes if note not in stale]
         if moved := [f"{name} ({level:+.2f})" for name, level in neutral.items() if level]:
@@ -183,6 +179,13 @@ class Calls:
         Raises:
             FileExistsError: before anything is written, if a file exists without ``overwrite``.
         """
-        return folder.write_folder(
-            self, Path(directory), overwrite=overwrite, plots=plots, seg_format=seg_format
-        )
+        tables = {name: getattr(self, name) for name in folder.LONG_TABLES}
+        long = {name: folder.by_sample(table) for name, table in tables.items() if len(table)}
+        return folder.write_folder(self, long, Path(directory), overwrite, plots, seg_format)
+
+
+def centred_table(table: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:
+    """Subtract each sample's neutral level from the levels in a table."""
+    levels = table.columns.intersection(_LEVELS)
+    shift = table["sample"].map(samples.set_index("sample")["neutral_level"]) if len(table) else 0
+    return table.assign(**{name: (table[name] - shift).round(6) + 0.0 for name in levels})

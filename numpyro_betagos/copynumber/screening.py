@@ -1,6 +1,6 @@
 """Leave out the contigs and bins that the user does not want, and find failed captures."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -17,19 +17,24 @@ _MOST_EMPTY = 0.4
 _LEAST_BINS = 20
 
 
-def exclude_contigs(probes: Probes, patterns: str | Iterable[str] | None) -> Probes:
+def checked_patterns(patterns: str | Iterable[str] | None) -> list[str]:
+    return list(map(str, [patterns] if isinstance(patterns, str | int) else patterns or []))
+
+
+def exclude_contigs(probes: Probes, patterns: list[str]) -> Probes:
     """Drop the contigs that match a name or a pattern, whatever their case or ``chr`` prefix."""
-    patterns = [patterns] if isinstance(patterns, str | int) else patterns or []
-    contigs = probes.table["chrom"].unique().tolist()
-    matches = {
-        pattern: [name for name in contigs if _matches(name, pattern)]
-        for pattern in map(str, patterns)
-    }
-    if idle := [pattern for pattern, names in matches.items() if not names]:
-        note = f"No contig was excluded by {some(idle)}. The input has {some(contigs)}."
-        probes = probes._replace(notes=[*probes.notes, note])
-    excluded = [name for names in matches.values() for name in names]
+    if not patterns:
+        return probes
+    contigs = probes.table["chrom"].unique()
+    excluded = [name for name in contigs if any(_matches(name, pattern) for pattern in patterns)]
     return _without(probes, probes.table["chrom"].isin(excluded).to_numpy(), "excluded contig")
+
+
+def idle_patterns(patterns: list[str], contigs: Collection[str]) -> list[str]:
+    """Note the patterns that match no contig."""
+    idle = [p for p in dict.fromkeys(patterns) if not any(_matches(name, p) for name in contigs)]
+    note = f"No contig was excluded by {some(idle)}. The input has {some(list(contigs))}."
+    return [note] if idle else []
 
 
 def empty_bins(table: pd.DataFrame) -> np.ndarray:

@@ -1,17 +1,18 @@
 """The one validator between any input and the model."""
 
-import re
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.copynumber.ordering import natural_key, ranks, sorted_rows
 from numpyro_betagos.copynumber.readers.dialects import identify
 from numpyro_betagos.copynumber.readers.names import lookalikes
 from numpyro_betagos.copynumber.readers.scales import (
     centre_depths,
     check_scale_name,
+    refuse_off_scale,
     samples_off_scale,
 )
 from numpyro_betagos.copynumber.readers.tidy import refuse_absent, sample_names, tidy
@@ -71,10 +72,83 @@ def validate(
            sample         reason  count
         0  tumour  missing value      1
     """
-    if isinstance(table, Probes):
-        if (scale, columns, samples, zero_based) == (None,) * 4:
-            return table
-        table = table.table
+    validator = Validator()
+    frame = validator.add(table, scale, columns, samples, zero_based)
+    return Probes(frame, *validator.conclude())
+
+
+class Validator:
+    """Validates a cohort in parts that hold whole samples, and then judges it as a whole."""
+
+    def __init__(self) -> None:
+        self.contigs: dict[str, None] = {}
+        self._names: list[str] = []
+        self._notes: list[str] = []
+        self._dropped: list[pd.DataFrame] = []
+        self._failed: dict[str, str] = {}
+        self._off_scale: dict[str, str] = {}
+        self._is_cleared = False
+
+    def add(
+        self,
+        table: pd.DataFrame | Probes,
+        scale: str | None = None,
+        columns: Mapping[str, str] | None = None,
+        samples: Sequence[str] | None = None,
+        zero_based: bool | None = None,
+    ) -> pd.DataFrame:
+        """Return the usable rows of a part, if any. The arguments are those of :func:`validate`."""
+        if not isinstance(table, Probes) or (scale, columns, samples, zero_based) != (None,) * 4:
+            given = table.table if isinstance(table, Probes) else table
+            table = self._usable(*_recognised(given, scale, columns, samples, zero_based))
+        self.contigs |= dict.fromkeys(table.table["chrom"].unique())
+        self._dropped.append(table.dropped)
+        self._notes += table.notes
+        self._failed |= table.failed
+        return table.table
+
+    def conclude(self) -> tuple[pd.DataFrame, list[str], dict[str, str]]:
+        """Return the last three fields of :class:`Probes`, or raise if nothing can be called."""
+        refuse_off_scale(self._off_scale, self._is_cleared, "The table")
+        if not self.contigs:
+            first = list(self._failed.items())[:3]
+            why = "".join(f" Sample {name!r}: {text}" for name, text in first)
+            raise ValueError(f"There is nothing to call.{why}")
+        alike = lookalikes("samples", self._names) + lookalikes("chromosomes", self.contigs)
+        dropped = [table for table in self._dropped if len(table)] or self._dropped[:1]
+        notes = list(dict.fromkeys(self._notes + alike))
+        return pd.concat(dropped, ignore_index=True), notes, dict(self._failed)
+
+    def _usable(self, frame: pd.DataFrame, notes: list[str], scale: str | None) -> Probes:
+        failed, is_cleared = ({}, True) if scale else samples_off_scale(frame)
+        self._off_scale, self._is_cleared = self._off_scale | failed, self._is_cleared or is_cleared
+        sample, names = ranks(frame["sample"], natural_key)
+        self._names += names
+        if "weight" in frame:  # A sample from a file without weights has none at all.
+            weighted = np.bincount(sample, frame["weight"].notna()) > 0
+            frame = frame.assign(weight=frame["weight"].where(weighted[sample], 1.0))
+        usable, dropped = _screen(frame, sample, names)
+        for empty in np.flatnonzero(np.bincount(sample, usable) == 0):
+            reasons = ", ".join(dropped.loc[dropped["sample"] == names[empty], "reason"])
+            failed.setdefault(names[empty], f"it has no usable measurement ({reasons}).")
+        usable &= np.array([name not in failed for name in names], dtype=bool)[sample]
+        rows = np.flatnonzero(usable)
+        rows = sorted_rows(frame, sample, rows) if rows.size else rows
+        frame = frame.take(rows).reset_index(drop=True).astype({"start": np.int64, "end": np.int64})
+        if "gene" in frame:
+            frame["gene"] = frame["gene"].replace("", "-")
+        frame.attrs["converted_from"] = scale or "log2"
+        return Probes(frame, dropped, notes, failed)
+
+
+def _recognised(
+    table: pd.DataFrame,
+    scale: str | None,
+    columns: Mapping[str, str] | None,
+    samples: Sequence[str] | None,
+    zero_based: bool | None,
+) -> tuple[pd.DataFrame, list[str], str | None]:
+    """Return the table in the standard columns, what was guessed, and its scale if that is sure."""
     if not isinstance(table, pd.DataFrame):
         raise TypeError(
             f"Expected a pandas DataFrame, not {type(table).__name__}. Read files with "
@@ -100,30 +174,8 @@ def validate(
     )
     if read_as == "depth":
         frame = centre_depths(frame, np.ones(len(frame), bool))
-    refuse_absent(samples, frame)
-    failed = {} if scale or converted_from else samples_off_scale(frame, cells.source)
-
-    sample, names = _ranks(frame["sample"], natural_key)
-    if "weight" in frame:  # A sample from a file without weights has none at all.
-        weighted = np.bincount(sample, frame["weight"].notna()) > 0
-        frame = frame.assign(weight=frame["weight"].where(weighted[sample], 1.0))
-    usable, dropped = _screen(frame, sample, names)
-    for empty in np.flatnonzero(np.bincount(sample, usable) == 0):
-        reasons = ", ".join(dropped.loc[dropped["sample"] == names[empty], "reason"])
-        failed.setdefault(names[empty], f"it has no usable measurement ({reasons}).")
-    usable &= np.array([name not in failed for name in names], dtype=bool)[sample]
-    if not usable.any():
-        why = "".join(f" Sample {name!r}: {text}" for name, text in list(failed.items())[:3])
-        raise ValueError(f"There is nothing to call.{why}")
-
-    frame = frame.take(_sorted_rows(frame, sample, np.flatnonzero(usable))).reset_index(drop=True)
-    frame = frame.astype({"start": np.int64, "end": np.int64})
-    if "gene" in frame:
-        frame["gene"] = frame["gene"].replace("", "-")
-    frame.attrs["converted_from"] = scale or converted_from or "log2"
-    notes = [*table.attrs.get("notes", []), *cells.notes]
-    notes += lookalikes("samples", names) + lookalikes("chromosomes", frame["chrom"].unique())
-    return Probes(frame, dropped, notes, failed)
+    refuse_absent(samples, frame["sample"].unique())
+    return frame, [*table.attrs.get("notes", []), *cells.notes], scale or converted_from
 
 
 def _screen(
@@ -153,38 +205,3 @@ def _screen(
     ]
     dropped = pd.DataFrame(rows, columns=["sample", "reason", "count"])
     return usable, dropped.astype({"count": np.int64})
-
-
-def _sorted_rows(frame: pd.DataFrame, sample: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    chrom, contigs = _ranks(frame["chrom"], chromosome_key)
-    sequence = sample * len(contigs) + chrom
-    keys = [frame["end"].to_numpy(), frame["start"].to_numpy(), sequence]
-    rows = rows[np.lexsort([key[rows] for key in keys])]
-    same = np.all([np.diff(key[rows]) == 0 for key in keys], axis=0)
-    tied = np.r_[same, False] | np.r_[False, same]
-    # Ties are ordered by a hash of the row. File order would make the result depend on it, and
-    # order by value would invent a trend.
-    content = frame.iloc[rows[tied]].drop(columns=["sample", "chrom"])
-    value_hash = pd.util.hash_array(content["log2"].to_numpy())
-    row_hash = pd.util.hash_pandas_object(content, index=False).to_numpy()
-    group = np.cumsum(np.r_[True, ~same])[tied]
-    rows[tied] = rows[tied][np.lexsort([row_hash, value_hash, group])]
-    return rows
-
-
-def _ranks(column: pd.Series, key: Callable[[str], Any]) -> tuple[np.ndarray, list[str]]:
-    names = sorted(column.dropna().unique(), key=key)
-    return pd.Index(names, dtype=object).get_indexer(column), names
-
-
-def natural_key(name: str) -> tuple[list[Any], str]:
-    """Sort key under which S2 precedes S10."""
-    parts = re.split(r"([0-9]{1,30})", name.casefold())
-    return [int(part) if k % 2 else part for k, part in enumerate(parts)], name
-
-
-def chromosome_key(name: str) -> tuple[int, tuple[list[Any], str], str]:
-    """Sort key for the usual order: numbered chromosomes, X, Y, mitochondria, other contigs."""
-    bare = name.casefold().removeprefix("chr")
-    group = 0 if bare.isdecimal() else {"x": 1, "y": 2, "m": 3, "mt": 3}.get(bare, 4)
-    return group, natural_key(bare), name

@@ -1,9 +1,5 @@
 """Reading a posterior: partitions, segments, prediction, ArviZ and plots."""
 
-from numpyro_betagos.posterior.conversion import to_arviz
-from numpyro_betagos.posterior.diagnostics import ConvergenceWarning
-from numpyro_betagos.posterior.posterior import Posterior
-from numpyro_betagos.posterior.prediction.forecast import Forecast
-from numpyro_betagos.posterior.result import Fit
+import lazy_loader
 
-__all__ = ["ConvergenceWarning", "Fit", "Forecast", "Posterior", "to_arviz"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -46,8 +46,14 @@ def write_archive(
     header = {**signature, **header, "index": encode_index(index, arrays)}
     text = json.dumps(header, default=lambda value: np.asarray(value).tolist())
     arrays["header"] = np.frombuffer(text.encode(), np.uint8)
-    with atomic_path(path, overwrite=overwrite) as temporary, open(temporary, "wb") as stream:
-        np.savez_compressed(stream, allow_pickle=False, **arrays)
+    # As numpy.savez_compressed writes it, but at a level that is several times quicker.
+    with (
+        atomic_path(path, overwrite=overwrite) as temporary,
+        zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, values, allow_pickle=False)
 
 
 @contextmanager

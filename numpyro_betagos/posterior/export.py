@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from numpyro_betagos.posterior.result import Fit
 
 SAMPLE_DIMS = ("chain", "draw")
+_BLOCK_VALUES = 2**18
 _RESERVED = {*SAMPLE_DIMS, "sample", "lp", "label"}
 
 
@@ -56,8 +58,12 @@ def fit_groups(fit: "Fit", df: float | None, log_likelihood: bool) -> dict[str, 
     if log_likelihood and seen.size:
         terms = np.empty((*tau.shape, len(seen)))
         y, spread = fit.y[seen], weights[seen] ** -0.5
-        for draw in np.ndindex(tau.shape):
-            terms[draw] = noise_log_density(y - mu[draw][seen], tau[draw] * spread, df)
+        step = max(_BLOCK_VALUES // len(seen), 1)
+        for chain, first in product(range(len(tau)), range(0, tau.shape[1], step)):
+            draws = chain, slice(first, first + step)
+            terms[draws] = noise_log_density(
+                y - mu[draws][:, seen], tau[draws][:, None] * spread, df
+            )
         labels = groups["observed_data"].isel({dim: seen}).coords
         dataset = xr.Dataset({"y": ((*SAMPLE_DIMS, dim), terms)}, labels)
         groups["log_likelihood"] = dataset.assign_coords(runs)

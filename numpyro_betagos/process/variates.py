@@ -76,14 +76,14 @@ def log_gamma(key: Array, shape: Array) -> Array:
             fresh = _until_accepted(now, flat.at[pending].get(mode="clip"))
             return later, state[1].at[pending].set(fresh, mode="drop")
 
-        _, draw = lax.while_loop(_any_rejected, retry, (key, _propose(first_key, flat)))
+        _, draw = lax.while_loop(_any_rejected, retry, (key, try_log_gamma(first_key, flat)))
     return jnp.where(legal, draw, jnp.nan).reshape(shape.shape)
 
 
 def _until_accepted(key: Array, shape: Array) -> Array:
     def retry(state: tuple[Array, Array]) -> tuple[Array, Array]:
         now, later = streams(state[0], 2)
-        return later, jnp.where(jnp.isnan(state[1]), _propose(now, shape), state[1])
+        return later, jnp.where(jnp.isnan(state[1]), try_log_gamma(now, shape), state[1])
 
     return lax.while_loop(_any_rejected, retry, (key, jnp.full_like(shape, jnp.nan)))[1]
 
@@ -92,8 +92,8 @@ def _any_rejected(state: tuple[Array, Array]) -> Array:
     return jnp.isnan(state[1]).any()
 
 
-def _propose(key: Array, shape: Array) -> Array:
-    """Make one proposal for each shape, and return NaN where it is rejected."""
+def try_log_gamma(key: Array, shape: Array) -> Array:
+    """Make one proposal of :func:`log_gamma` for each shape. A rejected one gives NaN."""
     first, second = open_uniforms(key, shape.shape, shape.shape)
     scale = jnp.where(shape < 1, shape + 1, shape) - 1 / 3
     step = to_normal(first) * lax.rsqrt(9 * scale)

@@ -6,8 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, bucket, default_cap
-from numpyro_betagos.fitting.recording import Arrays, checked_sampling, progress, record_chains
+from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket, default_cap
+from numpyro_betagos.batching.run import compile_ahead
+from numpyro_betagos.fitting.recording import (
+    Arrays,
+    Sampling,
+    checked_sampling,
+    progress,
+    record_chains,
+)
 from numpyro_betagos.gibbs.families.lines import Line
 from numpyro_betagos.posterior import ConvergenceWarning
 from numpyro_betagos.process.forms import Sweep
@@ -18,6 +25,8 @@ from numpyro_betagos.segmenting.choosing import Candidate, Chooser
 from numpyro_betagos.segmenting.data import Kind, Series, checked_series
 from numpyro_betagos.segmenting.preparing import Scales, prepare
 from numpyro_betagos.segmenting.result import Segmentation
+
+_SHORT = 1024  # Longer series often need a higher cap on clusters, and so another program.
 
 
 def segment(
@@ -87,7 +96,7 @@ def segment(
     levels = len(series.y) * len(series.components or [None])
     sampling = checked_sampling(num_warmup, num_samples, num_chains, seed, thinning, sweep, levels)
 
-    chooser, chosen, scales = _choose(series, choices, progress_bar)
+    chooser, chosen, scales = _choose(series, choices, sampling, progress_bar)
     problems = chooser.starts(chosen, sampling.seed, sampling.num_chains)
     roots = max(np.sum(problem.labels == INNOVATION) for problem in problems) + 1
     cap = default_cap(bucket(len(series.y)))
@@ -117,13 +126,18 @@ def segment(
     return result
 
 
-def _choose(series: Series, choices: Choices, is_shown: bool) -> tuple[Chooser, Candidate, Scales]:
+def _choose(
+    series: Series, choices: Choices, sampling: Sampling, is_shown: bool
+) -> tuple[Chooser, Candidate, Scales]:
     """Changes bias a seasonal pattern, so that is fitted again once they are roughly known."""
     passes, run, slopes = 1 if choices.period is None else 2, None, False
     with progress("Choosing a model", is_shown) as bar:
         for left in reversed(range(passes)):
             observations, scales = prepare(series, choices, run, slopes)
             chooser = Chooser(observations, choices)
+            if len(series.y) <= _SHORT:
+                job = Job(chooser.placeholder(), SeriesChain(), (), list)  # type: ignore[arg-type]
+                compile_ahead([job] * sampling.num_chains, sampling.sweep)
             chosen = chooser.choose(lambda share: bar.update(min(share / passes, 1 - bar.n)))
             if left:
                 run = np.cumsum(chooser.starts(chosen, 0, 1)[0].labels != PERSISTENCE)

@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from numpyro_betagos.batching.compiling import Program, compiled, cores
 from numpyro_betagos.batching.jobs import bucket, default_cap
 from numpyro_betagos.batching.programs import uses_float64
-from numpyro_betagos.batching.run import cores
+from numpyro_betagos.batching.waiting import do_chores
 from numpyro_betagos.gibbs.series.measurements import (
     LEAST_SLOPE_SCALE,
     WIDE_PRIOR,
@@ -21,7 +22,7 @@ from numpyro_betagos.gibbs.series.measurements import (
 )
 from numpyro_betagos.gibbs.series.model import SeriesModel
 from numpyro_betagos.gibbs.series.survey import Survey, survey
-from numpyro_betagos.process.forms import form_on
+from numpyro_betagos.process.forms import Form, form_on
 from numpyro_betagos.segmenting.chain import SeriesProblem, padded_observations
 from numpyro_betagos.segmenting.choices import Choices
 
@@ -79,13 +80,13 @@ class Chooser:
             progress(1 / _ROUNDS / len(candidates))
             return Candidate(candidate.observations, found.noise, float(found.rate), found)
 
-        self._survey(candidates[0], False, 0, 0, length=1)  # compiles once, not in every thread
         with ThreadPoolExecutor(cores()) as workers:
             for number in range(_ROUNDS):
                 if number and self.length > _LONG:
                     candidates = _survivors(candidates, 2 ** (_ROUNDS - 1 - number))
-                candidates = list(workers.map(partial(refined, number), candidates))
-                candidates.sort(key=lambda candidate: -candidate.score)
+                surveyed = workers.map(partial(refined, number), candidates)
+                do_chores()
+                candidates = sorted(surveyed, key=lambda candidate: -candidate.score)
         best = candidates[0]
         rivals = [other.structure for other in candidates if other.score > best.score - _CLOSE]
         parts = enumerate(Structure._fields)
@@ -104,6 +105,12 @@ class Chooser:
         return [
             SeriesProblem(*model, x.labels[: self.length], x.mode[: self.length]) for x in drawn
         ]
+
+    def placeholder(self) -> SeriesProblem:
+        """Return a problem with the shapes of those that :meth:`starts` will give."""
+        (observations, noise, *_), labels = self._candidates()[0], np.zeros(self.length, np.int32)
+        prior = self.rate_prior
+        return SeriesProblem(observations, prior, prior, False, noise, labels, labels)
 
     def _may_recur(self, candidate: Candidate) -> bool:
         if self.choices.recurrence is not None:
@@ -137,26 +144,26 @@ class Chooser:
         options.append(_CORRELATIONS if choices.correlation is None else [choices.correlation])
         return [candidate(*parts) for parts in product(*options)]
 
-    def _survey(
-        self, candidate: Candidate, recurs: bool, *entropy: int, length: int | None = None
-    ) -> Survey:
+    def _survey(self, candidate: Candidate, recurs: bool, *entropy: int) -> Survey:
         observations = candidate.observations._replace(rows=None)
-        fields = observations, self.rate_prior, None, recurs, np.int32(length or self.length)
+        fields = observations, self.rate_prior, None, recurs, np.int32(self.length)
         with jax.enable_x64(self.x64):
             model, noise, rate = jax.tree.map(
                 _strongly_typed, (SeriesModel._make(fields), candidate.noise, candidate.rate)
             )
             model = model._replace(observations=model.observations._replace(rows=self.rows))
-            key_data: Any = np.random.SeedSequence(entropy).generate_state(4)
-            found = survey(
-                jax.random.wrap_key_data(key_data, impl="threefry4x32"),
-                model,
-                noise,
-                rate,
-                most_runs=max(default_cap(self.size), self.size // 8),
-                form=form_on(jax.local_devices()[0].platform, "auto"),
-            )
-            return jax.device_get(found)
+            arguments = np.random.SeedSequence(entropy).generate_state(4), model, noise, rate
+            leaves, tree = jax.tree.flatten(arguments)
+            form = form_on(jax.local_devices()[0].platform, "auto")
+            name = "survey", tree, form, *((x.shape, x.dtype) for x in leaves)
+            look = partial(_look, max(default_cap(self.size), self.size // 8), form)
+            program = compiled(name, lambda: Program(jax.jit(look), arguments), self.x64)
+            return jax.device_get(program.result()(*arguments))
+
+
+def _look(most_runs: int, form: Form, key_data: Any, *given: Any) -> Survey:
+    key = jax.random.wrap_key_data(key_data, impl="threefry4x32")
+    return survey(key, *given, most_runs=most_runs, form=form)
 
 
 def _survivors(ranked: list[Candidate], most: int) -> list[Candidate]:

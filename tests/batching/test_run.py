@@ -47,11 +47,11 @@ def test_wide_batches_over_several_devices_give_the_same_draws(tmp_path, sweep):
     """Two chains on each of three devices, as on accelerators, with a lane to spare."""
     script = f"""
 import runpy, numpy as np
-from numpyro_betagos.batching import run
+from numpyro_betagos.batching import compiling, run
 tests = runpy.run_path({__file__!r})
 run._width_limit = lambda devices: 64
 draws = tests["noise"](tests["JOBS"], sweep={sweep!r})
-assert {{(shape.width, len(shape.devices)) for _, shape in run._programs}} == {{(2, 3)}}
+assert {{(shape.width, len(shape.devices)) for (_, shape), _ in compiling._programs}} == {{(2, 3)}}
 np.save({str(tmp_path / "draws.npy")!r}, draws)
 """
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
@@ -84,8 +84,8 @@ def test_a_batch_lowers_for_accelerators(platform):
     shape = programs.Shape(
         NormalChain(BetaGOS), layout, 4096, 160, 5, 4, tuple(jax.local_devices()), False
     )
-    for trace in (programs.trace_start, programs.trace_advance):
-        text = trace(shape).lower(lowering_platforms=(platform,)).as_text()
+    for function, arguments in (programs.start_program(shape), programs.advance_program(shape)):
+        text = function.trace(*arguments).lower(lowering_platforms=(platform,)).as_text()
         assert "while" in text
         assert "callback" not in text
         assert "4096x4096" not in text

@@ -97,10 +97,9 @@ def test_a_cache_that_others_can_write_to_is_left_unused(tmp_path, variable, val
     assert list(folder.iterdir())
 
 
-def test_the_cache_drops_its_oldest_programs(tmp_path, monkeypatch):
+def test_the_cache_drops_its_oldest_programs(tmp_path):
     for age, name in enumerate(["new-cache", "old-cache", "notes.txt"]):
         (tmp_path / name).write_bytes(bytes(10))
         os.utime(tmp_path / name, (1000 - age, 1000 - age))
-    monkeypatch.setattr(cache, "MAX_BYTES", 15)
-    cache._trim(tmp_path)
+    cache._trim(tmp_path, 15)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["new-cache", "notes.txt"]

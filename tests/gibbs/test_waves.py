@@ -60,7 +60,7 @@ def simulate(rng):
             wave[i] = rng.normal(decay * wave[i - 1], height * np.sqrt(1 - decay**2))
     y = level + wave + rng.normal(0, tau[SEQUENCE] / np.sqrt(tail * np.where(WEIGHT, WEIGHT, 1)))
     states = States(np.log(share), centre, spread**2, np.log(end), np.log1p(-end))
-    each = tau, 0 * tau, np.resize(levels, SIZE)
+    each = tau, 0 * tau, np.resize(levels, SIZE), np.zeros(SIZE, np.int32)
     return model.WaveState(cut, level, tail, states, Wave(*log_wave), *each), y * (WEIGHT > 0)
 
 

@@ -240,7 +240,8 @@ def test_the_chain_lowers_for_an_accelerator(monkeypatch):
         layout, devices = programs.Layout.of(problems[0], 4096), tuple(jax.local_devices())
         shape = programs.Shape(SeriesChain(), layout, 4096, 160, 5, 4, devices, True, "parallel")
         with jax.enable_x64(True):
-            text = programs.trace_advance(shape).lower(lowering_platforms=("cuda",)).as_text()
+            advance, arguments = programs.advance_program(shape)
+            text = advance.trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
         raise StopIteration("callback" in text or "4096x4096" in text)
 
     monkeypatch.setattr(api, "record_chains", lower)

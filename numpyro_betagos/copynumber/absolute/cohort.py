@@ -1,5 +1,7 @@
 """Copy numbers for the samples whose purity and ploidy are given, and candidates for the others."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -12,44 +14,47 @@ from numpyro_betagos.copynumber.cohort.notes import some
 _POOR_FIT = 0.6
 
 
-class Absolute(NamedTuple):
-    """The tables with any copy numbers added, the candidates, and what the user should hear."""
+# From some of a sample's ranges to their copy numbers.
+Copies = Callable[[pd.DataFrame], pd.DataFrame]
 
-    segments: pd.DataFrame
-    genes: pd.DataFrame
+
+class Absolute(NamedTuple):
+    """The samples, the candidates, how to find copy numbers, and what the user should hear."""
+
     samples: pd.DataFrame
     candidates: pd.DataFrame
+    copies: dict[str, Copies]
     notes: list[str]
 
+    def with_copy_numbers(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Add the columns to segments or genes, if any sample of the run has them."""
+        if not self.copies:
+            return table
+        rows = table.groupby("sample").indices
+        names = [name for name in rows if name in self.copies] or list(self.copies)[:1]
+        return table.join(pd.concat(self.copies[n](table.iloc[rows.get(n, [])]) for n in names))
 
-def add_copy_numbers(
-    segments: pd.DataFrame,
-    genes: pd.DataFrame,
-    samples: pd.DataFrame,
-    tumours: dict[str, Tumour],
-    mass: float,
+
+def fit_tumours(
+    segments: pd.DataFrame, samples: pd.DataFrame, tumours: dict[str, Tumour], mass: float
 ) -> Absolute:
     """Work from the tables alone, so that a finished run can be resumed with another pair."""
-    tables = segments, genes
-    rows = [table.groupby("sample").indices for table in tables]
-    found: tuple[list[pd.DataFrame], ...] = [], []
+    rows, copies = segments.groupby("sample").indices, dict[str, Copies]()
     ranked, used, halves, poor = [], {}, [], []
     for about in samples.itertuples():
         name = str(about.sample)
-        own = [table.iloc[index.get(name, [])] for table, index in zip(tables, rows, strict=True)]
-        spectrum, (purity, ploidy) = Spectrum.of(own[0]), tumours[name]
+        own = segments.iloc[rows[name]]
+        spectrum, (purity, ploidy) = Spectrum.of(own), tumours[name]
         if purity is None or ploidy is None:
             ranked.append(rank_candidates(spectrum, tumours[name]).assign(sample=name))
             halves += [name] if purity or ploidy else []
             continue
         used[name] = Tumour(purity, ploidy := round(adjusted_ploidy(spectrum, purity, ploidy), 3))
-        for parts, table in zip(found, own, strict=True):
-            parts.append(whole_copies(table, about, spectrum.centre, purity, ploidy, mass))
-        size = own[0]["num_probes"]
-        if (found[0][-1]["p_copy_number"] * size).sum() < _POOR_FIT * size.sum():
+        fitted = {"centre": spectrum.centre, "purity": purity, "ploidy": ploidy, "mass": mass}
+        copies[name], size = partial(whole_copies, about=about, **fitted), own["num_probes"]
+        if (copies[name](own)["p_copy_number"] * size).sum() < _POOR_FIT * size.sum():
             poor.append(name)
     if used:
-        segments, genes = (t.join(pd.concat(parts)) for t, parts in zip(tables, found, strict=True))
         samples = samples.join(pd.DataFrame(used.values(), list(used), Tumour._fields), on="sample")
     columns = ["sample", *COLUMNS]
     candidates = pd.concat(ranked, ignore_index=True) if ranked else pd.DataFrame(columns=columns)
@@ -64,4 +69,4 @@ def add_copy_numbers(
             f"Much of {some(poor)} lies between whole copy numbers at the given purity and ploidy. "
             "Leave them out to see the candidates."
         )
-    return Absolute(segments, genes, samples, candidates[columns], notes)
+    return Absolute(samples, candidates[columns], copies, notes)

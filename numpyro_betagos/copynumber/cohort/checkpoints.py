@@ -3,6 +3,7 @@
 import json
 import zipfile
 import zlib
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ class Checkpoints:
     """
 
     def __init__(
-        self, folder: Path, samples: list[Sample], regions: Regions, request: Request
+        self, folder: Path, samples: Collection[Sample], regions: Regions, request: Request
     ) -> None:
         self.folder, self._request = folder, request
         self._manifest = new_manifest(samples, regions, request)

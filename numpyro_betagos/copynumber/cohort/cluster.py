@@ -4,7 +4,8 @@ import math
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import islice
 from typing import Any
 
 import jax
@@ -38,7 +39,7 @@ def import_distributed() -> Any:
 
 
 def call_on_cluster(
-    samples: list[Sample], settings: Settings, advance: Advance, client: Any
+    samples: Collection[Sample], settings: Settings, advance: Advance, client: Any
 ) -> Iterator[dict[str, Outcome]]:
     """Yield the outcomes of each group as it finishes.
 
@@ -58,22 +59,25 @@ def call_on_cluster(
 
 
 def _dispatch(
-    samples: list[Sample], settings: Settings, advance: Advance, client: Any
+    samples: Collection[Sample], settings: Settings, advance: Advance, client: Any
 ) -> Iterator[dict[str, Outcome]]:
     distributed = import_distributed()
     size = math.ceil(len(samples) / _capacity(client, least=1))
-    waiting = deque(make_groups(samples, min(size, MAX_GROUP_SAMPLES)))
+    waiting = make_groups(samples, min(size, MAX_GROUP_SAMPLES))
     running: dict[Any, list[Sample]] = {}
     finished = distributed.as_completed(loop=client.loop)
     suspects: deque[Sample] = deque()
     noted: set[str] = set()
     try:
-        while waiting or running or suspects:
-            if is_alone := not (waiting or running):
-                waiting.append([suspects.popleft()])
-            # Submitting only a few at a time keeps the cohort out of the scheduler's memory.
-            for _ in range(min(len(waiting), _capacity(client, _LEAST_IN_FLIGHT) - len(running))):
-                group = waiting.popleft()
+        while True:
+            # Submitting only a few at a time keeps the cohort out of memory, here and there.
+            room = max(_capacity(client, _LEAST_IN_FLIGHT) - len(running), 0)
+            groups = list(islice(waiting, room))
+            if is_alone := not (groups or running):
+                if not suspects:
+                    return
+                groups = [[suspects.popleft()]]
+            for group in groups:
                 future = _submit(client, group, settings)
                 running[future] = group
                 finished.add(future)

@@ -1,62 +1,94 @@
 """Join the samples' outcomes into the result of a run."""
 
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from numpyro_betagos.copynumber import options
-from numpyro_betagos.copynumber.absolute.cohort import add_copy_numbers
+from numpyro_betagos.copynumber.absolute.cohort import fit_tumours
 from numpyro_betagos.copynumber.absolute.mixture import Tumour
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
+from numpyro_betagos.copynumber.calling.sample import SampleTables
 from numpyro_betagos.copynumber.cohort import frequencies, notes, tables
 from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
 from numpyro_betagos.copynumber.cohort.gaps import fill_gaps
-from numpyro_betagos.copynumber.cohort.groups import Outcome
+from numpyro_betagos.copynumber.cohort.intake import Cohort
 from numpyro_betagos.copynumber.cohort.quality import quality_notes, quality_table
 from numpyro_betagos.copynumber.cohort.sex_notes import sex_notes
-from numpyro_betagos.copynumber.result import Calls
-from numpyro_betagos.copynumber.validation import Probes
+from numpyro_betagos.copynumber.cohort.stores import Lazy
+from numpyro_betagos.copynumber.result import Calls, centred_table
+
+# The rows of a long table, for some samples.
+Rows = Callable[[list[str]], pd.DataFrame]
 
 
-class Cohort(NamedTuple):
-    """The input of a run. ``empty`` is each sample's share of bins without reads."""
+class Collected(NamedTuple):
+    """A result whose long tables are made when they are wanted.
 
-    probes: Probes
-    samples: list[Sample]
-    regions: pd.DataFrame
-    tumours: dict[str, Tumour]
-    empty: dict[str, float]
+    Attributes:
+        overview: The result, with nothing in ``probes``, ``genes`` and ``regions``.
+        long: Those three.
+        filled: The names of those that have rows.
+    """
+
+    overview: Calls
+    long: dict[str, Rows]
+    filled: list[str]
+
+    def whole(self) -> Calls:
+        names = self.overview.samples["sample"].tolist()
+        made: dict[str, Any] = {table: rows(names) for table, rows in self.long.items()}
+        return replace(self.overview, **made)
+
+    def centred(self) -> "Collected":
+        def shifted(rows: Rows) -> Rows:
+            return lambda names: centred_table(rows(names), self.overview.samples)
+
+        long = {table: shifted(rows) for table, rows in self.long.items()}
+        return Collected(self.overview.centred(), long, self.filled)
+
+    def by_sample(self) -> dict[str, Callable[[str], pd.DataFrame]]:
+        """The long tables that have rows, for writing."""
+
+        def of_one(rows: Rows) -> Callable[[str], pd.DataFrame]:
+            return lambda name: rows([name])
+
+        return {table: of_one(self.long[table]) for table in self.filled}
 
 
 def collect(
-    cohort: Cohort, outcomes: dict[str, Outcome], settings: Settings, stored: Checkpoints | None
-) -> Calls:
+    cohort: Cohort,
+    inputs: Mapping[str, Sample],
+    results: Mapping[str, SampleTables],
+    regions: pd.DataFrame,
+    tumours: dict[str, Tumour],
+    settings: Settings,
+    stored: Checkpoints | None,
+) -> Collected:
     """Make the tables and the notes.
 
     Raises:
         ValueError: if no sample was called.
     """
-    probes, rules = cohort.probes, settings.rules
-    results = {name: found for name, found in outcomes.items() if not isinstance(found, str)}
-    failed = probes.failed | {name: why for name, why in outcomes.items() if isinstance(why, str)}
+    failed, rules = cohort.failed, settings.rules
     if not results:
         reasons = [f"{name!r} ({reason})" for name, reason in failed.items()]
         raise ValueError(f"No sample could be called: {notes.some(reasons)}.")
     if stored and stored.inherited:
         results = fill_gaps(results, settings)
-    called = [sample for sample in cohort.samples if sample.name in results]
-    names = ("segments", "genes", "sample", "runs", "outliers", "diagnostics")
-    segments, genes, samples, runs, outliers, diagnostics = (
-        tables.stack(results, n) for n in names
-    )
+    called = Lazy(results, inputs.__getitem__).values()
+    names = ("segments", "sample", "runs", "outliers", "diagnostics")
+    segments, samples, runs, outliers, diagnostics = (tables.stack(results, n) for n in names)
     quality = quality_table(samples, cohort.empty, failed)
     samples["quality"] = quality["quality"]
-    absolute = add_copy_numbers(segments, genes, samples, cohort.tumours, rules.credible_mass)
-    tested = tables.region_table(cohort.regions, results)
-    tested_often = frequencies.region_frequencies(tested, len(results), rules)
+    absolute = fit_tumours(segments, samples, tumours, rules.credible_mass)
+    segments = absolute.with_copy_numbers(segments)
+    tested_often = frequencies.region_frequencies(regions, results.values(), rules)
     described: dict[str, Any] = options.describe_settings(settings)
     remarks = [
-        *probes.notes,
+        *cohort.notes,
         *notes.without_waves(settings.model.has_waves),
         *quality_notes(quality, samples),
         *sex_notes(samples, runs, [s.name for s in called if s.sex or s.reference_sex], described),
@@ -68,21 +100,32 @@ def collect(
         *absolute.notes,
         *(stored.notes() if stored else []),
     ]
-    return Calls(
-        probes=tables.probe_table(probes.table, results),
-        segments=absolute.segments,
+    overview = Calls(
+        probes=pd.DataFrame(),
+        segments=segments,
         runs=runs,
-        regions=tested,
-        frequencies=frequencies.genome_frequencies(called, list(results.values())),
+        regions=pd.DataFrame(),
+        frequencies=frequencies.genome_frequencies(called, results.values()),
         region_frequencies=tested_often,
         samples=absolute.samples,
         diagnostics=diagnostics,
-        dropped=probes.dropped,
+        dropped=cohort.dropped,
         failed=failed,
         notes=remarks,
         settings=described,
-        genes=absolute.genes,
         outliers=outliers,
         quality=quality,
         purity_candidates=absolute.candidates,
     )
+
+    def own(names: list[str]) -> dict[str, SampleTables]:
+        return {name: results[name] for name in names}
+
+    long: dict[str, Rows] = {
+        "probes": lambda names: tables.probe_table(cohort.tables, own(names)),
+        "genes": lambda names: absolute.with_copy_numbers(tables.stack(own(names), "genes")),
+        "regions": lambda names: tables.region_table(regions, own(names)),
+    }
+    has_genes = any(len(found["genes"]["start"]) for found in results.values())
+    filled = ["probes"] + ["genes"] * has_genes + ["regions"] * bool(len(regions))
+    return Collected(overview, long, filled)

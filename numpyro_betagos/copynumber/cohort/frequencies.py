@@ -1,5 +1,7 @@
 """How often each place is lost, gained or amplified across samples."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -7,12 +9,12 @@ from numpyro_betagos.copynumber.calling.coordinates import run_edges
 from numpyro_betagos.copynumber.calling.inputs import Sample, Track
 from numpyro_betagos.copynumber.calling.rules import AMPLIFICATION, GAIN, LOSS, CallRules
 from numpyro_betagos.copynumber.calling.sample import SampleTables
-from numpyro_betagos.copynumber.validation import chromosome_key
+from numpyro_betagos.copynumber.ordering import chromosome_key
 
 STATES = ("loss", "gain", "amplification")
 
 
-def genome_frequencies(samples: list[Sample], results: list[SampleTables]) -> pd.DataFrame:
+def genome_frequencies(samples: Iterable[Sample], results: Iterable[SampleTables]) -> pd.DataFrame:
     """Disjoint intervals on which the share of samples with each call is constant.
 
     Samples need not share probes. From its first to its last probe on a chromosome, a sample has
@@ -34,26 +36,24 @@ def genome_frequencies(samples: list[Sample], results: list[SampleTables]) -> pd
     return pd.concat(parts, ignore_index=True)
 
 
-def region_frequencies(regions: pd.DataFrame, num_samples: int, rules: CallRules) -> pd.DataFrame:
-    """For each of the user's regions, the share of samples with each call and the FDR among them.
-
-    Args:
-        regions: The same regions for each sample in turn, with their probabilities.
-        num_samples: How many samples that is.
-        rules: The thresholds.
-    """
-    shape = (num_samples, len(regions) // num_samples)
-    table = regions[["name", "chrom", "start", "end"]].iloc[: shape[1]].copy()
-    covered = (regions["num_probes"].to_numpy().reshape(shape) > 0).sum(0)
-    table["num_samples"] = covered
+def region_frequencies(
+    regions: pd.DataFrame, results: Iterable[SampleTables], rules: CallRules
+) -> pd.DataFrame:
+    """For each of the user's regions, the share of samples with each call, and their FDR."""
+    covered = np.zeros(len(regions), int)
+    called, doubt = np.zeros((2, len(STATES), len(regions)))
+    for tables in results:
+        found = tables["regions"]
+        probability = np.array([found[f"p_{state}"] for state in STATES], float)
+        is_called, rows = probability > rules.min_probability, found["region"]
+        covered[rows] += found["num_probes"] > 0
+        called[:, rows] += is_called
+        doubt[:, rows] += np.where(is_called, 1 - probability, 0)
+    table = regions[["name", "chrom", "start", "end"]].assign(num_samples=covered)
     with np.errstate(invalid="ignore"):  # Where no sample counts, NaN is the answer.
-        for state in STATES:
-            probability = regions[f"p_{state}"].to_numpy().reshape(shape)
-            called = probability > rules.min_probability
-            table[state] = (called.sum(0) / covered).round(6)
-            table[f"fdr_{state}"] = (
-                np.sum(1 - probability, 0, where=called) / called.sum(0)
-            ).round(6)
+        for state, number, false in zip(STATES, called, doubt, strict=True):
+            table[state] = (number / covered).round(6)
+            table[f"fdr_{state}"] = (false / number).round(6)
     return table
 
 

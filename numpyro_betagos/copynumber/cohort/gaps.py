@@ -1,24 +1,32 @@
 """Give samples that another release finished the tables and columns that it did not have."""
 
+from collections.abc import Mapping
+from itertools import chain
+
 import numpy as np
 
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings, Track
 from numpyro_betagos.copynumber.calling.sample import SampleTables, call_sample
 from numpyro_betagos.copynumber.calling.summaries import Columns
+from numpyro_betagos.copynumber.cohort.stores import Lazy
 from numpyro_betagos.copynumber.draws import TRACES, LevelDraws, as_runs, joined
 
 
-def fill_gaps(results: dict[str, SampleTables], settings: Settings) -> dict[str, SampleTables]:
+def fill_gaps(
+    results: Mapping[str, SampleTables], settings: Settings
+) -> Mapping[str, SampleTables]:
     """Make the samples' tables alike: an absent table has no rows, an absent column no values."""
     layout: SampleTables = {}
-    for tables in [_specimen(settings), *results.values()]:
+    for tables in chain([_specimen(settings)], results.values()):
         for name, columns in tables.items():
             known = layout.setdefault(name, {})
-            known |= {key: values[:0] for key, values in columns.items() if key not in known}
-    return {
-        sample: {name: _filled(tables.get(name, empty), empty) for name, empty in layout.items()}
-        for sample, tables in zip(results, map(_with_baselines, results.values()), strict=True)
-    }
+            known |= {key: values[:0].copy() for key, values in columns.items() if key not in known}
+
+    def filled(sample: str) -> SampleTables:
+        tables = _with_baselines(results[sample])
+        return {name: _filled(tables.get(name, empty), empty) for name, empty in layout.items()}
+
+    return Lazy(results, filled)
 
 
 def _with_baselines(tables: SampleTables) -> SampleTables:

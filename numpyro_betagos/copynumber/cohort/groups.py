@@ -1,6 +1,6 @@
 """Call samples in groups, so that small ones share a batch and a bad one spoils no other."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from numpyro_betagos.copynumber import model
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
@@ -16,17 +16,19 @@ MAX_GROUP_SAMPLES = 16
 _MAX_GROUP_PROBES = 100_000
 
 
-def make_groups(samples: list[Sample], max_samples: int = MAX_GROUP_SAMPLES) -> list[list[Sample]]:
+def make_groups(
+    samples: Iterable[Sample], max_samples: int = MAX_GROUP_SAMPLES
+) -> Iterator[list[Sample]]:
     """Split the samples, in order, into groups of bounded size."""
-    groups: list[list[Sample]] = []
-    probes = 0
+    group: list[Sample] = []
     for sample in samples:
-        probes += sample.num_probes
-        if not groups or len(groups[-1]) == max_samples or probes > _MAX_GROUP_PROBES:
-            groups.append([])
-            probes = sample.num_probes
-        groups[-1].append(sample)
-    return groups
+        probes = sum(member.num_probes for member in (*group, sample))
+        if group and (len(group) == max_samples or probes > _MAX_GROUP_PROBES):
+            yield group
+            group = []
+        group.append(sample)
+    if group:
+        yield group
 
 
 def call_group(
@@ -54,7 +56,7 @@ def call_group(
 
 
 def call_locally(
-    samples: list[Sample], settings: Settings, advance: Advance
+    samples: Iterable[Sample], settings: Settings, advance: Advance
 ) -> Iterator[dict[str, Outcome]]:
     """Yield the outcomes of each group. ``advance`` is told each further number of probes done."""
     for group in make_groups(samples):

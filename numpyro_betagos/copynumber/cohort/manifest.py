@@ -7,7 +7,7 @@ change once written, and the same input must give the same digests in every rele
 import hashlib
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +65,7 @@ class Comparison(NamedTuple):
     manifest: Manifest
 
 
-def new_manifest(samples: list[Sample], regions: Regions, request: Request) -> Manifest:
+def new_manifest(samples: Collection[Sample], regions: Regions, request: Request) -> Manifest:
     """Describe a run that begins now."""
     return {
         "format_version": FORMAT_VERSION,

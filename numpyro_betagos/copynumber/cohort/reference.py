@@ -1,5 +1,7 @@
 """Guess the sex of the reference once, from all the samples for which it was not given."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from numpyro_betagos.copynumber.calling.baselines import measure_levels
@@ -11,11 +13,10 @@ from numpyro_betagos.copynumber.calling.summaries import Pieces
 _BLOCK = 15
 
 
-def with_guessed_reference(samples: list[Sample], rules: CallRules) -> list[Sample]:
-    """Give the guess to the samples that need one. It rests on the input alone, not on any fit."""
+def guess_reference(samples: Iterable[Sample], rules: CallRules) -> str | None:
+    """The guess rests on the input alone, not on any fit."""
     votes = sum(_vote(sample, rules) for sample in samples if sample.reference_sex is None)
-    guess = "male" if votes > 0 else "female" if votes < 0 else None
-    return [sample._replace(guessed_reference=guess) for sample in samples]
+    return "male" if votes > 0 else "female" if votes < 0 else None
 
 
 def _vote(sample: Sample, rules: CallRules) -> float:

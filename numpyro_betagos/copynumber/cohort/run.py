@@ -1,39 +1,42 @@
 """Run a cohort to its end: resume, dispatch, show progress and checkpoint."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, MutableMapping
 from typing import Any
 
 from tqdm import tqdm
 
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
+from numpyro_betagos.copynumber.calling.sample import SampleTables
 from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
 from numpyro_betagos.copynumber.cohort.cluster import call_on_cluster
 from numpyro_betagos.copynumber.cohort.groups import Outcome, call_locally
+from numpyro_betagos.copynumber.cohort.stores import Lazy
 
 _BAR = "{desc} {percentage:3.0f}%|{bar:20}| {elapsed}<{remaining}{postfix}"
 
 
 def run_cohort(
-    samples: list[Sample],
+    samples: Mapping[str, Sample],
+    sizes: dict[str, int],
     settings: Settings,
+    results: MutableMapping[str, SampleTables],
     *,
     checkpoints: Checkpoints | None,
     client: Any,
     progress: bool,
-) -> dict[str, Outcome]:
-    """Give each sample's outcome, in the order of the samples."""
-    outcomes: dict[str, Outcome] = {}
-    for sample in samples:
-        if checkpoints and (tables := checkpoints.load(sample.name)):
-            outcomes[sample.name] = tables
-    waiting = [sample for sample in samples if sample.name not in outcomes]
-    total = sum(sample.num_probes for sample in samples)
+) -> dict[str, str]:
+    """Put each sample's tables in ``results``, and return why the others have none."""
+    for name in samples:
+        if checkpoints and (tables := checkpoints.load(name)):
+            results[name] = tables
+    waiting = Lazy((name for name in samples if name not in results), samples.__getitem__).values()
+    failed: dict[str, str] = {}
     with tqdm(
-        desc=f"Resuming after {len(outcomes)} finished" if outcomes else "Calling",
-        total=total,
-        initial=total - sum(sample.num_probes for sample in waiting),
-        postfix=f"{len(outcomes)}/{len(samples)} samples",
+        desc=f"Resuming after {len(results)} finished" if results else "Calling",
+        total=sum(sizes.values()),
+        initial=sum(sizes[name] for name in results),
+        postfix=f"{len(results)}/{len(samples)} samples",
         bar_format=_BAR,
         mininterval=0.5 if sys.stderr.isatty() else 10,  # Spare log files.
         disable=not progress,
@@ -45,8 +48,11 @@ def run_cohort(
         )
         for finished in groups:
             for name, outcome in finished.items():
-                if checkpoints and not isinstance(outcome, str):
+                if isinstance(outcome, str):
+                    failed[name] = outcome
+                    continue
+                if checkpoints:
                     checkpoints.save(name, outcome)
-            outcomes |= finished
-            bar.set_postfix_str(f"{len(outcomes)}/{len(samples)} samples")
-    return {sample.name: outcomes[sample.name] for sample in samples}
+                results[name] = outcome
+            bar.set_postfix_str(f"{len(results) + len(failed)}/{len(samples)} samples")
+    return {name: failed[name] for name in samples if name in failed}

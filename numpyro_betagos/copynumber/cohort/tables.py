@@ -1,5 +1,7 @@
 """Join the tables of single samples into those of the cohort."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES, concat
 _CALL_NAMES = np.array(CALLS, dtype=object)
 
 
-def stack(results: dict[str, SampleTables], name: str) -> pd.DataFrame:
+def stack(results: Mapping[str, SampleTables], name: str) -> pd.DataFrame:
     """One table of every sample, under a ``sample`` column, with calls as words."""
     parts = [tables[name] for tables in results.values()]
     columns = concatenate(parts)
@@ -22,17 +24,20 @@ def stack(results: dict[str, SampleTables], name: str) -> pd.DataFrame:
     return pd.DataFrame({"sample": np.repeat(np.array(list(results), object), rows), **columns})
 
 
-def probe_table(table: pd.DataFrame, results: dict[str, SampleTables]) -> pd.DataFrame:
+def probe_table(
+    inputs: Mapping[str, pd.DataFrame], results: Mapping[str, SampleTables]
+) -> pd.DataFrame:
     """The input rows of the called samples with their summaries, then any annotations."""
     pieces = stack(results, "pieces")
-    each = pieces.take(np.repeat(pieces.index, pieces["size"])).reset_index(drop=True)
-    rows = table[table["sample"].isin(list(results))].reset_index(drop=True)
+    each = pieces[[*SUMMARIES, "call", *DEEP]].take(np.repeat(pieces.index, pieces["size"]))
+    each = each.reset_index(drop=True)
+    rows = pd.concat([inputs[name] for name in results], ignore_index=True)
     notes = [name for name in ("weight", "gene", "depth") if name in rows]
     given = rows[["sample", "chrom", "start", "end", "log2"]]
     return pd.concat([given, each[[*SUMMARIES, "call"]], rows[notes], each[list(DEEP)]], axis=1)
 
 
-def region_table(regions: pd.DataFrame, results: dict[str, SampleTables]) -> pd.DataFrame:
+def region_table(regions: pd.DataFrame, results: Mapping[str, SampleTables]) -> pd.DataFrame:
     """Every region for every sample. One without probes has no summaries and no call."""
     every = pd.MultiIndex.from_product([list(results), regions.index], names=["sample", "region"])
     found = stack(results, "regions").set_index(["sample", "region"]).reindex(every).reset_index()

@@ -1,14 +1,11 @@
 """Write a result as a folder of files."""
 
 import json
-import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES
@@ -18,14 +15,10 @@ from numpyro_betagos.copynumber.output.formats import (
     seg_table,
     without_absent,
 )
-from numpyro_betagos.files import atomic_path, refuse_existing, safe_filename, write_table
-
-if TYPE_CHECKING:
-    from numpyro_betagos.copynumber.result import Calls
+from numpyro_betagos.files import atomic_path, file_stems, refuse_existing, write_table
 
 FORMAT_VERSION = 1
 _PLOT_CHOICES = ("auto", "all", "genome", "none")
-_AUTO_PLOTS = 24
 _TABLES = ["segments", "runs", "frequencies", "samples", "diagnostics"]
 _TABLES_IF_ANY = [
     "regions",
@@ -35,105 +28,93 @@ _TABLES_IF_ANY = [
     "quality",
     "purity_candidates",
 ]
+LONG_TABLES = ["probes", "regions", "genes"]
 _RECORD = "run.json"
 _PROBE_COLUMNS = ["sample", "chrom", "start", "end", "log2", *SUMMARIES, "call", *DEEP]
 
 # Each is given a path and the keyword ``overwrite``.
 Writers = Iterator[tuple[str, Callable[..., None]]]
+# Gives one sample's rows of a table.
+BySample = Callable[[str], pd.DataFrame]
 
 
 def refuse_taken(directory: Path, samples: list[str]) -> None:
     """Fail before a long run, rather than after it, if the folder holds files it may write."""
     names = ["segments.seg", "probes.tsv.gz", _RECORD, "plots/frequencies.png"]
     names += [f"{table}.tsv" for table in _TABLES + _TABLES_IF_ANY]
-    for stem in _stems(samples).values():
+    for stem in file_stems(samples).values():
         names += [f"{stem}.cns", f"plots/genome/{stem}.png"]
     refuse_existing(directory / name for name in names)
 
 
 def write_folder(
-    calls: "Calls", directory: Path, *, overwrite: bool, plots: str, seg_format: str
+    calls: Any,
+    long: Mapping[str, BySample],
+    directory: Path,
+    overwrite: bool,
+    plots: str,
+    seg_format: str,
 ) -> list[Path]:
-    """Write every file. The record comes last, so its presence marks a complete result."""
+    """Write every file. The record comes last, so its presence marks a complete result.
+
+    ``calls`` is a ``Calls``, whose ``LONG_TABLES`` are not read. ``long`` has those of them that
+    are not empty, and one sample's rows are held at a time.
+    """
     if plots not in _PLOT_CHOICES:
         raise ValueError(f"plots must be one of {', '.join(_PLOT_CHOICES)}, not {plots!r}.")
     if seg_format not in SEG_FORMATS:
         raise ValueError(f"seg_format must be one of {', '.join(SEG_FORMATS)}, not {seg_format!r}.")
-    stems = _stems(calls.samples["sample"].tolist())
-    parts = [_by_sample(table) for table in (calls.probes, calls.segments, calls.diagnostics)]
-    profiles = {name: without_absent(*(part[name] for part in parts)) for name in stems}
-    seg = seg_table(pd.concat([segments for _, segments, _ in profiles.values()]), seg_format)
+    stems = file_stems(calls.samples["sample"].tolist())
+    probes = lru_cache(1)(long["probes"])
+    segments, diagnostics = by_sample(calls.segments), by_sample(calls.diagnostics)
+
+    @lru_cache(1)
+    def profile(name: str) -> list[pd.DataFrame]:
+        return without_absent(probes(name), segments(name), diagnostics(name))
+
+    def write_cns(name: str, path: Path, *, overwrite: bool) -> None:
+        write_table(cns_table(*profile(name)[1::-1]), path, overwrite=overwrite)
+
+    present = (without_absent(segments(name), diagnostics(name))[0] for name in stems)
+    seg = pd.concat(seg_table(own, seg_format) for own in present)
     writers: dict[str, Callable[..., None]] = {"segments.seg": partial(write_table, seg)}
-    writers |= _table_writers(calls)
-    for name, (probes, segments, _) in profiles.items():
-        writers[f"{stems[name]}.cns"] = partial(write_table, cns_table(segments, probes))
+    writers |= _table_writers(calls, {**long, "probes": probes}, list(stems))
+    writers |= {f"{stem}.cns": partial(write_cns, name) for name, stem in stems.items()}
+    figures = {}
     if plots != "none":
-        writers |= _plot_writers(calls, profiles, stems, plots)
-    writers[_RECORD] = partial(_write_record, calls, list(writers))
-    paths = [directory / name for name in writers]
+        from numpyro_betagos.copynumber.output.gallery import chosen_plots
+
+        figures = dict(chosen_plots(calls, profile, plots))
+    names = [*writers, *figures]
+    paths = [directory / name for name in (*names, _RECORD)]
     if overwrite:
-        _remove_earlier(directory, keep=set(writers))
+        _remove_earlier(directory, keep={*names, _RECORD})
         _remove_partial(paths)
     else:
         refuse_existing(paths)
-    for path, write in zip(paths, writers.values(), strict=True):
-        write(path, overwrite=overwrite)
+    for name, write in writers.items():
+        write(directory / name, overwrite=overwrite)
+    if figures:
+        from numpyro_betagos.copynumber.output.images import Images
+
+        with Images() as images:
+            for name, draw in figures.items():
+                images.write(draw, directory / name, overwrite=overwrite)
+    _write_record(calls, names, directory / _RECORD, overwrite=overwrite)
     return paths
 
 
-def _table_writers(calls: "Calls") -> Writers:
-    columns = [name for name in _PROBE_COLUMNS if name in calls.probes]
-    yield "probes.tsv.gz", partial(write_table, calls.probes[columns])
-    for name in _TABLES + [name for name in _TABLES_IF_ANY if len(getattr(calls, name))]:
-        yield f"{name}.tsv", partial(write_table, getattr(calls, name))
+def _table_writers(calls: Any, long: Mapping[str, BySample], samples: list[str]) -> Writers:
+    probes = (rows.filter(_PROBE_COLUMNS) for rows in map(long["probes"], samples))
+    yield "probes.tsv.gz", partial(write_table, probes)
+    for name in _TABLES + _TABLES_IF_ANY:
+        if name in long:
+            yield f"{name}.tsv", partial(write_table, map(long[name], samples))
+        elif name in _TABLES or len(getattr(calls, name)):
+            yield f"{name}.tsv", partial(write_table, getattr(calls, name))
 
 
-def _plot_writers(
-    calls: "Calls", profiles: dict[str, list[pd.DataFrame]], stems: dict[str, str], choice: str
-) -> Writers:
-    from numpyro_betagos.copynumber.output import plots, purity_plot
-
-    cohort = (calls.frequencies, len(stems))
-    yield "plots/frequencies.png", partial(_write_plot, plots.draw_frequencies, cohort)
-    for name, stem in stems.items():
-        profile = plots.Profile(*profiles[name])
-        yield f"plots/genome/{stem}.png", partial(_write_plot, plots.draw_genome, (profile,))
-    if choice != "genome" and len(calls.purity_candidates):
-        ranked = list(_by_sample(calls.purity_candidates).items())
-        for name, candidates in ranked if choice == "all" else ranked[:_AUTO_PLOTS]:
-            draw = partial(
-                _write_plot, purity_plot.draw_candidates, (profiles[name][1], candidates)
-            )
-            yield f"plots/purity/{stems[name]}.png", draw
-    chromosomes = _stems(calls.diagnostics["chrom"].unique().tolist())
-    for name, chrom in _chosen_chromosomes(calls, choice):
-        path = f"plots/chromosomes/{stems[name]}/{chromosomes[chrom]}.png"
-        shown = (plots.Profile(*profiles[name]), chrom)
-        yield path, partial(_write_plot, plots.draw_chromosome, shown)
-
-
-def _chosen_chromosomes(calls: "Calls", choice: str) -> list[tuple[str, str]]:
-    if choice == "genome":
-        return []
-    runs = calls.runs.merge(calls.diagnostics[["sample", "chrom", "baseline"]])
-    strength = (runs["mean"] - runs["baseline"]).abs() * np.sqrt(runs["num_probes"])
-    strongest = strength.groupby([runs["sample"], runs["chrom"]]).max().to_dict()
-    present = calls.diagnostics.dropna(subset="baseline")
-    every = list(zip(present["sample"], present["chrom"], strict=True))
-    every.sort(key=lambda key: -strongest.get(key, 0.0))
-    return every if choice == "all" else every[:_AUTO_PLOTS]
-
-
-def _write_plot(draw: Callable[..., Any], shown: tuple, path: Path, *, overwrite: bool) -> None:
-    from matplotlib.figure import Figure
-
-    with atomic_path(path, overwrite=overwrite) as temporary, warnings.catch_warnings():
-        # A name in a script that the font lacks shows as boxes; the tables have it right.
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        draw(Figure(), *shown).savefig(temporary, dpi=110, pil_kwargs={"compress_level": 2})
-
-
-def _write_record(calls: "Calls", files: list[str], path: Path, *, overwrite: bool) -> None:
+def _write_record(calls: Any, files: list[str], path: Path, *, overwrite: bool) -> None:
     record = {
         "format_version": FORMAT_VERSION,
         "settings": calls.settings,
@@ -168,14 +149,8 @@ def _remove_partial(paths: list[Path]) -> None:
                 leftover.unlink()
 
 
-def _by_sample(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def by_sample(table: pd.DataFrame) -> BySample:
     """Views, not copies: a sample's rows are consecutive."""
-    sizes = table.groupby("sample", sort=False).size()
-    return {name: table.iloc[stop - sizes[name] : stop] for name, stop in sizes.cumsum().items()}
-
-
-def _stems(names: list[str]) -> dict[str, str]:
-    alike = defaultdict(list)
-    for name in names:
-        alike[name.lower()].append(name)
-    return {name: safe_filename(name, among=alike[name.lower()]) for name in names}
+    sizes = table.get("sample", pd.Series()).value_counts(sort=False)
+    rows = {name: slice(stop - sizes[name], stop) for name, stop in sizes.cumsum().items()}
+    return lambda name: table.iloc[rows.get(name, slice(0))]

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import AutoLocator, PercentFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from numpyro_betagos.copynumber.calling.coordinates import run_edges
 from numpyro_betagos.copynumber.output.axis import bunched, label, lay_out, name_genes, short_name
@@ -43,6 +44,7 @@ def draw_genome(figure: Figure, profile: Profile) -> Figure:
         axes.set_xlabel("chromosome (probes evenly spaced)")
     middle = (probes["start"] + probes["end"]).to_numpy() / 2 + shift.repeat(segments["num_probes"])
     _draw_probes(axes, middle, probes)
+    _draw_key(axes)
     level = segments["mean"].clip(*axes.get_ylim())
     ends = (segments["start"] + shift, segments["end"] + shift)
     axes.hlines(level, *ends, "k", lw=1.5, zorder=3, clip_on=False)
@@ -52,14 +54,15 @@ def draw_genome(figure: Figure, profile: Profile) -> Figure:
 
 
 def draw_chromosome(figure: Figure, profile: Profile, chrom: str) -> Figure:
-    """Probes with the posterior mean and its interval, above the probability of each call."""
+    """Probes with the posterior mean and its interval, above the probability of each call.
+
+    The figure may hold another chromosome. Making axes and ticks takes longer than drawing.
+    """
     row = profile.diagnostics["chrom"].tolist().index(chrom)
     about = profile.diagnostics.iloc[row]
     stop = profile.diagnostics["num_probes"].iloc[: row + 1].sum()
     probes = profile.probes.iloc[stop - about["num_probes"] : stop]
-    figure.set_size_inches(10, 4.6)
-    top = figure.add_axes((0.085, 0.31, 0.895, 0.6))
-    bottom = figure.add_axes((0.085, 0.11, 0.895, 0.17), sharex=top)
+    top, bottom = _chromosome_axes(figure)
     if bunched(probes):
         place = np.arange(1.0, len(probes) + 1)
         bottom.set_xlabel("probes in order")
@@ -69,6 +72,8 @@ def draw_chromosome(figure: Figure, profile: Profile, chrom: str) -> Figure:
         place = (probes["start"] + probes["end"]).to_numpy() / 2e6
         bottom.set_xlabel("position (Mb)")
     _draw_probes(top, place, probes)
+    margin = 0.05 * np.ptp(place) or 0.5
+    bottom.set_xlim(place.min() - margin, place.max() + margin)
 
     shown = _turning_points(probes["mean"].to_numpy())
     x, steps = place[shown], probes.iloc[shown]
@@ -77,13 +82,30 @@ def draw_chromosome(figure: Figure, profile: Profile, chrom: str) -> Figure:
     top.step(x, mean, where="mid", color="k", lw=1, zorder=4, clip_on=False)
     if np.isfinite(about["baseline"]):
         top.axhline(about["baseline"], color="0.4", lw=0.7, ls=":")
-    top.tick_params(labelbottom=False)
     title = f"{label(about['sample'])}, chromosome {label(short_name(chrom))}"
     top.set_title(title, loc="left", y=1)
     for state in ("loss", "gain", "amplification"):
         bottom.fill_between(x, steps[f"p_{state}"], step="mid", color=_COLOURS[state], lw=0.6)
-    bottom.set(ylabel="probability", ylim=(0, 1.05), yticks=[0, 1])
     return figure
+
+
+def _chromosome_axes(figure: Figure) -> list[Axes]:
+    if figure.axes and isinstance(figure.axes[1].xaxis.get_major_locator(), AutoLocator):
+        for axes in figure.axes:
+            for artist in [*axes.lines, *axes.collections]:
+                artist.remove()
+        return figure.axes
+    figure.clear()
+    figure.set_size_inches(10, 4.6)
+    top = figure.add_axes((0.085, 0.31, 0.895, 0.6))
+    bottom = figure.add_axes((0.085, 0.11, 0.895, 0.17), sharex=top)
+    top.xaxis.set_visible(False)
+    _draw_key(top)
+    for axes in (top, bottom):
+        axes.yaxis.set_label_coords(-0.06, 0.5)
+    bottom.xaxis.set_label_coords(0.5, -0.37)
+    bottom.set(ylabel="probability", ylim=(0, 1.05), yticks=[0, 1])
+    return [top, bottom]
 
 
 def draw_frequencies(figure: Figure, frequencies: pd.DataFrame, num_samples: int) -> Figure:
@@ -129,8 +151,13 @@ def _draw_probes(axes: Axes, x: np.ndarray, probes: pd.DataFrame) -> None:
                 at_edge = np.full(beyond.sum(), edge)
                 axes.plot(x[beyond], at_edge, marker, color=colour, ms=3, mew=0, clip_on=False)
     axes.set(ylim=(low, high), ylabel="log2 ratio")
-    style = {"ncols": 4, "frameon": False, "markerscale": 10 / size, "handletextpad": 0}
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, **style)
+
+
+def _draw_key(axes: Axes) -> None:
+    """Name the calls in their colours. A legend would take as long to draw as all the probes."""
+    for call, before in zip(_COLOURS, (235, 175, 130, 82), strict=True):
+        place = axes.transAxes + ScaledTranslation(-before / 72, 0.1, axes.figure.dpi_scale_trans)
+        axes.text(1, 1, f"● {call}", color=_COLOURS[call], transform=place)
 
 
 def _mark_focal_calls(axes: Axes, x: np.ndarray, probes: pd.DataFrame) -> None:

@@ -2,17 +2,20 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.copynumber.ordering import natural_key
 from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES
 from numpyro_betagos.copynumber.readers.dialects import identify
 from numpyro_betagos.copynumber.readers.scales import (
     centre_depths,
     check_scale_name,
+    refuse_off_scale,
     samples_off_scale,
 )
 from numpyro_betagos.copynumber.readers.tidy import (
@@ -28,6 +31,20 @@ from numpyro_betagos.tables.table import Table
 
 _READ_GROUP = re.compile(r'"?@RG\b.*?([\t,;]) ?"?SM:(.*?)"?(?:\1|$)')
 _TRACK_NAME = re.compile(r"""\bname=(?:"+([^"]*)"|'([^']*)'|([^\s,;]+))""")
+
+
+class Reading(NamedTuple):
+    """What the user says of the files' content, as in :func:`read_profiles`."""
+
+    scale: str | None
+    columns: Mapping[str, str]
+    samples: Sequence[str] | None
+    zero_based: bool | None
+
+
+class _Part(NamedTuple):
+    frame: pd.DataFrame
+    is_depth: bool
 
 
 def read_profiles(
@@ -77,45 +94,91 @@ def read_profiles(
     if isinstance(paths, pd.DataFrame):
         raise TypeError("read_profiles takes file names. A pandas table can be called as it is.")
     files = [Path(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    options = TextOptions(
+        encoding=encoding, delimiter=delimiter, decimal=decimal, header_line=header_line
+    )
+    reading = Reading(check_scale_name(scale), columns or {}, sample_names(samples), zero_based)
+    parts: list[_Part] = []
+    notes: list[str] = []
+    total = 0
+    for part in _read_each(files, reading, options, notes):
+        refuse_too_many(total := total + len(part.frame), str(files[len(parts)]))
+        parts.append(part)
+    frame = _joined(parts, notes, reading.scale)
+    refuse_absent(reading.samples, frame["sample"].unique())
+    if reading.scale is None:
+        refuse_off_scale(*samples_off_scale(frame), _source(files))
+    return frame
+
+
+def read_by_sample(
+    files: list[Path], reading: Reading, options: TextOptions, store: MutableMapping[Any, Any]
+) -> Iterator[pd.DataFrame]:
+    """Yield the rows of :func:`read_profiles`, one sample at a time, in their natural order.
+
+    The files wait in ``store``, because a sample may be spread over several.
+    """
+    places: dict[str, list[int]] = {}
+    notes: list[str] = []
+    columns: dict[str, None] = {}
+    for frame, is_depth in _read_each(files, reading, options, notes):
+        columns |= dict.fromkeys(frame.columns)
+        for name, rows in frame.groupby("sample", sort=False):
+            places.setdefault(name, []).append(len(store))
+            store[len(store)] = _Part(rows, is_depth)
+    refuse_absent(reading.samples, places)
+    if not places:
+        raise ValueError("The table has no rows.")
+
+    def joined(name: str) -> pd.DataFrame:
+        frame = _joined([store[k] for k in places[name]], notes, reading.scale)
+        return frame.reindex(columns=list(columns))
+
+    reasons: dict[str, str] = {}
+    for name in places if reading.scale is None else ():
+        own, is_cleared = samples_off_scale(joined(name))
+        reasons = {} if is_cleared else reasons | own
+        if is_cleared:
+            break
+    refuse_off_scale(reasons, False, _source(files))
+    for name in sorted(places, key=natural_key):
+        yield joined(name)
+        notes.clear()
+
+
+def _read_each(
+    files: list[Path], reading: Reading, options: TextOptions, notes: list[str]
+) -> Iterator[_Part]:
     if not files:
         raise ValueError("No input files were given.")
     for file in files:
         file.stat()  # A mistyped last name should not wait for the others to be read.
-    scale, samples, columns = check_scale_name(scale), sample_names(samples), columns or {}
-    options = TextOptions(
-        encoding=encoding, delimiter=delimiter, decimal=decimal, header_line=header_line
-    )
-    known = KNOWN_NAMES | {simplify(name) for name in dict(columns).values()}
-    frames, are_depths, notes, total = [], [], [], 0
+    known = KNOWN_NAMES | {simplify(name) for name in dict(reading.columns).values()}
     owners: dict[tuple[str, str], Path] = {}
     for file in files:
         table = read_table(file, options, known=known, translate=translate_profile)
         name = Path(re.sub(r"(?i)\.(b?gz|bz2|xz)$", "", file.name))
-        dialect = identify(table, name.name.lower(), bool(columns))
-        frame, own_scale = tidy(
-            table,
-            _default_sample(table, name.stem, dialect.names_track),
-            dialect,
-            scale=scale,
-            columns=columns,
-            samples=samples,
-            zero_based=zero_based,
-        )
-        are_depths.append(np.full(len(frame), own_scale == "depth"))
+        dialect = identify(table, name.name.lower(), bool(reading.columns))
+        sample = _default_sample(table, name.stem, dialect.names_track)
+        frame, scale = tidy(table, sample, dialect, **reading._asdict())
         notes += table.notes
-        refuse_too_many(total := total + len(frame), str(file))
         if len(files) > 1:
             _claim(owners, frame, file)
-        frames.append(frame)
+        yield _Part(frame, scale == "depth")
+
+
+def _joined(parts: list[_Part], notes: list[str], scale: str | None) -> pd.DataFrame:
+    frames = [part.frame for part in parts]
     frame = pd.concat([f for f in frames if len(f)] or frames[:1], ignore_index=True)
-    refuse_absent(samples, frame)
-    if (rows := np.concatenate(are_depths)).any():
+    if (rows := np.repeat([part.is_depth for part in parts], list(map(len, frames)))).any():
         frame = centre_depths(frame, rows)
-    if scale is None:
-        samples_off_scale(frame, str(files[0]) if len(files) == 1 else "The input")
     frame = frame.astype({"start": "Int64", "end": "Int64"})
-    frame.attrs.update(notes=notes, converted_from=scale)
+    frame.attrs.update(notes=list(notes), converted_from=scale)
     return frame
+
+
+def _source(files: list[Path]) -> str:
+    return str(files[0]) if len(files) == 1 else "The input"
 
 
 def _default_sample(table: Table, stem: str, names_track: bool) -> str | list[str]:

@@ -87,8 +87,8 @@ def centre_depths(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     return frame.assign(log2=(covered - median).fillna(frame["log2"]))
 
 
-def samples_off_scale(frame: pd.DataFrame, source: str) -> dict[str, str]:
-    """Say which samples are plainly not log2 ratios, or raise an error if none could be.
+def samples_off_scale(frame: pd.DataFrame) -> tuple[dict[str, str], bool]:
+    """Say which samples are plainly not log2 ratios, and whether any other plainly is.
 
     Log2 ratios scatter around zero. Ratios and copy numbers are positive and sit near 1 or 2.
     """
@@ -109,10 +109,14 @@ def samples_off_scale(frame: pd.DataFrame, source: str) -> dict[str, str]:
             )
         else:
             cleared |= _varies(values) or abs(median) <= 0.7
+    return reasons, cleared
+
+
+def refuse_off_scale(reasons: dict[str, str], cleared: bool, source: str) -> None:
+    """Raise an error if no sample could be log2 ratios."""
     if reasons and not cleared:
         sample, reason = next(iter(reasons.items()))
         raise ValueError(f"{source}, sample {sample!r}: {reason}")
-    return reasons
 
 
 def _zeros_marked(table: Table, name: str, log2: np.ndarray, zero: np.ndarray) -> np.ndarray:

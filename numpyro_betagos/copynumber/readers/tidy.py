@@ -1,6 +1,6 @@
 """Reshape any recognised table, from a file or from pandas, to one row a measurement."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -111,9 +111,9 @@ def sample_names(samples: Sequence[str] | str | None) -> list[str] | None:
     return [samples] if isinstance(samples, str) else [str(name) for name in samples]
 
 
-def refuse_absent(samples: Sequence[str] | None, frame: pd.DataFrame) -> None:
+def refuse_absent(samples: Sequence[str] | None, found: Iterable[str]) -> None:
     """Raise an error if a sample that was asked for is not in the input."""
-    if samples is not None and (absent := sorted(set(samples) - set(frame["sample"].unique()))):
+    if samples is not None and (absent := sorted(set(samples) - set(found))):
         raise ValueError(f"The input has no sample named {absent[0]!r}. Names are case-sensitive.")
 
 

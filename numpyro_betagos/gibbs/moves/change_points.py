@@ -12,7 +12,7 @@ this an exact Gibbs update, as in Rao and Teh's (2013) sampler for jump processe
 from math import isqrt
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.gibbs.links import Links
@@ -42,6 +42,31 @@ def redraw_change_points(
     key: Array, labels: Array, links: Links, family: Family, data: Summary, *, max_clusters: int
 ) -> tuple[Array, Array, Summary]:
     """Return new labels, their clusters, and the summary of each cluster."""
+    clean = _clean_gaps(labels)
+
+    def move() -> tuple[Array, Array, Summary]:
+        return _redraw(key, labels, clean, links, family, data, max_clusters)
+
+    def rest() -> tuple[Array, Array, Summary]:
+        cluster = follow_links(labels)
+        return labels, cluster, pool(family, data, cluster, max_clusters)
+
+    def if_any() -> tuple[Array, Array, Summary]:
+        return lax.cond((clean & links.real).any(), move, rest)
+
+    # Under long memory, without persistence, there is seldom a clean gap.
+    return by_form(serial=if_any if links.log_stay is None else move, parallel=move)
+
+
+def _redraw(
+    key: Array,
+    labels: Array,
+    clean: Array,
+    links: Links,
+    family: Family,
+    data: Summary,
+    max_clusters: int,
+) -> tuple[Array, Array, Summary]:
     size, index, root = len(labels), positions(labels), is_root(labels)
     # The programme is quadratic in the number of candidates, so this keeps it linear in n.
     expected = isqrt(size) + 2
@@ -53,7 +78,7 @@ def redraw_change_points(
     # The parallel form needs short chains of candidates: see below.
     few = jnp.where(few_uniform < 0.5, min(expected, LONGEST_CHAIN // 2), expected)
     offers = by_form(serial=lambda: jnp.full_like(few, expected), parallel=lambda: few)
-    rate, clean = candidate_rates(family, data, offers, width_uniform), _clean_gaps(labels)
+    rate = candidate_rates(family, data, offers, width_uniform)
     offered = clean & links.real & (offer_uniform < rate)
     # Trees fall apart into pieces at the candidates. If there are too many, the move rests.
     fits = jnp.sum(root | offered) <= capacity

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, is_root, parents, positions
-from numpyro_betagos.process.variates import open_uniform
+from numpyro_betagos.process.variates import open_uniform, streams
 
 _ROUNDS = 6
 
@@ -45,7 +45,7 @@ def shift_starts(
     far_children = jnp.zeros_like(index).at[parents(labels)].add(is_far.astype(index.dtype))
     movable &= far_children == 0
 
-    uniform = open_uniform(key, (_ROUNDS, size))
+    keys = jnp.stack(streams(key, _ROUNDS))
 
     def try_shifts(turn: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         labels, cluster = state
@@ -59,7 +59,7 @@ def shift_starts(
         target = cluster.at[index + 2 * follows - 1].get(mode="clip")
         gain = jnp.where(follows, -gain, gain) + (log_likelihood(target) - log_likelihood(cluster))
         moves = movable & (index % 2 == turn % 2) & (follows != is_followed) & (start != index - 1)
-        moves &= gain > jnp.log(uniform[turn])
+        moves &= gain > jnp.log(open_uniform(keys[turn], (size,)))
 
         def at(place: Array, starts: Array) -> Array:
             followed = jnp.where(near == PERSISTENCE, near, place - 1)

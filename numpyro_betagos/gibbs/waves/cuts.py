@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from numpyro_betagos.gibbs.moves.change_point_filter import draw_cuts, held_candidates
 from numpyro_betagos.gibbs.waves.states import Runs, States
-from numpyro_betagos.gibbs.waves.stretches import Stretch, join_within
+from numpyro_betagos.gibbs.waves.stretches import Stretch, join_groups
 from numpyro_betagos.gibbs.waves.wave import Wave
 from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import positions
@@ -84,8 +84,8 @@ def redraw_cuts(
     wave: Wave,
     states: States,
     max_runs: int,
-) -> tuple[Array, Array, Runs]:
-    """Return where runs start, each observation's run, and the first ``max_runs`` runs.
+) -> tuple[Array, Array, Array, Runs]:
+    """Return whether each observation starts a run, and its run; then the runs' starts, and them.
 
     Args:
         key: A JAX random key.
@@ -115,9 +115,9 @@ def redraw_cuts(
         return values.at[place].get(mode="clip", wrap_negative_indices=False)
 
     observation = partial(Stretch.of_one, decay=wave.decay, fresh=wave.fresh)
-    so_far = join_within(observation, opens, y - level, precision, count=gaps.length)
+    count = is_used.sum(dtype=jnp.int32)
+    whole = join_groups(observation, start, stop, y - level, precision, count=count)
     is_last = at(stop, gaps.is_break) | (stop == gaps.length)
-    whole = [at(stop - 1, field) for field in so_far]
     pieces = jnp.column_stack([*whole, at(start, level), stop - start, is_last])
     free, was_cut = at(start, candidate) & is_used, at(start, cut)
     log_odds = jnp.where(free, -jnp.log(at(start, gaps.offer)), 0)
@@ -127,8 +127,11 @@ def redraw_cuts(
     )
     starts_run = jnp.where(free, drawn, True) & is_used
     run = running_sum(starts_run) - 1
-    runs = _pool(pieces, starts_run, run, is_used.sum(dtype=jnp.int32), wave.variance, max_runs)
-    return opens & at(piece, starts_run), at(piece, run), runs
+    place = jnp.where(starts_run, run, max_runs)
+    first = jnp.full(max_runs, count).at[place].set(positions(run), mode="drop")
+    edges = at(jnp.append(first, count), jnp.append(start, gaps.length))
+    runs = _pool(pieces, first, run, count, jnp.diff(edges), wave.variance)
+    return opens & at(piece, starts_run), at(piece, run), edges[:-1], runs
 
 
 def _window(gaps: Gaps, uniform: Array) -> Array:
@@ -144,18 +147,17 @@ def _window(gaps: Gaps, uniform: Array) -> Array:
 
 
 def _pool(
-    pieces: Array, starts_run: Array, run: Array, count: Array, variance: Array, max_runs: int
+    pieces: Array, first: Array, run: Array, count: Array, length: Array, variance: Array
 ) -> Runs:
-    number = positions(run)
-    origin = pieces[lax.cummax(jnp.where(starts_run, number, 0)), -3]
+    """Join ``count`` pieces into runs, given each run's first piece and each piece's run."""
+    stop, origin = jnp.append(first[1:], count), pieces[first, -3]
 
     def piece(row: Array, origin: Array) -> Stretch:
         return Stretch(*row[:-3]).about(origin - row[-3])[0]
 
-    so_far = join_within(piece, starts_run, pieces, origin, count=count)
-    run = jnp.where(number < count, run, max_runs)
-    last = jnp.zeros(max_runs, jnp.int32).at[run].max(number, mode="drop")
-    length = jnp.zeros(max_runs).at[run].add(pieces[:, -2], mode="drop")
-    whole = Stretch.of_none(variance).then(Stretch(*(field[last] for field in so_far)))
+    number = jnp.sum(first < count, dtype=jnp.int32)
+    joined = join_groups(piece, first, stop, pieces, origin[run], count=number)
+    whole = Stretch.of_none(variance).then(joined)
     precision = jnp.maximum(whole.xx, _LEAST_PRECISION)
-    return Runs(origin[last] + whole.on_x / precision, precision, length, pieces[last, -1] > 0)
+    mean = origin + whole.on_x / precision
+    return Runs(mean, precision, length.astype(mean.dtype), pieces[stop - 1, -1] > 0)

@@ -17,13 +17,11 @@ from numpyro_betagos.gibbs.waves.states import Runs, StatePrior, States, redraw_
 from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
 from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import positions
-from numpyro_betagos.process.variates import log_gamma, open_uniform, streams
+from numpyro_betagos.process.variates import open_uniform, streams, try_log_gamma
 
 _STATE_ROUNDS = 4  # They are cheap, and an empty state needs several tries to find a level.
 _LIKELY = 0.5
-_START_SPREAD = (
-    1.0  # Chains start this far apart in the logarithms of the waves' height and length.
-)
+_START_SPREAD = 1.0  # between chains, in the logarithms of the waves' height and length
 
 
 class WaveModel(NamedTuple):
@@ -67,6 +65,7 @@ class WaveState(NamedTuple):
     tau: Array
     log_density: Array
     levels: Array
+    start: Array
 
 
 def init(key: Array, model: WaveModel, *, max_runs: int) -> WaveState:
@@ -87,7 +86,8 @@ def init(key: Array, model: WaveModel, *, max_runs: int) -> WaveState:
     breaks, likely = model.gaps.is_break, model.gaps.offer > _LIKELY
     cut = by_form(serial=lambda: breaks, parallel=lambda: breaks | likely)
     cut &= positions(y) < model.gaps.length
-    return WaveState(cut, 0 * y, tail, States.first(model.states), wave, each + tau, each, each)
+    runs = each, jnp.zeros(max_runs, jnp.int32)
+    return WaveState(cut, 0 * y, tail, States.first(model.states), wave, each + tau, each, *runs)
 
 
 @per_sequence
@@ -98,7 +98,7 @@ def step(key: Array, state: WaveState, model: WaveModel) -> WaveState:
     weight = jnp.where(positions(model.y) < count, model.weight, 0)
     precision = weight * state.tail / state.tau[model.sequence] ** 2
     data = model.y, precision, state.mean
-    cut, run, runs = redraw_cuts(
+    cut, run, start, runs = redraw_cuts(
         cuts_key, state.cut, model.gaps, data, state.wave, state.states, max_runs
     )
     states, means, levels = _settle_states(
@@ -113,14 +113,19 @@ def step(key: Array, state: WaveState, model: WaveModel) -> WaveState:
     misfit = z2 / 2
     if model.df is not None:
         shape = (model.df + seen) / 2
-        tail = 2 * jnp.exp(log_gamma(tail_key, shape)) / (model.df + z2)
+        tail = _or_kept(2 * jnp.exp(try_log_gamma(tail_key, shape)) / (model.df + z2), tail)
         misfit = shape * jnp.log1p(z2 / model.df)
     rows = jnp.column_stack([seen, tail * squares, misfit])
     number, total, misfit = group_sums(rows, model.sequence, max_runs).T
-    log_precision = log_gamma(noise_key, model.noise_shape + number / 2)
-    tau = jnp.sqrt((model.noise_scale + total / 2) * jnp.exp(-log_precision))
+    log_precision = try_log_gamma(noise_key, model.noise_shape + number / 2)
+    tau = _or_kept(jnp.sqrt((model.noise_scale + total / 2) * jnp.exp(-log_precision)), state.tau)
     log_density = -misfit - number * jnp.log(state.tau)
-    return WaveState(cut, mean, tail, states, wave, tau, log_density, levels)
+    return WaveState(cut, mean, tail, states, wave, tau, log_density, levels, start)
+
+
+def _or_kept(drawn: Array, old: Array) -> Array:
+    """The chance that a draw fails depends on no unknown, so keeping the old value is exact."""
+    return jnp.where(jnp.isnan(drawn), old, drawn)
 
 
 def _settle_states(

@@ -7,14 +7,16 @@ runs of pieces, and serves the parallel form.
 
 from collections.abc import Callable
 from functools import partial
-from operator import itemgetter
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from numpyro_betagos.gibbs.loops.folds import Recurrence
+from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
+from numpyro_betagos.process.forms import by_platform
+from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.parallel import prefix_scan
 
 
 class Stretch(NamedTuple):
@@ -84,21 +86,33 @@ class Stretch(NamedTuple):
         return moved, level * (self.on_x - self.xx * level / 2)
 
 
-def join_within(
-    make: Callable[..., Stretch], starts: Array, *inputs: Array, count: Array
+def join_groups(
+    make: Callable[..., Stretch], start: Array, stop: Array, *inputs: Array, count: Array
 ) -> Stretch:
-    """Make a stretch of each row, and join it to all those since the last row that ``starts``."""
+    """Make a stretch of each row, and join them in ``count`` groups that lie end to end.
+
+    Further groups must start after the last row of those, and give zeros.
+    """
+    nothing = Stretch.of_none(jnp.zeros(()))
+
+    def extend(i: Array, earlier: Stretch) -> Stretch:
+        return earlier.then(make(*(read(part, i) for part in inputs)))
+
+    def join_group(k: Array, done: tuple[Array]) -> tuple[Array]:
+        empty = nothing._replace(carry=nothing.carry + 1)
+        whole = lax.fori_loop(read(start, k), read(stop, k), extend, empty)
+        return (write(done[0], k, jnp.stack(whole)),)
+
+    def in_turn() -> Array:
+        return native_loop(count, join_group, (jnp.zeros((len(start), len(nothing))),))[0]
 
     def join(earlier: tuple, later: tuple) -> tuple[Array, Stretch]:
-        return earlier[0] | later[0], _unless(later[0], earlier[1], later[1])
+        both = jax.tree.map(partial(jnp.where, later[0]), later[1], earlier[1].then(later[1]))
+        return earlier[0] | later[0], both
 
-    def advance(earlier: Stretch, starts: Array, *row: Array) -> tuple[Stretch, Stretch]:
-        both = _unless(starts, earlier, make(*row))
-        return both, both
+    def at_once() -> Array:
+        opens = jnp.zeros(len(inputs[0]), bool).at[start].set(True, mode="drop")
+        _, so_far = prefix_scan(join, (opens, jax.vmap(make)(*inputs)))
+        return jnp.where(positions(start)[:, None] < count, jnp.stack(so_far, 1)[stop - 1], 0)
 
-    recurrence = Recurrence(advance, lambda starts, *row: (starts, make(*row)), join, itemgetter(1))
-    return Stretch(*recurrence.run(starts, *inputs, count=count))
-
-
-def _unless(starts: Array, earlier: Stretch, later: Stretch) -> Stretch:
-    return jax.tree.map(partial(jnp.where, starts), later, earlier.then(later))
+    return Stretch(*by_platform(cpu=in_turn, default=at_once).T)

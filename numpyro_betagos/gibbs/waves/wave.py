@@ -12,7 +12,7 @@ from numpyro_betagos.gibbs.loops.folds import Recurrence
 from numpyro_betagos.gibbs.waves.stretches import Stretch
 from numpyro_betagos.process.variates import open_uniforms, to_normal
 
-_TRIALS = 4
+_TRIALS, _LONG = 4, 2**17  # Each trial is a pass over the data, so long data get half as many.
 _LONGEST_STEP, _RANGE_OF_STEPS = 0.7, 30.0
 _SPREAD_OF_LENGTH = 2.0  # The data say less of the length than of the height.
 
@@ -65,7 +65,8 @@ def redraw_waves(
     then one trial like any other, so choosing among all by their posterior is exact (Tjelmeland
     2004). The size of the steps is drawn afresh, which leaves nothing to tune.
     """
-    steps, size, choice, path = open_uniforms(key, (2, _TRIALS), (), (), data.value.shape)
+    number = _TRIALS if len(data.value) <= _LONG else _TRIALS // 2
+    steps, size, choice, path = open_uniforms(key, (2, number), (), (), data.value.shape)
     steps = to_normal(steps) * _LONGEST_STEP * _RANGE_OF_STEPS**-size
     steps = (steps - steps[:, :1]) * jnp.array([[1], [_SPREAD_OF_LENGTH]])
     trials = Wave(*(jnp.stack(wave)[:, None] + steps))

@@ -6,6 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
+_PROGRAMS_KEPT = 8  # Each takes thousands of the 65,530 memory maps that Linux allows a process.
+
 
 class CompiledOverData:
     """Like ``jax.jit``, for arguments of any kind, which the model may need to see the values of.
@@ -31,10 +33,14 @@ class CompiledOverData:
 
             # The compiled function keeps the fixed leaves alive, so their ids stay unique.
             names = (x if isinstance(x, int | float | str) else id(x) for x in fixed)
-            compiled = self._compiled.setdefault((key, structure, *names), jax.jit(merged))
-            return compiled(
-                [x if t else None for x, t in zip(leaves, is_traced, strict=True)], *arrays
-            )
+            traced = [x if t else None for x, t in zip(leaves, is_traced, strict=True)]
+            own = key, structure, *names, *(getattr(x, "shape", None) for x in traced)
+            compiled = self._compiled.pop(own, None) or jax.jit(merged)
+            result = compiled(traced, *arrays)
+            self._compiled[own] = compiled
+            if len(self._compiled) > _PROGRAMS_KEPT:
+                del self._compiled[next(iter(self._compiled))]
+            return result
 
         try:
             return call([_is_array(leaf) for leaf in leaves])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-from numpyro_betagos.copynumber.output import folder
+from numpyro_betagos.copynumber.output import gallery
 from numpyro_betagos.files import atomic_path
 from tests.copynumber.profiles import call, cohort, profile, use_sampler
 
@@ -96,7 +96,7 @@ def test_overwriting_clears_what_a_killed_writer_left(tmp_path):
 
 
 def test_by_default_the_chromosomes_with_the_strongest_calls_are_drawn(tmp_path, monkeypatch):
-    monkeypatch.setattr(folder, "_AUTO_PLOTS", 1)
+    monkeypatch.setattr(gallery, "_AUTO_PLOTS", 1)
     call(profile(chr1=[(0, 30)], chr2=[(0, 9), (0.4, 5)], chr3=[(0, 9), (-25, 5)])).write(tmp_path)
     assert files(tmp_path / "plots") == {
         "frequencies.png",

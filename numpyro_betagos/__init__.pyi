@@ -1,0 +1,30 @@
+from .fitting.normal import fit as fit
+from .inference.compiled_mcmc import CompiledMCMC as CompiledMCMC
+from .inference.kernel import BetaGOSGibbs as BetaGOSGibbs
+from .inference.kernel import SlowPathWarning as SlowPathWarning
+from .inference.sites import sample_process as sample_process
+from .posterior import ConvergenceWarning as ConvergenceWarning
+from .posterior import Fit as Fit
+from .posterior import Forecast as Forecast
+from .posterior import Posterior as Posterior
+from .posterior import to_arviz as to_arviz
+from .priors.calibration import calibrate as calibrate
+from .priors.estimation import empirical_bayes as empirical_bayes
+from .priors.plot import plot_prior as plot_prior
+from .process.bases import NormalInverseGamma as NormalInverseGamma
+from .process.distributions import GOS as GOS
+from .process.distributions import BetaGOS as BetaGOS
+from .process.labels import cluster_ids as cluster_ids
+from .process.labels import labels_from_clusters as labels_from_clusters
+from .process.theory.law import num_clusters_pgf as num_clusters_pgf
+from .process.theory.law import num_clusters_pmf as num_clusters_pmf
+from .process.theory.limits import num_clusters_limit as num_clusters_limit
+from .process.theory.memory import expected_pairing_weights as expected_pairing_weights
+from .process.theory.memory import expected_run_length as expected_run_length
+from .process.theory.moments import expected_clusters as expected_clusters
+from .process.theory.moments import num_clusters_moment as num_clusters_moment
+from .process.theory.moments import num_clusters_variance as num_clusters_variance
+from .segmenting.api import segment as segment
+from .segmenting.result import Segmentation as Segmentation
+
+__version__: str

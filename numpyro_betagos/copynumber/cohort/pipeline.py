@@ -1,0 +1,58 @@
+"""From a cohort that has been taken in to its result."""
+
+import warnings
+from collections.abc import MutableMapping
+from pathlib import Path
+from typing import Any
+
+from numpyro_betagos.copynumber import options
+from numpyro_betagos.copynumber.calling.sample import SampleTables
+from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
+from numpyro_betagos.copynumber.cohort.collect import Collected, collect
+from numpyro_betagos.copynumber.cohort.intake import Cohort
+from numpyro_betagos.copynumber.cohort.reference import guess_reference
+from numpyro_betagos.copynumber.cohort.run import run_cohort
+from numpyro_betagos.copynumber.cohort.stores import Lazy
+
+
+def call_cohort(
+    cohort: Cohort,
+    results: MutableMapping[str, SampleTables],
+    *,
+    paper: bool,
+    regions: Any,
+    sex: Any,
+    reference_sex: Any,
+    neutral: Any,
+    purity: Any,
+    ploidy: Any,
+    client: Any,
+    checkpoint: Any,
+    resume: bool,
+    overwrite: bool,
+    progress: bool,
+    **settings: Any,
+) -> Collected:
+    """Keep each sample's tables in ``results``. The other arguments are those of ``call``."""
+    regions = options.check_regions(regions)
+    shared = options.make_settings(paper, regions, settings)
+    tumours = options.check_tumours(cohort.names, purity, ploidy)
+    given = options.make_samples(cohort.names, cohort.tracks, sex, reference_sex, neutral)
+    checkpoints = None
+    if checkpoint is not None:
+        request = options.describe_request(shared, paper, settings)
+        checkpoints = Checkpoints(Path(checkpoint), given.values(), shared.regions, request)
+        checkpoints.open(resume=resume, overwrite=overwrite)
+        shared = options.make_settings(paper, regions, checkpoints.held | settings)
+    sizes = {name: size for name, size in cohort.sizes.items() if name not in cohort.failed}
+    guess = guess_reference((given[name] for name in sizes), shared.rules)
+    samples = Lazy(sizes, lambda name: given[name]._replace(guessed_reference=guess))
+    how = {"checkpoints": checkpoints, "client": client, "progress": progress and bool(sizes)}
+    failed = cohort.failed | run_cohort(samples, sizes, shared, results, **how)
+    finished = Lazy((name for name in sizes if name not in failed), results.__getitem__)
+    found = collect(
+        cohort._replace(failed=failed), samples, finished, regions, tumours, shared, checkpoints
+    )
+    for name, reason in failed.items():
+        warnings.warn(f"Sample {name!r} was not called: {reason}", stacklevel=3)
+    return found
