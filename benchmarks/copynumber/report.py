@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jax
 
-from benchmarks.copynumber import agreement, chin, coriell, purity, study, waves
+from benchmarks.copynumber import agreement, chin, coriell, purity, seeds, study, waves
 from numpyro_betagos import copynumber
 
 
@@ -28,6 +28,7 @@ def main(argv=None):
         "chin": lambda: chin.report(call, args.data, args.quick, args.output),
         "agreement": lambda: agreement.report(call, args.data, args.quick),
         "purity": lambda: purity.report(call, args.data, args.quick, args.output),
+        "seeds": lambda: seeds.report(call, args.data, args.quick),
         "study": lambda: study.report(call, args.quick),
         "waves": lambda: waves.report(call, args.quick),
     }

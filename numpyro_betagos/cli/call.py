@@ -4,10 +4,12 @@ import argparse
 import errno
 import sys
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from numpyro_betagos.cli.call_options import add_call_options, analysis_options, excluded
+from numpyro_betagos.cli.forking import share_out
 from numpyro_betagos.cli.imports import importing_meanwhile
 from numpyro_betagos.cli.reading import read_inputs
 
@@ -85,11 +87,13 @@ def _call_and_write(args: argparse.Namespace, stack: ExitStack) -> tuple[Any, li
 
 
 def _write(found: Any, args: argparse.Namespace, overwrite: bool) -> list[Path]:
+    from numpyro_betagos.batching.compiling import cores
     from numpyro_betagos.copynumber.output.folder import write_folder
 
     try:
         how = args.output, overwrite, args.plots, args.seg_format
-        return write_folder(found.overview, found.by_sample(), *how)
+        carry_out = partial(share_out, cores=cores() if args.owns_process else 1)
+        return write_folder(found.overview, found.by_sample(), *how, carry_out)
     except Exception as error:
         if isinstance(error, OSError) and error.errno in _NO_ROOM:
             raise

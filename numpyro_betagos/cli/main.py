@@ -37,12 +37,14 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit code."""
-    if argv is not None:
-        return _run(build_parser().parse_args(argv))
-    # The process is ours. Imports make many objects that last, and searching them takes seconds.
+    args = build_parser().parse_args(argv)
+    args.owns_process = argv is None
+    if not args.owns_process:
+        return _run(args)
+    # Imports make many objects that last, and searching them takes seconds.
     gc.set_threshold(200_000, 10, 10)
     sys.setswitchinterval(0.0005)  # The threads that sample need the interpreter only briefly.
-    code = _run(build_parser().parse_args())
+    code = _run(args)
     gc.freeze()  # Python would search them once more at exit.
     return code
 

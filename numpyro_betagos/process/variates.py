@@ -1,5 +1,7 @@
 """Random variates that stay accurate in float32 and are quick on long arrays."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -10,7 +12,7 @@ from numpyro_betagos.process.running import running_sum
 
 # At most 4.9% of proposals are rejected, so one retry of this share nearly always ends the loop.
 _RETRY_SHARE = 16
-_FEW = 1024
+_VERY_FEW, _FEW = 32, 1024
 _GENERATOR = "threefry4x32"  # Philox is as quick, but JAX 0.10 cannot shard it.
 _KEY_FACTORS = np.array([2891336453, 1597334677, 747796405, 1664525], np.uint32)
 _KEY_STEPS = np.array([2654435769, 3144134277, 1013904243, 2773480763], np.uint32)
@@ -42,6 +44,19 @@ def open_uniforms(key: Array, *shapes: tuple[int, ...]) -> list[Array]:
 def open_uniform(key: Array, shape: tuple[int, ...]) -> Array:
     """Draw one array of open uniforms. XLA does not vectorise slices of it, so ask for parts."""
     return open_uniforms(key, shape)[0]
+
+
+def few_uniforms(key: Array, *shapes: tuple[int, ...]) -> list[Array]:
+    """Do what :func:`open_uniforms` does, for small arrays, in less time to compile.
+
+    XLA copies the generator into everything that reads a variate, unless a branch lies between.
+    """
+    sizes = [math.prod(shape) for shape in shapes]
+    always = jax.random.key_data(key)[0] | 1 > 0
+    every = lax.cond(
+        always, lambda: open_uniform(key, (sum(sizes),)), lambda: jnp.zeros(sum(sizes))
+    )
+    return list(map(jnp.reshape, jnp.split(every, np.cumsum(sizes)[:-1]), shapes))
 
 
 def to_normal(uniform: Array) -> Array:
@@ -94,7 +109,8 @@ def _any_rejected(state: tuple[Array, Array]) -> Array:
 
 def try_log_gamma(key: Array, shape: Array) -> Array:
     """Make one proposal of :func:`log_gamma` for each shape. A rejected one gives NaN."""
-    first, second = open_uniforms(key, shape.shape, shape.shape)
+    uniforms = few_uniforms if shape.size <= _VERY_FEW else open_uniforms
+    first, second = uniforms(key, shape.shape, shape.shape)
     scale = jnp.where(shape < 1, shape + 1, shape) - 1 / 3
     step = to_normal(first) * lax.rsqrt(9 * scale)
     log_root = jnp.log1p(jnp.maximum(step, -1))

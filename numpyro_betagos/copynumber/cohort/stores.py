@@ -30,9 +30,10 @@ class Shelf(MutableMapping[Any, Any]):
 
     def __getitem__(self, key: Any) -> Any:
         start, size = self._places[key]
-        self._file.seek(start)
         content = bytearray()
-        while len(content) < size and (more := self._file.read(size - len(content))):
+        while len(content) < size and (
+            more := self._read(start + len(content), size - len(content))
+        ):
             content += more
         return pickle.loads(content)
 
@@ -47,6 +48,12 @@ class Shelf(MutableMapping[Any, Any]):
 
     def __len__(self) -> int:
         return len(self._places)
+
+    def _read(self, start: int, size: int) -> bytes:
+        if hasattr(os, "pread"):  # Copies of a process share the position in a file.
+            return os.pread(self._file.fileno(), size, start)
+        self._file.seek(start)
+        return self._file.read(size)
 
     def close(self) -> None:
         self._file.close()

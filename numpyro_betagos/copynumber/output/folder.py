@@ -47,6 +47,11 @@ def refuse_taken(directory: Path, samples: list[str]) -> None:
     refuse_existing(directory / name for name in names)
 
 
+def _in_turn(tables: list[Callable[[], None]], plots: list[Callable[[], None]]) -> None:
+    for write in (*tables, *plots):
+        write()
+
+
 def write_folder(
     calls: Any,
     long: Mapping[str, BySample],
@@ -54,11 +59,13 @@ def write_folder(
     overwrite: bool,
     plots: str,
     seg_format: str,
+    carry_out: Callable[[list, list], None] = _in_turn,
 ) -> list[Path]:
     """Write every file. The record comes last, so its presence marks a complete result.
 
     ``calls`` is a ``Calls``, whose ``LONG_TABLES`` are not read. ``long`` has those of them that
-    are not empty, and one sample's rows are held at a time.
+    are not empty, and one sample's rows are held at a time. ``carry_out`` calls the functions that
+    write the tables, and those that write the plots.
     """
     if plots not in _PLOT_CHOICES:
         raise ValueError(f"plots must be one of {', '.join(_PLOT_CHOICES)}, not {plots!r}.")
@@ -80,11 +87,12 @@ def write_folder(
     writers: dict[str, Callable[..., None]] = {"segments.seg": partial(write_table, seg)}
     writers |= _table_writers(calls, {**long, "probes": probes}, list(stems))
     writers |= {f"{stem}.cns": partial(write_cns, name) for name, stem in stems.items()}
-    figures = {}
+    figures: dict[str, Callable[..., None]] = {}
     if plots != "none":
-        from numpyro_betagos.copynumber.output.gallery import chosen_plots
+        from numpyro_betagos.copynumber.output.gallery import chosen_plots, write_plot
 
-        figures = dict(chosen_plots(calls, profile, plots))
+        chosen = chosen_plots(calls, profile, plots)
+        figures = {name: partial(write_plot, draw) for name, draw in chosen}
     names = [*writers, *figures]
     paths = [directory / name for name in (*names, _RECORD)]
     if overwrite:
@@ -92,14 +100,11 @@ def write_folder(
         _remove_partial(paths)
     else:
         refuse_existing(paths)
-    for name, write in writers.items():
-        write(directory / name, overwrite=overwrite)
-    if figures:
-        from numpyro_betagos.copynumber.output.images import Images
-
-        with Images() as images:
-            for name, draw in figures.items():
-                images.write(draw, directory / name, overwrite=overwrite)
+    tables, images = (
+        [partial(write, directory / name, overwrite=overwrite) for name, write in group.items()]
+        for group in (writers, figures)
+    )
+    carry_out(tables, images)
     _write_record(calls, names, directory / _RECORD, overwrite=overwrite)
     return paths
 

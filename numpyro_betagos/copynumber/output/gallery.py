@@ -1,26 +1,29 @@
-"""Which plots a result's folder gets."""
+"""The plots in a result's folder."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from numpyro_betagos.copynumber.output import plots, purity_plot
-from numpyro_betagos.copynumber.output.images import new_figure
-from numpyro_betagos.files import file_stems
+from numpyro_betagos.files import atomic_path, file_stems
 
 _AUTO_PLOTS = 24
+_DPI = 110
 
 
 def chosen_plots(
     calls: Any, profile: Callable[[str], list[pd.DataFrame]], choice: str
 ) -> Iterator[tuple[str, Callable[[], Figure]]]:
     """Yield each plot's file name, and what draws it. ``profile`` gives a sample's rows."""
-    # A figure is a web of cycles, so one for each sample would pile up between collections.
-    wide, narrow = new_figure(), new_figure()
+    # A figure that keeps its canvas remembers the sizes of its texts.
+    wide, narrow = (FigureCanvasAgg(Figure(dpi=_DPI)).figure for _ in range(2))
 
     def blank() -> Figure:
         wide.clear()
@@ -50,6 +53,13 @@ def chosen_plots(
     for name, chrom in sorted(_strongest_first(calls)[:most]):
         path = f"plots/chromosomes/{stems[name]}/{chromosomes[chrom]}.png"
         yield path, partial(chromosome, name, chrom)
+
+
+def write_plot(draw: Callable[[], Figure], path: Path, *, overwrite: bool) -> None:
+    with atomic_path(path, overwrite=overwrite) as temporary, warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes; the tables have it right.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        draw().savefig(temporary, dpi=_DPI, pil_kwargs={"compress_level": 2})
 
 
 def _strongest_first(calls: Any) -> list[tuple[str, str]]:

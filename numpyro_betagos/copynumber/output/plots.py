@@ -77,7 +77,7 @@ def draw_chromosome(figure: Figure, profile: Profile, chrom: str) -> Figure:
 
     shown = _turning_points(probes["mean"].to_numpy())
     x, steps = place[shown], probes.iloc[shown]
-    lower, mean, upper = (steps[name].clip(*top.get_ylim()) for name in ("lower", "mean", "upper"))
+    lower, mean, upper = steps[["lower", "mean", "upper"]].to_numpy().T.clip(*top.get_ylim())
     top.fill_between(x, lower, upper, step="mid", color="k", alpha=0.2, lw=0, zorder=3)
     top.step(x, mean, where="mid", color="k", lw=1, zorder=4, clip_on=False)
     if np.isfinite(about["baseline"]):
@@ -85,7 +85,8 @@ def draw_chromosome(figure: Figure, profile: Profile, chrom: str) -> Figure:
     title = f"{label(about['sample'])}, chromosome {label(short_name(chrom))}"
     top.set_title(title, loc="left", y=1)
     for state in ("loss", "gain", "amplification"):
-        bottom.fill_between(x, steps[f"p_{state}"], step="mid", color=_COLOURS[state], lw=0.6)
+        if (chance := steps[f"p_{state}"].to_numpy()).any():
+            bottom.fill_between(x, chance, step="mid", color=_COLOURS[state], lw=0.6)
     return figure
 
 
@@ -100,6 +101,7 @@ def _chromosome_axes(figure: Figure) -> list[Axes]:
     top = figure.add_axes((0.085, 0.31, 0.895, 0.6))
     bottom = figure.add_axes((0.085, 0.11, 0.895, 0.17), sharex=top)
     top.xaxis.set_visible(False)
+    top.locator_params(nbins=6)
     _draw_key(top)
     for axes in (top, bottom):
         axes.yaxis.set_label_coords(-0.06, 0.5)
@@ -144,7 +146,8 @@ def _draw_probes(axes: Axes, x: np.ndarray, probes: pd.DataFrame) -> None:
     size = np.clip(60 / len(y) ** 0.35, 1, 7)
     codes, calls = pd.factorize(probes["call"])
     for call, colour in _COLOURS.items():
-        own = (calls == call)[codes]
+        if not (own := (calls == call)[codes]).any():
+            continue
         axes.plot(x[own], y[own], ".", color=colour, ms=size, mew=0, label=call)
         for beyond, edge, marker in [(own & (y < low), low, "v"), (own & (y > high), high, "^")]:
             if beyond.any():

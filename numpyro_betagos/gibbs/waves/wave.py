@@ -10,7 +10,7 @@ from jax import Array, lax
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.gibbs.loops.folds import Recurrence
 from numpyro_betagos.gibbs.waves.stretches import Stretch
-from numpyro_betagos.process.variates import open_uniforms, to_normal
+from numpyro_betagos.process.variates import few_uniforms, open_uniform, streams, to_normal
 
 _TRIALS, _LONG = 4, 2**17  # Each trial is a pass over the data, so long data get half as many.
 _LONGEST_STEP, _RANGE_OF_STEPS = 0.7, 30.0
@@ -66,7 +66,9 @@ def redraw_waves(
     2004). The size of the steps is drawn afresh, which leaves nothing to tune.
     """
     number = _TRIALS if len(data.value) <= _LONG else _TRIALS // 2
-    steps, size, choice, path = open_uniforms(key, (2, number), (), (), data.value.shape)
+    trials_key, path_key = streams(key, 2)
+    steps, size, choice = few_uniforms(trials_key, (2, number), (), ())
+    path = open_uniform(path_key, data.value.shape)
     steps = to_normal(steps) * _LONGEST_STEP * _RANGE_OF_STEPS**-size
     steps = (steps - steps[:, :1]) * jnp.array([[1], [_SPREAD_OF_LENGTH]])
     trials = Wave(*(jnp.stack(wave)[:, None] + steps))
