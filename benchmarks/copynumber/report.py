@@ -16,7 +16,7 @@ def main(argv=None):
     parser.add_argument("--quick", action="store_true", help="a few samples of each")
     parser.add_argument("--paper", action="store_true", help="the paper's model instead")
     parser.add_argument(
-        "--only", choices=["coriell", "chin", "agreement", "purity", "study", "waves"]
+        "--only", choices=["coriell", "chin", "agreement", "purity", "seeds", "study", "waves"]
     )
     parser.add_argument("--output", type=Path, default=Path("benchmarks/output"), help="for plots")
     args = parser.parse_args(argv)
@@ -35,7 +35,7 @@ def main(argv=None):
     for name, report in parts.items():
         if args.only not in (None, name):
             continue
-        if name not in ("study", "waves") and args.data is None:
+        if name not in ("seeds", "study", "waves") and args.data is None:
             print(f"\nSkipped {name}: it needs --data.")
         else:
             report()

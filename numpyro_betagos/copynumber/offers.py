@@ -10,8 +10,6 @@ _OFFERS_PER_ROOT = 1.2  # The programme is quadratic in a chromosome's offers, a
 _AT_RANDOM = 0.25
 _OFFERS_PER_PEAK = 3.0
 _NOTABLE = np.linspace(3.0, 9.0, 7)  # Peaks of half a squared z-score; the lowest affordable one.
-# Waves inflate every contrast, which shows in their lower quartile. This is that of white noise.
-_QUARTILE, _MOST_INFLATION = 0.21, 4.0
 
 
 def offer_rates(y: np.ndarray, precision: np.ndarray, edges: np.ndarray, most: int) -> np.ndarray:
@@ -58,7 +56,6 @@ def _peaks(y: np.ndarray, precision: np.ndarray) -> np.ndarray:
             window(*ends) for ends in [(-width, 0), (0, width), (-wide, 0), (0, wide)]
         )
         contrast = np.maximum(_contrast(far_left, right), _contrast(left, far_right))
-        contrast /= np.clip(np.quantile(contrast[::width], 0.25) / _QUARTILE, 1, _MOST_INFLATION)
         peak = _nearby(np.maximum, contrast, width)
         nearness = np.exp((contrast - peak) / 2)
         nearness /= np.maximum(_nearby(np.add, nearness, width) / _OFFERS_PER_PEAK, 1)

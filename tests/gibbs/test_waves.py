@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
+from numpyro_betagos.gibbs.moves.change_point_blocks import filter_in_blocks
 from numpyro_betagos.gibbs.waves import cuts, model
 from numpyro_betagos.gibbs.waves.cuts import Gaps, WavyRuns
 from numpyro_betagos.gibbs.waves.states import StatePrior, States
@@ -154,6 +155,33 @@ def test_a_run_weighs_what_dense_algebra_says():
         assert odds == pytest.approx(
             dense(0, edges[k]) + dense(edges[k], 12) - dense(0, 12), abs=2e-3
         )
+
+
+def test_the_filter_in_blocks_draws_each_start_with_its_exact_probability():
+    rng, size, wave = np.random.default_rng(2), 29, Wave(jnp.log(0.3), jnp.log(4.0))
+    runs = WavyRuns(States.first(jax.tree.map(jnp.asarray, STATES)), wave.variance)
+    ones = Stretch.of_one(rng.normal(0, 1, size), rng.uniform(1, 9, size), wave.decay, wave.fresh)
+    pieces = jnp.column_stack([*ones, np.zeros(size), np.ones(size), np.arange(size) == 10])
+    free, starting = ~np.isin(np.arange(size), [0, 11]), -rng.exponential(2, size)
+    continuing, later = -rng.random(size), np.arange(size)[:, None] + np.arange(size)
+    gains = np.float64(runs.gains(pieces, np.minimum(later, size - 1))).cumsum(1)
+    exact, log_totals = np.zeros((size, size)), np.zeros(size + 1)
+    for j in range(size):
+        starts = np.arange(0 if j < 11 else 11, j + 1)
+        before = free[starts] * log_totals[starts] + starting[starts]
+        scores = (
+            before + gains[starts, j - starts] + [continuing[k + 1 : j + 1].sum() for k in starts]
+        )
+        exact[j, starts], log_totals[j + 1] = special.softmax(scores), special.logsumexp(scores)
+
+    def draw(uniform):
+        steps = jnp.column_stack([starting, continuing, free, jnp.full(size, uniform)])
+        with in_form("cpu"):
+            return filter_in_blocks(runs, pieces, steps, jnp.int32(size))
+
+    drawn = quickly(lambda grid: jax.lax.map(draw, grid), (np.arange(1000) + 0.5) / 1000)
+    shares = (np.asarray(drawn)[..., None] == np.arange(size)).mean(0)
+    np.testing.assert_allclose(shares, exact, atol=0.0015)
 
 
 def test_the_path_has_its_normal_conditional():

@@ -6,7 +6,7 @@ of its pieces given those before.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -87,6 +87,7 @@ def draw_cuts(
     was_cut: Array,
     uniform: Array,
     longest: int,
+    on_cpu: Callable[..., Array] | None = None,
 ) -> Array:
     """Draw which pieces start a run.
 
@@ -99,6 +100,7 @@ def draw_cuts(
         was_cut: The answer for chains that are too long for the parallel form.
         uniform: An open uniform variate for each piece.
         longest: The most pieces in a chain of the parallel form.
+        on_cpu: A quicker filter that suits this likelihood.
     """
     number = positions(free)
     place = jnp.where(chained, jnp.cumsum(chained) - 1, len(number))
@@ -109,30 +111,20 @@ def draw_cuts(
     steps, pieces = jnp.split(steps, [4], axis=1)
     count = jnp.sum(chained, dtype=jnp.int32)
     given = likelihood, pieces, steps, count
-    cut, rests = (
-        part.at[place].get(mode="clip")
-        for part in by_form(*given, serial=_in_turn, parallel=partial(_at_once, longest))
-    )
+    in_turn = partial(_in_turn, on_cpu or partial(_filter, choose_in_turn))
+    found = by_form(*given, serial=in_turn, parallel=partial(_at_once, longest))
+    cut, rests = (part.at[place].get(mode="clip") for part in found)
     return jnp.where(rests, was_cut, cut)
 
 
-def _in_turn(
-    likelihood: RunLikelihood, pieces: Array, steps: Array, count: Array
-) -> tuple[Array, Array]:
-    run_start = by_platform(
-        likelihood,
-        pieces,
-        steps,
-        count,
-        cpu=partial(_filter, choose_in_turn),
-        default=partial(_filter, choose_at_once),
-    )
+def _in_turn(on_cpu: Callable[..., Array], *given: Any) -> tuple[Array, Array]:
+    run_start = by_platform(*given, cpu=on_cpu, default=partial(_filter, choose_at_once))
 
     def trace_back(state: tuple[Array, Array]) -> tuple[Array, Array]:
         start = read(run_start, state[0] - 1)
         return start, write(state[1], start, jnp.bool_(True))
 
-    start = count, positions(run_start) == 0
+    start = given[-1], positions(run_start) == 0
     _, cut = lax.while_loop(lambda state: state[0] > 0, trace_back, start)
     return cut, jnp.zeros_like(cut)
 

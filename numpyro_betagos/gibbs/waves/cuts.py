@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from numpyro_betagos.gibbs.moves.change_point_blocks import filter_in_blocks
 from numpyro_betagos.gibbs.moves.change_point_filter import draw_cuts, held_candidates
 from numpyro_betagos.gibbs.waves.states import Runs, States
 from numpyro_betagos.gibbs.waves.stretches import Stretch, join_groups
@@ -122,9 +123,8 @@ def redraw_cuts(
     free, was_cut = at(start, candidate) & is_used, at(start, cut)
     log_odds = jnp.where(free, -jnp.log(at(start, gaps.offer)), 0)
     likelihood = WavyRuns(states, wave.variance)
-    drawn = draw_cuts(
-        likelihood, pieces, log_odds, free, is_used, was_cut, path_uniform, LONGEST_CHAIN
-    )
+    chains = free, is_used, was_cut, path_uniform, LONGEST_CHAIN
+    drawn = draw_cuts(likelihood, pieces, log_odds, *chains, on_cpu=filter_in_blocks)
     starts_run = jnp.where(free, drawn, True) & is_used
     run = running_sum(starts_run) - 1
     place = jnp.where(starts_run, run, max_runs)

@@ -10,6 +10,7 @@ about right in either case. A run's *mean* is its level plus its lift, and the l
 than half as high as the waves within runs.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -85,11 +86,15 @@ class States(NamedTuple):
         lasting = (run.length - 1) * self.log_go_on + jnp.where(run.is_last, 0, self.log_end)
         return self.log_share + lasting - misfit / 2, factor
 
-    def log_weight(self, run: Runs) -> Array:
-        """Return the log weight of one run, summed over the states."""
-        score, factor = self.weigh(run)
-        top = score.max()
-        return top + jnp.log(jnp.sum(factor * jnp.exp(score - top)))
+    def log_weight(self, runs: Runs) -> Array:
+        """Return the log weight of one run or a row of them, summed over the states."""
+        if not runs.mean.ndim:
+            score, factor = self.weigh(runs)
+            return score.max() + jnp.log(jnp.sum(factor * jnp.exp(score - score.max())))
+        # Written out state by state, the reductions work on whole rows.
+        score, factor = States(*(part[:, None] for part in self)).weigh(runs)
+        top = reduce(jnp.maximum, list(score))
+        return top + jnp.log(sum(list(factor * jnp.exp(score - top))))
 
 
 def redraw_states(

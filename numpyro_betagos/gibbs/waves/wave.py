@@ -12,7 +12,7 @@ from numpyro_betagos.gibbs.loops.folds import Recurrence
 from numpyro_betagos.gibbs.waves.stretches import Stretch
 from numpyro_betagos.process.variates import few_uniforms, open_uniform, streams, to_normal
 
-_TRIALS, _LONG = 4, 2**17  # Each trial is a pass over the data, so long data get half as many.
+_TRIALS, _LONG = 4, 2**18  # Each trial is a pass over the data, so long data get one fewer.
 _LONGEST_STEP, _RANGE_OF_STEPS = 0.7, 30.0
 _SPREAD_OF_LENGTH = 2.0  # The data say less of the length than of the height.
 
@@ -65,7 +65,7 @@ def redraw_waves(
     then one trial like any other, so choosing among all by their posterior is exact (Tjelmeland
     2004). The size of the steps is drawn afresh, which leaves nothing to tune.
     """
-    number = _TRIALS if len(data.value) <= _LONG else _TRIALS // 2
+    number = _TRIALS if len(data.value) <= _LONG else _TRIALS - 1
     trials_key, path_key = streams(key, 2)
     steps, size, choice = few_uniforms(trials_key, (2, number), (), ())
     path = open_uniform(path_key, data.value.shape)
