@@ -9,7 +9,8 @@ demo: $(VENV)/has-package
 	$(VENV)/bin/python docs/demo.py
 
 test: $(VENV)/has-test
-	$(VENV)/bin/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+	$(VENV)/bin/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile \
+		--no-loadscope-reorder $(ARGS)
 
 benchmarks: $(VENV)/has-benchmarks
 	env -u JAX_COMPILATION_CACHE_DIR $(VENV)/bin/python -m benchmarks $(ARGS)

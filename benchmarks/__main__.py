@@ -6,7 +6,7 @@ import sys
 
 SPEED = ["kernel", "sweep", "paths", "release", "parallel", "scale", "everyday", "genome", "many"]
 ACCURACY = ["calibration", "mixing", "labels", "copynumber", "recovery", "paper", "series"]
-NEED_DATA = ["everyday", "many", "labels", "copynumber", "series"]
+NEED_DATA = ["everyday", "labels", "copynumber", "series"]
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("--data", help="folder of the real data sets; without it, they are skipped")

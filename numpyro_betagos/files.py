@@ -109,6 +109,7 @@ def _cells(column: pd.Series, digits: int | None, missing: str) -> list[str]:
     # Posterior summaries repeat along a segment, so each distinct value is formatted once.
     codes, values = pd.factorize(column)
     kind = values.dtype.kind
+    values = values + 0.0 if kind == "f" else values  # Else the first zero's sign would go to all.
     if kind == "f" and digits is not None:
         texts = list(map(f"%.{digits}g".__mod__, values.tolist()))
     elif kind == "f" and values.dtype.itemsize < 8:

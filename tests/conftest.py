@@ -7,14 +7,28 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
-# Compiling takes most of the time. Tracing makes many objects, and the older emitters are quicker.
+# Compiling takes most of the time, and tracing makes many objects.
 gc.set_threshold(100_000, 20, 20)
-if version("jax").startswith("0.10."):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
+if version("jax").startswith("0.10.") and "fusion" not in os.environ["XLA_FLAGS"]:
+    os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
+    os.environ["XLA_FLAGS"] += " --xla_cpu_experimental_ynn_fusion_type="
 pytest.register_assert_rewrite("tests.gibbs.exact", "tests.inference.exact")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Slow files go first, so that no core waits for another at the end."""
+    first = ("test_docs.py", "test_package.py", "test_values.py")
+    items.sort(key=lambda item: item.path.name not in first)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _keep_out_of_the_user_s_cache(tmp_path_factory):
+    os.environ["BETAGOS_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -72,6 +72,8 @@ def validate(
            sample         reason  count
         0  tumour  missing value      1
     """
+    if isinstance(table, Probes) and (scale, columns, samples, zero_based) == (None,) * 4:
+        return table
     validator = Validator()
     frame = validator.add(table, scale, columns, samples, zero_based)
     return Probes(frame, *validator.conclude())
@@ -117,7 +119,7 @@ class Validator:
         alike = lookalikes("samples", self._names) + lookalikes("chromosomes", self.contigs)
         dropped = [table for table in self._dropped if len(table)] or self._dropped[:1]
         notes = list(dict.fromkeys(self._notes + alike))
-        return pd.concat(dropped, ignore_index=True), notes, dict(self._failed)
+        return pd.concat(dropped, ignore_index=True), notes, self._off_scale | self._failed
 
     def _usable(self, frame: pd.DataFrame, notes: list[str], scale: str | None) -> Probes:
         failed, is_cleared = ({}, True) if scale else samples_off_scale(frame)

@@ -63,6 +63,12 @@ def test_a_depth_that_rounds_to_zero_is_not_an_empty_bin():
     assert is_empty(np.array([-0.5, -9, -9, -20]), np.array([0, 0, 1, 1])).tolist() == [0, 1, 0, 1]
 
 
+@pytest.mark.parametrize(("df", "least", "most"), [(4, 5, 6), (1e6, 100, 1000)])
+def test_many_probes_get_tails_that_waves_need_not_make_up_for(df, least, most):
+    noise = np.random.default_rng(0).standard_t(df, 400_000)
+    assert least <= choose_df(np.abs(np.diff(noise))) <= most
+
+
 @pytest.mark.parametrize(("df", "chosen"), [(3, 5), (1e6, 20)])
 def test_the_tails_are_chosen_from_the_differences(df, chosen):
     assert choose_df(np.abs(np.diff(np.random.default_rng(0).standard_t(df, 5000)))) == chosen

@@ -8,6 +8,7 @@ from scipy import stats
 
 from numpyro_betagos.gibbs.moves.slices import UNIFORMS_PER_COORDINATE, slice_step
 from numpyro_betagos.inference.bases.space import AtomSpace
+from numpyro_betagos.inference.continuous import _slice_sample
 from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
 from tests.inference.running import quickly
 
@@ -29,6 +30,20 @@ def test_slice_sampling_keeps_a_skewed_dependent_law_and_leaves_idle_vectors_alo
     np.testing.assert_array_equal((after != before).all(1), active)
     assert stats.kstest(np.exp(after[:, 0]), stats.gamma(2).cdf).pvalue > 1e-3
     assert stats.kstest(after[:, 1] - after[:, 0], "norm").pvalue > 1e-3
+
+
+def test_the_slice_step_before_nuts_keeps_the_law_of_a_lone_site():
+    before = np.float32(np.log(np.random.default_rng(0).gamma(2.0, size=(20_000, 1))))
+
+    def move(key, start):
+        def log_density(sites):
+            return jnp.sum(2 * (sites["x"] - start) - (jnp.exp(sites["x"]) - jnp.exp(start)))
+
+        return _slice_sample(key, log_density, {"x": start})["x"]
+
+    after = quickly(jax.vmap(move), jax.random.split(jax.random.key(0), len(before)), before)
+    assert np.corrcoef(before[:, 0], after[:, 0])[0, 1] < 0.8
+    assert stats.kstest(np.exp(after[:, 0]), stats.gamma(2).cdf).pvalue > 1e-3
 
 
 def test_offers_crowd_near_the_anchors_but_their_weights_restore_the_base():

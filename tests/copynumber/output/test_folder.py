@@ -1,6 +1,7 @@
 import json
 from contextlib import ExitStack
 
+import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
@@ -131,10 +132,33 @@ def test_plots_show_each_probe_under_its_call():
     calls = call(cohort(2, noise=0))
     for figure, neutral in [(calls.plot("S1"), 109), (calls.plot("S1", "chr1"), 49)]:
         points = {line.get_label(): len(line.get_xdata()) for line in figure.axes[0].lines}
-        assert (points["gain"], points["neutral"], points["loss"]) == (11, neutral, 0)
+        assert (points["gain"], points["neutral"], points.get("loss")) == (11, neutral, None)
     gains = calls.plot_frequencies().axes[0].collections[1].get_paths()[0].vertices
     assert set(gains[:, 1]) == {0, 0.5, 1}
     with pytest.raises(ValueError, match="among S0, S1"):
         calls.plot()
     with pytest.raises(ValueError, match="among chr1, chr2"):
         calls.plot("S0", 7)
+
+
+def test_a_chromosome_s_plot_does_not_depend_on_those_drawn_before(tmp_path):
+    table = profile(noise=0.01, chr1=[(0, 90), (2, 30)], chr2=[(0, 8)], chr3=[(-1, 5), (0, 45)])
+    table.loc[table["chrom"] == "chr3", "pos"] += np.repeat([0, 10**7], 25)  # a gene panel
+    calls = call(table.assign(gene=np.repeat(["A", "B"], [150, 28])))
+    rows = [calls.probes, calls.segments, calls.diagnostics]
+    drawn = []
+    for order in ([0, 1, 2], [2, 1, 0], [1, 2, 0]):
+        plots = list(gallery.chosen_plots(calls, lambda _: rows, "all"))[-3:]
+        for name, draw in (plots[k] for k in order):
+            gallery.write_plot(draw, tmp_path / name, overwrite=True)
+        drawn.append([(tmp_path / name).read_bytes() for name, _ in plots])
+    assert drawn[0] == drawn[1] == drawn[2]
+    assert len(set(drawn[0])) == 3
+
+
+def test_samples_that_name_x_differently_all_keep_it_for_gistic(tmp_path):
+    runs = {str(k): [(0, 20)] for k in range(1, 23)}
+    both = [profile(name, **runs, **{x: [(0, 20)]}) for name, x in [("a", "X"), ("b", "23")]]
+    call(pd.concat(both)).write(tmp_path, plots="none", seg_format="gistic")
+    seg = pd.read_csv(tmp_path / "segments.seg", sep="\t")
+    assert seg["ID"][seg["chrom"] == 23].tolist() == ["a", "b"]

@@ -1,0 +1,99 @@
+import gc
+import weakref
+
+import jax
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from numpyro.infer import MCMC, NUTS
+
+import numpyro_betagos as bg
+from numpyro_betagos.inference.start import compiled
+
+KEY, FIELDS = jax.random.key(0), ("adapt_state.step_size", "~z.mu_cluster")
+LENGTHS = {"num_warmup": 60, "num_samples": 101, "thinning": 2, "num_chains": 2}
+
+
+def model(y):
+    tau = numpyro.sample("tau", dist.HalfNormal(1.0))
+    mu = bg.sample_process("mu", bg.BetaGOS.long_memory(len(y)), dist.Normal(0.0, 5.0))
+    with numpyro.plate("t", len(y)):
+        numpyro.sample("y", dist.Normal(mu, tau), obs=y)
+
+
+def data(shift):
+    return np.float32(np.repeat([0, shift], 4) + 0.2 * np.random.default_rng(0).normal(size=8))
+
+
+@pytest.fixture(scope="module")
+def mcmc():
+    return bg.CompiledMCMC(bg.BetaGOSGibbs(NUTS(model)), **LENGTHS)
+
+
+def test_each_data_set_gets_its_own_posterior_from_one_compilation(mcmc, caplog):
+    mcmc.run(KEY, data(3), extra_fields=FIELDS)
+    with jax.log_compiles():
+        for shift in (-4, 5, 8):
+            mcmc.run(jax.random.key(abs(shift)), data(shift), extra_fields=FIELDS)
+            mu = np.asarray(mcmc.get_samples(group_by_chain=True)["mu"])
+            np.testing.assert_allclose(np.median(mu, (0, 1)), np.repeat([0, shift], 4), atol=0.4)
+        assert "Compiling" not in caplog.text
+        jax.jit(lambda: 1)()
+        assert "Compiling" in caplog.text
+
+
+def test_the_draws_are_those_of_numpyro_s_mcmc(mcmc, capsys):
+    usual = MCMC(bg.BetaGOSGibbs(NUTS(model)), **LENGTHS | {"num_chains": 1}, progress_bar=False)
+    usual.run(jax.random.split(KEY)[1], data(3), extra_fields=FIELDS)
+    mcmc.run(KEY, data(3), extra_fields=FIELDS)
+    for getter in ("get_samples", "get_extra_fields"):
+        ours, theirs = (getattr(each, getter)(group_by_chain=True) for each in (mcmc, usual))
+        assert set(ours) == set(theirs)
+        for name, draws in theirs.items():
+            np.testing.assert_allclose(ours[name][1:], draws, rtol=1e-4, atol=1e-4, err_msg=name)
+    assert mcmc.get_samples()["tau"].shape == (100,)
+    mcmc.print_summary()
+    assert "mu_num_clusters" in capsys.readouterr().out
+
+
+def test_the_summaries_and_arviz_read_it(mcmc):
+    mcmc.run(KEY, data(6), extra_fields=FIELDS)
+    assert bg.Posterior.from_mcmc(mcmc, "mu").partition().tolist() == [0] * 4 + [1] * 4
+    found = bg.to_arviz(mcmc)
+    np.testing.assert_array_equal(found.observed_data["y"], data(6))
+    assert found.log_likelihood["y"].shape == (2, 50, 8)
+
+
+def test_a_failed_run_leaves_no_draws_of_the_last(mcmc):
+    mcmc.run(KEY, data(3), extra_fields=FIELDS)
+    with pytest.raises(TypeError):
+        mcmc.run(KEY)
+    with pytest.raises(ValueError, match="no draws yet"):
+        mcmc.get_samples()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"sampler": NUTS(model)}, "takes BetaGOSGibbs"),
+        ({"chain_method": "parallel"}, "chain_method is"),
+        ({"thinning": 200}, "num_samples"),
+    ],
+)
+def test_bad_arguments(change, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        bg.CompiledMCMC(**{"sampler": bg.BetaGOSGibbs(NUTS(model)), **LENGTHS, **change})
+
+
+def test_programs_for_other_shapes_and_numbers_do_not_pile_up():
+    once, references = compiled.CompiledOverData(), []
+    for k in range(20):
+
+        def double(data):
+            return 2 * data[0].sum() + data[1]
+
+        assert once("key", double, (np.ones(k // 2), k % 2)) == k
+        references.append(weakref.ref(double))
+    gc.collect()
+    assert sum(reference() is not None for reference in references) == compiled._PROGRAMS_KEPT
