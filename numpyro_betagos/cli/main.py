@@ -44,6 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Imports make many objects that last, and searching them takes seconds.
     gc.set_threshold(200_000, 10, 10)
     sys.setswitchinterval(0.0005)  # The threads that sample need the interpreter only briefly.
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # They only bloat the programs.
     code = _run(args)
     gc.freeze()  # Python would search them once more at exit.
     return code
