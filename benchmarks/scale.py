@@ -2,10 +2,6 @@
 
 import argparse
 import sys
-import tempfile
-from pathlib import Path
-
-import numpy as np
 
 from benchmarks import measure
 
@@ -33,20 +29,6 @@ def waiting():
     cold, warm = map(float, measure.run_command([sys.executable, "-c", _TWO_FITS]).output.split())
     measure.report("fit at n = 200, first / second", cold / warm, f"{cold:.1f}, {warm:.2f} s")
     betagos = [sys.executable, "-m", "numpyro_betagos"]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        np.savetxt(folder / "y.csv", measure.states(200)[0], header="y", comments="")
-        command = [
-            *betagos,
-            "fit",
-            folder / "y.csv",
-            "-o",
-            folder / "out",
-            "--overwrite",
-            "--quiet",
-        ]
-        cold, warm = (measure.run_command(command, XDG_CACHE_HOME=name).seconds for _ in range(2))
-    measure.report("betagos fit, empty / filled cache", cold / warm, f"{cold:.1f}, {warm:.1f} s")
     commands = [*betagos, "--help"], [sys.executable, "-c", "import numpyro"]
     ours, peer = (measure.run_command(command).seconds for command in commands)
     measure.report("--help / importing NumPyro", ours / peer, f"{ours:.2f}, {peer:.2f} s")

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from numpyro.diagnostics import print_summary
+from numpyro.infer import MCMC
 
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.inference.density import Values
@@ -15,8 +16,10 @@ from numpyro_betagos.inference.kernel import BetaGOSGibbs, layouts
 from numpyro_betagos.inference.start.compiled import CompiledOverData
 from numpyro_betagos.inference.state import BetaGOSGibbsState
 
+_ALWAYS_WARMS_UP = "CompiledMCMC warms up in every run. To continue a chain, use NumPyro's MCMC."
 
-class CompiledMCMC:
+
+class CompiledMCMC(MCMC):
     """Fit one model to many data sets, and compile it only once.
 
     NumPyro's ``MCMC`` can compile again for every run and chain, and keeps each program until the
@@ -56,12 +59,16 @@ class CompiledMCMC:
             raise TypeError(f"CompiledMCMC takes BetaGOSGibbs(NUTS(model)), not {sampler!r}.")
         if chain_method not in ("sequential", "vectorized"):
             raise ValueError(f"chain_method is 'sequential' or 'vectorized', not {chain_method!r}.")
-        self.sampler, self.chain_method = sampler, chain_method
-        self.num_warmup = whole_number("num_warmup", num_warmup, 0)
-        self.num_chains = whole_number("num_chains", num_chains, 1)
-        self.thinning = whole_number("thinning", thinning, 1)
-        self.num_samples = whole_number("num_samples", num_samples, self.thinning)
-        self.last_state: BetaGOSGibbsState | None = None
+        super().__init__(
+            sampler,
+            num_warmup=whole_number("num_warmup", num_warmup, 0),
+            num_chains=whole_number("num_chains", num_chains, 1),
+            thinning=whole_number("thinning", thinning, 1),
+            num_samples=whole_number("num_samples", num_samples, thinning),
+            chain_method=chain_method,
+            progress_bar=False,
+        )
+        self._final: BetaGOSGibbsState | None = None
         self._fields: dict[str, Any] = {}
         self._compiled = CompiledOverData()
 
@@ -74,7 +81,9 @@ class CompiledMCMC:
         **kwargs: Any,
     ) -> None:
         """Warm up and sample, in place of the last run. The arguments are those of ``MCMC.run``."""
-        self.last_state, self._fields = None, {}
+        if self.post_warmup_state is not None:
+            raise ValueError(_ALWAYS_WARMS_UP)
+        self._final, self._fields = None, {}
         self._args, self._kwargs = args, kwargs  # ArviZ reads these.
         is_single, kernel = self.num_chains == 1, self.sampler
         keys = rng_key if is_single else jax.random.split(rng_key, self.num_chains)
@@ -86,19 +95,30 @@ class CompiledMCMC:
             (*layouts(kernel), names, lengths),
         )
         if is_single:
-            self.last_state, fields = self._compiled(setting, chain, (args, kwargs), starts)
+            self._final, fields = self._compiled(setting, chain, (args, kwargs), starts)
             self._fields = jax.tree.map(lambda x: x[None], fields)
         elif self.chain_method == "vectorized":
             together = jax.vmap(chain, (None, 0))
-            self.last_state, self._fields = self._compiled(
-                setting, together, (args, kwargs), starts
-            )
+            self._final, self._fields = self._compiled(setting, together, (args, kwargs), starts)
         else:
             chains = [
                 self._compiled(setting, chain, (args, kwargs), start)
                 for start in _unstacked(starts, self.num_chains)
             ]
-            self.last_state, self._fields = jax.tree.map(lambda *x: jnp.stack(x), *chains)
+            self._final, self._fields = jax.tree.map(lambda *x: jnp.stack(x), *chains)
+
+    @property
+    def last_state(self) -> BetaGOSGibbsState | None:
+        """The state in which the last run ended."""
+        return self._final
+
+    def warmup(self, *args: Any, **kwargs: Any) -> None:
+        """Refuse: every run warms up for its own data."""
+        raise ValueError(_ALWAYS_WARMS_UP)
+
+    def transfer_states_to_host(self) -> None:
+        """Move the draws off the device."""
+        self._fields = jax.device_get(self._fields)
 
     def get_samples(self, group_by_chain: bool = False) -> Values:
         """Return the draws of every latent and deterministic site."""
@@ -111,13 +131,13 @@ class CompiledMCMC:
     def print_summary(self, prob: float = 0.9, exclude_deterministic: bool = True) -> None:
         """Print NumPyro's table of the continuous sites and the numbers of clusters."""
         sites = self.get_samples(group_by_chain=True)
-        if exclude_deterministic and self.last_state is not None:
-            sites = {name: draws for name, draws in sites.items() if name in self.last_state.z}
+        if exclude_deterministic and self._final is not None:
+            sites = {name: draws for name, draws in sites.items() if name in self._final.z}
         print_summary(sites, prob=prob)
         print(f"Number of divergences: {self._fields['diverging'].sum()}")
 
     def _results(self, group_by_chain: bool) -> dict[str, Any]:
-        if self.last_state is None:
+        if self._final is None:
             raise ValueError("The MCMC has no draws yet. Call mcmc.run first.")
         if group_by_chain:
             return self._fields

@@ -60,6 +60,7 @@ def test_the_draws_are_those_of_numpyro_s_mcmc(mcmc, capsys):
 def test_the_summaries_and_arviz_read_it(mcmc):
     mcmc.run(KEY, data(6), extra_fields=FIELDS)
     assert bg.Posterior.from_mcmc(mcmc, "mu").partition().tolist() == [0] * 4 + [1] * 4
+    assert isinstance(mcmc, MCMC)  # ArviZ 1 takes nothing else.
     found = bg.to_arviz(mcmc)
     np.testing.assert_array_equal(found.observed_data["y"], data(6))
     assert found.log_likelihood["y"].shape == (2, 50, 8)
@@ -71,6 +72,16 @@ def test_a_failed_run_leaves_no_draws_of_the_last(mcmc):
         mcmc.run(KEY)
     with pytest.raises(ValueError, match="no draws yet"):
         mcmc.get_samples()
+    with pytest.raises(ValueError, match="warms up in every run"):
+        mcmc.warmup(KEY, data(3))
+
+
+def test_vectorized_chains_differ_and_find_the_levels(mcmc):
+    together = bg.CompiledMCMC(mcmc.sampler, **LENGTHS, chain_method="vectorized")
+    together.run(KEY, data(5))
+    mu = np.asarray(together.get_samples(group_by_chain=True)["mu"])
+    np.testing.assert_allclose(np.median(mu, 1), [np.repeat([0, 5], 4)] * 2, atol=0.4)
+    assert (mu[0] != mu[1]).all()
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ import pandas as pd
 from numpyro_betagos.copynumber.ordering import natural_key
 from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES
 from numpyro_betagos.copynumber.readers.dialects import identify
+from numpyro_betagos.copynumber.readers.names import default_sample
 from numpyro_betagos.copynumber.readers.scales import (
     centre_depths,
     check_scale_name,
@@ -27,10 +28,6 @@ from numpyro_betagos.copynumber.readers.tidy import (
 from numpyro_betagos.copynumber.readers.translations import translate_profile
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import TextOptions, read_table
-from numpyro_betagos.tables.table import Table
-
-_READ_GROUP = re.compile(r'"?@RG\b.*?([\t,;]) ?"?SM:(.*?)"?(?:\1|$)')
-_TRACK_NAME = re.compile(r"""\bname=(?:"+([^"]*)"|'([^']*)'|([^\s,;]+))""")
 
 
 class Reading(NamedTuple):
@@ -159,7 +156,7 @@ def _read_each(
         table = read_table(file, options, known=known, translate=translate_profile)
         name = Path(re.sub(r"(?i)\.(b?gz|bz2|xz)$", "", file.name))
         dialect = identify(table, name.name.lower(), bool(reading.columns))
-        sample = _default_sample(table, name.stem, dialect.names_track)
+        sample = default_sample(table, name.stem, dialect.names_track)
         frame, scale = tidy(table, sample, dialect, **reading._asdict())
         notes += table.notes
         if len(files) > 1:
@@ -179,21 +176,6 @@ def _joined(parts: list[_Part], notes: list[str], scale: str | None) -> pd.DataF
 
 def _source(files: list[Path]) -> str:
     return str(files[0]) if len(files) == 1 else "The input"
-
-
-def _default_sample(table: Table, stem: str, names_track: bool) -> str | list[str]:
-    """The name in a GATK read group, or those of several bedGraph tracks, or else the file's."""
-    for line in table.comments.values():
-        if (found := _READ_GROUP.match(line.rstrip("\n"))) and found[2].strip():
-            return found[2].strip()
-    tracks = {n: line for n, line in table.comments.items() if line.lstrip(' "')[:5] == "track"}
-    if len(tracks) < (1 if names_track else 2):
-        return stem
-    names = [stem]
-    for number, line in enumerate(tracks.values(), 1):
-        found = _TRACK_NAME.search(line)
-        names.append((found and "".join(found.groups(""))) or f"{stem}-{number}")
-    return [names[k] for k in np.searchsorted(list(tracks), table.rows)]
 
 
 def _claim(owners: dict[tuple[str, str], Path], frame: pd.DataFrame, file: Path) -> None:
