@@ -15,7 +15,9 @@ Y = np.array([0.1, 1.6, -0.3, 1.2, 2.4])
 
 def messages(term, inner=NUTS, **options):
     def model():
-        b, c = numpyro.sample("b", dist.HalfNormal()), numpyro.sample("c", dist.Normal())
+        # A lone number would be moved by the slice step, whatever NUTS does.
+        b = numpyro.sample("b", dist.HalfNormal().expand([2]).to_event()).mean()
+        c = numpyro.sample("c", dist.Normal())
         mu = sample_process("mu", BetaGOS(2.0, 1.0, 5), dist.Normal())
         numpyro.sample("y", dist.Normal(mu, 0.5 + term(b) + c**2), obs=Y)
 
