@@ -5,6 +5,7 @@ import pandas as pd
 
 from benchmarks.copynumber.simulate import simulate_profile
 from numpyro_betagos.copynumber import read_profiles
+from numpyro_betagos.copynumber.cohort.notes import are_unsettled
 
 
 def inputs(data, quick):
@@ -24,12 +25,11 @@ def report(call, data, quick):
         chance = np.array([r.probes[["p_loss", "p_gain"]] for r in results])
         variance, calls = chance.var(0, ddof=1), np.array([r.probes["call"] for r in results])
         diagnostics = pd.concat(r.diagnostics.dropna(subset="baseline") for r in results)
-        unsettled = (diagnostics["rhat_noise"] > 1.1) | (diagnostics["disputed"] > 0.05)
         rows[name] = {
             "error": np.sqrt(variance.sum(1).mean()),
             "where in doubt": np.sqrt(variance[np.abs(chance.mean(0) - 0.5) < 0.45].mean()),
             "calls that change": np.mean(calls[1:] != calls[:-1]),
-            "chains disagree": unsettled.mean(),
+            "chains disagree": are_unsettled(diagnostics).mean(),
             "segments": np.mean([len(r.segments) for r in results]),
         }
     print(pd.DataFrame(rows).T.round(4).to_string())

@@ -30,6 +30,12 @@ def ranks(column: pd.Series, key: Callable[[str], Any]) -> tuple[np.ndarray, lis
     return pd.Index(names, dtype=object).get_indexer(column), names
 
 
+def consecutive_rows(column: pd.Series) -> dict[str, slice]:
+    """Return the rows of each value, in a column whose equal values stand together."""
+    sizes = column.value_counts(sort=False)
+    return {name: slice(stop - sizes[name], stop) for name, stop in sizes.cumsum().items()}
+
+
 def natural_key(name: str) -> tuple[list[Any], str]:
     """Sort key under which S2 precedes S10."""
     parts = re.split(r"([0-9]{1,30})", name.casefold())

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -102,8 +103,8 @@ class CompiledMCMC(MCMC):
             self._final, self._fields = self._compiled(setting, together, (args, kwargs), starts)
         else:
             chains = [
-                self._compiled(setting, chain, (args, kwargs), start)
-                for start in _unstacked(starts, self.num_chains)
+                self._compiled(setting, chain, (args, kwargs), jax.tree.map(itemgetter(k), starts))
+                for k in range(self.num_chains)
             ]
             self._final, self._fields = jax.tree.map(lambda *x: jnp.stack(x), *chains)
 
@@ -142,11 +143,6 @@ class CompiledMCMC(MCMC):
         if group_by_chain:
             return self._fields
         return jax.tree.map(lambda x: x.reshape(len(x) * x.shape[1], *x.shape[2:]), self._fields)
-
-
-def _unstacked(states: BetaGOSGibbsState, count: int) -> list[BetaGOSGibbsState]:
-    leaves, tree = jax.tree.flatten(states)
-    return [jax.tree.unflatten(tree, [x[k] for x in leaves]) for k in range(count)]
 
 
 def _chain(

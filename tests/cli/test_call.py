@@ -139,7 +139,7 @@ def test_a_write_that_the_system_cuts_short_can_be_resumed(limit, refitted, fitt
 
 
 def test_a_plot_that_fails_loses_no_sample(fitted, monkeypatch, capsys):
-    monkeypatch.setattr("matplotlib.figure.Figure.draw", None)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", None)
     assert main(arguments("--plots=genome")) == 2
     assert "Finished samples are kept" in capsys.readouterr().err
     assert main(arguments("--resume")) == 0

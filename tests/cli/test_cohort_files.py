@@ -94,9 +94,8 @@ def test_memory_does_not_grow_with_the_samples(monkeypatch):
         main(["call", *files[:count], "-o", "out", "--overwrite", "--plots=none"])
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert (peaks[2] - peaks[1]) / (
-        8 * size
-    ) < 8  # bytes for each further probe: less than one float
+    bytes_per_further_probe = (peaks[2] - peaks[1]) / (8 * size)
+    assert bytes_per_further_probe < 4
 
 
 def test_a_full_temporary_folder_is_named(monkeypatch, capsys):

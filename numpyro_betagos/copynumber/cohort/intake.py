@@ -8,6 +8,7 @@ import pandas as pd
 from numpyro_betagos.copynumber import screening
 from numpyro_betagos.copynumber.calling.inputs import Track
 from numpyro_betagos.copynumber.cohort.stores import NewStore
+from numpyro_betagos.copynumber.ordering import consecutive_rows
 from numpyro_betagos.copynumber.validation import Probes, Validator
 
 
@@ -57,9 +58,8 @@ def take_in(
         empty |= screening.empty_shares(probes.table)
         probes = screening.drop_empty_bins(probes) if drop_low_coverage else probes
         left_out, emptied = [*left_out, probes.dropped], emptied | probes.failed
-        counts = probes.table["sample"].value_counts(sort=False)
-        for name, stop in counts.cumsum().items():
-            rows = probes.table.iloc[stop - counts[name] : stop]
+        for name, place in consecutive_rows(probes.table["sample"]).items():
+            rows = probes.table.iloc[place]
             sizes[name], tables[name], tracks[name] = len(rows), rows, _tracks(rows)
     dropped, notes, failed = validator.conclude()
     if more := [table for table in (dropped, *left_out) if len(table)]:
@@ -73,8 +73,7 @@ def _tracks(table: pd.DataFrame) -> dict[str, Track]:
     start, end, log2 = (table[name].to_numpy() for name in ("start", "end", "log2"))
     weights, genes = (table[k].to_numpy() if k in table else None for k in ("weight", "gene"))
     columns = start, end, log2, weights, screening.empty_bins(table), genes
-    counts = table["chrom"].value_counts(sort=False)
     return {
-        chrom: Track._make(None if x is None else x[stop - counts[chrom] : stop] for x in columns)
-        for chrom, stop in counts.cumsum().items()
+        chrom: Track._make(None if column is None else column[rows] for column in columns)
+        for chrom, rows in consecutive_rows(table["chrom"]).items()
     }

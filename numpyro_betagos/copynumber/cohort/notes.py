@@ -31,12 +31,15 @@ def far_neutral_levels(samples: pd.DataFrame) -> list[str]:
     ]
 
 
+def are_unsettled(diagnostics: pd.DataFrame) -> pd.Series:
+    """Whether the chains disagree on each chromosome. An absent Y is not called."""
+    apart = (diagnostics["rhat_noise"] > _RHAT_LIMIT) | (diagnostics["disputed"] > _DISPUTED_LIMIT)
+    return apart & diagnostics["baseline"].notna()
+
+
 def convergence_problems(diagnostics: pd.DataFrame) -> list[str]:
     """Name the chromosomes whose draws should not be trusted as they are."""
-    unsettled = (diagnostics["rhat_noise"] > _RHAT_LIMIT) | (
-        diagnostics["disputed"] > _DISPUTED_LIMIT
-    )
-    unsettled &= diagnostics["baseline"].notna()  # An absent Y is not called.
+    unsettled = are_unsettled(diagnostics)
     if not unsettled.any():
         return []
     places = (diagnostics["sample"] + " " + diagnostics["chrom"])[unsettled].tolist()

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES
+from numpyro_betagos.copynumber.ordering import consecutive_rows
 from numpyro_betagos.copynumber.output.formats import (
     SEG_FORMATS,
     cns_table,
@@ -80,7 +81,8 @@ def write_folder(
         return without_absent(probes(name), segments(name), diagnostics(name))
 
     def write_cns(name: str, path: Path, *, overwrite: bool) -> None:
-        write_table(cns_table(*profile(name)[1::-1]), path, overwrite=overwrite)
+        own_probes, own_segments, _ = profile(name)
+        write_table(cns_table(own_segments, own_probes), path, overwrite=overwrite)
 
     present = (without_absent(segments(name), diagnostics(name))[0] for name in stems)
     seg = pd.concat(seg_table(own, seg_format) for own in present)
@@ -156,6 +158,5 @@ def _remove_partial(paths: list[Path]) -> None:
 
 def by_sample(table: pd.DataFrame) -> BySample:
     """Views, not copies: a sample's rows are consecutive."""
-    sizes = table.get("sample", pd.Series()).value_counts(sort=False)
-    rows = {name: slice(stop - sizes[name], stop) for name, stop in sizes.cumsum().items()}
+    rows = consecutive_rows(table["sample"])
     return lambda name: table.iloc[rows.get(name, slice(0))]

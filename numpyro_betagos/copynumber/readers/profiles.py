@@ -134,10 +134,11 @@ def read_by_sample(
     reasons: dict[str, str] = {}
     for name in places if reading.scale is None else ():
         own, is_cleared = samples_off_scale(joined(name))
-        reasons = {} if is_cleared else reasons | own
         if is_cleared:
             break
-    refuse_off_scale(reasons, False, _source(files))
+        reasons |= own
+    else:
+        refuse_off_scale(reasons, False, _source(files))
     for name in sorted(places, key=natural_key):
         yield joined(name)
         notes.clear()
