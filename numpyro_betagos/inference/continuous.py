@@ -16,7 +16,7 @@ from numpyro.infer.hmc import HMCState
 from numpyro_betagos.gibbs.moves.slices import UNIFORMS_PER_COORDINATE, slice_step
 from numpyro_betagos.inference.density import Carry, Density, Quadrature, Values, unconstrain
 from numpyro_betagos.inference.shear import Shear, carrying
-from numpyro_betagos.process.variates import open_uniforms, to_normal
+from numpyro_betagos.process.variates import open_uniform, open_uniforms, to_normal
 
 _PROPOSALS = 3  # per iteration: they cost little beside a sweep
 _SLICE_WIDTH = 2.0  # in unconstrained units; a wider interval costs only a logarithm
@@ -113,7 +113,7 @@ def _slice_sample(key: Array, log_density: Callable[[Values], Array], position: 
     In one dimension NUTS turns back after a step or two, and this halves its autocorrelation.
     """
     flat, unravel = ravel_pytree(position)
-    uniform, zero = open_uniforms(key, (UNIFORMS_PER_COORDINATE, 1))[0], jnp.zeros(())
+    uniform, zero = open_uniform(key, (UNIFORMS_PER_COORDINATE, 1)), jnp.zeros(())
     setting = flat, zero, jnp.asarray(_SLICE_WIDTH), jnp.array(True)
     return unravel(slice_step(uniform, lambda x: log_density(unravel(x)), *setting))
 

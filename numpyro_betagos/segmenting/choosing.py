@@ -22,7 +22,7 @@ from numpyro_betagos.gibbs.series.measurements import (
 )
 from numpyro_betagos.gibbs.series.model import SeriesModel
 from numpyro_betagos.gibbs.series.survey import Survey, survey
-from numpyro_betagos.process.forms import Form, form_on
+from numpyro_betagos.process.forms import Form, form_on, in_form
 from numpyro_betagos.segmenting.chain import SeriesProblem, padded_observations
 from numpyro_betagos.segmenting.choices import Choices
 
@@ -161,9 +161,10 @@ class Chooser:
             return jax.device_get(program.result()(*arguments))
 
 
-def _look(most_runs: int, form: Form, key_data: Any, *given: Any) -> Survey:
+def _look(most_runs: int, form: Form, key_data: Any, model: Any, noise: Any, rate: Any) -> Survey:
     key = jax.random.wrap_key_data(key_data, impl="threefry4x32")
-    return survey(key, *given, most_runs=most_runs, form=form)
+    with in_form(form):
+        return survey(key, model, noise, rate, most_runs)
 
 
 def _survivors(ranked: list[Candidate], most: int) -> list[Candidate]:

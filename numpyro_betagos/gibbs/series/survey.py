@@ -19,7 +19,6 @@ from numpyro_betagos.gibbs.families.interface import Family, Summary, log_predic
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
 from numpyro_betagos.gibbs.series.model import SeriesModel
-from numpyro_betagos.process.forms import Form, in_form
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions, unpadded
 from numpyro_betagos.process.running import running_sum
 from numpyro_betagos.process.variates import open_uniform, streams
@@ -54,16 +53,8 @@ class Survey(NamedTuple):
     rate_prior: Array
 
 
-@partial(jax.jit, static_argnames=("most_runs", "form"))
-def survey(
-    key: Array, model: SeriesModel, noise: Any, rate: Array, *, most_runs: int, form: Form
-) -> Survey:
+def survey(key: Array, model: SeriesModel, noise: Any, rate: Array, most_runs: int) -> Survey:
     """Draw runs given the noise and the rate, and estimate those given the runs."""
-    with in_form(form):
-        return _survey(key, model, noise, rate, most_runs)
-
-
-def _survey(key: Array, model: SeriesModel, noise: Any, rate: Array, most_runs: int) -> Survey:
     (runs_key, noise_key), observations = streams(key, 2), model.observations
     family, log_prior = observations.family(noise), observations.log_mode_prior(noise)
     rows = jnp.zeros(len(observations.rows[0]), jnp.int32)
