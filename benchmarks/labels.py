@@ -9,18 +9,20 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from benchmarks.copynumber import agreement
+from benchmarks.copynumber import agreement, dnacopy, peers
 from numpyro_betagos import copynumber
-from numpyro_betagos.copynumber import model, segments
-from numpyro_betagos.fitting.data import neighbour_noise
+from numpyro_betagos.copynumber.calling import point_segments
+from numpyro_betagos.copynumber.sampling import model
 
 GRID = list(
-    itertools.starmap(segments.Tolerance, itertools.product((4, 8, 12, 16, 24), (0.3, 0.7, 1.2)))
+    itertools.starmap(
+        point_segments.Tolerance, itertools.product((4, 8, 12, 16, 24), (0.3, 0.7, 1.2))
+    )
 )
 # The peer needs more simplifying than the model does, so its grid is the wider.
 PEER_GRID = list(
     itertools.starmap(
-        segments.Tolerance,
+        point_segments.Tolerance,
         itertools.product((4, 8, 12, 16, 24, 32), (0, 0.3, 0.5, 0.7, 1, 1.2, 1.5)),
     )
 )
@@ -30,6 +32,10 @@ KEY = ["sample", "chrom"]
 
 def read(path):
     table = pd.read_csv(path, sep="\t", dtype=dict.fromkeys([*KEY, "ID"], str))
+    return named(table)
+
+
+def named(table):
     return table.rename(columns={"ID": "sample", "loc.start": "start", "loc.end": "end"})
 
 
@@ -61,10 +67,9 @@ def simplified(table, probes, tolerance):
     """Merge a peer's segments by the rule that merges ours."""
     segments_of, rows = dict(list(table.groupby(KEY))), []
     for key, own in probes.groupby(KEY):
-        noise = np.median(neighbour_noise(own["log2"].to_numpy(), np.ones(len(own))))
         found, position = segments_of[key].sort_values("start"), own["pos"].to_numpy()
         given = found["num.mark"].to_numpy(), found["seg.mean"].to_numpy()
-        edges = segments.simplify(*given, noise, tolerance, np.array([0, len(own)]))
+        edges = peers.simplified_edges(*given, own["log2"].to_numpy(), tolerance)
         rows += [(*key, position[a], position[b - 1]) for a, b in itertools.pairwise(edges)]
     return pd.DataFrame(rows, columns=[*KEY, "start", "end"])
 
@@ -111,10 +116,15 @@ def main(argv=None):
         probes = probes[probes.groupby("sample")["pos"].transform("size") < 1000]
         labels = labels[labels["sample"].isin(probes["sample"])]
     print(f"Label error on {len(labels)} labels")
-    peer, call = read(folder / "dnacopy.seg"), functools.partial(copynumber.call, progress=False)
+    call = functools.partial(copynumber.call, progress=False)
+    theirs = {"DNAcopy": read(folder / "dnacopy.seg")}
+    if dnacopy.available():
+        theirs["DNAcopy, smoothed"] = named(dnacopy.run_dnacopy(probes, smooth=True).segments)
     show("Penalised least squares", read(folder / "pelt.seg"), labels)
-    show("DNAcopy", peer, labels)
-    show("DNAcopy, simplified", simplified(peer, probes, segments.DEFAULT_TOLERANCE), labels)
+    for name, peer in theirs.items():
+        show(name, peer, labels)
+        simpler = simplified(peer, probes, point_segments.DEFAULT_TOLERANCE)
+        show(f"{name}, simplified", simpler, labels)
 
     def ours(tolerance):
         return call(probes, segment_penalty=tolerance.penalty, segment_step=tolerance.step).segments
@@ -123,12 +133,11 @@ def main(argv=None):
         if args.only != "paper":
             calls = call(probes)
             show("Beta-GOS", calls.segments, labels)
-            show("Beta-GOS, not simplified", ours(segments.Tolerance(0, 0)), labels)
+            show("Beta-GOS, not simplified", ours(point_segments.Tolerance(0, 0)), labels)
             agreement.show("labelled", calls)
         if args.only in (None, "cross-validation"):
-            cross_validate(
-                "DNAcopy", functools.partial(simplified, peer, probes), PEER_GRID, labels
-            )
+            for name, peer in theirs.items():
+                cross_validate(name, functools.partial(simplified, peer, probes), PEER_GRID, labels)
             cross_validate("Beta-GOS", ours, GRID, labels)
     if args.only in (None, "paper"):
         show("Beta-GOS, the paper's settings", call(probes, paper=True).segments, labels)

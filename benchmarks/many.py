@@ -59,6 +59,7 @@ def main(argv=None):
     parser.add_argument("--only", choices=["cohort", "loop"])
     args, options = parser.parse_known_args(argv)  # The rest are options of betagos call.
     if args.only != "loop":
+        options = ["--num-warmup=10", "--num-samples=30", *options]  # Short chains save time.
         cohort((2, 20) if args.quick else (20, 200), options)
     if args.only != "cohort":
         lengths = {"num_warmup": 500, "num_samples": 500}

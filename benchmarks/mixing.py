@@ -13,12 +13,12 @@ import numpyro
 import numpyro.distributions as dist
 
 from benchmarks import measure
-from benchmarks.chains import CHAINS, header, sampler, show, timed
+from benchmarks.chains import header, sampler, show
 from benchmarks.paper import data
 from benchmarks.paper.report import accuracy
 from numpyro_betagos import BetaGOS, cluster_ids, labels_from_clusters, sample_process
 from numpyro_betagos.posterior.diagnostics import RHAT_LIMIT, ess, rhat
-from numpyro_betagos.posterior.partition import point_partition
+from numpyro_betagos.posterior.summaries.partition import point_partition
 
 
 def prior_of(alpha, persists):
@@ -76,12 +76,11 @@ def shapes(options):
 
     n = 30 if options.quick else 2_000
     y = data.beta_gos(np.random.default_rng(0), 5.0, 0.25, n).y
-    header(f"Update, n = {n}", "ms per iteration", "ESS: alpha", "beta", "Largest R-hat")
+    header(f"Update, n = {n}", "ESS: alpha", "beta", "Largest R-hat")
     for name, sites in {"NUTS": (), "Metropolis-Hastings": ("alpha", "beta")}.items():
-        traces, seconds = timed(sampler(model, options.iterations, metropolis=sites), y)
+        traces, _ = sampler(model, options.iterations, metropolis=sites)(1, y)
         both = [traces[site].astype(float) for site in ("alpha", "beta")]
-        cost = 1e3 * seconds / (CHAINS * options.iterations)
-        show(name, cost, *(round(ess(trace)) for trace in both), max(map(rhat, both)))
+        show(name, *(round(ess(trace)) for trace in both), max(map(rhat, both)))
 
 
 def intercept(rng):

@@ -21,11 +21,11 @@ from benchmarks import measure
 from benchmarks.chains import header, show
 from benchmarks.steps import counted
 from numpyro_betagos import BetaGOS, BetaGOSGibbs, labels_from_clusters, sample_process
-from numpyro_betagos.copynumber import genome
+from numpyro_betagos.copynumber.sampling import joined_chromosomes
 from numpyro_betagos.fitting.data import neighbour_noise
 from numpyro_betagos.gibbs.waves import model as waves
 from numpyro_betagos.posterior.diagnostics import ess
-from numpyro_betagos.process.forms import in_form
+from numpyro_betagos.process.loop_forms import in_form
 
 WARMUP = 40
 PRIORS = {
@@ -69,7 +69,7 @@ def arguments(model, prior, n):
 def steps(options):
     header("Model", "Prior", "n", "Steps: median", "Largest", "Passes: median", "Largest")
     for n in options.length or (1_000, 30_000, 100_000):
-        for model in options.models:
+        for model in options.models or MODELS:
             kernel = BetaGOSGibbs(NUTS(MODELS[model]), sweep="parallel")
             advance = jax.jit(counted(kernel.sample))
             for prior in options.priors:
@@ -87,8 +87,10 @@ def chromosome(options):
     n, segments = (300, 5) if options.quick else (65_000, 500)
     y = np.asarray(measure.segments(n, segments), float)
     noise = np.median(neighbour_noise(y, np.ones(n)))
-    problem = genome.join_chromosomes(y - np.median(y), np.ones(n), [n], noise, 5.0, None)
-    job = genome.make_job(problem, (0,))
+    problem = joined_chromosomes.join_chromosomes(
+        y - np.median(y), np.ones(n), [n], noise, 5.0, None
+    )
+    job = joined_chromosomes.make_job(problem, (0,))
     model = jax.tree.map(jnp.asarray, problem.padded(job.size).model)
     init, step = partial(waves.init, max_runs=job.max_clusters), waves.step
     with in_form("parallel"):
@@ -127,7 +129,7 @@ def work(options):
     names = "log density", "clusters", "changes", "mean level"
     header("Model", "Prior", "n", "ms: serial", "Parallel", "Ratio", *(f"ESS: {x}" for x in names))
     for n in options.length or (100_000,):
-        for model in options.models:
+        for model in options.models or ["Normal"]:
             for prior in options.priors:
                 (old, before), (new, after) = (
                     chain(model, prior, n, sweep, options.iterations)
@@ -145,7 +147,7 @@ def million(options):
     n, prior = 300 if options.quick else 1_000_000, options.priors[0]
     start = {"mu_pairing": labels_from_clusters(series(prior, n)[1]), "tau": jnp.log(0.25)}
     new, old = (
-        chain("Normal", prior, n, sweep, options.iterations // 4, start)[0]
+        chain("Normal", prior, n, sweep, min(options.iterations, 60), start)[0]
         for sweep in ("parallel", "serial")
     )
     header(f"{prior}, n = {n}", "Serial", "Parallel", "Difference in standard errors")
@@ -162,7 +164,7 @@ def main(argv=None):
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check that it runs")
     parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
     parser.add_argument("--length", nargs="+", type=int, metavar="N", help="of the sequences")
-    parser.add_argument("--models", nargs="+", choices=list(MODELS), default=list(MODELS))
+    parser.add_argument("--models", nargs="+", choices=list(MODELS), help="default: work times one")
     parser.add_argument("--priors", nargs="+", choices=list(PRIORS), default=list(PRIORS))
     parser.add_argument("--iterations", type=int, default=400, help="after the warm-up")
     options = parser.parse_args(argv)

@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks import measure, numba_sweep
 from numpyro_betagos import BetaGOS, labels_from_clusters
-from numpyro_betagos.copynumber.model import ModelSettings, Profile, sample_profiles
+from numpyro_betagos.copynumber.sampling.model import ModelSettings, Profile, sample_profiles
 from numpyro_betagos.gibbs.families.normal import Normal
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
 from numpyro_betagos.process.labels import follow_links
 

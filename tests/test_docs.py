@@ -1,4 +1,4 @@
-"""The manual's examples run, its links lead somewhere, and its reference is up to date."""
+"""The manual's examples run, and it names what exists. `make docs` checks its links."""
 
 import re
 import runpy
@@ -6,17 +6,20 @@ from pathlib import Path
 
 import pytest
 
+import numpyro_betagos
+from numpyro_betagos import copynumber
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-# The examples use short chains, and some show a warning on purpose.
+# The examples use short chains, and some show a warning on purpose. `.ci/smoke` runs the README's.
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES[1:])), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     script = tmp_path / "example.py"
@@ -31,12 +34,22 @@ def test_the_demo_prints_a_summary_and_saves_a_plot(tmp_path, monkeypatch, capsy
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^::: (\S+)", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
+    public = [f"{m.__name__}.{name}" for m in (numpyro_betagos, copynumber) for name in m.__all__]
+    assert sorted(listed) == sorted(public)
 
 
-def test_the_reference_matches_the_docstrings():
-    written = runpy.run_path(str(ROOT / "docs" / "make_api.py"))["reference"]()
-    assert (ROOT / "docs" / "api.md").read_text() == written, "Run python docs/make_api.py"
+def test_the_source_that_pages_name_exists():
+    folders = ("numpyro_betagos", "tests", "benchmarks", "docs")
+    files = [path for folder in folders for path in (ROOT / folder).rglob("*.py")]
+    text = "\n".join(page.read_text() for page in PAGES)
+    named = re.findall(r"(?:`(\w+)` in )?`([\w/]+\.py)`", text)
+    assert len(named) > 20
+    for name, file in named:
+        found = [path for path in files if path.as_posix().endswith(f"/{file}")]
+        assert any(name in path.read_text() for path in found), (name, file)
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {numpyro_betagos.__version__}\n" in (ROOT / "CITATION.cff").read_text()

@@ -6,6 +6,8 @@ import re
 import subprocess
 import sys
 import tomllib
+from graphlib import CycleError, TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -21,17 +23,60 @@ LAYERS = [
 ]
 
 
+def import_graph(package):
+    """Each module's imports from its package: in functions and under TYPE_CHECKING too."""
+    paths = {}
+    for path in package.rglob("*.py"):
+        name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+        paths[name.removesuffix(".__init__")] = path
+    graph = {name: set() for name in paths}
+    for name, path in paths.items():
+        # A stub lists what its package loads lazily. Nothing inside may import that from the top.
+        stub = path.with_suffix(".pyi")
+        source = stub if stub.exists() and path.parent != package else path
+        folder = name if path.stem == "__init__" else name.rpartition(".")[0]
+        for node in ast.walk(ast.parse(source.read_text())):
+            if isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                module = resolve_name("." * node.level + (node.module or ""), folder)
+                for alias in node.names:
+                    is_module = f"{module}.{alias.name}" in paths
+                    if module == package.name and not is_module:
+                        assert alias.name == "__version__", f"{name} imports from the top"
+                    else:
+                        graph[name].add(f"{module}.{alias.name}" if is_module else module)
+    return {name: targets & paths.keys() for name, targets in graph.items()}
+
+
 def test_imports_point_downward():
-    upward = []
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        own = LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                package, *inner = node.module.split(".")
-                assert not any(part.startswith("_") for part in inner), f"{path}: private import"
-                if package == "numpyro_betagos" and inner and LAYERS.index(inner[0]) > own:
-                    upward.append(f"{path.name} imports {node.module}")
-    assert upward == []
+    def layer(module):
+        return LAYERS.index(module.split(".")[1])
+
+    edges = [(name, to) for name, targets in import_graph(PACKAGE).items() for to in targets]
+    assert len(edges) > 500
+    assert [(name, to) for name, to in edges if layer(to) > layer(name)] == []
+
+
+def test_imports_form_no_circle():
+    TopologicalSorter(import_graph(PACKAGE)).prepare()
+
+
+@pytest.mark.parametrize(
+    "back",
+    [
+        "if TYPE_CHECKING:\n    from toy.result import Result",
+        "def plot():\n    from toy import result",
+        "from .result import Result",
+        "import toy.result",
+    ],
+)
+def test_a_circle_is_noticed_however_it_is_written(tmp_path, back):
+    (toy := tmp_path / "toy").mkdir()
+    (toy / "result.py").write_text("from toy.plots import plot")
+    (toy / "plots.py").write_text(back)
+    with pytest.raises(CycleError):
+        TopologicalSorter(import_graph(toy)).prepare()
 
 
 def imported(folder):
@@ -64,7 +109,9 @@ def test_whatever_is_imported_is_declared(folder, extras):
 
 
 def test_no_private_or_retiring_part_of_jax_is_used():
-    retiring = re.compile(r"\bjax\.(_src|lib|interpreters|config\.read|config\.FLAGS)\b")
+    retiring = re.compile(
+        r"\bjax\.(_src|lib|interpreters|config\.read|config\.FLAGS)\b|\bfrom [\w.]+\._"
+    )
     assert [path.name for path in PACKAGE.rglob("*.py") if retiring.search(path.read_text())] == []
 
 
@@ -81,6 +128,7 @@ jax.config.update("jax_num_cpu_devices", 2)  # Raises if a backend has started.
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.slow
 def test_programs_are_the_same_in_every_process_so_that_caches_hit():
     script = """
 import hashlib, jax, numpyro, numpyro.distributions as dist, numpyro_betagos as bg

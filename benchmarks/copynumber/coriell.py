@@ -29,7 +29,8 @@ def report(call, data, quick):
     truth = true_signs(probes, data)
     scores = {"Beta-GOS": score(probes["call"].map(peers.SIGNS).to_numpy(), truth)}
     if dnacopy.available():
-        scores["DNAcopy"] = score(peers.dnacopy_calls(probes, calls.settings["threshold"]), truth)
+        theirs = peers.dnacopy_calls(probes, calls.settings["threshold"])
+        scores |= {name: score(called, truth) for name, called in theirs.items()}
     counts = f"{len(truth):,} autosomal clones, {(truth != 0).sum()} of them altered"
     print(f"\nCoriell: {len(calls.samples)} cell lines, {counts}")
     print(pd.DataFrame(scores).T.round(3).to_string())

@@ -13,27 +13,22 @@ _SCRIPT = """
 suppressMessages(library(DNAcopy))
 set.seed(1)
 probes <- read.delim("probes.tsv", colClasses = c("character", "character", "numeric", "numeric"))
-seconds <- 0
 segments <- lapply(split(probes, probes$sample), function(one) {
-  began <- proc.time()[["elapsed"]]
   profile <- suppressWarnings(CNA(one$log2, one$chrom, one$pos, data.type = "logratio"))
   found <- segment(if (SMOOTH) smooth.CNA(profile) else profile, verbose = 0)$output
-  seconds <<- seconds + proc.time()[["elapsed"]] - began
   found$ID <- one$sample[1]
   found
 })
 options(scipen = 20)
 write.table(do.call(rbind, segments), "out.seg", sep = "\\t", quote = FALSE, row.names = FALSE)
-cat(seconds)
 """
 
 
 class DNAcopyRun(NamedTuple):
-    """The segments in SEG columns, the wall time of the whole R process, and of segmenting."""
+    """The segments in SEG columns, and the wall time of the whole R process."""
 
     segments: pd.DataFrame
     seconds: float
-    segment_seconds: float
 
 
 def available():
@@ -60,4 +55,4 @@ def run_dnacopy(table, *, smooth=False):
         if done.returncode:
             raise RuntimeError(f"DNAcopy failed: {done.stderr}")
         segments = pd.read_csv(folder / "out.seg", sep="\t", dtype={"ID": str, "chrom": str})
-    return DNAcopyRun(segments, seconds, float(done.stdout.split()[-1]))
+    return DNAcopyRun(segments, seconds)

@@ -1,8 +1,13 @@
 """Probe-level calls by other methods: -1 for a loss, 0 for neutral and 1 for a gain."""
 
+from collections import defaultdict
+
 import numpy as np
+import pandas as pd
 
 from benchmarks.copynumber.dnacopy import run_dnacopy
+from numpyro_betagos.copynumber.calling.point_segments import DEFAULT_TOLERANCE, simplify
+from numpyro_betagos.fitting.data import neighbour_noise
 
 SIGNS = {"loss": -1, "neutral": 0, "gain": 1, "amplification": 1}
 
@@ -12,18 +17,30 @@ def signs(levels, threshold):
     return np.sign(levels).astype(int) * (np.abs(levels) > threshold)
 
 
-def dnacopy_calls(table, threshold):
-    """Threshold DNAcopy's segment means around each sample's median, as DNAcopy makes no calls.
+def simplified_edges(sizes, levels, values, tolerance=DEFAULT_TOLERANCE):
+    """Merge a peer's segments of one chromosome by the rule that merges ours."""
+    noise = np.median(neighbour_noise(values, np.ones(len(values)))) if len(values) > 1 else 0.0
+    return simplify(sizes, levels, noise, tolerance, np.array([0, len(values)]))
 
-    The rows of each chromosome must be in order of position.
+
+def dnacopy_calls(table, threshold):
+    """DNAcopy's calls by name: as it is, and with each kind of help that our caller has.
+
+    It makes no calls, so its segment means are thresholded around each sample's median. The rows
+    of each chromosome must be in order of position.
     """
-    segments = run_dnacopy(table).segments.groupby(["ID", "chrom"])
-    level = np.empty(len(table))
-    for key, rows in table.groupby(["sample", "chrom"]).indices.items():
-        own = segments.get_group(key)
-        level[rows] = np.repeat(own["seg.mean"], own["num.mark"])
-    median = table.assign(level=level).groupby("sample")["level"].transform("median")
-    return signs(level - median.to_numpy(), threshold)
+    levels, values = defaultdict(lambda: np.empty(len(table))), table["log2"].to_numpy()
+    for name, smooth in {"DNAcopy": False, "DNAcopy, smoothed": True}.items():
+        segments = run_dnacopy(table, smooth=smooth).segments.groupby(["ID", "chrom"])
+        for key, rows in table.groupby(["sample", "chrom"]).indices.items():
+            sizes, means = (segments.get_group(key)[x].to_numpy() for x in ("num.mark", "seg.mean"))
+            levels[name][rows] = own = np.repeat(means, sizes)
+            edges = simplified_edges(sizes, means, values[rows])
+            merged = np.add.reduceat(own, edges[:-1]) / np.diff(edges)
+            levels[f"{name}, simplified"][rows] = np.repeat(merged, np.diff(edges))
+    levels = pd.DataFrame(levels)
+    centred = levels - levels.groupby(table["sample"].to_numpy()).transform("median")
+    return {name: signs(level.to_numpy(), threshold) for name, level in centred.items()}
 
 
 def hmm_calls(table):

@@ -67,7 +67,7 @@ def measure(call, table):
         "3-state HMM": peers.hmm_calls(table),
     }
     if dnacopy.available():
-        methods["DNAcopy"] = peers.dnacopy_calls(table, threshold)
+        methods |= peers.dnacopy_calls(table, threshold)
     figures |= {f"detection, {name}": detection(table, called) for name, called in methods.items()}
     for name, called in methods.items():
         figures[f"neutral probes called, {name}"] = f"{np.mean(called[level == 0] != 0):.4f}"

@@ -28,8 +28,8 @@ def measure(call, tumours, flat):
         "flat with a run": quiet.runs.query("q_value <= 0.05")["sample"].nunique(),
     }
     if dnacopy.available():
-        called = peers.dnacopy_calls(flat, threshold) != 0
-        figures["the same, DNAcopy"] = flat["sample"][called].nunique()
+        for name, called in peers.dnacopy_calls(flat, threshold).items():
+            figures[name] = flat["sample"][called != 0].nunique()
     return figures
 
 
@@ -50,4 +50,5 @@ def report(call, quick):
         rows[waves] = measure(call, *cohorts)
     print(f"\nWaves: {count} tumours and {count} flat genomes of {PROBES:,} probes in each row")
     print("The first four columns are the coverage of 95% intervals.")
+    print("Those of DNAcopy count the flat genomes with a call.")
     print(pd.DataFrame(rows).T.round(3).to_string())

@@ -12,7 +12,7 @@ from benchmarks.paper.design import DIRICHLET, LONG, PERSISTENT
 from numpyro_betagos import GOS, BetaGOS, labels_from_clusters
 from numpyro_betagos.gibbs import normal_model
 from numpyro_betagos.gibbs.families.normal import Normal
-from numpyro_betagos.posterior.partition import point_partition
+from numpyro_betagos.posterior.summaries.partition import point_partition
 from numpyro_betagos.process.labels import PERSISTENCE
 
 BATCH = 20

@@ -1,5 +1,7 @@
 """The peers, on standardised data. Both give 0-based first positions of segments."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import Rbeast
@@ -27,12 +29,23 @@ def best_segmentations(y, kind, most):
     return [found[:-1] for found in ends], np.array([search.cost.sum_of_costs(x) for x in ends])
 
 
-def beast(y, slopes=True):
-    """Rbeast without seasons: its changes of probability over one half, and each row's chance.
+class Beast(NamedTuple):
+    """Rbeast's changes with their probabilities, column after column, and each row's chance."""
 
-    It takes one column, so several are run in turn and their changes pooled.
-    """
-    found, chance = [], np.zeros(len(y))
+    candidates: list
+    chance: np.ndarray
+
+    def changes(self, limit=0.5):
+        found = []
+        for places, probability in self.candidates:
+            likely = places[probability > limit].round().astype(int)
+            found += [at for at in likely if all(abs(at - other) > 5 for other in found)]
+        return sorted(found)
+
+
+def beast(y, slopes=True):
+    """Rbeast without seasons. It takes one column, so several are run in turn and pooled."""
+    candidates, chance = [], np.zeros(len(y))
     for column in standardised(y).T:
         trend = Rbeast.beast(
             column.copy(),
@@ -44,7 +57,21 @@ def beast(y, slopes=True):
             print_progress=False,
             quiet=True,
         ).trend
-        places = np.atleast_1d(trend.cp)[np.atleast_1d(trend.cpPr) > 0.5].round().astype(int)
-        found += [at for at in places if all(abs(at - other) > 5 for other in found)]
+        candidates.append((np.atleast_1d(trend.cp), np.atleast_1d(trend.cpPr)))
         chance = np.maximum(chance, np.nan_to_num(trend.cpOccPr))
-    return sorted(found), chance
+    return Beast(candidates, chance)
+
+
+def under_many_settings(y):
+    """The changes by (peer, setting), from which to choose each peer's best."""
+    found = {}
+    for cost in ("l2", "l1", "normal", "clinear"):
+        search = ruptures.Binseg(cost, jump=1, min_size=3).fit(standardised(y))
+        for times in 2 ** np.arange(-1, 6.5, 0.5):
+            changes = search.predict(pen=times * np.log(len(y)))[:-1]
+            found["ruptures", f"{cost}, {times:.3g} log n"] = changes
+    for slopes in (True, False):
+        fitted = beast(y, slopes)
+        for limit in (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99):
+            found["Rbeast", f"slopes={slopes}, over {limit}"] = fitted.changes(limit)
+    return found

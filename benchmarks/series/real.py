@@ -1,6 +1,7 @@
 """Series whose changes several people marked, scored as by van den Burg and Williams (2020)."""
 
 import json
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -47,16 +48,30 @@ def study(options):
     if options.data is None:
         print("Skipped the marked series: they need --data.")
         return
-    folder, scores = options.data / "series", []
+    folder, scores, tuned = options.data / "series", [], defaultdict(list)
     every = json.loads((folder / "marks.json").read_text())
     methods = ["segment", "ruptures", "Rbeast", "No change"]
     header("Series", "n", *(f"{name}: F1, cover" for name in methods), "Changes", "Warns", "Chosen")
     for name, marks in list(every.items())[: 2 if options.quick else None]:
         y = pd.read_csv(folder / f"{name}.csv", index_col="t")
         result = segment(y.squeeze(axis=1), progress_bar=False)
-        answers = result.changes(), peers.binary_segmentation(y), peers.beast(y)[0], []
+        answers = result.changes(), peers.binary_segmentation(y), peers.beast(y).changes(), []
         scores.append([(f1(marks, found), cover(marks, found, len(y))) for found in answers])
+        for setting, found in peers.under_many_settings(y).items():
+            tuned[setting].append((f1(marks, found), cover(marks, found, len(y))))
         parts = [part for part in ("slopes", "own_spread") if result.settings[part]]
         cells = (f"{a:.2f}, {b:.2f}" for a, b in scores[-1])
         show(name, len(y), *cells, len(answers[0]), len(result.problems()), " ".join(parts))
     show("Mean", "", *(f"{a:.3f}, {b:.3f}" for a, b in np.mean(scores, 0)), "", "", "")
+    show_best(tuned)
+
+
+def show_best(tuned):
+    """The model of `segment` was revised in sight of these series. The peers may see them too."""
+    header("Peer", "Best setting", "F1", "Cover", "F1, with each series left out of the choice")
+    for peer in dict.fromkeys(name for name, _ in tuned):
+        settings = [setting for name, setting in tuned if name == peer]
+        scores = np.array([tuned[peer, setting] for setting in settings])
+        best, each = scores[..., 0].mean(1).argmax(), scores[..., 0]
+        left_out = each[(each.sum(1, keepdims=True) - each).argmax(0), np.arange(each.shape[1])]
+        show(peer, settings[best], *scores[best].mean(0), left_out.mean())

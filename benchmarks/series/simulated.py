@@ -30,7 +30,7 @@ def null(options):
             y = draw(np.random.default_rng([1, number, seed]))
             ours = segment(y, progress_bar=False).changes()
             rows.append(
-                [len(x) > 0 for x in (ours, peers.binary_segmentation(y), peers.beast(y)[0])]
+                [len(x) > 0 for x in (ours, peers.binary_segmentation(y), peers.beast(y).changes())]
             )
         show(name, *(f"{share:.3f}" for share in np.mean(rows, 0)))
 
@@ -109,8 +109,8 @@ def answers(y, kind):
         ours = segment(y, progress_bar=False)
         told = segment(y, **parts, num_warmup=50, num_samples=250, progress_bar=False)
     steady = np.sqrt(y + 3 / 8) if kind == "rate" else y
-    chances = [ours.change_probability(), peers.beast(steady)[1]]
-    chances += [told.change_probability(), peers.beast(steady, kind == "slope")[1]]
+    chances = [ours.change_probability(), peers.beast(steady).chance]
+    chances += [told.change_probability(), peers.beast(steady, kind == "slope").chance]
     return ours.change_table(), chances, peers.best_segmentations(y, kind, 2 * CHANGES)
 
 

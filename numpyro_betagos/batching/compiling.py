@@ -105,8 +105,11 @@ def _export(program: Program, path: Path) -> tuple[jax.export.Exported, Any]:
     shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves]
     text = jax.export.export(jax.jit(flat))(*shapes).serialize()
     content = pickle.dumps((text, trees[0]))
-    with suppress(OSError), atomic_path(path, overwrite=True) as temporary:
-        temporary.write_bytes(hashlib.sha256(content).digest() + content)
+    with suppress(OSError):
+        with atomic_path(path, overwrite=True) as temporary:
+            temporary.write_bytes(hashlib.sha256(content).digest() + content)
+        for stale in sorted(path.parent.glob("*-cache"), key=os.path.getmtime)[:-_PROGRAMS_KEPT]:
+            stale.unlink()
     # This way JAX's cache sees now what it will be asked for next time.
     return jax.export.deserialize(text), trees[0]
 

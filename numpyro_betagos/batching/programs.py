@@ -13,7 +13,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDev
 from numpyro_betagos.batching.compiling import Program
 from numpyro_betagos.batching.jobs import Chain, Draws, Problem
 from numpyro_betagos.gibbs.loops.serial import write
-from numpyro_betagos.process.forms import Form, in_form
+from numpyro_betagos.process.loop_forms import Form, in_form
 
 _AXIS = "chains"
 

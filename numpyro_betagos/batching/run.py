@@ -23,7 +23,7 @@ from numpyro_betagos.batching.programs import (
     uses_float64,
 )
 from numpyro_betagos.batching.waiting import do_chores
-from numpyro_betagos.process.forms import Form, Sweep, form_on
+from numpyro_betagos.process.loop_forms import Form, Sweep, form_on
 
 MEMORY_BUDGET = 2**30
 _SERIAL_WORDS, _PARALLEL_WORDS = 64, 256  # that a chain holds per observation in an iteration

@@ -9,7 +9,7 @@ from pathlib import Path
 from numpyro_betagos import caches
 from numpyro_betagos.caches import prepare_cache
 
-MAX_BYTES, MAX_TRACED_BYTES = 2**30, 2**26
+MAX_BYTES = 2**30
 _FOLDER, _ENABLED = "JAX_COMPILATION_CACHE_DIR", "JAX_ENABLE_COMPILATION_CACHE"
 _FALSE = ("n", "no", "f", "false", "off", "0")
 
@@ -41,7 +41,6 @@ def configure_cache(enabled: bool) -> None:
         return
     with suppress(OSError, RuntimeError):
         if _is_ready(str(traced := cache_folder() / "traced")):
-            _trim(traced, MAX_TRACED_BYTES)
             caches.traced_folder = traced
 
 
@@ -50,9 +49,9 @@ def _choose_folder() -> bool:
     if not place or not _is_ready(place):
         return False
     if _FOLDER not in os.environ:
-        with suppress(OSError):
-            _trim(Path(place), MAX_BYTES)
+        _date_entries(Path(place))
         os.environ[_FOLDER] = place
+        os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(MAX_BYTES))
         os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
         warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     return True
@@ -64,11 +63,11 @@ def _is_ready(place: str) -> bool:
     return not note
 
 
-def _trim(folder: Path, most_bytes: int) -> None:
-    """Remove the oldest programs beyond the size limit."""
-    entries = [(entry.stat(), entry) for entry in folder.glob("*-cache")]
-    total = 0
-    for status, entry in sorted(entries, key=lambda pair: -pair[0].st_mtime):
-        total += status.st_size
-        if total > most_bytes:
-            entry.unlink()
+def _date_entries(folder: Path) -> None:
+    """Under a bound, JAX stores nothing more once any entry lacks its time of last use.
+
+    An earlier release wrote none, and a killed run may miss one. An empty one is the oldest.
+    """
+    for entry in folder.glob("*-cache"):
+        with suppress(OSError):
+            entry.with_name(entry.name.removesuffix("cache") + "atime").touch(exist_ok=False)

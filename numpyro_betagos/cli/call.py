@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from numpyro_betagos.cli.call_options import add_call_options, analysis_options, excluded
-from numpyro_betagos.cli.forking import share_out
-from numpyro_betagos.cli.imports import importing_meanwhile
+from numpyro_betagos.cli.early_imports import importing_meanwhile
+from numpyro_betagos.cli.parallel_writing import share_out
 from numpyro_betagos.cli.reading import read_inputs
 
 _SOME_SAMPLES_FAILED = 1
 _CHECKPOINTS = "checkpoints"
-_PLOTS = "numpyro_betagos.copynumber.output.gallery"
+_PLOTS = "numpyro_betagos.copynumber.output.folder_plots"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 

@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
     folder = checked_folder(args, OUTPUTS)
     options = series.given(args, _OPTIONS + series.SAMPLER_OPTIONS)
     with series.sampling(args, notes):
-        from numpyro_betagos import fit
+        from numpyro_betagos.fitting.normal import fit
 
         result = fit(y, _prior(args, len(y)), progress_bar=not args.quiet, **options)
     write_folder(result, OUTPUTS, folder, args)
@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _prior(args: argparse.Namespace, length: int) -> Any:
-    from numpyro_betagos import BetaGOS
+    from numpyro_betagos.process.distributions import BetaGOS
 
     if (args.theta, args.alpha, args.beta, args.innovation, args.persistence) == (None,) * 5:
         return None

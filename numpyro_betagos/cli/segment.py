@@ -75,7 +75,7 @@ def run(args: argparse.Namespace) -> int:
     options = series.given(args, ["kind", *_SWITCHES, *_NUMBERS, *series.SAMPLER_OPTIONS])
     options |= sizes
     with series.sampling(args, notes):
-        from numpyro_betagos import segment
+        from numpyro_betagos.segmenting.api import segment
 
         result = segment(y.squeeze(axis=1), progress_bar=not args.quiet, **options)
     write_folder(result, OUTPUTS, folder, args)

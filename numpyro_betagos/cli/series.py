@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numpyro_betagos.cli.imports import importing_meanwhile
+from numpyro_betagos.cli.early_imports import importing_meanwhile
 
 SAMPLER_OPTIONS = "num_warmup", "num_samples", "num_chains", "seed", "thinning", "sweep"
-_WRITERS = "numpyro_betagos.posterior.plots", "xarray", "h5netcdf", "h5py"
+_WRITERS = "numpyro_betagos.posterior.plots.summaries", "xarray", "h5netcdf", "h5py"
 
 
 def add_file_options(parser: argparse.ArgumentParser, suffix: str, **column: Any) -> None:

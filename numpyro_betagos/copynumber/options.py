@@ -21,8 +21,8 @@ from numpyro_betagos.copynumber.calling.sex import SEXES
 from numpyro_betagos.copynumber.cohort.manifest import Request
 from numpyro_betagos.copynumber.cohort.notes import some
 from numpyro_betagos.copynumber.cohort.stores import Lazy
-from numpyro_betagos.copynumber.model import ModelSettings
 from numpyro_betagos.copynumber.readers import read_regions
+from numpyro_betagos.copynumber.sampling.model import ModelSettings
 
 _PLACE = ["chrom", "start", "end"]
 

@@ -1,7 +1,7 @@
 """The result of calling a cohort."""
 
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from numpyro_betagos.copynumber.cohort.notes import far_neutral_levels, some
 from numpyro_betagos.copynumber.output import folder
 from numpyro_betagos.copynumber.output.formats import without_absent
+from numpyro_betagos.copynumber.record import Record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,7 +31,7 @@ _WITH_LEVELS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Calls:
+class Calls(Record):
     """Copy-number calls, as :func:`call` returns them. Positions are 1-based and closed.
 
     ``mean``, ``lower`` and ``upper`` are a posterior mean and credible interval on the input's log2
@@ -54,23 +55,6 @@ class Calls:
         quality: Every sample's verdict, ``good``, ``poor`` or ``failed``, and its grounds.
         purity_candidates: For samples without a given purity and ploidy, the pairs that fit best.
     """
-
-    probes: pd.DataFrame
-    segments: pd.DataFrame
-    runs: pd.DataFrame
-    regions: pd.DataFrame
-    frequencies: pd.DataFrame
-    region_frequencies: pd.DataFrame
-    samples: pd.DataFrame
-    diagnostics: pd.DataFrame
-    dropped: pd.DataFrame
-    failed: dict[str, str]
-    notes: list[str]
-    settings: dict[str, Any]
-    genes: pd.DataFrame = field(default_factory=pd.DataFrame)
-    outliers: pd.DataFrame = field(default_factory=pd.DataFrame)
-    quality: pd.DataFrame = field(default_factory=pd.DataFrame)
-    purity_candidates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def summary(self) -> str:
         """Counts of what was found, dropped and failed, and the notes."""

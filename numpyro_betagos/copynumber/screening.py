@@ -9,7 +9,7 @@ import pandas as pd
 from numpyro_betagos.copynumber.calling.genes import OFF_TARGET
 from numpyro_betagos.copynumber.calling.sex import is_primary, plain_name, sex_chromosomes
 from numpyro_betagos.copynumber.cohort.notes import some
-from numpyro_betagos.copynumber.noise.empty import is_empty
+from numpyro_betagos.copynumber.noise.empty_bins import is_empty
 from numpyro_betagos.copynumber.validation import Probes
 
 NON_PRIMARY = "non-primary"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from numpyro_betagos.copynumber.ordering import natural_key, ranks, sorted_rows
 from numpyro_betagos.copynumber.readers.dialects import identify
-from numpyro_betagos.copynumber.readers.names import lookalikes
+from numpyro_betagos.copynumber.readers.sample_names import lookalikes
 from numpyro_betagos.copynumber.readers.scales import (
     centre_depths,
     check_scale_name,

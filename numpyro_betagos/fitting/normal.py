@@ -12,11 +12,11 @@ from numpyro_betagos.batching.normal_chain import NormalChain, Problem
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
 from numpyro_betagos.fitting.recording import Arrays, checked_sampling, record_chains
-from numpyro_betagos.gibbs.links import SHORT_MEMORY
-from numpyro_betagos.gibbs.moves.pairs import SHORTEST
+from numpyro_betagos.gibbs.label_prior import SHORT_MEMORY
+from numpyro_betagos.gibbs.moves.cluster_pairs import SHORTEST
 from numpyro_betagos.posterior import ConvergenceWarning, Fit
 from numpyro_betagos.process.distributions import GOS, BetaGOS
-from numpyro_betagos.process.forms import Sweep
+from numpyro_betagos.process.loop_forms import Sweep
 
 _WIDEST_RATIO = 1e8
 

@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 from numpyro_betagos.batching.jobs import Chain, Draws, Job, Problem
 from numpyro_betagos.batching.run import run_chains
 from numpyro_betagos.checks import whole_number
-from numpyro_betagos.process.forms import Sweep, checked_sweep
+from numpyro_betagos.process.loop_forms import Sweep, checked_sweep
 
 _KEPT_VALUES = 2**25  # of each kind, over all chains: half a gibibyte in all
 _FEWEST_KEPT = 10

@@ -9,22 +9,22 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from numpyro_betagos.gibbs.atom_menus import Menus
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.likelihoods import FamilyLikelihood, Likelihood, TableLikelihood
-from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
-from numpyro_betagos.gibbs.menus import Menus
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
+from numpyro_betagos.gibbs.moves.cluster_pairs import needs_pairs, redraw_pairs
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
+from numpyro_betagos.gibbs.moves.lone_members import redraw_stones
 from numpyro_betagos.gibbs.moves.menu_sweep import deal_with_spares, draw_bound, menu_sweep
-from numpyro_betagos.gibbs.moves.pairs import needs_pairs, redraw_pairs
 from numpyro_betagos.gibbs.moves.run_starts import shift_starts
 from numpyro_betagos.gibbs.moves.split_merge import ROUNDS, split_or_merge
-from numpyro_betagos.gibbs.moves.stepping_stones import redraw_stones
 from numpyro_betagos.gibbs.moves.table_sweep import table_sweep
 from numpyro_betagos.gibbs.moves.windows import redraw_windows
-from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import follow_links, is_root
+from numpyro_betagos.process.loop_forms import by_form
 from numpyro_betagos.process.variates import streams
 
 _PARALLEL_ROUNDS = 2  # One does less than a serial sweep, in which any subtree can move.
@@ -56,13 +56,13 @@ def iterate_family(
     data = data._replace(sums=jnp.where(links.real[:, None], data.sums, 0))
     likelihood = FamilyLikelihood(family, data)
 
-    def recut(key: Array, labels: Array) -> tuple[Array, Array, Summary]:
+    def move_changes(key: Array, labels: Array) -> tuple[Array, Array, Summary]:
         return redraw_change_points(key, labels, links, *likelihood, max_clusters=max_clusters)
 
     def serial() -> tuple[tuple, Array]:
         sweep_key, cut_key = streams(labels_key, 2)
         swept = collapsed_sweep(sweep_key, labels, links, *likelihood, max_clusters=max_clusters)
-        return recut(cut_key, swept), jnp.int32(0)
+        return move_changes(cut_key, swept), jnp.int32(0)
 
     def one_round(now: tuple, key: Array) -> tuple[tuple, Array]:
         """This sweep must hold the atoms, and leaves the large subtrees to the other moves."""
@@ -74,7 +74,7 @@ def iterate_family(
         held = Partition(labels, cluster, atoms)
         state, passes = _sweep_menus(sweep_key, held, links, likelihood, log_open)
         labels, _ = _regroup(regroup_key, state, links, likelihood, max_clusters, 1)
-        return recut(cut_key, labels), passes
+        return move_changes(cut_key, labels), passes
 
     def parallel() -> tuple[tuple, Array]:
         cluster = follow_links(labels)

@@ -7,7 +7,7 @@ from jax import Array
 from jax.nn import logsumexp
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, log_predictive, pool
-from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.running_sums import running_sum
 from numpyro_betagos.process.variates import open_uniform, streams
 
 _WINDOW = 12  # members that suggest the atom of an empty cluster

@@ -15,9 +15,9 @@ from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.iteration import iterate_family
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.start.labels import initial_labels
-from numpyro_betagos.gibbs.start.merging import Evidence
+from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.process.labels import follow_links, unpadded
 from numpyro_betagos.process.pairing import PairingDistribution
 from numpyro_betagos.process.variates import log_gamma, streams

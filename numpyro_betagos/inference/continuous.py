@@ -13,7 +13,7 @@ from numpyro.distributions import ImproperUniform, constraints
 from numpyro.infer import HMC
 from numpyro.infer.hmc import HMCState
 
-from numpyro_betagos.gibbs.moves.slices import UNIFORMS_PER_COORDINATE, slice_step
+from numpyro_betagos.gibbs.moves.slice_sampling import UNIFORMS_PER_COORDINATE, slice_step
 from numpyro_betagos.inference.density import Carry, Density, Quadrature, Values, unconstrain
 from numpyro_betagos.inference.shear import Shear, carrying
 from numpyro_betagos.process.variates import open_uniform, open_uniforms, to_normal

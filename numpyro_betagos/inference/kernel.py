@@ -17,11 +17,11 @@ from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Layout
 from numpyro_betagos.inference.paths.conditional import Path, PathName, SlowPathWarning
 from numpyro_betagos.inference.start.compiled import CompiledOverData
-from numpyro_betagos.inference.start.search import find_start, is_one_key
-from numpyro_betagos.inference.start.survey import checked_start, survey
+from numpyro_betagos.inference.start.finite_start import find_start, is_one_key
+from numpyro_betagos.inference.start.first_trace import checked_start, trace_layout
 from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
 from numpyro_betagos.inference.step import step
-from numpyro_betagos.process.forms import Sweep, checked_sweep, in_form
+from numpyro_betagos.process.loop_forms import Sweep, checked_sweep, in_form
 
 
 class BetaGOSGibbs(MCMCKernel):
@@ -108,10 +108,10 @@ class BetaGOSGibbs(MCMCKernel):
         unconstrained space; labels and atoms are given as they appear in the samples.
         """
         data, asked = (tuple(model_args), dict(model_kwargs or {})), dict(init_params or {})
-        layout, placeholders = survey(self.model, *data, self.metropolis)
+        layout, placeholders = trace_layout(self.model, *data, self.metropolis)
         kept = {name: placeholders[name] for name in layout.hamiltonian}
         if layout.imputed and not takes_sites(self.inner_kernel, kept):
-            layout, placeholders = survey(self.model, *data, self.metropolis, imputes=False)
+            layout, placeholders = trace_layout(self.model, *data, self.metropolis, imputes=False)
         self._layout, self._num_warmup = layout, num_warmup
 
         def start(key: Array, asked: Mapping[str, Any]) -> BetaGOSGibbsState:

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpyro.distributions import Delta, Distribution
 
-from numpyro_betagos.inference.handling import check_handlers
+from numpyro_betagos.inference.handler_rules import check_handlers
 from numpyro_betagos.inference.site_distributions import ATOMS_ON_POINTS, Atoms, Padded
 from numpyro_betagos.process.pairing import PairingDistribution
 

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from numpyro_betagos.gibbs.links import Links
-from numpyro_betagos.gibbs.masses import log_prior_terms
+from numpyro_betagos.gibbs.cluster_prior import log_prior_terms
+from numpyro_betagos.gibbs.label_draws import draw_labels
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.moves.weight_noise import WeightNoise
-from numpyro_betagos.gibbs.partners import draw_labels
 from numpyro_betagos.inference.clustering import over_sequences
 from numpyro_betagos.inference.density import Density, Values, centred, log_jacobians, unconstrain
 from numpyro_betagos.inference.layout import Process, Trace

@@ -16,7 +16,7 @@ from numpyro.distributions import (
     MaskedDistribution,
 )
 
-from numpyro_betagos.inference.handling import Handling
+from numpyro_betagos.inference.handler_rules import Handling
 from numpyro_betagos.inference.site_distributions import Atoms, Padded
 from numpyro_betagos.process.labels import cluster_ids, clusters_of_equals
 from numpyro_betagos.process.pairing import PairingDistribution

@@ -9,7 +9,7 @@ from numpyro.infer.hmc import HMCState
 from numpyro_betagos.inference.alerts import Alerts  # Older pickles look for it here.
 from numpyro_betagos.inference.continuous import MetropolisState
 from numpyro_betagos.inference.density import Values
-from numpyro_betagos.inference.paths.offers import Anchors
+from numpyro_betagos.inference.paths.new_atoms import Anchors
 from numpyro_betagos.inference.shaping import Walk
 from numpyro_betagos.inference.shear import Shear
 

@@ -1,5 +1,5 @@
-from .conversion import to_arviz as to_arviz
 from .diagnostics import ConvergenceWarning as ConvergenceWarning
+from .export.from_mcmc import to_arviz as to_arviz
 from .posterior import Posterior as Posterior
 from .prediction.forecast import Forecast as Forecast
 from .result import Fit as Fit

@@ -8,6 +8,7 @@ warning for a constant trace.
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
@@ -119,9 +120,9 @@ def _split(trace: ArrayLike) -> np.ndarray | None:
 
 
 def _normal_scores(values: np.ndarray) -> np.ndarray:
-    _, inverse, counts = np.unique(values, return_inverse=True, return_counts=True)
-    mean_rank = np.cumsum(counts) - (counts - 1) / 2
-    return ndtri((mean_rank - 3 / 8) / (values.size + 1 / 4))[inverse].reshape(values.shape)
+    # scipy.stats has ranks too, but importing it would add a second to every command.
+    ranks = pd.Series(values.ravel()).rank().to_numpy().reshape(values.shape)
+    return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))
 
 
 def _variance_ratio(chains: np.ndarray) -> np.ndarray:

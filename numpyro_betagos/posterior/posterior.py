@@ -8,11 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from numpyro_betagos.checks import whole_number
-from numpyro_betagos.posterior import diagnostics, report, runs, tables
-from numpyro_betagos.posterior.indexes import continue_index
+from numpyro_betagos.posterior import diagnostics, mcmc_draws
 from numpyro_betagos.posterior.prediction.forecast import Forecast, Predictor
 from numpyro_betagos.posterior.prediction.models import Likelihood, Model
-from numpyro_betagos.posterior.summaries import Summaries
+from numpyro_betagos.posterior.prediction.next_labels import continue_index
+from numpyro_betagos.posterior.summaries import report, tables
+from numpyro_betagos.posterior.summaries.draws import Summaries
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,8 +89,8 @@ class Posterior(Summaries):
                 given its atom and a draw of the model's sites. Without it, forecasts hold only
                 levels, and there is no predictive density.
         """
-        run = runs.read_run(mcmc)
-        draws, model = runs.read_process(run, name, sequence), None
+        run = mcmc_draws.read_run(mcmc)
+        draws, model = mcmc_draws.read_process(run, name, sequence), None
         if model_args is not None or model_kwargs is not None or likelihood is not None:
             from numpyro_betagos.posterior.prediction.replay import replay
 
@@ -101,8 +102,8 @@ class Posterior(Summaries):
             length = model.length
         draws = draws if length is None else draws.until(length)
         posterior = Posterior(draws.cluster, level=draws.level, y=y, index=index)
-        posterior.traces |= runs.scalar_traces(run, name)
-        posterior._sampler_problems = runs.sampler_problems(draws, run.statistics)
+        posterior.traces |= mcmc_draws.scalar_traces(run, name)
+        posterior._sampler_problems = mcmc_draws.sampler_problems(draws, run.statistics)
         posterior._pairing, posterior._model = draws.pairing, model
         return posterior
 
@@ -114,7 +115,7 @@ class Posterior(Summaries):
 
     def summary(self, *, prob: float = 0.9) -> str:
         """A page of text: scalar parameters with diagnostics, clusters, and any problems."""
-        return report.summarise(self, prob)
+        return report.summarise(self, self.problems(), prob)
 
     def __repr__(self) -> str:
         return self.summary()
@@ -190,10 +191,13 @@ class Posterior(Summaries):
             prob: Mass of the credible intervals.
             loss: Loss of the point partition, as in :meth:`partition`.
         """
-        from numpyro_betagos.posterior.plots import PLOTS
+        from numpyro_betagos.posterior.plots.prediction import plot_predictive
+        from numpyro_betagos.posterior.plots.summaries import PLOTS
 
+        if kind == "predictive":
+            return plot_predictive(self.forecast().y, self.predictive_density, self.y, self.name)
         if kind not in PLOTS:
-            raise ValueError(f"kind must be one of {', '.join(PLOTS)}; not {kind!r}.")
+            raise ValueError(f"kind must be one of {', '.join(PLOTS)}, predictive; not {kind!r}.")
         return PLOTS[kind](self, prob, loss)
 
     def _history(self, recent: slice) -> pd.DataFrame:

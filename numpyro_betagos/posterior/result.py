@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from numpyro_betagos.files import atomic_path
-from numpyro_betagos.posterior import diagnostics, storage
+from numpyro_betagos.posterior import diagnostics
+from numpyro_betagos.posterior.fit_record import FitRecord
 from numpyro_betagos.posterior.posterior import Posterior
 from numpyro_betagos.posterior.prediction.models import NormalModel
+from numpyro_betagos.posterior.saving import fit_file
 
 _TRACES = ("tau", "num_clusters", "log_density")
 
@@ -86,22 +88,27 @@ class Fit(Posterior):
             log_likelihood: Whether to add the pointwise log likelihood that `arviz.loo` needs.
                 It covers the observations that are not missing.
         """
-        from numpyro_betagos.posterior.export import assemble, fit_groups
+        from numpyro_betagos.posterior.export.from_fit import fit_groups
+        from numpyro_betagos.posterior.export.groups import assemble
 
-        return assemble(fit_groups(self, self._df, log_likelihood))
+        return assemble(fit_groups(self._record(), self._df, log_likelihood))
 
     def to_netcdf(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write :meth:`to_arviz` as a file that `arviz.from_netcdf` reads on either version."""
-        from numpyro_betagos.posterior.export import fit_groups, write_netcdf
+        from numpyro_betagos.posterior.export.from_fit import fit_groups
+        from numpyro_betagos.posterior.export.groups import write_netcdf
 
         with atomic_path(path, overwrite=overwrite) as temporary:
-            write_netcdf(fit_groups(self, self._df, True), temporary)
+            write_netcdf(fit_groups(self._record(), self._df, True), temporary)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole fit for :meth:`load`, as a versioned `.npz` archive without pickle."""
-        storage.write_fit(self, path, overwrite)
+        fit_file.write_fit(self._record(), path, overwrite)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Fit":
         """Read a fit written by :meth:`save`, in this release or an earlier one."""
-        return cls(**storage.read_fit(path))
+        return cls(**fit_file.read_fit(path)._asdict())
+
+    def _record(self) -> FitRecord:
+        return FitRecord._make(getattr(self, field) for field in FitRecord._fields)

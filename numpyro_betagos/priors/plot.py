@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from numpyro_betagos.checks import whole_number
-from numpyro_betagos.posterior import canvas
+from numpyro_betagos.posterior.plots import drawing
 from numpyro_betagos.process.labels import cluster_ids
 from numpyro_betagos.process.theory.checks import Prior, single_prior
 from numpyro_betagos.process.theory.law import MAX_EXACT_LENGTH, num_clusters_pmf
@@ -59,7 +59,7 @@ def plot_prior(prior: Prior, *, num_sequences: int = 3, seed: int = 0) -> Figure
 
 def _sequences(rows: list[Axes], sequences: np.ndarray, rng: np.random.Generator) -> None:
     for axes, ids in zip(rows, sequences, strict=True):
-        canvas.points(axes, np.arange(len(ids)), rng.standard_normal(ids.max() + 1)[ids], ids)
+        drawing.points(axes, np.arange(len(ids)), rng.standard_normal(ids.max() + 1)[ids], ids)
         axes.set(yticks=[], ylabel=f"K = {ids.max() + 1:,}", xmargin=0.01, ymargin=0.15)
         axes.tick_params(labelbottom=axes is rows[-1])
         axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
@@ -71,7 +71,7 @@ def _clusters(axes: Axes, prior: Prior, pmf: np.ndarray, label: str) -> None:
     width = (high - low) // _MAX_BARS + 1
     starts = np.arange(low, high + 1, width)
     heights = np.add.reduceat(pmf[: starts[-1] + width], starts) / width
-    axes.bar(starts + (width - 1) / 2, heights, 0.9 * width, color=canvas.ACCENT)
+    axes.bar(starts + (width - 1) / 2, heights, 0.9 * width, color=drawing.ACCENT)
     axes.set(xlabel=label, ylabel="probability")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     mean, sd = float(expected_clusters(prior)), float(num_clusters_variance(prior)) ** 0.5
@@ -82,8 +82,8 @@ def _lags(axes: Axes, prior: Prior) -> None:
     weights = np.asarray(expected_pairing_weights(prior))
     lags = np.flatnonzero(weights[1:] > _SMALLEST_SHOWN * weights[1:].max(initial=0)) + 1
     if len(lags):
-        canvas.steps(
-            axes, np.arange(1, lags[-1] + 1), weights[1 : lags[-1] + 1], color=canvas.ACCENT
+        drawing.steps(
+            axes, np.arange(1, lags[-1] + 1), weights[1 : lags[-1] + 1], color=drawing.ACCENT
         )
     axes.set(xlabel="lag", ylim=(0, 1.1 * weights[1:].max(initial=0) or 1))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
@@ -92,9 +92,9 @@ def _lags(axes: Axes, prior: Prior) -> None:
 
 def _changes(axes: Axes, prior: Prior) -> None:
     curves = {"new run": change_probability(prior), "new cluster": opening_probability(prior)}
-    for (label, curve), colour in zip(curves.items(), (canvas.ACCENT, "tab:orange"), strict=True):
+    for (label, curve), colour in zip(curves.items(), (drawing.ACCENT, "tab:orange"), strict=True):
         floored = np.maximum(np.asarray(curve), _SMALLEST_SHOWN / 10)
-        canvas.steps(axes, np.arange(prior.length), floored, color=colour, label=label)
+        drawing.steps(axes, np.arange(prior.length), floored, color=colour, label=label)
     axes.set(xlabel="position", yscale="log")
     axes.set_ylim(max(floored.min() / 3, _SMALLEST_SHOWN), 1.5)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))

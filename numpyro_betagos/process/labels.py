@@ -15,9 +15,9 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from numpyro_betagos.process.forms import by_form
+from numpyro_betagos.process.loop_forms import by_form
 from numpyro_betagos.process.parallel import fixed_point
-from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.running_sums import running_sum
 
 INNOVATION = -1
 PERSISTENCE = -2

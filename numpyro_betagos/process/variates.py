@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jax.scipy.special import erfinv
 
-from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.running_sums import running_sum
 
 # At most 4.9% of proposals are rejected, so one retry of this share nearly always ends the loop.
 _RETRY_SHARE = 16

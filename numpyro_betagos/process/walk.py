@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions
-from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.running_sums import running_sum
 from numpyro_betagos.process.variates import open_uniforms
 from numpyro_betagos.process.weights import Weights
 

@@ -17,13 +17,14 @@ from numpyro_betagos.fitting.recording import (
 )
 from numpyro_betagos.gibbs.families.lines import Line
 from numpyro_betagos.posterior import ConvergenceWarning
-from numpyro_betagos.process.forms import Sweep
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE
+from numpyro_betagos.process.loop_forms import Sweep
 from numpyro_betagos.segmenting.chain import SeriesChain
-from numpyro_betagos.segmenting.choices import Choices, checked_choices
-from numpyro_betagos.segmenting.choosing import Candidate, Chooser
 from numpyro_betagos.segmenting.data import Kind, Series, checked_series
+from numpyro_betagos.segmenting.model_selection import Candidate, Chooser
+from numpyro_betagos.segmenting.options import Choices, checked_choices
 from numpyro_betagos.segmenting.preparing import Scales, prepare
+from numpyro_betagos.segmenting.record import Record
 from numpyro_betagos.segmenting.result import Segmentation
 
 _SHORT = 1024  # Longer series often need a higher cap on clusters, and so another program.
@@ -120,7 +121,7 @@ def segment(
         "close_calls": list(chosen.close_calls),
         **sampling.settings(),
     }
-    result = Segmentation(series, scales, *recorded[:3], settings)
+    result = Segmentation(Record(series, scales, *recorded[:3], settings))
     for text in result.problems():
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return result

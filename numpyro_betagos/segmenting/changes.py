@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.posterior import tables
+from numpyro_betagos.posterior.summaries import tables
 
 
 def change_table(

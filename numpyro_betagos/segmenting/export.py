@@ -4,21 +4,19 @@ There is no pointwise log likelihood: leaving one value out of correlated noise,
 whose outliers were set aside, would not mean what ``arviz.loo`` takes it to mean.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from numpyro_betagos.posterior.export import SAMPLE_DIMS, coordinates, dimension_name, signed
-
-if TYPE_CHECKING:
-    from numpyro_betagos.segmenting.result import Segmentation
+from numpyro_betagos.posterior.export.groups import SAMPLE_DIMS, coordinates, dimension_name, signed
+from numpyro_betagos.segmenting.record import Record
 
 
-def groups(result: "Segmentation") -> dict[str, xr.Dataset]:
-    series, samples = result._series, result._samples
-    dim = dimension_name(result.index, {*samples, "y", "column", "component"}, "observation")
-    coords = coordinates(dim, result.index)
+def groups(record: Record) -> dict[str, xr.Dataset]:
+    series, samples = record.series, record.samples
+    dim = dimension_name(record.series.index, {*samples, "y", "column", "component"}, "observation")
+    coords = coordinates(dim, record.series.index)
     axes = {"column": series.columns, "component": series.components}
     named = {axis: np.array(names, object) for axis, names in axes.items() if names}
 
@@ -27,9 +25,8 @@ def groups(result: "Segmentation") -> dict[str, xr.Dataset]:
 
     component = "component" if series.categories else "column"
     posterior = {name: (SAMPLE_DIMS, samples[name]) for name in ("num_changes", "num_clusters")}
-    for name in ["noise"] + ["correlation"] * (result.settings["correlation"] is None):
-        if name in samples:
-            posterior[name] = variable(SAMPLE_DIMS, samples[name], "column")
+    for name in record.learned_noise:
+        posterior[name] = variable(SAMPLE_DIMS, samples[name], "column")
     for name in ("level", "slope", "spread"):
         if name in samples:
             posterior[name] = variable((*SAMPLE_DIMS, dim), samples[name], component)

@@ -1,7 +1,7 @@
 """The data of a segmentation with their fitted curve, its band, and the changes."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,53 +9,56 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from numpyro_betagos.files import plot_text
-from numpyro_betagos.posterior import canvas, tables
-from numpyro_betagos.posterior.canvas import INK
-from numpyro_betagos.posterior.partition import Loss
-from numpyro_betagos.posterior.plots import draw_changes
+from numpyro_betagos.posterior.plots import drawing
+from numpyro_betagos.posterior.plots.drawing import INK
+from numpyro_betagos.posterior.plots.summaries import draw_changes
+from numpyro_betagos.posterior.summaries import tables
 from numpyro_betagos.segmenting.changes import change_table
-
-if TYPE_CHECKING:
-    from numpyro_betagos.segmenting.result import Segmentation
+from numpyro_betagos.segmenting.record import Record
 
 _MOST_MARKED = 200
 _MARK = "tab:red"
 
 
-def plot_curve(result: "Segmentation", prob: float, loss: Loss) -> Figure:
+def plot_curve(record: Record, partition: np.ndarray, change: pd.Series, prob: float) -> Figure:
     """The posterior mean of each observation, which is blurred where a change is uncertain."""
-    described = tables.describe_levels(result._level, prob, result._moments)
+    described = tables.describe_levels(record.level, prob, record.moments)
     curves = [described[name] for name in ("level", "lower", "upper")]
-    season = result._season(np.arange(len(result.index)))
-    if result.settings["period"] is not None:
-        curves = [x + season if result.kind == "values" else x * season for x in curves]
-    return _figure(result, curves, "Fitted curve", prob, loss)
+    season = record.season(np.arange(len(record.series.index)))
+    if record.settings["period"] is not None:
+        curves = [x + season if record.series.kind == "values" else x * season for x in curves]
+    return _figure(record, partition, change, prob, curves, "Fitted curve")
 
 
-def plot_segments(result: "Segmentation", prob: float, loss: Loss) -> Figure:
+def plot_segments(record: Record, partition: np.ndarray, change: pd.Series, prob: float) -> Figure:
     """The line of each segment of the point estimate, without the season."""
-    ids, position = tables.segment_ids(result._partition(loss)), np.arange(len(result.index))
-    described = tables.describe(tables.averages(result._level, ids), prob)
+    ids, position = tables.segment_ids(partition), np.arange(len(record.series.index))
+    described = tables.describe(tables.averages(record.level, ids), prob)
     offset = position - (np.bincount(ids, position) / np.bincount(ids))[ids]
-    rise = tables.averages(result._slope, ids).mean(0)[ids] * offset[:, None]
+    rise = tables.averages(record.slope, ids).mean(0)[ids] * offset[:, None]
     curves = [described[name][ids] + rise for name in ("level", "lower", "upper")]
-    return _figure(result, curves, "Segments", prob, loss)
+    return _figure(record, partition, change, prob, curves, "Segments")
 
 
 def _figure(
-    result: "Segmentation", curves: list[np.ndarray], title: str, prob: float, loss: Loss
+    record: Record,
+    partition: np.ndarray,
+    change: pd.Series,
+    prob: float,
+    curves: list[np.ndarray],
+    title: str,
 ) -> Figure:
-    series, partition = result._series, result._partition(loss)
-    lines, positions = (result._level, result._slope, result._slope), pd.RangeIndex(len(partition))
-    changes = change_table(result._cluster, lines, result.changes(loss=loss), positions, None, prob)
-    names = (series.columns or [result.name])[: canvas.MAX_PANELS]
-    figure, (*panels, last) = canvas.panels([3.2 if len(names) == 1 else 2.4] * len(names) + [0.9])
-    x = canvas.place(last.xaxis, result.index)
+    series, starts = record.series, tables.segment_starts(partition)[1:]
+    lines, positions = (record.level, record.slope, record.slope), pd.RangeIndex(len(partition))
+    changes = change_table(record.cluster, lines, starts, positions, None, prob)
+    names = (series.columns or [record.series.name])[: drawing.MAX_PANELS]
+    figure, (*panels, last) = drawing.panels([3.2 if len(names) == 1 else 2.4] * len(names) + [0.9])
+    x = drawing.place(last.xaxis, record.series.index)
     for column, (axes, name) in enumerate(zip(panels, names, strict=True)):
         if series.categories is None:
             _draw_curve(axes, x, *(curve[:, column] for curve in curves), INK, "0.8")
-            values, is_outlier = series.scaled[:, column], result._scales.is_outlier[:, column]
-            canvas.points(axes, x, np.where(is_outlier, np.nan, values), partition)
+            values, is_outlier = series.scaled[:, column], record.scales.is_outlier[:, column]
+            drawing.points(axes, x, np.where(is_outlier, np.nan, values), partition)
             # An outlier is drawn no farther out than the edge, so that it cannot flatten the rest.
             edge = np.clip(values[is_outlier], *axes.get_ylim())
             unclipped: Any = {"clip_on": False, "in_layout": False, "scaley": False}
@@ -64,23 +67,25 @@ def _figure(
             _draw_shares(axes, x, curves, series.categories, column)
         is_rate = series.size is not None and np.any((series.size != 1) & (series.size != 0))
         unit = (
-            {"counts": " per exposure", "proportions": " per trial"}[result.kind] if is_rate else ""
+            {"counts": " per exposure", "proportions": " per trial"}[record.series.kind]
+            if is_rate
+            else ""
         )
         axes.set_ylabel(plot_text(name) + unit)
         if len(changes) <= _MOST_MARKED:
             _mark(axes, x, changes)
     key = "; colours are regimes" if series.categories is None else ""
-    key += ", crosses are outliers" if result._scales.is_outlier.any() else ""
+    key += ", crosses are outliers" if record.scales.is_outlier.any() else ""
     panels[0].set_title(f"{title} and changes, with {100 * prob:g}% intervals{key}", loc="left")
-    draw_changes(last, x, result.change_probability())
+    draw_changes(last, x, change)
     return figure
 
 
 def _draw_curve(axes: Axes, x: np.ndarray, *curve_and_colours: Any) -> None:
     level, lower, upper, colour, shade = curve_and_colours
-    if len(x) > canvas.MAX_COLUMNS or len(x) == 1:
-        canvas.band(axes, x, lower, upper, color=shade, zorder=0)
-        canvas.steps(axes, x, level, color=colour, lw=1)
+    if len(x) > drawing.MAX_COLUMNS or len(x) == 1:
+        drawing.band(axes, x, lower, upper, color=shade, zorder=0)
+        drawing.steps(axes, x, level, color=colour, lw=1)
     else:
         axes.fill_between(x, lower, upper, color=shade, lw=0, zorder=0)
         axes.plot(x, level, color=colour, lw=1)
@@ -92,7 +97,7 @@ def _draw_shares(
     """Draw the commonest categories, of which there is a colour for each."""
     first = column * len(categories)
     common = np.sort(np.argsort(-curves[0][:, first : first + len(categories)].mean(0))[:9])
-    for k, colour in zip(common, canvas.cluster_colours(np.arange(9)), strict=False):
+    for k, colour in zip(common, drawing.cluster_colours(np.arange(9)), strict=False):
         _draw_curve(axes, x, *(curve[:, first + k] for curve in curves), colour, (*colour[:3], 0.2))
     labels = [plot_text(categories[k]) for k in common]
     axes.legend(axes.lines, labels, title="share of", frameon=False, bbox_to_anchor=(1, 1), loc=2)
@@ -106,7 +111,8 @@ def _mark(axes: Axes, x: np.ndarray, changes: pd.DataFrame) -> None:
         axes.axvline(between[at], color=_MARK, lw=0.8, zorder=0.5)
 
 
-PLOTS: dict[str, Callable[["Segmentation", float, Any], Figure]] = {
+# Each takes the point partition, the probabilities of a change, and the mass of the intervals.
+PLOTS: dict[str, Callable[[Record, np.ndarray, pd.Series, float], Figure]] = {
     "level": plot_curve,
     "segments": plot_segments,
 }

@@ -1,16 +1,14 @@
 """Continuing a segmented series: its lines, its season, its noise, and changes yet to come."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
 from numpyro_betagos.gibbs.series import measurements
 from numpyro_betagos.posterior.prediction.future import Parameters, draw_sources
-from numpyro_betagos.posterior.similarity import BLOCK_CELLS, evenly_spaced
-
-if TYPE_CHECKING:
-    from numpyro_betagos.segmenting.result import Segmentation
+from numpyro_betagos.posterior.summaries.coclustering import BLOCK_CELLS, evenly_spaced
+from numpyro_betagos.segmenting.record import Record
 
 _DENSITY_PATHS = 10_000
 _MOST_DRAWS = 500
@@ -48,12 +46,12 @@ class _Shares(NamedTuple):
 class SeriesPredictor:
     """The forecasts of a segmentation, given the exposures or the trials of the new rows."""
 
-    def __init__(self, result: "Segmentation", covariates: np.ndarray | None) -> None:
-        self.result, self.series, self.scales = result, result._series, result._scales
+    def __init__(self, record: Record, covariates: np.ndarray | None) -> None:
+        self.record, self.series, self.scales = record, record.series, record.scales
         self.covariates, (self.length, self.width) = covariates, self.series.y.shape
         if covariates is not None and self.series.size is None:
             raise ValueError(
-                f"covariates are exposures or trials, which {result.kind} do not have."
+                f"covariates are exposures or trials, which {record.series.kind} do not have."
             )
 
     def observation_shape(self) -> tuple[int, ...]:
@@ -67,7 +65,7 @@ class SeriesPredictor:
         y = self._observe(rng, paths, self.sizes(steps))[0]
         if self.series.categories is not None:
             y = np.array(self.series.categories, object)[y]
-        level = paths.level.reshape(count, steps, *self.result._atom_shape)
+        level = paths.level if self.series.components else paths.level[..., 0]
         return level, y.reshape(count, steps, *self.observation_shape()), paths.is_new
 
     def log_density(self, rng: np.random.Generator, values: np.ndarray, step: int) -> np.ndarray:
@@ -91,38 +89,38 @@ class SeriesPredictor:
         return np.broadcast_to(given.reshape(steps if given.ndim else 1, -1), (steps, self.width))
 
     def _continue(self, rng: np.random.Generator, steps: int, count: int) -> _Paths:
-        result, length = self.result, self.length
+        record, length = self.record, self.length
         most = min(count, _MOST_DRAWS, max(50, 5 * BLOCK_CELLS // length))
-        draws = evenly_spaced(len(result._cluster), most)
+        draws = evenly_spaced(len(record.cluster), most)
         each = -(-count // len(draws))
         source = np.concatenate([self._sources(rng, draw, steps, each) for draw in draws])
         keep = rng.permutation(len(source))[:count]
         draw, source = draws.repeat(each)[keep, None], source[keep]
 
         is_new, old = source >= length, np.minimum(source, length - 1)
-        slope, spread = result._slope[draw, old], result._spread[draw, old]
+        slope, spread = record.slope[draw, old], record.spread[draw, old]
         ahead = (length + np.arange(steps) - old)[..., None]
-        known = result._level[draw, old] + slope * ahead, slope, spread
+        known = record.level[draw, old] + slope * ahead, slope, spread
         path, opener = np.arange(count)[:, None], np.maximum(source - length, 0)
         fresh = [part[path, opener] for part in self._fresh(rng, draw, known[0].shape)]
         fresh[0] = fresh[0] + fresh[1] * (length + np.arange(steps) - length // 2)[:, None]
         lines = [np.where(is_new[..., None], *pair) for pair in zip(fresh, known, strict=True)]
-        regime = np.where(is_new, source, result._cluster[draw, old])
-        leaves = np.diff(regime, prepend=result._cluster[draw, -1]) != 0
+        regime = np.where(is_new, source, record.cluster[draw, old])
+        leaves = np.diff(regime, prepend=record.cluster[draw, -1]) != 0
         return _Paths._make([draw[:, 0], *lines, is_new, leaves])
 
     def _sources(self, rng: np.random.Generator, draw: int, steps: int, count: int) -> np.ndarray:
-        rate, novelty = (self.result._draws(name)[draw] for name in ("rate", "novelty"))
+        rate, novelty = (self.record.draws(name)[draw] for name in ("rate", "novelty"))
         ones = np.ones(self.length + steps)
         prior = Parameters(ones.cumsum(), ones, rate * novelty * ones, (1 - rate) * ones, False)
-        past = prior.select(slice(self.length)).given(self.result._draws("pairing")[draw])
+        past = prior.select(slice(self.length)).given(self.record.draws("pairing")[draw])
         return draw_sources(rng, past, prior.select(slice(self.length, None)), count)
 
     def _fresh(
         self, rng: np.random.Generator, draw: np.ndarray, shape: tuple[int, ...]
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Draw from the base: the level in the middle of the series, the slope and the spread."""
-        scales, settings, zero = self.scales, self.result.settings, np.zeros(shape)
+        scales, settings, zero = self.scales, self.record.settings, np.zeros(shape)
         if self.series.kind == "counts":
             return scales.unit * rng.exponential(size=shape), zero, zero
         if self.series.kind != "values":
@@ -132,16 +130,16 @@ class SeriesPredictor:
         own, size = measurements.OWN_SHAPE, np.ones(shape)
         if settings["own_spread"]:
             size = rng.gamma(own, 1 / own, shape) ** -0.5
-        slope_scale = settings["slopes"] * self.result._draws("slope_scale")[draw]
+        slope_scale = settings["slopes"] * self.record.draws("slope_scale")[draw]
         level, slope = scales.unit * size * rng.standard_normal((2, *shape))
         level = scales.centre + level * measurements.level_scale(slope_scale)
-        return level, slope * slope_scale / self.length, size * self.result._draws("noise")[draw]
+        return level, slope * slope_scale / self.length, size * self.record.draws("noise")[draw]
 
     def _observe(
         self, rng: np.random.Generator, paths: _Paths, sizes: np.ndarray
     ) -> tuple[np.ndarray, Any]:
         """Return observations along the paths, and the law that the last was drawn from."""
-        season = self.result._season(self.length + np.arange(len(sizes)))
+        season = self.record.season(self.length + np.arange(len(sizes)))
         if self.series.kind == "values":
             return self._measure(rng, paths, season)
         whole = self._tally_law(paths.level, sizes, season)
@@ -162,13 +160,13 @@ class SeriesPredictor:
     def _measure(
         self, rng: np.random.Generator, paths: _Paths, season: np.ndarray
     ) -> tuple[np.ndarray, Any]:
-        result, (count, steps) = self.result, paths.is_new.shape
+        record, (count, steps) = self.record, paths.is_new.shape
         correlation, wide = (
-            result._draws(name)[paths.draw] for name in ("correlation", "wide_share")
+            record.draws(name)[paths.draw] for name in ("correlation", "wide_share")
         )
         used = ~np.isnan(self.series.y) & ~self.scales.is_outlier
         last, columns = self.length - 1 - used[::-1].argmax(0), np.arange(self.width)
-        previous = self.series.y[last, columns] - result._season(last)[columns, columns]
+        previous = self.series.y[last, columns] - record.season(last)[columns, columns]
         gap, y = self.length - last, np.empty((count, steps, self.width))
         for step in range(steps):
             level, slope, spread = (part[:, step] for part in paths[1:4])

@@ -8,8 +8,8 @@ from numpyro_betagos.gibbs.families.counts import DirichletCategorical, GammaPoi
 from numpyro_betagos.gibbs.series.measurements import Measurements, Rows, Structure
 from numpyro_betagos.gibbs.series.tallies import Tallies
 from numpyro_betagos.segmenting import roughness
-from numpyro_betagos.segmenting.choices import Choices
 from numpyro_betagos.segmenting.data import Series
+from numpyro_betagos.segmenting.options import Choices
 from numpyro_betagos.segmenting.seasons import fit_season, rate_factor, seasonal
 
 STRAY_RESTARTS = 0.02  # expected in a whole series

@@ -1,3 +1,4 @@
+import os
 from collections import OrderedDict
 
 import jax
@@ -56,6 +57,15 @@ def test_a_damaged_program_is_made_again(fresh_process, tmp_path, damage):
     (entry,) = tmp_path.iterdir()
     entry.write_bytes(damage(entry.read_bytes()))
     assert [fresh_process(), fresh_process()] == [([0, 2, 4], True), ([0, 2, 4], False)]
+
+
+def test_only_the_newest_programs_are_kept(fresh_process, tmp_path, monkeypatch):
+    monkeypatch.setattr(compiling, "_PROGRAMS_KEPT", 2)
+    for name in "abc":
+        fresh_process(name)
+        for entry in tmp_path.iterdir():
+            os.utime(entry, (0, entry.stat().st_mtime - 10))
+    assert [fresh_process(name)[1] for name in "cba"] == [False, False, True]
 
 
 def test_a_folder_that_cannot_be_written_costs_only_time(fresh_process, tmp_path, monkeypatch):

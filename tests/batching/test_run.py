@@ -42,6 +42,7 @@ def test_a_chain_does_not_depend_on_the_others_or_on_the_budget():
     np.testing.assert_array_equal(noise(JOBS[2:3])[0], together[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sweep", ["serial", "parallel"])
 def test_wide_batches_over_several_devices_give_the_same_draws(tmp_path, sweep):
     """Two chains on each of three devices, as on accelerators, with a lane to spare."""

@@ -12,12 +12,14 @@ def outcome(recipe):
     return geweke.run(recipe, 4_000, 6, compiler_options=quick_options())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("recipe", [Recipe.at_random(1_000 + i) for i in range(2)], ids=str)
 def test_the_kernel_keeps_the_joint_law(recipe):
     found = outcome(recipe)
     assert found.passes, (found.worst, found.moved)
 
 
+@pytest.mark.slow
 def test_it_notices_offered_atoms_that_are_not_paid_for(monkeypatch):
     def unpaid(*arguments, offer=table.offer_atoms):
         atoms, log_open = offer(*arguments)

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import numpyro_betagos
 from numpyro_betagos.cli.fit import OUTPUTS
 from numpyro_betagos.cli.main import main
 from numpyro_betagos.posterior import Fit
@@ -80,7 +79,9 @@ def test_bad_requests_fail_before_sampling(
     (tmp_path / "taken/fit.png").write_text("mine")
     if "--overwrite" in arguments:
         (tmp_path / "taken/segments.tsv").write_text("y\n1\n")
-    monkeypatch.setattr(numpyro_betagos, "fit", lambda *_, **__: pytest.fail("sampled"))
+    monkeypatch.setattr(
+        "numpyro_betagos.fitting.normal.fit", lambda *_, **__: pytest.fail("sampled")
+    )
     assert main(["fit", *arguments, "--no-cache"]) == 2
     assert message in capsys.readouterr().err
     assert (tmp_path / "taken/fit.png").read_text() == "mine"

@@ -97,9 +97,13 @@ def test_a_cache_that_others_can_write_to_is_left_unused(tmp_path, variable, val
     assert list(folder.iterdir())
 
 
-def test_the_cache_drops_its_oldest_programs(tmp_path):
-    for age, name in enumerate(["new-cache", "old-cache", "notes.txt"]):
-        (tmp_path / name).write_bytes(bytes(10))
-        os.utime(tmp_path / name, (1000 - age, 1000 - age))
-    cache._trim(tmp_path, 15)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["new-cache", "notes.txt"]
+def test_the_cache_is_bounded_even_if_an_earlier_release_filled_it(tmp_path):
+    folder = tmp_path / "jax"
+    folder.mkdir(mode=0o700)
+    with open(folder / "old-cache", "wb") as sparse:
+        sparse.truncate(cache.MAX_BYTES)
+    (folder / "notes.txt").touch()
+    assert python(DOUBLE.format(True), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
+    (entry,) = folder.glob("*-cache")
+    assert entry.name.startswith("jit_")
+    assert (folder / "notes.txt").exists()

@@ -6,7 +6,6 @@ import tempfile
 
 import pytest
 
-import numpyro_betagos
 from numpyro_betagos import Fit
 from numpyro_betagos.cli.fit import OUTPUTS
 from numpyro_betagos.cli.main import main
@@ -21,7 +20,7 @@ def command(tmp_path, monkeypatch, capsys):
     """Run ``betagos fit`` to its failure with a ready fit, and give the error."""
     (tmp_path / "temporary").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
-    monkeypatch.setattr(numpyro_betagos, "fit", lambda *_, **__: FIT)
+    monkeypatch.setattr("numpyro_betagos.fitting.normal.fit", lambda *_, **__: FIT)
 
     def run(*more):
         output = ["-o", str(tmp_path / "out"), "--no-cache", "--quiet"]

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import numpyro_betagos
 from numpyro_betagos import Segmentation
 from numpyro_betagos.cli.main import main
 from numpyro_betagos.cli.segment import OUTPUTS
@@ -27,7 +26,9 @@ def passed(monkeypatch):
 
     def run(*options):
         calls = []
-        monkeypatch.setattr(numpyro_betagos, "segment", lambda y, **rest: calls.append((y, rest)))
+        monkeypatch.setattr(
+            "numpyro_betagos.segmenting.api.segment", lambda y, **rest: calls.append((y, rest))
+        )
         main(["segment", "river.csv", "--no-cache", *options])
         return calls[0]
 

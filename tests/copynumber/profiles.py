@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos import copynumber
-from numpyro_betagos.copynumber import model
-from numpyro_betagos.copynumber.draws import LevelDraws, as_runs, joined
+from numpyro_betagos.copynumber.sampling import model
+from numpyro_betagos.copynumber.sampling.draws import LevelDraws, as_runs, joined
 
 QUICK = {"num_warmup": 50, "num_samples": 50, "num_chains": 2}
 QUICK_FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in QUICK.items()]

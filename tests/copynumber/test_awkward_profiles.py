@@ -109,6 +109,7 @@ def test_the_model_without_waves_makes_the_same_calls():
     ]
 
 
+@pytest.mark.slow
 def test_the_parallel_sweep_makes_the_same_calls():
     # The second has more candidates on one chromosome than a chain of them may hold.
     rearranged = profile("rearranged", 0.03, chr1=[(0, 20), (0.6, 10)] * 120)

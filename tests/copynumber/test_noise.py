@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from numpyro_betagos.copynumber.calling.inputs import Sample, Track
-from numpyro_betagos.copynumber.noise.empty import is_empty, scattered
+from numpyro_betagos.copynumber.noise.empty_bins import is_empty, scattered
 from numpyro_betagos.copynumber.noise.precisions import find_precisions
 from numpyro_betagos.copynumber.noise.tails import choose_df
-from numpyro_betagos.copynumber.offers import offer_rates
+from numpyro_betagos.copynumber.sampling.breakpoint_rates import offer_rates
 from tests.copynumber.profiles import call, profile, use_sampler
 
 RNG = np.random.default_rng(0)

@@ -23,6 +23,7 @@ def test_it_finds_the_levels_and_the_noise():
     assert not result.problems()
 
 
+@pytest.mark.slow
 def test_the_parallel_form_finds_the_same_levels_by_other_draws():
     serial, parallel = (fit(Y, sweep=sweep, **QUICK).samples for sweep in ("serial", "parallel"))
     np.testing.assert_allclose(parallel["mu"].mean((0, 1)), serial["mu"].mean((0, 1)), atol=0.1)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special, stats
 
 from numpyro_betagos import GOS
-from numpyro_betagos.gibbs.links import Links
-from numpyro_betagos.process.forms import in_form
+from numpyro_betagos.gibbs.label_prior import Links
+from numpyro_betagos.process.loop_forms import in_form
 from tests import enumeration
 from tests.inference.running import quick_options
 

@@ -10,10 +10,10 @@ from numpyro_betagos.gibbs.families.interface import pool
 from numpyro_betagos.gibbs.iteration import iterate_family
 from numpyro_betagos.gibbs.likelihoods import FamilyLikelihood
 from numpyro_betagos.gibbs.loops import choice
-from numpyro_betagos.gibbs.moves import change_point_filter, change_points, pairs, sweep
+from numpyro_betagos.gibbs.moves import change_point_filter, change_points, cluster_pairs, sweep
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
+from numpyro_betagos.gibbs.moves.cluster_pairs import redraw_pairs
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
-from numpyro_betagos.gibbs.moves.pairs import redraw_pairs
 from numpyro_betagos.process.labels import follow_links
 from tests.gibbs import exact
 from tests.gibbs.exact import JUMPS, PAPERS, PERSISTING, N, Prior
@@ -45,12 +45,14 @@ def test_redrawing_change_points_is_exact(name):
     check(redraw_change_points, name, 5, PAPERS + PERSISTING, least_moved=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("priors", [PAPERS, PERSISTING], ids=["with pairs", "with windows"])
 def test_a_whole_iteration_is_exact_under_a_cap(monkeypatch, priors):
-    monkeypatch.setattr(pairs, "SHORTEST", 0)
+    monkeypatch.setattr(cluster_pairs, "SHORTEST", 0)
     check(iterate_family, "normal", 2, priors)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "cap"), [("poisson", 3), ("own variance", 5)])
 def test_a_whole_parallel_iteration_is_exact(name, cap):
     check(
@@ -70,8 +72,9 @@ def test_parallel_change_points_are_exact_also_when_chains_are_too_long(monkeypa
     check(redraw_change_points.__wrapped__, "normal", 3, PERSISTING, 0.002, "parallel")
 
 
+@pytest.mark.slow
 def test_redrawing_pairs_is_exact(monkeypatch):
-    monkeypatch.setattr(pairs, "_TRIES", 8)
+    monkeypatch.setattr(cluster_pairs, "_TRIES", 8)
 
     def move(key, labels, links, family, data, max_clusters):
         cluster, (atoms_key, key) = follow_links(labels), jax.random.split(key)

@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from scipy import special
 
-from numpyro_betagos.gibbs import menus
+from numpyro_betagos.gibbs import atom_menus
+from numpyro_betagos.gibbs.atom_menus import Menus
+from numpyro_betagos.gibbs.cluster_prior import log_prior_terms
 from numpyro_betagos.gibbs.iteration import in_order, iterate_table
 from numpyro_betagos.gibbs.likelihoods import TableLikelihood
-from numpyro_betagos.gibbs.masses import log_prior_terms
-from numpyro_betagos.gibbs.menus import Menus
-from numpyro_betagos.gibbs.moves import menu_sweep, pairs, stepping_stones, windows
+from numpyro_betagos.gibbs.moves import cluster_pairs, lone_members, menu_sweep, windows
+from numpyro_betagos.gibbs.moves.cluster_pairs import redraw_pairs
 from numpyro_betagos.gibbs.moves.menu_sweep import deal_with_spares
-from numpyro_betagos.gibbs.moves.pairs import redraw_pairs
 from numpyro_betagos.gibbs.moves.run_starts import shift_starts
 from numpyro_betagos.gibbs.moves.split_merge import split_or_merge
 from numpyro_betagos.gibbs.moves.table_sweep import table_sweep
@@ -101,12 +101,13 @@ def test_shifting_the_starts_of_runs():
     check(move, ALONE)
 
 
+@pytest.mark.slow
 def test_redrawing_stepping_stones(monkeypatch):
-    monkeypatch.setattr(stepping_stones, "_ROUNDS", 20)
+    monkeypatch.setattr(lone_members, "_ROUNDS", 20)
 
     def move(key, labels, column, links, table):
         given = jnp.arange(WIDTH), links, likelihood(table)
-        return stepping_stones.redraw_stones(key, labels, column, *given)
+        return lone_members.redraw_stones(key, labels, column, *given)
 
     check(move, ALONE, 0.03, PAPERS)
 
@@ -118,9 +119,10 @@ def test_splitting_and_merging():
     check(move, ALONE)
 
 
+@pytest.mark.slow
 def test_redrawing_pairs(monkeypatch):
-    monkeypatch.setattr(pairs, "_APART", 1e6)  # Impossible atoms would seem far apart.
-    monkeypatch.setattr(pairs, "_TRIES", 4)
+    monkeypatch.setattr(cluster_pairs, "_APART", 1e6)  # Impossible atoms would seem far apart.
+    monkeypatch.setattr(cluster_pairs, "_TRIES", 4)
 
     def move(key, labels, column, links, table):
         return redraw_pairs(key, labels, column, jnp.arange(WIDTH), links, likelihood(table))[:2]
@@ -128,11 +130,12 @@ def test_redrawing_pairs(monkeypatch):
     check(move, ALONE, 0.03, PAPERS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["cpu", "parallel"])
 @pytest.mark.parametrize(("is_coupled", "menu_size"), [(False, 3), (True, 2)])
 def test_the_windows(monkeypatch, is_coupled, menu_size, form):
     monkeypatch.setattr(windows, "_BLOCK", 4)
-    monkeypatch.setattr(menus, "MENU_SIZE", menu_size)
+    monkeypatch.setattr(atom_menus, "MENU_SIZE", menu_size)
 
     def move(key, labels, cluster, links, table, _):
         deal_key, key = jax.random.split(key)
@@ -164,12 +167,13 @@ def sweep_on_menus(is_coupled, bound):
     return used_first(move)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "is_coupled", "bound"),
     [("cpu", True, N), ("parallel", True, 3), ("parallel", False, 2)],
 )
 def test_the_sweep_on_menus(monkeypatch, form, is_coupled, bound):
-    monkeypatch.setattr(menus, "MENU_SIZE", 2)
+    monkeypatch.setattr(atom_menus, "MENU_SIZE", 2)
     check(sweep_on_menus(is_coupled, bound), COUPLED if is_coupled else ALONE, form=form)
 
 
@@ -181,9 +185,10 @@ def test_the_parallel_sweep_is_wrong_if_it_stops_before_it_converges(monkeypatch
         check(sweep_on_menus(False, N), ALONE, form="parallel")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["cpu", "parallel"])
 def test_a_whole_iteration_on_a_table_in_the_papers_process(monkeypatch, form):
-    monkeypatch.setattr(pairs, "SHORTEST", 0)
+    monkeypatch.setattr(cluster_pairs, "SHORTEST", 0)
 
     def move(key, labels, _, links, table, log_open):
         (labels, cluster, columns), _ = iterate_table(key, labels, links, table[:, 0], log_open)

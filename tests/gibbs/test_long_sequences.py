@@ -7,17 +7,17 @@ import pytest
 from scipy import stats
 
 from numpyro_betagos import GOS, BetaGOS, labels_from_clusters
+from numpyro_betagos.gibbs.cluster_prior import log_prior_terms
 from numpyro_betagos.gibbs.families.counts import GammaPoisson
 from numpyro_betagos.gibbs.families.interface import pool
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.iteration import iterate_family
-from numpyro_betagos.gibbs.links import Links
-from numpyro_betagos.gibbs.masses import log_prior_terms
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
 from numpyro_betagos.gibbs.start.labels import initial_labels
-from numpyro_betagos.gibbs.start.merging import Evidence
-from numpyro_betagos.process.forms import in_form
+from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.process.labels import follow_links, is_valid
+from numpyro_betagos.process.loop_forms import in_form
 from tests.inference.running import quickly
 
 MILLION = 1_000_000
@@ -90,6 +90,7 @@ Y = np.round(np.random.default_rng(1).normal(TRUTH == 1, 0.25) * 1024) / 1024
 RUNS = BetaGOS(0.1, 1.0, 3000, innovation=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", [RUNS, BetaGOS.long_memory(3000)])
 def test_adding_a_thousand_changes_no_cluster(chain, prior):
     np.testing.assert_array_equal(

@@ -12,14 +12,14 @@ from scipy import special
 from benchmarks.steps import counted
 from numpyro_betagos import BetaGOS
 from numpyro_betagos.gibbs import normal_model
+from numpyro_betagos.gibbs.atom_menus import Menus
 from numpyro_betagos.gibbs.families.normal import Normal
-from numpyro_betagos.gibbs.links import Links
-from numpyro_betagos.gibbs.menus import Menus
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.moves import windows
 from numpyro_betagos.gibbs.moves.change_point_filter import FamilyRuns, draw_cuts
 from numpyro_betagos.gibbs.moves.menu_sweep import deal_with_spares, menu_sweep
-from numpyro_betagos.process.forms import in_form
 from numpyro_betagos.process.labels import follow_links
+from numpyro_betagos.process.loop_forms import in_form
 from numpyro_betagos.process.parallel import fixed_point
 from numpyro_betagos.process.variates import open_uniform
 from tests.enumeration import normal_log_evidence
@@ -28,6 +28,7 @@ from tests.inference.running import quick_options, quickly
 N = 2000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_coupled", [False, True])
 def test_the_fixed_point_is_the_serial_sweep(is_coupled):
     def sweep(prior, bound):
@@ -54,6 +55,7 @@ def test_the_fixed_point_is_the_serial_sweep(is_coupled):
                 np.testing.assert_array_equal(same_labels, labels)
 
 
+@pytest.mark.slow
 def test_windows_are_accepted_as_they_would_be_in_turn(monkeypatch):
     def in_turn(update, guess, _):
         return jax.lax.fori_loop(0, len(guess), lambda i, x: x.at[i].set(update(x)[i]), guess), 0

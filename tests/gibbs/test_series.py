@@ -10,9 +10,9 @@ from scipy import special, stats
 
 from numpyro_betagos.gibbs.families.columns import Columns
 from numpyro_betagos.gibbs.series import model
+from numpyro_betagos.gibbs.series.evidence import draw_runs
 from numpyro_betagos.gibbs.series.measurements import Measurements, Noise, Rows, Structure
-from numpyro_betagos.gibbs.series.survey import draw_runs
-from numpyro_betagos.process.forms import in_form
+from numpyro_betagos.process.loop_forms import in_form
 from tests.gibbs import families
 from tests.gibbs.exact import p_value
 from tests.inference.running import quickly
@@ -118,6 +118,7 @@ def shifts(form):
     return {name: np.abs(stats.ttest_rel(old[name], new[name]).statistic).max() for name in old}
 
 
+@pytest.mark.slow
 def test_steps_from_exact_draws_of_the_model_leave_them_exact():
     assert {name: z for name, z in shifts("cpu").items() if not z < 3.8} == {}
 

@@ -10,12 +10,12 @@ import pytest
 from scipy import linalg, special, stats
 
 from numpyro_betagos.gibbs.moves.change_point_blocks import filter_in_blocks
-from numpyro_betagos.gibbs.waves import cuts, model
-from numpyro_betagos.gibbs.waves.cuts import Gaps, WavyRuns
+from numpyro_betagos.gibbs.waves import change_points, model
+from numpyro_betagos.gibbs.waves.change_points import Gaps, WavyRuns
+from numpyro_betagos.gibbs.waves.kalman import Stretch
 from numpyro_betagos.gibbs.waves.states import StatePrior, States
-from numpyro_betagos.gibbs.waves.stretches import Stretch
 from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
-from numpyro_betagos.process.forms import in_form
+from numpyro_betagos.process.loop_forms import in_form
 from tests.inference.running import quickly
 
 N, SIZE, STEPS, DF, NOISE = 8, 10, 4, 4.0, (3.0, 0.5)
@@ -117,9 +117,12 @@ def shifts(form, count):
     return {name: np.nanmax(np.abs(z)) for name, z in scores.items()}  # A break never changes.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("form", "count"), [("cpu", 15_000), ("parallel", 6_000)])
 def test_steps_from_exact_draws_of_the_model_leave_them_exact(form, count, monkeypatch):
-    monkeypatch.setattr(cuts, "LONGEST_CHAIN", 3)  # Chains rest, are held, and are cut to windows.
+    monkeypatch.setattr(
+        change_points, "LONGEST_CHAIN", 3
+    )  # Chains rest, are held, and are cut to windows.
     assert {name: z for name, z in shifts(form, count).items() if not z < 3.8} == {}
 
 

@@ -27,6 +27,7 @@ def messages(term, inner=NUTS, **options):
     return "\n".join(str(warning.message) for warning in caught)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{}, {"progress_bar": False, "num_chains": 2, "chain_method": "vectorized"}]
 )

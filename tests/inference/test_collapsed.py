@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import pytest
 from jax.experimental.ode import odeint
 from numpyro.infer import NUTS
 from scipy import special, stats
@@ -55,6 +56,7 @@ def test_unknown_noise_with_regression_weights_masks_and_a_second_site():
     assert_matches(draw(model, "collapsed"), exact, tau=tau, slope=slope)
 
 
+@pytest.mark.slow
 def test_theta_and_the_base_learned_by_nuts():
     def model():
         theta = numpyro.sample("theta", dist.Gamma(2.0, 1.0))
@@ -74,6 +76,7 @@ def test_theta_and_the_base_learned_by_nuts():
     assert stats.kstest(unused, "norm").pvalue > 1e-3
 
 
+@pytest.mark.slow
 def test_alpha_and_innovation_learned_by_nuts():
     def model():
         alpha = numpyro.sample("alpha", dist.LogNormal(-1.0, 1.0))
@@ -88,6 +91,7 @@ def test_alpha_and_innovation_learned_by_nuts():
     assert_matches(draws, exact, log_alpha=np.log(alpha), jump=jump)
 
 
+@pytest.mark.slow
 def test_alpha_learned_by_metropolis_hastings_and_beta_by_nuts_under_a_bound_that_it_sets():
     def model():
         alpha = numpyro.sample("alpha", dist.Uniform(0.05, 2.0))
@@ -101,6 +105,7 @@ def test_alpha_learned_by_metropolis_hastings_and_beta_by_nuts_under_a_bound_tha
     assert 0.3 < draws["metropolis.alpha.accept_prob"].mean() < 0.6
 
 
+@pytest.mark.slow
 def test_logit_and_probit_weights_from_covariates_and_distances():
     covariate, gap = np.array([1.0, -1.0, 0.5, 0.0]), np.array([0.1, 2.0, 0.3, 1.0])
 
@@ -122,6 +127,7 @@ def test_logit_and_probit_weights_from_covariates_and_distances():
     assert_matches(draws, exact(special.ndtr(np.outer(nodes, np.log(gap)))), "nu", reach=nodes)
 
 
+@pytest.mark.slow
 def test_a_covariate_far_from_zero_mixes_in_a_padded_plate_beside_another_process():
     """Given the atoms the slope could hardly move, and `assert_mean` needs 400 effective draws."""
     x = np.array([30.5, 29.0, 31.5, 30.0])

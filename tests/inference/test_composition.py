@@ -28,6 +28,7 @@ Y = np.array([-0.9, -0.4, 1.3, 0.2])
 ATOMS = quantiles(stats.norm())
 
 
+@pytest.mark.slow
 def test_two_processes_in_one_likelihood():
     y, x = Y[:3], np.array([1.0, -0.5, 2.0])
 
@@ -49,6 +50,7 @@ def test_two_processes_in_one_likelihood():
     assert_law(both, enumeration.normalised(log_weights))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["collapsed", "table", "general"])
 def test_a_plate_of_unequal_sequences_with_a_shared_alpha(path):
     y, lengths, centres = (
@@ -81,6 +83,7 @@ def test_a_plate_of_unequal_sequences_with_a_shared_alpha(path):
     np.testing.assert_array_equal(draws["mu"][:, 1, 3], draws["mu"][:, 1, 2])
 
 
+@pytest.mark.slow
 def test_as_a_block_of_gibbs_beside_discrete_sites():
     def model():
         tau = numpyro.sample("tau", dist.Uniform(0.2, 1.0))

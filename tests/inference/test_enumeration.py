@@ -41,12 +41,14 @@ def assert_outliers(draws):
     assert_matches(draws, exact, tau=tau, flag=FLAGS[row])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["sequential", "vectorized"])
 def test_a_flag_for_each_observation(method):
     kernel = BetaGOSGibbs(NUTS(outliers))
     assert_outliers(run(kernel, num_samples=6_000, num_chains=2, chain_method=method))
 
 
+@pytest.mark.slow
 def test_flags_under_parallel_chains():
     script = """
         kernel = BetaGOSGibbs(NUTS(outliers))

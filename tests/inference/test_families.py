@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
+import pytest
 from scipy import stats
 
 from numpyro_betagos import BetaGOS, NormalInverseGamma, sample_process
@@ -57,6 +58,7 @@ def test_switching_regression_under_multivariate_observations():
     assert_matches(draws, posterior(PRIORS, table, atoms[1]), level=draws["mu"][..., 1])
 
 
+@pytest.mark.slow
 def test_binomial_counts_with_a_learned_persistence():
     def model():
         stay = numpyro.sample("stay", dist.Beta(2.0, 2.0))

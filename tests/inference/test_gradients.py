@@ -15,7 +15,7 @@ from numpyro_betagos import BetaGOS, BetaGOSGibbs, sample_process
 from numpyro_betagos.inference.density import Density
 from numpyro_betagos.inference.paths.collapsed import integrate_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.start.survey import survey
+from numpyro_betagos.inference.start.first_trace import trace_layout
 from tests.inference.running import quickly, run
 
 
@@ -77,7 +77,7 @@ def test_the_integral_over_atoms_has_the_gradient_of_its_closed_form(term, x):
         fit = dist.MultivariateNormal(0.5 + term(at["b"] * x), covariance).log_prob(Y)
         return fit - (at["b"] ** 2 + at["log_tau"] ** 2) / 2
 
-    layout, values = survey(model, (), {}, ())
+    layout, values = trace_layout(model, (), {}, ())
     density, start = Density(model, (), {}, layout), {"b": 0.2, "log_tau": 0.1}
 
     def integrated(at):
@@ -93,6 +93,7 @@ def test_the_integral_over_atoms_has_the_gradient_of_its_closed_form(term, x):
     jax.tree.map(partial(np.testing.assert_allclose, rtol=2e-3), found, right)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["collapsed", "table"])
 def test_a_safe_square_root_does_not_freeze_the_chain(path):
     rng = np.random.default_rng(0)

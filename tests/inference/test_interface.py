@@ -176,6 +176,7 @@ def test_starts_are_taken_from_init_params_and_the_strategy():
     assert (z["slope"], z["tau"]) == pytest.approx((0.25, np.abs(X).max() / 2))
 
 
+@pytest.mark.slow
 def test_vectorized_chains_in_float64_with_hmc():
     with jax.enable_x64():
         kernel = BetaGOSGibbs(
@@ -187,6 +188,7 @@ def test_vectorized_chains_in_float64_with_hmc():
     assert not np.array_equal(*draws["tau"].reshape(2, 200))
 
 
+@pytest.mark.slow
 def test_parallel_chains():
     script = """
         mcmc = MCMC(BetaGOSGibbs(NUTS(model)), num_warmup=200, num_samples=200, num_chains=2)
@@ -198,6 +200,7 @@ def test_parallel_chains():
     on_two_devices(__file__, script)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["collapsed", "table", "neighbour", "general"])
 def test_a_step_lowers_for_accelerators_without_callbacks(path):
     kernel = BetaGOSGibbs(NUTS(model), metropolis=["tau"], fastest_path=path)

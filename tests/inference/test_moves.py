@@ -6,10 +6,10 @@ import numpy as np
 import numpyro.distributions as dist
 from scipy import stats
 
-from numpyro_betagos.gibbs.moves.slices import UNIFORMS_PER_COORDINATE, slice_step
+from numpyro_betagos.gibbs.moves.slice_sampling import UNIFORMS_PER_COORDINATE, slice_step
 from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.continuous import _slice_sample
-from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
+from numpyro_betagos.inference.paths.new_atoms import Anchors, offer_atoms
 from tests.inference.running import quickly
 
 

@@ -26,6 +26,7 @@ def three_paths(y):
     numpyro.sample("c", dist.Normal(third[1:] + 0.1 * (y - third)[:-1], 0.3), obs=y[1:])
 
 
+@pytest.mark.slow
 def test_no_loop_visits_the_observations_on_an_accelerator():
     """Such a loop takes at least three steps for each."""
     n, kernel = 30_000, BetaGOSGibbs(NUTS(three_paths, max_tree_depth=2), sweep="parallel")
@@ -41,6 +42,7 @@ def test_no_loop_visits_the_observations_on_an_accelerator():
     assert steps < 3 * n
 
 
+@pytest.mark.slow
 def test_vectorized_chains_match_enumeration_and_report_their_passes():
     y = np.array([0.3, 1.1, 0.1, 2.2, 1.9])
 

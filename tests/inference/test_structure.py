@@ -15,7 +15,7 @@ from numpyro.contrib.control_flow import scan
 from numpyro_betagos import GOS, BetaGOS, sample_process
 from numpyro_betagos.inference.density import Density
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.start.survey import survey
+from numpyro_betagos.inference.start.first_trace import trace_layout
 from numpyro_betagos.inference.structure.factorise import Structure
 from tests.inference.running import quickly
 
@@ -143,7 +143,7 @@ GENERAL = {
 
 def inspected(model, read, *args):
     """Apply ``read`` to the first process's conditional, with the sites traced as in a run."""
-    layout, values = survey(model, args, {}, ())
+    layout, values = trace_layout(model, args, {}, ())
 
     def function(values):
         density = Density(model, args, {}, layout)

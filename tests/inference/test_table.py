@@ -38,6 +38,7 @@ def test_negative_binomial_counts_with_a_lognormal_base():
     assert_matches(draw(model, "table"), posterior(PRIORS, table, atoms), size=size)
 
 
+@pytest.mark.slow
 def test_bernoulli_with_a_beta_base_and_student_t_through_a_factor():
     flips = np.array([1, 1, 0, 1])
 
@@ -58,6 +59,7 @@ def test_bernoulli_with_a_beta_base_and_student_t_through_a_factor():
     assert_matches(draws, posterior(partition_priors(4, 2.0, 1.0, 0.0, 0.4), table, atoms))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["collapsed", "table"])
 def test_a_base_so_vague_that_its_draws_underflow(path):
     counts, shape = np.array([0, 0, 1, 0]), 0.01
@@ -79,6 +81,7 @@ def test_a_base_so_vague_that_its_draws_underflow(path):
     assert_law(draw(model, path, fastest_path=path)["mu_cluster"], law)
 
 
+@pytest.mark.slow
 def test_a_discrete_base_and_a_support_that_the_atom_sets():
     heights = np.array([0.4, 1.7, 0.9, 2.5])
 
@@ -96,6 +99,7 @@ def test_a_discrete_base_and_a_support_that_the_atom_sets():
     assert_matches(draws, posterior(PRIORS, table, tops), "top")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metropolis", [(), ("a",)], ids=["NUTS", "Metropolis-Hastings"])
 def test_an_intercept_carries_the_atoms_and_a_missing_count_is_imputed(metropolis):
     """Given the atoms the intercept could hardly move, and 400 effective draws are needed."""

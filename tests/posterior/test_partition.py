@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from numpyro_betagos.posterior.partition import point_partition
+from numpyro_betagos.posterior.summaries.partition import point_partition
 
 
 def all_partitions(length):

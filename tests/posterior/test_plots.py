@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from numpyro_betagos import Posterior
-from numpyro_betagos.posterior.plots import PLOTS
+from numpyro_betagos.posterior.plots.summaries import PLOTS
 
 INDEXES = {
     "zoned": pd.date_range("2024-03-20", periods=30, tz="Europe/Rome"),
@@ -22,7 +22,7 @@ def svg(figure):
     return stream.getvalue()
 
 
-@pytest.mark.parametrize("kind", PLOTS)
+@pytest.mark.parametrize("kind", [*PLOTS, "predictive"])
 @pytest.mark.parametrize("length", [1, 30])
 def test_every_kind_draws_and_names_stay_text(make_fit, kind, length):
     index = INDEXES["text"][:length]

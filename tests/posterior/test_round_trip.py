@@ -41,6 +41,7 @@ def bare(y=None):
     numpyro.sample("y", dist.Normal(labels, 5.0), obs=y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "kept"),
     [(plain, set()), (padded_vectors, set()), (ties, NUMBERED), (bare, {"mu_pairing"})],

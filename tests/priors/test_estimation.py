@@ -26,6 +26,7 @@ def runs():
     return simulate(BetaGOS(0.5, 1.0, LENGTH, innovation=0.08), SEQUENCES, seed=0)
 
 
+@pytest.mark.slow
 def test_the_estimate_maximises_the_exact_marginal_likelihood():
     drawn = simulate(BetaGOS(2.0, 1.0, 5), SEQUENCES, seed=1, noise=NOISE)
     drawn[::3, 1] = np.nan
@@ -57,6 +58,7 @@ def test_short_memory_innovation_and_the_base_are_recovered_in_any_units(runs):
     assert found.trace.shape == (200, 5)
 
 
+@pytest.mark.slow
 def test_long_memory_is_recovered_past_the_first_cap_on_clusters(monkeypatch):
     y = simulate(BetaGOS.long_memory(LENGTH, 6.0, 2.0), SEQUENCES, seed=2, noise=0.02)
     monkeypatch.setattr(estimation, "default_cap", lambda _: 4)
@@ -64,6 +66,7 @@ def test_long_memory_is_recovered_past_the_first_cap_on_clusters(monkeypatch):
     assert_allclose(found.prior(3).alpha, [6, 7, 8], rtol=0.15)
 
 
+@pytest.mark.slow
 def test_persistence_is_recovered():
     y = simulate(BetaGOS.long_memory(LENGTH, 4.0, persistence=0.8), SEQUENCES, seed=3)
     found = estimate(y, memory="long", alpha=4.0, innovation=0, persistence=None)

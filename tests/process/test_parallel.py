@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from numpyro_betagos import BetaGOS
-from numpyro_betagos.process.forms import by_form, form_on, in_form
 from numpyro_betagos.process.labels import follow_links
+from numpyro_betagos.process.loop_forms import by_form, form_on, in_form
 from numpyro_betagos.process.parallel import fixed_point, grouped_order, prefix_scan
 from tests import enumeration
 

@@ -15,7 +15,7 @@ from numpyro_betagos.cli.main import main
 from numpyro_betagos.copynumber import options
 from numpyro_betagos.copynumber.calling import sample
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Track
-from numpyro_betagos.copynumber.cohort import gaps, groups, manifest, tables
+from numpyro_betagos.copynumber.cohort import groups, manifest, migration, tables
 from tests.copynumber.profiles import use_sampler
 from tests.released.interface import CALL, DATA
 
@@ -187,7 +187,7 @@ def test_new_columns_and_tables_are_empty_for_kept_samples(run, monkeypatch, wai
     if waiting:
         interrupt(run, waiting)
     stacked = {}
-    for module in (groups, gaps):
+    for module in (groups, migration):
         monkeypatch.setattr(module, "call_sample", call_sample)
     monkeypatch.setattr(tables, "stack", stack)
     resume(run).write(run / "out", plots="none")

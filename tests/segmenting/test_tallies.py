@@ -22,6 +22,7 @@ def quick(y, **options):
     return segment(y, **lengths | options)
 
 
+@pytest.mark.slow
 def test_the_changes_of_counts_have_the_posterior_that_enumeration_gives():
     y, exposure = np.array([1, 0, 7, 4, 9, 2]), np.array([1, 2, 1, 0.5, 2, 3])
     result = quick(y, exposure=exposure, recurrence=False, dispersion=1, num_samples=3_000)
@@ -56,6 +57,7 @@ def test_rates_allow_for_exposure_and_a_season():
         result.forecast(8, covariates=[1, 2])
 
 
+@pytest.mark.slow
 def test_overdispersion_is_not_taken_for_changes():
     y = np.random.default_rng(0).negative_binomial(3, 0.1, 240)
     result = quick(y, kind="counts")
@@ -70,6 +72,7 @@ def test_counts_with_nothing_to_see(y):
     assert quick(y, kind="counts").segments()["level"].tolist() == pytest.approx([y[0]], abs=0.2)
 
 
+@pytest.mark.slow
 def test_proportions_as_successes_shares_or_booleans():
     rng = np.random.default_rng(0)
     trials = rng.integers(0, 60, 240)
@@ -85,6 +88,7 @@ def test_proportions_as_successes_shares_or_booleans():
     assert (coins.kind, *coins.changes()) == ("proportions", pytest.approx(100, abs=3))
 
 
+@pytest.mark.slow
 def test_categories_in_two_columns(tmp_path):
     rng, names = np.random.default_rng(0), [r"$\c$", "a", "b"]
     shares = np.array([[0.1, 0.2, 0.7], [0.7, 0.2, 0.1]])

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from numpyro_betagos import ConvergenceWarning, Fit, Segmentation, segment
 from numpyro_betagos.batching import programs
 from numpyro_betagos.fitting import recording
-from numpyro_betagos.segmenting import api, choosing
+from numpyro_betagos.segmenting import api, model_selection
 from numpyro_betagos.segmenting.chain import SeriesChain
 
 pytestmark = pytest.mark.filterwarnings("ignore::numpyro_betagos.ConvergenceWarning")
@@ -127,13 +127,13 @@ def test_each_choice_can_be_set_and_is_reported():
     assert given.summary().count("as given") == 5
     assert {50, 51} < set(given.changes())
     assert given.segments()["slope"].all()
-    assert not given._samples["correlation"].any()
-    np.testing.assert_allclose(given._samples["rate"], 0.1, rtol=0.01)
+    assert not given._record.samples["correlation"].any()
+    np.testing.assert_allclose(given._record.samples["rate"], 0.1, rtol=0.01)
 
 
 @pytest.mark.parametrize("name", ["slope", "spread", "jump in correlated noise"])
 def test_dropping_candidates_early_as_for_long_series_keeps_the_right_one(name, monkeypatch):
-    monkeypatch.setattr(choosing, "_LONG", 0)
+    monkeypatch.setattr(model_selection, "_LONG", 0)
     test_it_finds_the_changes_and_the_parts_that_the_model_needs(name)
 
 
@@ -171,6 +171,7 @@ def test_a_forecast_carries_the_last_residual_and_has_the_density_of_its_draws()
     np.testing.assert_allclose(below, (paths[:, 2, None] < grid + 0.1).mean(0), atol=0.025)
 
 
+@pytest.mark.slow
 def test_columns_change_together_and_keep_their_names():
     y = pd.DataFrame({"pace": NOISE[0] + 3 * STEP, r"$\m$": 100 * NOISE[1] * (1 + 4 * (T >= 170))})
     y.iloc[90:120, 1] = np.nan

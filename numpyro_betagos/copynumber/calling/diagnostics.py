@@ -6,7 +6,7 @@ import numpy as np
 
 from numpyro_betagos.copynumber.calling.inputs import Track
 from numpyro_betagos.copynumber.calling.summaries import Columns
-from numpyro_betagos.copynumber.draws import LevelDraws
+from numpyro_betagos.copynumber.sampling.draws import LevelDraws
 from numpyro_betagos.posterior.diagnostics import ess, rhat
 
 _OUTLYING_NOISES, _OUTLYING_LOG2 = 6.0, 1.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from numpyro_betagos.copynumber.calling.rules import CallRules
-from numpyro_betagos.copynumber.model import ModelSettings
+from numpyro_betagos.copynumber.sampling.model import ModelSettings
 
 
 class Track(NamedTuple):

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from numpyro_betagos.copynumber.calling.coordinates import overlapping
 from numpyro_betagos.copynumber.calling.inputs import Track
+from numpyro_betagos.copynumber.calling.probe_positions import overlapping
 
 # The last base of the first region and the first of the second. Beyond them lie only telomeres.
 _INNER_ENDS = {

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from numpyro_betagos.copynumber.segments import DEFAULT_TOLERANCE
+from numpyro_betagos.copynumber.calling.point_segments import DEFAULT_TOLERANCE
 
 CALLS = ("loss", "neutral", "gain", "amplification")
 LOSS, NEUTRAL, GAIN, AMPLIFICATION = range(4)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from numpyro_betagos.copynumber.calling.baselines import Baselines, find_baselines
-from numpyro_betagos.copynumber.calling.coordinates import overlapping
+from numpyro_betagos.copynumber.calling.call_runs import covering_segments, find_runs
 from numpyro_betagos.copynumber.calling.cutoffs import Cutoffs
 from numpyro_betagos.copynumber.calling.diagnostics import diagnose, find_outliers, one_row
 from numpyro_betagos.copynumber.calling.genes import gene_ranges
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings, Track
-from numpyro_betagos.copynumber.calling.ranges import covering_segments, find_runs
+from numpyro_betagos.copynumber.calling.point_segments import Tolerance, median_levels, simplify
+from numpyro_betagos.copynumber.calling.probe_positions import overlapping
 from numpyro_betagos.copynumber.calling.rules import NEUTRAL, q_values
 from numpyro_betagos.copynumber.calling.sex import plain_name, sex_chromosomes
 from numpyro_betagos.copynumber.calling.summaries import (
@@ -22,8 +23,7 @@ from numpyro_betagos.copynumber.calling.summaries import (
     summarise_intervals,
     summarise_pieces,
 )
-from numpyro_betagos.copynumber.draws import LevelDraws
-from numpyro_betagos.copynumber.segments import Tolerance, median_levels, simplify
+from numpyro_betagos.copynumber.sampling.draws import LevelDraws
 
 _SURE_Q, _SURE_PROBABILITY = 0.05, 0.75  # Either keeps a run from being merged away.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from numpyro_betagos.copynumber.calling.cutoffs import Cutoffs
 from numpyro_betagos.copynumber.calling.rules import CallRules, decide
-from numpyro_betagos.copynumber.draws import LevelDraws
+from numpyro_betagos.copynumber.sampling.draws import LevelDraws
 
 Columns = dict[str, np.ndarray]
 

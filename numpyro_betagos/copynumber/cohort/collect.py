@@ -13,8 +13,8 @@ from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.calling.sample import SampleTables
 from numpyro_betagos.copynumber.cohort import frequencies, notes, tables
 from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
-from numpyro_betagos.copynumber.cohort.gaps import fill_gaps
 from numpyro_betagos.copynumber.cohort.intake import Cohort
+from numpyro_betagos.copynumber.cohort.migration import fill_gaps
 from numpyro_betagos.copynumber.cohort.quality import quality_notes, quality_table
 from numpyro_betagos.copynumber.cohort.sex_notes import sex_notes
 from numpyro_betagos.copynumber.cohort.stores import Lazy

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.copynumber.calling.coordinates import run_edges
 from numpyro_betagos.copynumber.calling.inputs import Sample, Track
+from numpyro_betagos.copynumber.calling.probe_positions import run_edges
 from numpyro_betagos.copynumber.calling.rules import AMPLIFICATION, GAIN, LOSS, CallRules
 from numpyro_betagos.copynumber.calling.sample import SampleTables
 from numpyro_betagos.copynumber.ordering import chromosome_key

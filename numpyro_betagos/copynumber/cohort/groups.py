@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from numpyro_betagos.copynumber import model
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.calling.sample import SampleTables, call_sample
 from numpyro_betagos.copynumber.noise.precisions import find_precisions
+from numpyro_betagos.copynumber.sampling import model
 
 # A sample's tables, or why it has none.
 Outcome = SampleTables | str

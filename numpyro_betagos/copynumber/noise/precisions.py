@@ -7,7 +7,7 @@ from numpyro_betagos.copynumber.calling.inputs import Sample
 from numpyro_betagos.copynumber.calling.neutral import neutral_level
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 from numpyro_betagos.copynumber.noise import variances
-from numpyro_betagos.copynumber.noise.empty import scattered
+from numpyro_betagos.copynumber.noise.empty_bins import scattered
 from numpyro_betagos.fitting.data import MEDIAN_DIFFERENCE
 
 _WINDOW = 21  # An event of under half this many probes leaves their precision as it is.

@@ -4,7 +4,6 @@ import json
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,6 +15,7 @@ from numpyro_betagos.copynumber.output.formats import (
     seg_table,
     without_absent,
 )
+from numpyro_betagos.copynumber.record import Record
 from numpyro_betagos.files import atomic_path, file_stems, refuse_existing, write_table
 
 FORMAT_VERSION = 1
@@ -54,7 +54,7 @@ def _in_turn(tables: list[Callable[[], None]], plots: list[Callable[[], None]]) 
 
 
 def write_folder(
-    calls: Any,
+    calls: Record,
     long: Mapping[str, BySample],
     directory: Path,
     overwrite: bool,
@@ -64,9 +64,9 @@ def write_folder(
 ) -> list[Path]:
     """Write every file. The record comes last, so its presence marks a complete result.
 
-    ``calls`` is a ``Calls``, whose ``LONG_TABLES`` are not read. ``long`` has those of them that
-    are not empty, and one sample's rows are held at a time. ``carry_out`` calls the functions that
-    write the tables, and those that write the plots.
+    The ``LONG_TABLES`` of ``calls`` are not read. ``long`` has those of them that are not empty,
+    and one sample's rows are held at a time. ``carry_out`` calls the functions that write the
+    tables, and those that write the plots.
     """
     if plots not in _PLOT_CHOICES:
         raise ValueError(f"plots must be one of {', '.join(_PLOT_CHOICES)}, not {plots!r}.")
@@ -91,7 +91,7 @@ def write_folder(
     writers |= {f"{stem}.cns": partial(write_cns, name) for name, stem in stems.items()}
     figures: dict[str, Callable[..., None]] = {}
     if plots != "none":
-        from numpyro_betagos.copynumber.output.gallery import chosen_plots, write_plot
+        from numpyro_betagos.copynumber.output.folder_plots import chosen_plots, write_plot
 
         chosen = chosen_plots(calls, profile, plots)
         figures = {name: partial(write_plot, draw) for name, draw in chosen}
@@ -111,7 +111,7 @@ def write_folder(
     return paths
 
 
-def _table_writers(calls: Any, long: Mapping[str, BySample], samples: list[str]) -> Writers:
+def _table_writers(calls: Record, long: Mapping[str, BySample], samples: list[str]) -> Writers:
     probes = (rows.filter(_PROBE_COLUMNS) for rows in map(long["probes"], samples))
     yield "probes.tsv.gz", partial(write_table, probes)
     for name in _TABLES + _TABLES_IF_ANY:
@@ -121,7 +121,7 @@ def _table_writers(calls: Any, long: Mapping[str, BySample], samples: list[str])
             yield f"{name}.tsv", partial(write_table, getattr(calls, name))
 
 
-def _write_record(calls: Any, files: list[str], path: Path, *, overwrite: bool) -> None:
+def _write_record(calls: Record, files: list[str], path: Path, *, overwrite: bool) -> None:
     record = {
         "format_version": FORMAT_VERSION,
         "settings": calls.settings,

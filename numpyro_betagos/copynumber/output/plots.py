@@ -12,8 +12,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, PercentFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from numpyro_betagos.copynumber.calling.coordinates import run_edges
-from numpyro_betagos.copynumber.output.axis import bunched, label, lay_out, name_genes, short_name
+from numpyro_betagos.copynumber.calling.probe_positions import run_edges
+from numpyro_betagos.copynumber.output.genome_axis import (
+    bunched,
+    label,
+    lay_out,
+    name_genes,
+    short_name,
+)
 
 _COLOURS = {"neutral": "#a0a0a0", "loss": "#0072b2", "gain": "#e69f00", "amplification": "#c1121f"}
 _DEEPEST = -4.0  # Bins without reads sit near -20, and would flatten everything else.

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from numpyro_betagos.copynumber.absolute.candidates import PLOIDIES, PURITIES, scores
 from numpyro_betagos.copynumber.absolute.mixture import Spectrum, copy_step
-from numpyro_betagos.copynumber.output.axis import label
+from numpyro_betagos.copynumber.output.genome_axis import label
 
 _SHOWN = 3
 _MOST_COPIES = 16

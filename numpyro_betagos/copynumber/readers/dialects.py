@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numpyro_betagos.copynumber.readers.translations import WIG_MARK
+from numpyro_betagos.copynumber.readers.non_tabular import WIG_MARK
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.table import Table
 

@@ -12,7 +12,8 @@ import pandas as pd
 from numpyro_betagos.copynumber.ordering import natural_key
 from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES
 from numpyro_betagos.copynumber.readers.dialects import identify
-from numpyro_betagos.copynumber.readers.names import default_sample
+from numpyro_betagos.copynumber.readers.non_tabular import translate_profile
+from numpyro_betagos.copynumber.readers.sample_names import default_sample
 from numpyro_betagos.copynumber.readers.scales import (
     centre_depths,
     check_scale_name,
@@ -25,7 +26,6 @@ from numpyro_betagos.copynumber.readers.tidy import (
     sample_names,
     tidy,
 )
-from numpyro_betagos.copynumber.readers.translations import translate_profile
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import TextOptions, read_table
 

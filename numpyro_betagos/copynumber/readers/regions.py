@@ -7,7 +7,7 @@ import pandas as pd
 
 from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES, find_roles
 from numpyro_betagos.copynumber.readers.coordinates import read_chromosomes, read_intervals
-from numpyro_betagos.copynumber.readers.translations import translate_regions
+from numpyro_betagos.copynumber.readers.non_tabular import translate_regions
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import TextOptions, read_table
 

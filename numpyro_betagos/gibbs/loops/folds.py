@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
-from numpyro_betagos.process.forms import by_platform
+from numpyro_betagos.process.loop_forms import by_platform
 from numpyro_betagos.process.parallel import prefix_scan
 
 

@@ -8,7 +8,7 @@ import jax
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from numpyro_betagos.process.forms import Form, by_form, by_platform, current_form, in_form
+from numpyro_betagos.process.loop_forms import Form, by_form, by_platform, current_form, in_form
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

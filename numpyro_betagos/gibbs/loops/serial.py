@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from numpyro_betagos.process.forms import by_platform
+from numpyro_betagos.process.loop_forms import by_platform
 
 State = tuple[Array, ...]
 

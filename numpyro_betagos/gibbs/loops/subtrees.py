@@ -5,8 +5,8 @@ from jax import Array, lax
 
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
-from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import is_root, parents
+from numpyro_betagos.process.loop_forms import by_form
 
 
 @per_sequence

@@ -23,8 +23,8 @@ from numpyro_betagos.gibbs.loops.choice import (
 )
 from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
 from numpyro_betagos.gibbs.loops.subtrees import subtree_sizes
-from numpyro_betagos.process.forms import by_form, by_platform
 from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.loop_forms import by_form, by_platform
 from numpyro_betagos.process.parallel import fixed_point
 
 LONGEST_CHAIN = 96  # in the parallel form

@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, first_origin, log_predictive
 from numpyro_betagos.process.labels import positions
-from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.running_sums import running_sum
 
 _HIGHEST_RATE = 0.7
 _NOTABLE = 3.0  # A log Bayes factor that noise seldom reaches.

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.moves.change_point_filter import (
     LONGEST_CHAIN,
@@ -24,7 +24,6 @@ from numpyro_betagos.gibbs.moves.change_point_filter import (
     held_candidates,
 )
 from numpyro_betagos.gibbs.moves.change_point_rates import candidate_rates
-from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import (
     INNOVATION,
     PERSISTENCE,
@@ -33,7 +32,8 @@ from numpyro_betagos.process.labels import (
     parents,
     positions,
 )
-from numpyro_betagos.process.running import least_after
+from numpyro_betagos.process.loop_forms import by_form
+from numpyro_betagos.process.running_sums import least_after
 from numpyro_betagos.process.variates import open_uniforms
 
 

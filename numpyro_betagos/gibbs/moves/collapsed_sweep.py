@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, centres, log_predictive
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.loops.serial import read
 from numpyro_betagos.gibbs.loops.subtrees import subtree_sums

@@ -16,18 +16,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from numpyro_betagos.gibbs import masses
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs import cluster_prior
+from numpyro_betagos.gibbs.atom_menus import Menus
+from numpyro_betagos.gibbs.label_draws import draw_labels
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
 from numpyro_betagos.gibbs.loops.subtrees import subtree_sizes, subtree_sums
-from numpyro_betagos.gibbs.menus import Menus
 from numpyro_betagos.gibbs.moves.table_sweep import bounded, relative_to
-from numpyro_betagos.gibbs.partners import draw_labels
-from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import is_root, parents, positions
+from numpyro_betagos.process.loop_forms import by_form
 from numpyro_betagos.process.parallel import fixed_point, grouped_order
-from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.running_sums import running_sum
 from numpyro_betagos.process.variates import open_uniform, streams
 
 _ANOTHER = 0.75  # the chance of dealing one more unused atom
@@ -160,7 +160,7 @@ def _choose(
     (home, left, right), size = around, len(mass)
     options = home // size * size + jnp.arange(size, dtype=jnp.int32)
     log_new = visit.log_new - jnp.log(jnp.maximum(visit.room - opened, 1))
-    score = masses.log_choosing(mass, options == left, visit.log_stay, log_new) + visit.score
+    score = cluster_prior.log_choosing(mass, options == left, visit.log_stay, log_new) + visit.score
     if table.shape[1] > 1:
         onward = jnp.where(options % size == right % size, read(table, visit.after), 0).sum(1)
         score += read(table, visit.position, left % size) + jnp.where(visit.after < end, onward, 0)
@@ -168,28 +168,28 @@ def _choose(
 
 
 def _in_turn(visits: _Visit, links: Links, menus: Menus, table: Array) -> tuple[Array, Array]:
-    size, times = menus.size, masses.clock(links)
+    size, times = menus.size, cluster_prior.clock(links)
 
     def relink(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         home, left, right, opened, rows, slot = state
-        mass = masses.mass_at(read(rows.reshape(-1, size, 5), home // size), read(times, i))
+        mass = cluster_prior.mass_at(read(rows.reshape(-1, size, 5), home // size), read(times, i))
         visit = jax.tree.map(lambda part: read(part, i), visits)
         chosen = _choose(visit, mass, opened, (home, left, right), table, links.end)
-        rows, slot = masses.join(rows, chosen, i, links, times), write(slot, i, chosen)
-        opened += read(rows, chosen, masses.BEFORE) == -jnp.inf
+        rows, slot = cluster_prior.join(rows, chosen, i, links, times), write(slot, i, chosen)
+        opened += read(rows, chosen, cluster_prior.BEFORE) == -jnp.inf
         home, right = (read(slot, read(j, i + 1)) for j in (visits.parent, visits.parent_after))
         return home, chosen, right, opened, rows, slot
 
     slot, zero = jnp.tile(menus.slot, 2), jnp.int32(0)
     around = slot[0], slot[0], slot[visits.parent_after[0]]
-    start = (*around, zero, masses.no_masses(menus.columns.size), slot)
+    start = (*around, zero, cluster_prior.no_masses(menus.columns.size), slot)
     return native_loop(links.end, relink, start)[-1][: len(menus.slot)], zero
 
 
 def _at_once(visits: _Visit, links: Links, menus: Menus, table: Array) -> tuple[Array, Array]:
     index, group = visits.position, menus.slot // menus.size
     order = grouped_order(group, len(menus.columns))
-    members = masses.Grouped.of(order, group, links, masses.clock(links))
+    members = cluster_prior.Grouped.of(order, group, links, cluster_prior.clock(links))
     visits, rank = jax.tree.map(lambda part: part[order], visits), members.rank
 
     def choose_all(guess: Array) -> Array:

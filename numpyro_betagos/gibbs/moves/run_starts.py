@@ -12,7 +12,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, is_root, parents, positions
 from numpyro_betagos.process.variates import open_uniform, streams
 

@@ -13,8 +13,8 @@ their chance of doing so, which is an exact Gibbs update, and is reversible.
 import jax.numpy as jnp
 from jax import Array
 
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.likelihoods import Likelihood
-from numpyro_betagos.gibbs.links import Links
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.gibbs.loops.subtrees import subtree_sizes
 from numpyro_betagos.process.labels import (
@@ -24,7 +24,7 @@ from numpyro_betagos.process.labels import (
     is_root,
     positions,
 )
-from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.running_sums import running_sum
 from numpyro_betagos.process.variates import open_uniform
 
 ROUNDS = 4  # in an iteration

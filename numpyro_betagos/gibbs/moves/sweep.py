@@ -19,13 +19,13 @@ from typing import Protocol
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.label_draws import draw_labels
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.loops.choice import IMPOSSIBLE, Offer, choose_at_once, choose_in_turn
 from numpyro_betagos.gibbs.loops.serial import native_loop, read, write, write_row
-from numpyro_betagos.gibbs.partners import draw_labels
-from numpyro_betagos.process.forms import by_platform
 from numpyro_betagos.process.labels import is_root, parents
-from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.loop_forms import by_platform
+from numpyro_betagos.process.running_sums import running_sum
 from numpyro_betagos.process.variates import open_uniforms, streams
 
 _LEAST_MARGIN = 25.0  # nats

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from numpyro_betagos.gibbs.links import NEVER, Links
+from numpyro_betagos.gibbs.label_prior import NEVER, Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.loops.serial import read
 from numpyro_betagos.gibbs.loops.subtrees import subtree_sums

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.nn import logsumexp
 
-from numpyro_betagos.gibbs.links import NEVER, Links
+from numpyro_betagos.gibbs.cluster_prior import log_choosing, log_decay
+from numpyro_betagos.gibbs.label_prior import NEVER, Links
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.gibbs.loops.serial import read
-from numpyro_betagos.gibbs.masses import log_choosing, log_decay
 
 _RECENT = 4  # The proposal takes this many observations to be in the latest one's cluster.
 _FLOOR = 1e-30

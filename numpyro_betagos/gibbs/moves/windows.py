@@ -16,18 +16,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs import masses
-from numpyro_betagos.gibbs.links import NEVER, Links
+from numpyro_betagos.gibbs import cluster_prior
+from numpyro_betagos.gibbs.atom_menus import Menus
+from numpyro_betagos.gibbs.label_draws import draw_labels
+from numpyro_betagos.gibbs.label_prior import NEVER, Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
-from numpyro_betagos.gibbs.menus import Menus
 from numpyro_betagos.gibbs.moves.table_sweep import bounded
 from numpyro_betagos.gibbs.moves.window_proposal import Proposal
-from numpyro_betagos.gibbs.partners import draw_labels
-from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import parents, positions
+from numpyro_betagos.process.loop_forms import by_form
 from numpyro_betagos.process.parallel import fixed_point, grouped_order
-from numpyro_betagos.process.running import running_sum
+from numpyro_betagos.process.running_sums import running_sum
 from numpyro_betagos.process.variates import open_uniforms, streams
 
 _SHORTEST, _LONGEST = 16, 256  # mean lengths of the windows
@@ -56,7 +56,7 @@ def redraw_windows(
 
     def proposal(is_last: Array) -> Proposal:
         allowed = _allowed(labels, links.real, menus, is_last)
-        times, log_open = masses.clock(links), links.opening()[0]
+        times, log_open = cluster_prior.clock(links), links.opening()[0]
         return Proposal(links, menus.slot, bounded(table), allowed, times, log_open, uniform)
 
     def serial() -> Array:
@@ -105,7 +105,7 @@ def _in_turn(given: Proposal, is_last: Array, log_accept: Array, slots: int) -> 
         def advance(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             belief, beliefs, weights = state
             own = read(rows.reshape(-1, size, 5), read(given.old, i) // size)
-            mass = masses.mass_at(own, read(given.times, start))
+            mass = cluster_prior.mass_at(own, read(given.times, start))
             weights = write(weights, i, given.weights(i, start, mass))
             beliefs = write(beliefs, i, given.next_belief(i, belief, read(weights, i)))
             return read(beliefs, i), beliefs, weights
@@ -116,8 +116,10 @@ def _in_turn(given: Proposal, is_last: Array, log_accept: Array, slots: int) -> 
             return option, write(state[1], i, read(given.old, i) // size * size + option)
 
         def visit(i: Array, rows: Array, path: Array) -> tuple[Array, Array]:
-            rows = masses.join(rows, read(path, i), i, given.links, given.times)
-            return given.excess(i, path, read(rows, read(path, i), masses.BEFORE), weights), rows
+            rows = cluster_prior.join(rows, read(path, i), i, given.links, given.times)
+            return given.excess(
+                i, path, read(rows, read(path, i), cluster_prior.BEFORE), weights
+            ), rows
 
         def compare(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             new, old = visit(i, state[1], slot), visit(i, state[2], given.old)
@@ -136,7 +138,7 @@ def _in_turn(given: Proposal, is_last: Array, log_accept: Array, slots: int) -> 
         return stop, jnp.where(accepted, new, old), slot, beliefs, weights
 
     buffers = jnp.zeros((length, size)), jnp.zeros((length, size + 1))
-    start = (jnp.int32(0), masses.no_masses(slots), given.old, *buffers)
+    start = (jnp.int32(0), cluster_prior.no_masses(slots), given.old, *buffers)
     return native_loop(is_last.sum(), update, start)[2]
 
 
@@ -144,24 +146,24 @@ def _at_once(given: Proposal, is_last: Array, log_accept: Array, slots: int, fir
     links, old, size, index = given.links, given.old, given.size, positions(is_last)
     start = lax.cummax(jnp.where(jnp.roll(is_last, 1), index, 0))
     order = grouped_order(old // size, slots // size)
-    members = masses.Grouped.of(order, old // size, links, given.times)
+    members = cluster_prior.Grouped.of(order, old // size, links, given.times)
     rank = members.rank
 
     # Each window's last observation stands for the whole window.
-    log_pass = jnp.where(is_last, masses.log_decay(given.times[start], given.times[1:]), 0)
+    log_pass = jnp.where(is_last, cluster_prior.log_decay(given.times[start], given.times[1:]), 0)
     log_stop = jnp.log(jnp.maximum(-jnp.expm1(log_pass), 0))
     coarse = links._replace(log_pass=log_pass, log_stop=log_stop)
-    estimates = masses.Grouped.of(order, old // size, coarse, masses.clock(coarse))
+    estimates = cluster_prior.Grouped.of(order, old // size, coarse, cluster_prior.clock(coarse))
     mass = estimates.masses(old % size, size)[rank]
     weights = jax.vmap(given.weights)(index, start, mass)
     paths = jnp.stack([_propose(given, is_last, weights, first), old])
 
     # A true mass is what was there at the window's start, and what the path has added since.
     is_entry = (members.log_kept == -jnp.inf) | (start[order] != start[jnp.roll(order, 1)])
-    inside = masses.Grouped(order, *jnp.where(is_entry, -jnp.inf, jnp.stack(members[1:])))
+    inside = cluster_prior.Grouped(order, *jnp.where(is_entry, -jnp.inf, jnp.stack(members[1:])))
     inner = jax.vmap(lambda path: inside.masses(path % size, size)[rank, path % size])(paths)
     entry = lax.cummax(jnp.where(is_entry, index, 0))[rank]
-    decay = masses.log_decay(given.times[order[entry]], given.times[:-1])
+    decay = cluster_prior.log_decay(given.times[order[entry]], given.times[:-1])
 
     def excess(path: Array, inner: Array, outer: Array) -> Array:
         mass = jnp.logaddexp(outer[entry, path % size] + decay, inner)

@@ -19,7 +19,7 @@ from numpyro_betagos.gibbs.families.columns import Columns, joined
 from numpyro_betagos.gibbs.families.interface import Summary, log_predictive, pool
 from numpyro_betagos.gibbs.families.lines import Line, Lines, Sums
 from numpyro_betagos.gibbs.loops.choice import draw
-from numpyro_betagos.gibbs.moves.slices import UNIFORMS_PER_COORDINATE, slice_step
+from numpyro_betagos.gibbs.moves.slice_sampling import UNIFORMS_PER_COORDINATE, slice_step
 from numpyro_betagos.process.variates import open_uniform, streams
 from numpyro_betagos.process.weights import sample_beta
 

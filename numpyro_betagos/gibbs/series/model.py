@@ -13,7 +13,7 @@ from jax import Array
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.gibbs.iteration import iterate_family
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.process.labels import (
     INNOVATION,
     PERSISTENCE,

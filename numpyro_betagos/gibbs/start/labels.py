@@ -13,13 +13,13 @@ from jax import Array, lax
 from jax.scipy.special import xlogy
 from jax.typing import ArrayLike
 
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.cluster_prior import BEFORE, own_masses
+from numpyro_betagos.gibbs.label_draws import cluster_order
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
-from numpyro_betagos.gibbs.masses import BEFORE, own_masses
-from numpyro_betagos.gibbs.partners import cluster_order
-from numpyro_betagos.gibbs.start.merging import Evidence, merge_neighbours
-from numpyro_betagos.process.forms import by_form
+from numpyro_betagos.gibbs.start.least_squares import Evidence, merge_neighbours
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, positions
+from numpyro_betagos.process.loop_forms import by_form
 from numpyro_betagos.process.variates import open_uniforms
 
 _GROUPS = (2, 3, 4, 6, 8, 11, 16)

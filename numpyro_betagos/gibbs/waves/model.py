@@ -12,11 +12,11 @@ from jax import Array, lax
 
 from numpyro_betagos.gibbs.families.interface import group_sums
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
-from numpyro_betagos.gibbs.waves.cuts import Gaps, redraw_cuts
+from numpyro_betagos.gibbs.waves.change_points import Gaps, redraw_cuts
 from numpyro_betagos.gibbs.waves.states import Runs, StatePrior, States, redraw_states
 from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
-from numpyro_betagos.process.forms import by_form
 from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.loop_forms import by_form
 from numpyro_betagos.process.variates import open_uniform, streams, try_log_gamma
 
 _STATE_ROUNDS = 4  # They are cheap, and an empty state needs several tries to find a level.

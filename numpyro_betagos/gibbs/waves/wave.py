@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.gibbs.loops.folds import Recurrence
-from numpyro_betagos.gibbs.waves.stretches import Stretch
+from numpyro_betagos.gibbs.waves.kalman import Stretch
 from numpyro_betagos.process.variates import few_uniforms, open_uniform, streams, to_normal
 
 _TRIALS, _LONG = 4, 2**18  # Each trial is a pass over the data, so long data get one fewer.

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from numpyro_betagos.gibbs.moves.slices import UNIFORMS_PER_COORDINATE, slice_step
+from numpyro_betagos.gibbs.moves.slice_sampling import UNIFORMS_PER_COORDINATE, slice_step
 from numpyro_betagos.inference.bases.measure import has_independent_components
 from numpyro_betagos.inference.bases.space import DRAWS_FOR_EXTENT, AtomSpace, select
 from numpyro_betagos.process.variates import open_uniforms

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Process

@@ -22,8 +22,8 @@ from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.families.regression import MOST_COEFFICIENTS, Regression
 from numpyro_betagos.inference.bases.measure import unwrapped
 from numpyro_betagos.inference.clustering import fold_padding
+from numpyro_betagos.inference.structure.conjugacy import Forms, Term
 from numpyro_betagos.inference.structure.factorise import Structure
-from numpyro_betagos.inference.structure.forms import Forms, Term
 from numpyro_betagos.process.bases import NormalInverseGamma
 
 # Far enough out that one term of a density outweighs the other, and near enough for float32.

@@ -12,14 +12,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.links import NEVER, Links
+from numpyro_betagos.gibbs.label_prior import NEVER, Links
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.inference.bases.space import select
 from numpyro_betagos.inference.clustering import Clustering, group_sums, pick
 from numpyro_betagos.inference.density import Values, centred
 from numpyro_betagos.inference.paths.atom_moves import Supplies, move_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
+from numpyro_betagos.inference.paths.new_atoms import Anchors, offer_atoms
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, cluster_ids, is_root, positions
 from numpyro_betagos.process.variates import open_uniforms
 

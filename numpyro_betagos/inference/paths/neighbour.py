@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from numpyro_betagos.gibbs.atom_menus import Menus
 from numpyro_betagos.gibbs.iteration import in_order, iterate_neighbours
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.likelihoods import TableLikelihood
-from numpyro_betagos.gibbs.links import Links
-from numpyro_betagos.gibbs.menus import Menus
 from numpyro_betagos.gibbs.moves.menu_sweep import deal_with_spares
 from numpyro_betagos.gibbs.moves.split_merge import ROUNDS, split_or_merge
 from numpyro_betagos.inference.bases.space import select
@@ -24,7 +24,7 @@ from numpyro_betagos.inference.clustering import (
 from numpyro_betagos.inference.density import Values
 from numpyro_betagos.inference.paths.atom_moves import move_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.paths.offers import Anchors
+from numpyro_betagos.inference.paths.new_atoms import Anchors
 from numpyro_betagos.inference.paths.table import Table
 from numpyro_betagos.process.labels import positions, unpadded
 from numpyro_betagos.process.variates import open_uniform

@@ -18,7 +18,7 @@ from numpyro_betagos.inference.clustering import (
 from numpyro_betagos.inference.density import Values, finite_or_zero
 from numpyro_betagos.inference.paths.atom_moves import Supplies, move_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.paths.offers import Anchors, offer_atoms
+from numpyro_betagos.inference.paths.new_atoms import Anchors, offer_atoms
 
 
 class Table(NamedTuple):

@@ -5,14 +5,14 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from numpyro_betagos.gibbs.links import Links
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.start.labels import initial_labels
-from numpyro_betagos.gibbs.start.merging import Evidence
+from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.inference.bases.space import select
 from numpyro_betagos.inference.clustering import group_sums, over_sequences, pick
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.paths.families import quadratics
-from numpyro_betagos.inference.start.fits import Fits, fit_clusters
+from numpyro_betagos.inference.start.window_fits import Fits, fit_clusters
 
 POOL = 64  # draws from the base to choose among
 

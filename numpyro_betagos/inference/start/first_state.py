@@ -18,12 +18,12 @@ from numpyro_betagos.inference.density import Density, Values, unconstrain
 from numpyro_betagos.inference.enumeration import sum_out
 from numpyro_betagos.inference.layout import Process
 from numpyro_betagos.inference.paths.conditional import Conditional, PathName, conditional
-from numpyro_betagos.inference.paths.offers import Anchors
+from numpyro_betagos.inference.paths.new_atoms import Anchors
 from numpyro_betagos.inference.shaping import Walk
 from numpyro_betagos.inference.shear import measure_shear
 from numpyro_betagos.inference.site_distributions import pad_labels
 from numpyro_betagos.inference.start.clusters import POOL, first_atoms, first_labels, rough_evidence
-from numpyro_betagos.inference.start.fits import Fits, fit_windows
+from numpyro_betagos.inference.start.window_fits import Fits, fit_windows
 from numpyro_betagos.inference.state import BetaGOSGibbsState
 from numpyro_betagos.inference.step import as_sites, saturation, to_integrate
 from numpyro_betagos.process.labels import cluster_ids, is_root, positions

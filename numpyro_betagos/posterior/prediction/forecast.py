@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.posterior import tables
 from numpyro_betagos.posterior.prediction.future import (
     Parameters,
     continued,
@@ -15,7 +14,8 @@ from numpyro_betagos.posterior.prediction.future import (
     source_probabilities,
 )
 from numpyro_betagos.posterior.prediction.models import MAX_DENSITY_DRAWS, Model
-from numpyro_betagos.posterior.similarity import BLOCK_CELLS, evenly_spaced
+from numpyro_betagos.posterior.summaries import tables
+from numpyro_betagos.posterior.summaries.coclustering import BLOCK_CELLS, evenly_spaced
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,11 +59,12 @@ class Forecast:
 
     def plot(self, *, prob: float = 0.9) -> "Figure":
         """Plot the end of the data, the forecast with its band, and a few of its paths."""
-        from numpyro_betagos.posterior.prediction.plots import plot_forecast
+        from numpyro_betagos.posterior.plots.prediction import plot_forecast
 
-        if self.y is None or self._sizes is None:
-            return plot_forecast(self, prob)
-        return plot_forecast(replace(self, y=self.y / self._sizes.reshape(self.y.shape[1:])), prob)
+        drawn = self
+        if self.y is not None and self._sizes is not None:
+            drawn = replace(self, y=self.y / self._sizes.reshape(self.y.shape[1:]))
+        return plot_forecast(self.history, drawn.table(prob=prob), self.level, prob)
 
     def __repr__(self) -> str:
         return f"Forecast of {len(self.index):,} steps, {len(self.level):,} paths\n{self.table()}"

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.process.theory.checks import Prior, checked_prior
-from numpyro_betagos.process.theory.urns import Urns, each_sequence
+from numpyro_betagos.process.theory.prior_weights import Urns, each_sequence
 
 Method = Literal["auto", "exact", "simulate"]
 

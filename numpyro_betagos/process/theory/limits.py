@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from numpyro_betagos.process.distributions import GOS
 from numpyro_betagos.process.theory.checks import Prior, single_prior
-from numpyro_betagos.process.theory.urns import Urns, urns_of
+from numpyro_betagos.process.theory.prior_weights import Urns, urns_of
 
 _MAX_SUPPORT = 10_000
 _SERIES_TERMS = 100_000

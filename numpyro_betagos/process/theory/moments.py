@@ -15,7 +15,7 @@ from scipy import special
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.process.distributions import GOS
 from numpyro_betagos.process.theory.checks import Prior, checked_prior, ways
-from numpyro_betagos.process.theory.urns import Urns, each_sequence
+from numpyro_betagos.process.theory.prior_weights import Urns, each_sequence
 
 MAX_ORDER = 20
 _RAW_MOMENT_ERROR = 1e-12

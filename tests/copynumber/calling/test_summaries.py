@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from numpyro_betagos.copynumber.calling import summaries
-from numpyro_betagos.copynumber.calling.coordinates import overlapping, spans, untie_edges
 from numpyro_betagos.copynumber.calling.cutoffs import Baseline, Cutoffs
+from numpyro_betagos.copynumber.calling.probe_positions import overlapping, spans, untie_edges
 from numpyro_betagos.copynumber.calling.rules import CallRules
 from tests.copynumber.profiles import draws_of
 

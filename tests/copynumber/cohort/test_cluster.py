@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from numpyro_betagos.cli.main import main
-from numpyro_betagos.copynumber import model
+from numpyro_betagos.copynumber.sampling import model
 from tests.copynumber.profiles import (
     QUICK_FLAGS,
     assert_same,

@@ -5,7 +5,7 @@ import os
 import jax
 import pytest
 
-from numpyro_betagos.copynumber import model
+from numpyro_betagos.copynumber.sampling import model
 from tests.copynumber.profiles import call, cohort, echo_sampler
 
 distributed = pytest.importorskip("distributed")

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from matplotlib import pyplot
 
-from numpyro_betagos.copynumber.output import gallery
+from numpyro_betagos.copynumber.output import folder_plots
 from numpyro_betagos.files import atomic_path
 from tests.copynumber.profiles import call, cohort, profile, use_sampler
 
@@ -97,7 +97,7 @@ def test_overwriting_clears_what_a_killed_writer_left(tmp_path):
 
 
 def test_by_default_the_chromosomes_with_the_strongest_calls_are_drawn(tmp_path, monkeypatch):
-    monkeypatch.setattr(gallery, "_AUTO_PLOTS", 1)
+    monkeypatch.setattr(folder_plots, "_AUTO_PLOTS", 1)
     call(profile(chr1=[(0, 30)], chr2=[(0, 9), (0.4, 5)], chr3=[(0, 9), (-25, 5)])).write(tmp_path)
     assert files(tmp_path / "plots") == {
         "frequencies.png",
@@ -148,9 +148,9 @@ def test_a_chromosome_s_plot_does_not_depend_on_those_drawn_before(tmp_path):
     rows = [calls.probes, calls.segments, calls.diagnostics]
     drawn = []
     for order in ([0, 1, 2], [2, 1, 0], [1, 2, 0]):
-        plots = list(gallery.chosen_plots(calls, lambda _: rows, "all"))[-3:]
+        plots = list(folder_plots.chosen_plots(calls, lambda _: rows, "all"))[-3:]
         for name, draw in (plots[k] for k in order):
-            gallery.write_plot(draw, tmp_path / name, overwrite=True)
+            folder_plots.write_plot(draw, tmp_path / name, overwrite=True)
         drawn.append([(tmp_path / name).read_bytes() for name, _ in plots])
     assert drawn[0] == drawn[1] == drawn[2]
     assert len(set(drawn[0])) == 3

@@ -12,7 +12,7 @@ from numpyro.infer import MCMC, NUTS
 from numpyro_betagos import BetaGOS, BetaGOSGibbs, NormalInverseGamma, sample_process
 from numpyro_betagos.inference.bases.agreement import disagreement
 from numpyro_betagos.inference.bases.check import TRUSTED
-from numpyro_betagos.inference.start.survey import survey
+from numpyro_betagos.inference.start.first_trace import trace_layout
 
 
 def custom(sample, log_prob, support=constraints.real):
@@ -103,7 +103,7 @@ REFUSED = {
 def test_an_unsound_base_is_refused_with_the_reason(name):
     base, reason = REFUSED[name]
     with pytest.raises(ValueError, match=reason):
-        survey(model_with(base), (), {}, ())
+        trace_layout(model_with(base), (), {}, ())
 
 
 @pytest.mark.parametrize(
@@ -123,10 +123,11 @@ def test_an_unsound_base_is_refused_with_the_reason(name):
     ],
 )
 def test_a_sound_base_is_accepted(base):
-    layout, _ = survey(model_with(base), (), {}, ())
+    layout, _ = trace_layout(model_with(base), (), {}, ())
     assert layout.processes[0].atoms == "mu_atoms"
 
 
+@pytest.mark.slow
 def test_the_bases_that_are_not_tested_at_each_run_pass_the_test():
     logits = jnp.array([0.1, -1.0, 0.5])
     examples = [

@@ -39,6 +39,7 @@ def spike_and_slab(weight, slab, place=0.0):
     return [posterior(PRIORS, table, of, np.log(masses)) for of in (nodes, nodes == place)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["table", "general"])
 def test_a_spike_and_slab_with_a_learned_weight(path):
     def model():
@@ -54,6 +55,7 @@ def test_a_spike_and_slab_with_a_learned_weight(path):
     assert_mean(draws["mu"] == 0, zeros.level)
 
 
+@pytest.mark.slow
 def test_without_data_the_weight_and_the_slab_keep_their_priors():
     def model():
         weight = numpyro.sample("weight", dist.Uniform())
@@ -64,6 +66,7 @@ def test_without_data_the_weight_and_the_slab_keep_their_priors():
     assert_mean(np.column_stack([draws["weight"], draws["scale"], draws["mu"] == 0]), 0.5)
 
 
+@pytest.mark.slow
 def test_a_hurdle_a_spike_beside_its_slab_and_parts_on_different_supports():
     def model():
         gate = numpyro.sample("gate", dist.Uniform())

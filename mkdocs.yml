@@ -1,0 +1,80 @@
+site_name: numpyro-betagos
+site_description: The Beta-GOS process for NumPyro
+site_dir: build/site
+strict: true
+hooks: [docs/site/pages.py]
+watch: [README.md, CONTRIBUTING.md, notebooks, numpyro_betagos]
+exclude_docs: "*.py"
+extra_css: [docs/site/extra.css]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+
+markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 4}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            extensions: [docs/site/roles.py]
+            allow_inspection: false
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            line_length: 88
+            merge_init_into_class: true
+            filters: ["!^_", "!pytree", "!^has_enumerate_support$"]
+            docstring_section_style: list
+            docstring_options: {returns_multiple_items: false, returns_named_value: false}
+
+nav:
+  - Home: README.md
+  - Your own model:
+      - docs/priors.md
+      - docs/models.md
+      - docs/posterior.md
+  - A series:
+      - docs/segment.md
+  - Copy number:
+      - docs/copy-number.md
+      - docs/copy-number-model.md
+      - docs/purity-and-ploidy.md
+      - docs/clusters.md
+  - Notebooks:
+      - notebooks/01_first_fit.md
+      - notebooks/02_choosing_a_prior.md
+      - notebooks/03_counts_with_covariates.md
+      - notebooks/04_copy_number.md
+      - notebooks/05_change_points.md
+  - Reference:
+      - docs/api.md
+      - docs/file-formats.md
+      - docs/accelerators.md
+      - docs/limits.md
+  - Methods and results:
+      - docs/paper.md
+      - docs/algorithm.md
+      - docs/results.md
+      - docs/copy-number-results.md
+      - docs/paper-study.md
+  - Development:
+      - CONTRIBUTING.md
+      - docs/architecture.md

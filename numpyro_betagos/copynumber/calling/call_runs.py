@@ -1,0 +1,68 @@
+"""The runs of calls on one chromosome, and segments that agree with them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from numpyro_betagos.copynumber.calling.inputs import Track
+from numpyro_betagos.copynumber.calling.probe_positions import run_edges, spans, untie_edges
+from numpyro_betagos.copynumber.calling.rules import NEUTRAL
+from numpyro_betagos.copynumber.calling.summaries import Columns
+
+_VERDICT = ("call", "deep_deletion")
+
+
+def between(edges: np.ndarray, track: Track) -> Columns:
+    """The place, the first probe and one past the last of the ranges between some edges."""
+    start, end = spans(edges, track.start, track.end)
+    return {"start": start, "end": end, "first": edges[:-1], "stop": edges[1:]}
+
+
+def find_runs(pieces: Columns, track: Track) -> Columns:
+    """The ranges of consecutive probes with one verdict other than neutral, and that verdict.
+
+    Probes that share a start cannot be parted by an interval, so the middle one speaks for all.
+    """
+    ties = run_edges(track.start)
+    speaker = np.repeat((ties[:-1] + ties[1:]) // 2, np.diff(ties))
+    piece = np.repeat(np.arange(len(pieces["size"])), pieces["size"])[speaker]
+    edges = run_edges(_codes(pieces)[piece])
+    runs = between(edges, track) | {name: pieces[name][piece[edges[:-1]]] for name in _VERDICT}
+    return {name: column[runs["call"] != NEUTRAL] for name, column in runs.items()}
+
+
+def covering_segments(
+    simplify: Callable[[np.ndarray], np.ndarray],
+    summarise: Callable[[Columns], Columns],
+    sure: Columns,
+    track: Track,
+) -> Columns:
+    """Segments that are as simple as they can be, while each sure run lies in some of its verdict.
+
+    Args:
+        simplify: Gives the edges of segments, from the edges that must be among them.
+        summarise: Adds summaries and verdicts to ranges.
+        sure: The runs that must be covered.
+        track: The probes.
+    """
+    walls, wanted = np.array([0, len(track.start)]), _codes(sure)
+    while True:
+        edges = untie_edges(simplify(walls), track.start)
+        segments = summarise(between(edges, track))
+        # A segment within a run has the run's verdict, which each of its probes has.
+        run = np.searchsorted(sure["first"], edges[:-1], "right") - 1
+        within = edges[1:] <= np.append(sure["stop"], 0)[run]
+        for name in _VERDICT:
+            segments[name][within] = sure[name][run[within]]
+        first = np.searchsorted(edges, sure["first"], "right") - 1
+        last = np.searchsorted(edges, sure["stop"]) - 1
+        codes = _codes(segments)
+        changes = np.cumsum(np.append(False, codes[1:] != codes[:-1]))
+        missed = (codes[first] != wanted) | (changes[first] != changes[last])
+        if not missed.any():
+            return segments
+        walls = np.union1d(walls, [sure["first"][missed], sure["stop"][missed]])
+
+
+def _codes(table: Columns) -> np.ndarray:
+    return 2 * table["call"] + table["deep_deletion"]

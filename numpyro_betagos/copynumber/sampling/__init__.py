@@ -1,0 +1,1 @@
+"""From a sample's probes to posterior draws of their levels."""

@@ -1,0 +1,187 @@
+"""A sample's chromosomes, end to end, as one problem for the model with waves."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket
+from numpyro_betagos.copynumber.sampling.breakpoint_rates import offer_rates
+from numpyro_betagos.copynumber.sampling.draws import LevelDraws, Runs, joined
+from numpyro_betagos.gibbs.waves import model as waves
+from numpyro_betagos.gibbs.waves.change_points import Gaps, most_offers
+from numpyro_betagos.gibbs.waves.model import WaveModel, WaveState
+from numpyro_betagos.gibbs.waves.states import StatePrior, States
+from numpyro_betagos.gibbs.waves.wave import Wave, WavePrior
+
+NOISE_SHAPE = 5.0  # The sample's noise counts for ten probes on each chromosome.
+_SMALL, _MEDIUM = 4096, 32768  # One program serves small arrays and panels, and one up to exomes.
+_CERTAIN = 1e6  # The count that makes a Beta prior as good as a constant.
+
+_WAVE_HEIGHT, _WAVE_LENGTH = 0.25, 20.0  # The priors' medians, in units of the noise and in probes.
+_WAVE_SPREAD = 1.0  # of their logarithms
+_SCATTERS = np.geomspace(0.01, 0.05, 8)  # With more, a state can trap several levels.
+_USUAL_SCATTER, _SCATTER_SPREAD = 0.03, 0.7
+_NOISY = 0.4  # Where the noise is greater, only greater changes can be seen, so the base widens.
+# The prior of each state: its concentration, the spread of its centre or of its levels, the number
+# of runs that the prior of their length is worth, and that length.
+_STATES = np.array(
+    [
+        (2.0, 0.1, 0, 3, 600),  # neutral
+        *[(0.25, 0.5, 0, 3, 600)] * 4,  # levels that recur
+        (0.5, 0, 0.6, 3, 600),  # a broad event at a level of its own
+        (0.3, 0, 1.2, 4, 8),  # a focal one
+        (0.05, 0, 3.0, 4, 8),  # an amplicon or a deletion without reads
+    ]
+)
+# Any state may have short runs after all, but it takes several to show it.
+_SHORT_RUNS, _CHANCE_OF_SHORT = (2, 50), 0.02
+
+
+class Genome(NamedTuple):
+    """A :class:`WaveModel` in NumPy, before padding."""
+
+    model: WaveModel
+
+    @property
+    def length(self) -> int:
+        return len(self.model.y)
+
+    def padded(self, size: int) -> "Genome":
+        def pad(values: Any) -> Any:
+            return np.pad(values, (0, size - self.length))
+
+        y, weight, sequence, (is_break, offer, length), *rest = self.model
+        gaps = Gaps(pad(is_break), pad(offer), length)
+        return Genome(WaveModel._make([pad(y), pad(weight), pad(sequence), gaps, *rest]))
+
+
+def join_chromosomes(
+    y: np.ndarray,
+    weight: np.ndarray,
+    sizes: list[int],
+    noise: float,
+    df: float | None,
+    innovation: float | None,
+) -> Genome:
+    """Describe a sample.
+
+    Args:
+        y: Its values, less their median.
+        weight: Their relative precisions.
+        sizes: The number on each chromosome.
+        noise: A rough estimate of the noise at unit weight.
+        df: Degrees of freedom of Student-t noise, or ``None`` for Gaussian noise.
+        innovation: The chance that a run ends at a probe, or ``None`` to learn it for each state.
+    """
+    edges, is_break = np.cumsum([0, *sizes]), np.zeros(len(y), bool)
+    is_break[edges[:-1]] = True
+    offer = offer_rates(y, weight / noise**2, edges, most_offers(_size(len(y))))
+    sequence = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
+    usual, spread = np.log([_WAVE_HEIGHT * noise, _WAVE_LENGTH]), np.full(2, _WAVE_SPREAD)
+    states = _state_prior(noise, np.abs(y).max(), innovation)
+    priors = states, WavePrior(Wave(*usual), Wave(*spread)), NOISE_SHAPE, NOISE_SHAPE * noise**2
+    gaps: Any = is_break, offer, np.int32(len(y))
+    df = None if df is None else float(df)
+    return Genome(WaveModel._make([y, weight, sequence, Gaps(*gaps), *priors, df]))
+
+
+def make_job(genome: Genome, entropy: tuple[int, ...]) -> Job:
+    """Describe one chain, with a cap on the number of runs that few samples reach."""
+    count, cap = int(genome.model.gaps.is_break.sum()), most_offers(_size(genome.length))
+    while cap < 2 * count:
+        cap *= CAP_GROWTH
+    recorder = partial(GenomeRecorder, count)
+    return Job(genome, GenomeChain(), entropy, recorder, cap, least_size=_size(genome.length))
+
+
+def _size(length: int) -> int:
+    return _SMALL if length <= _SMALL else bucket(max(length, _MEDIUM))
+
+
+def _state_prior(noise: float, farthest: float, innovation: float | None) -> StatePrior:
+    concentration, reach, width, ends, length = _STATES.T
+    reach, width = (spread * max(noise / _NOISY, 1) for spread in (reach, width))
+    width[-1] = max(width[-1], farthest / 2)
+    ends, length = (
+        np.stack([own, np.full_like(own, short)])
+        for own, short in zip((ends, length), _SHORT_RUNS, strict=True)
+    )
+    if innovation is not None:
+        ends, length = np.full_like(ends, _CERTAIN), 1 / innovation
+    log_prior = -((np.log(_SCATTERS / _USUAL_SCATTER) / _SCATTER_SPREAD) ** 2) / 2
+    rates = ends, ends * (length - 1), np.log([1 - _CHANCE_OF_SHORT, _CHANCE_OF_SHORT])
+    return StatePrior._make([concentration, reach, width, *rates, _SCATTERS, log_prior])
+
+
+@dataclass(frozen=True)
+class GenomeChain:
+    """The chain of a :class:`Genome`. Its clusters are runs."""
+
+    def init(self, key: Array, problem: Genome, length: Array, cap: int) -> WaveState:
+        return waves.init(key, problem.model, max_runs=cap)
+
+    def blank(self, problem: Genome, length: Array, cap: int) -> WaveState:
+        model, each = problem.model, jnp.zeros(cap)
+        shared = States.first(model.states), model.wave.loc
+        runs = each, each.astype(jnp.int32)
+        return WaveState(model.gaps.is_break, model.y, model.y, *shared, each, each, *runs)
+
+    def step(
+        self, key: Array, state: WaveState, problem: Genome, length: Array, cap: int
+    ) -> WaveState:
+        return waves.step(key, state, problem.model)
+
+    def draw(self, state: WaveState, problem: Genome, length: Array, is_kept: Array) -> Draws:
+        traces = {
+            "start": state.start,
+            "num_clusters": state.cut.sum(dtype=jnp.int32),
+            "tau": state.tau,
+            "log_density": state.log_density,
+            "wave_height": jnp.exp(state.wave.log_height),
+            "wave_length": state.wave.length,
+        }
+        return Draws(None, None, state.levels, traces)
+
+
+class GenomeRecorder:
+    """Keeps one chain's runs, and the traces of its first ``count`` chromosomes."""
+
+    def __init__(self, count: int) -> None:
+        self.runs: list[Runs] = []
+        self.traces: dict[str, list[np.ndarray]] = {}
+        self._count = count
+
+    def add(self, draws: Draws) -> None:
+        """Take in the next draws."""
+        traces = draws.traces
+        used = np.arange(draws.atoms.shape[1]) < traces["num_clusters"][:, None]
+        self.runs.append(Runs(traces["start"][used], draws.atoms[used]))
+        for name in ("tau", "log_density"):
+            self.traces.setdefault(name, []).extend(traces[name][:, : self._count].copy())
+        for name in ("wave_height", "wave_length"):
+            self.traces.setdefault(name, []).extend(traces[name][:, None].repeat(self._count, 1))
+
+
+def split_chromosomes(
+    recorders: list[GenomeRecorder], sizes: list[int], centre: float
+) -> list[LevelDraws]:
+    """Return each chromosome's draws, with ``centre`` added to the levels."""
+    edges, (start, level) = np.cumsum([0, *sizes]), joined([x for r in recorders for x in r.runs])
+    chromosome, draw = np.searchsorted(edges, start, "right") - 1, np.cumsum(start == 0) - 1
+    traces = {name: np.array([r.traces[name] for r in recorders]) for name in recorders[0].traces}
+    traces["num_clusters"] = np.bincount(draw * len(sizes) + chromosome).reshape(
+        traces["tau"].shape
+    )
+    rows = np.split(np.argsort(chromosome, kind="stable"), np.bincount(chromosome).cumsum()[:-1])
+    return [
+        LevelDraws(
+            sizes[k],
+            Runs(start[own] - edges[k], level[own] + np.float32(centre)),
+            {name: trace[..., k] for name, trace in traces.items()},
+        )
+        for k, own in enumerate(rows)
+    ]

@@ -1,0 +1,163 @@
+"""The rules by which a handler on a site of a process takes effect, or is refused."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+from jax import Array
+from numpyro.primitives import Messenger
+
+from numpyro_betagos.inference.handler_queries import Answer, Derived, ask, cannot_condition
+from numpyro_betagos.inference.site_distributions import Atoms
+
+_REPORT = "betagos_report"  # an entry of `infer`, which all the sites of a process share
+
+
+class _Report(NamedTuple):
+    """Why the kernel must not sample a process, and the sites that were drawn at random."""
+
+    objections: list[str]
+    drawn: list[str]
+
+
+def check_handlers(trace: dict[str, dict[str, Any]]) -> None:
+    """Refuse a model with a handler that the kernel would overrule, or that freezes a draw."""
+    for name, site in trace.items():
+        if isinstance(site.get("fn"), Derived):
+            raise cannot_condition(name, name)
+        objections, drawn = site.get("infer", {}).get(_REPORT, ([], []))
+        if objections:
+            raise ValueError(objections[0])
+        if hidden := [name for name in drawn if name not in trace]:
+            raise ValueError(
+                f"The sites {hidden} are blocked, so they would stay at one arbitrary draw from "
+                "their prior. Unblock them, or give them values with handlers.condition."
+            )
+
+
+class Handling:
+    """What the enclosing handlers do to the sites of the process ``name``.
+
+    Sites are known here by their suffixes.
+
+    Attributes:
+        level: The value of the site ``name``, if it stands for the whole process. It does when it
+            comes without the sites that number the clusters, as it does from ``to_arviz``.
+    """
+
+    def __init__(self, name: str, slots: Atoms, n: int) -> None:
+        self._name, self._batch_shape = name, slots.batch_shape
+        self._report = _Report([], [])
+        derived = self._ask(
+            {"": (n, *slots.event_shape[1:]), "_cluster": (n,), "_num_clusters": ()}
+        )
+        sampled = self._ask({"_pairing": (n,), "_atoms": slots.event_shape}) if derived else {}
+        self._given = derived | sampled
+
+        is_bare = "" in derived and derived[""].handler != "do" and "_cluster" not in derived
+        if is_bare and len(sampled) == 1:
+            raise ValueError(
+                f"'{name}' is given with '{name}{next(iter(sampled))}' only, so one of them would "
+                f"be ignored. Give '{name}' alone, or every site, as mcmc.get_samples() has them."
+            )
+        self.level = derived[""] if is_bare and not sampled else None
+        for suffix, answer in derived.items():
+            is_open = answer.handler == "condition" and not self._is_determined(suffix)
+            if is_open or (answer.handler == "do" and suffix):
+                raise cannot_condition(name + suffix, name)
+
+    def site(self, dims: list[str]) -> "_Site":
+        """Return the context for one of the sites, whose event has these axes."""
+        return _Site(self._name, dims, self._report)
+
+    def derive(self, suffix: str, computed: Array, dims: list[str]) -> Array:
+        """Record a site that follows from the others, and return the value that takes effect."""
+        name, answer = self._name + suffix, self._given.get(suffix)
+        handler = answer and answer.handler
+        if answer and handler == "condition":
+            _check_agrees(name, answer.value, computed)
+        with self.site(dims):
+            if handler == "condition" and answer is self.level:
+                axis = computed.ndim - len(dims)
+                fn = Derived(name, computed.shape[:axis], computed.shape[axis:])
+                return numpyro.sample(name, fn, obs=computed)
+            value = numpyro.deterministic(name, computed)
+        if answer and handler == "do":
+            return jnp.broadcast_to(answer.value, computed.shape)
+        if answer and not self._is_determined(suffix):
+            if (
+                suffix == "_num_clusters"
+                and value is not computed
+                and "_cluster" not in self._given
+            ):
+                raise cannot_condition(name, self._name)
+            if not suffix and value is computed:
+                warnings.warn(
+                    f"The draws hold '{name}' but not both '{name}_pairing' and '{name}_atoms', so "
+                    f"it is drawn afresh. To use its draws, leave out those and '{name}_cluster'. "
+                    f"To draw afresh without this warning, leave out '{name}'.",
+                    stacklevel=3,
+                )
+        return value
+
+    def _is_determined(self, suffix: str) -> bool:
+        """Whether all that a derived site is computed from is given too."""
+        sources = {"_pairing"} if suffix else {"_pairing", "_atoms"}
+        return self.level is not None or sources <= self._given.keys()
+
+    def _ask(self, shapes: dict[str, tuple[int, ...]]) -> dict[str, Answer]:
+        found = {end: ask(self._name + end, self._batch_shape, shapes[end]) for end in shapes}
+        return {suffix: answer for suffix, answer in found.items() if answer}
+
+
+def _check_agrees(site: str, given: Any, computed: Array) -> None:
+    is_known = not any(isinstance(value, jax.core.Tracer) for value in (given, computed))
+    if is_known and not np.allclose(given, computed, rtol=1e-5, atol=0):
+        raise ValueError(
+            f"The value given for '{site}' contradicts those given for the other sites of its "
+            "process. Leave it out."
+        )
+
+
+class _Site(Messenger):
+    """Name a site's axes for ArviZ, and keep what the other handlers made of the site."""
+
+    def __init__(self, process: str, event_dims: list[str], report: _Report) -> None:
+        super().__init__()
+        self.process, self.event_dims, self.report = process, event_dims, report
+        self.message: dict[str, Any] = {}
+
+    def __enter__(self) -> "_Site":
+        super().__enter__()
+        return self
+
+    def process_message(self, msg: dict[str, Any]) -> None:
+        msg.setdefault("infer", {})
+        if msg["type"] == "deterministic":
+            self._computed = msg["value"]
+
+    def postprocess_message(self, msg: dict[str, Any]) -> None:
+        if msg["type"] not in ("sample", "deterministic"):
+            return
+        # ArviZ names the plates' axes itself; any other batch axes are ours to name.
+        axes = range(len(msg["cond_indep_stack"]), np.ndim(msg["value"]) - len(self.event_dims))
+        batch_dims = [f"{self.process}_batch_{axis}" for axis in axes]
+        msg["infer"].update({"event_dims": batch_dims + self.event_dims, _REPORT: self.report})
+        if msg["type"] == "deterministic":
+            if msg["value"] is not self._computed:
+                self.report.objections.append(str(cannot_condition(msg["name"], self.process)))
+        elif self.message:  # Only `do` makes two messages of one statement.
+            self.report.objections.append(fixed_by("do", self.message["name"]))
+        elif msg["kwargs"]["rng_key"] is not None:
+            self.report.drawn.append(msg["name"])
+        self.message = msg
+
+
+def fixed_by(handler: str, site: str) -> str:
+    return (
+        f"'{site}' is set by handlers.{handler}, which leaves it latent, so sampling would "
+        "overwrite the value. Use handlers.condition to fix it, or init_params to start from it."
+    )

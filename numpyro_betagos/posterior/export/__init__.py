@@ -1,0 +1,1 @@
+"""Results for ArviZ. Only this folder imports xarray."""

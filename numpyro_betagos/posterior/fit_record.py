@@ -1,0 +1,23 @@
+"""A fit of the Normal model as plain data, which its writers take."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+
+class FitRecord(NamedTuple):
+    """The arguments that make a :class:`~numpyro_betagos.Fit` again."""
+
+    samples: Mapping[str, np.ndarray]
+    traces: Mapping[str, np.ndarray]
+    moments: Mapping[str, np.ndarray] | None
+    y: np.ndarray
+    weights: np.ndarray | None
+    index: pd.Index
+    prior: Any
+    base_loc: float
+    base_scale: float
+    settings: Mapping[str, Any]
+    name: str

@@ -1,0 +1,1 @@
+"""Figures of summaries and forecasts. Only this folder imports Matplotlib."""

@@ -1,0 +1,1 @@
+"""Saved results: versioned files that hold arrays and JSON."""

@@ -1,0 +1,1 @@
+"""Partitions, tables and text, from draws of clusters and levels."""
