@@ -9,6 +9,7 @@ from numpyro_betagos.checks import real_number
 from numpyro_betagos.process.walk import MAX_LENGTH
 
 MEDIAN_DIFFERENCE = 0.9539  # of two standard Normal variates, in absolute value
+MEDIAN_SQUARE = MEDIAN_DIFFERENCE**2 / 2  # of one
 _FINEST = 1e-6  # The least noise, relative to the spread, that float32 can tell from none.
 _LARGEST = 1e150  # Squares must not overflow.
 

@@ -17,7 +17,7 @@ from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.cluster_pairs import needs_pairs, redraw_pairs
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
-from numpyro_betagos.gibbs.moves.lone_members import redraw_stones
+from numpyro_betagos.gibbs.moves.lone_members import redraw_lone_members
 from numpyro_betagos.gibbs.moves.menu_sweep import deal_with_spares, draw_bound, menu_sweep
 from numpyro_betagos.gibbs.moves.run_starts import shift_starts
 from numpyro_betagos.gibbs.moves.split_merge import ROUNDS, split_or_merge
@@ -171,12 +171,12 @@ def _regroup(
 def _mend_long_links(
     key: Array, held: tuple[Array, Array, Array], links: Links, given: Likelihood
 ) -> Partition:
-    pairs_key, stones_key = streams(key, 2)
+    pairs_key, lone_key = streams(key, 2)
     # What the filter for pairs carries along the sequence has no cheap parallel form.
     labels, column, atoms = by_form(
         serial=lambda: redraw_pairs(pairs_key, *held, links, given), parallel=lambda: held
     )
-    return in_order(*redraw_stones(stones_key, labels, column, atoms, links, given), atoms)
+    return in_order(*redraw_lone_members(lone_key, labels, column, atoms, links, given), atoms)
 
 
 def _move_runs(key: Array, now: Partition, links: Links, given: Likelihood) -> Partition:

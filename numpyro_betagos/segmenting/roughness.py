@@ -6,9 +6,8 @@ Every function takes the observed values only, in order.
 import numpy as np
 from scipy.ndimage import median_filter
 
-from numpyro_betagos.fitting.data import MEDIAN_DIFFERENCE
+from numpyro_betagos.fitting.data import MEDIAN_DIFFERENCE, MEDIAN_SQUARE
 
-_MEDIAN_SQUARE = 0.4549  # of one
 _SPIKE = 5.0  # noise units
 _NEAR, _AROUND = 5, 15  # values that give the level, and the noise
 _CLIP = 12.0  # variances; a larger square is taken for a change
@@ -63,7 +62,7 @@ def dispersion(count: np.ndarray, size: np.ndarray, is_binomial: bool) -> float:
 
 
 def _clipped_mean(squares: np.ndarray, least: float) -> float:
-    mean = max(np.median(squares) / _MEDIAN_SQUARE or squares.mean(), least)
+    mean = max(np.median(squares) / MEDIAN_SQUARE or squares.mean(), least)
     for _ in range(3):
         mean = max(np.minimum(squares, _CLIP * mean).mean(), least)
     return float(mean)

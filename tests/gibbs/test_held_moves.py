@@ -102,12 +102,12 @@ def test_shifting_the_starts_of_runs():
 
 
 @pytest.mark.slow
-def test_redrawing_stepping_stones(monkeypatch):
+def test_redrawing_lone_members(monkeypatch):
     monkeypatch.setattr(lone_members, "_ROUNDS", 20)
 
     def move(key, labels, column, links, table):
         given = jnp.arange(WIDTH), links, likelihood(table)
-        return lone_members.redraw_stones(key, labels, column, *given)
+        return lone_members.redraw_lone_members(key, labels, column, *given)
 
     check(move, ALONE, 0.03, PAPERS)
 

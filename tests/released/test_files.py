@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import pickle
 import shutil
 
 import jax
@@ -16,6 +17,7 @@ from numpyro_betagos.copynumber import options
 from numpyro_betagos.copynumber.calling import sample
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Track
 from numpyro_betagos.copynumber.cohort import groups, manifest, migration, tables
+from numpyro_betagos.posterior.prediction.future import Parameters
 from tests.copynumber.profiles import use_sampler
 from tests.released.interface import CALL, DATA
 
@@ -224,3 +226,15 @@ def test_a_saved_fit_gives_the_released_tables(tmp_path, monkeypatch):
     fit.save(tmp_path / "fit.npz")
     assert Fit.load(tmp_path / "fit.npz").summary() == fit.summary()
     assert fit.settings["df"] == 5
+
+
+def test_a_fit_that_the_first_release_pickled_after_a_forecast():
+    fit, old = (Fit.load(DATA / "fit" / "fit.npz") for _ in range(2))
+    old.forecast(2)
+    (cached,) = (name for name, x in vars(old._model).items() if isinstance(x, Parameters))
+    alpha, beta, innovation, _, fixed = vars(old._model)[cached]
+    vars(old._model)[cached] = Parameters(alpha, beta, innovation, fixed)  # It had four fields.
+    del old.prior.persistence
+    again = pickle.loads(pickle.dumps(old))
+    pd.testing.assert_frame_equal(again.forecast(2).table(), fit.forecast(2).table())
+    assert again.summary() == fit.summary()

@@ -8,13 +8,12 @@ from numpyro_betagos.copynumber.calling.neutral import neutral_level
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 from numpyro_betagos.copynumber.noise import variances
 from numpyro_betagos.copynumber.noise.empty_bins import scattered
-from numpyro_betagos.fitting.data import MEDIAN_DIFFERENCE
+from numpyro_betagos.fitting.data import MEDIAN_DIFFERENCE, MEDIAN_SQUARE
 
 _WINDOW = 21  # An event of under half this many probes leaves their precision as it is.
 _TINY = 5  # Contigs with fewer probes say nothing of their own noise.
 _ENOUGH_TINY = 12  # probes
 _LONE_Z = 1.5
-_MEDIAN_SQUARE = 0.455  # of a standard Normal variate
 
 
 def find_precisions(sample: Sample, by_level: bool) -> dict[str, np.ndarray]:
@@ -74,5 +73,5 @@ def _least_variance(distance: np.ndarray, size: np.ndarray) -> np.ndarray:
     """Tiny contigs are as noisy as they are together, and one probe is never enough for a call."""
     least = np.where(size == 1, (distance / _LONE_Z) ** 2, 0)
     if (tiny := size < _TINY).sum() >= _ENOUGH_TINY:
-        least[tiny] = np.maximum(least[tiny], np.median(distance[tiny] ** 2) / _MEDIAN_SQUARE)
+        least[tiny] = np.maximum(least[tiny], np.median(distance[tiny] ** 2) / MEDIAN_SQUARE)
     return least

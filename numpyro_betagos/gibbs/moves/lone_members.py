@@ -21,7 +21,7 @@ from numpyro_betagos.process.variates import open_uniform, open_uniforms, stream
 _ROUNDS = 1
 
 
-def redraw_stones(
+def redraw_lone_members(
     key: Array, labels: Array, cluster: Array, atoms: Array, links: Links, given: Likelihood
 ) -> tuple[Array, Array]:
     """Return new labels and clusters, in the paper's process. No cluster opens or closes."""

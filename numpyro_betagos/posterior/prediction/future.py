@@ -23,7 +23,7 @@ class Parameters(NamedTuple):
     beta: np.ndarray
     innovation: np.ndarray
     persistence: np.ndarray
-    fixed: bool
+    fixed: bool = False
 
     def select(self, where: Any) -> "Parameters":
         """Index the arrays."""

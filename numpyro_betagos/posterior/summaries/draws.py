@@ -15,6 +15,9 @@ from numpyro_betagos.posterior.summaries.partition import Loss, point_partition
 class Summaries:
     """The tables of :class:`~numpyro_betagos.Posterior`, which documents the arguments."""
 
+    _names: tables.Names = None
+    _data_names: tables.Names = None
+
     def __init__(
         self,
         level: ArrayLike | None,
@@ -45,8 +48,6 @@ class Summaries:
         if ids.max() >= length:  # Tables with an entry for each id must stay small.
             self._cluster = np.array([np.unique_inverse(row)[1] for row in self._cluster])
         self._level = atoms.reshape(*self._cluster.shape, int(np.prod(self._atom_shape)))
-        self._names: tables.Names = None
-        self._data_names: tables.Names = None
         self._moments: Mapping[str, np.ndarray] | None = None
         self._partitions: dict[str, np.ndarray] = {}
         counts = [np.count_nonzero(np.bincount(row)) for row in self._cluster]
