@@ -18,6 +18,7 @@ def examples(page):
 
 
 # The examples use short chains, and some show a warning on purpose. `.ci/smoke` runs the README's.
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("page", list(filter(examples, PAGES[1:])), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):

@@ -7,6 +7,8 @@ import pandas as pd
 import Rbeast
 import ruptures
 
+LIMITS = 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99  # on the probability of a change
+
 
 def standardised(y):
     y = pd.DataFrame(y).interpolate(limit_direction="both").to_numpy(float)
@@ -72,6 +74,6 @@ def under_many_settings(y):
             found["ruptures", f"{cost}, {times:.3g} log n"] = changes
     for slopes in (True, False):
         fitted = beast(y, slopes)
-        for limit in (0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99):
+        for limit in LIMITS:
             found["Rbeast", f"slopes={slopes}, over {limit}"] = fitted.changes(limit)
     return found

@@ -57,7 +57,10 @@ def study(options):
         result = segment(y.squeeze(axis=1), progress_bar=False)
         answers = result.changes(), peers.binary_segmentation(y), peers.beast(y).changes(), []
         scores.append([(f1(marks, found), cover(marks, found, len(y))) for found in answers])
-        for setting, found in peers.under_many_settings(y).items():
+        table, settings = result.change_table(), peers.under_many_settings(y)
+        for limit in (0, *peers.LIMITS):
+            settings["segment", f"over {limit}"] = table["position"][table["probability"] > limit]
+        for setting, found in settings.items():
             tuned[setting].append((f1(marks, found), cover(marks, found, len(y))))
         parts = [part for part in ("slopes", "own_spread") if result.settings[part]]
         cells = (f"{a:.2f}, {b:.2f}" for a, b in scores[-1])
@@ -68,10 +71,10 @@ def study(options):
 
 def show_best(tuned):
     """The model of `segment` was revised in sight of these series. The peers may see them too."""
-    header("Peer", "Best setting", "F1", "Cover", "F1, with each series left out of the choice")
-    for peer in dict.fromkeys(name for name, _ in tuned):
-        settings = [setting for name, setting in tuned if name == peer]
-        scores = np.array([tuned[peer, setting] for setting in settings])
+    header("Method", "Best setting", "F1", "Cover", "F1, with each series left out of the choice")
+    for method in dict.fromkeys(name for name, _ in tuned):
+        settings = [setting for name, setting in tuned if name == method]
+        scores = np.array([tuned[method, setting] for setting in settings])
         best, each = scores[..., 0].mean(1).argmax(), scores[..., 0]
         left_out = each[(each.sum(1, keepdims=True) - each).argmax(0), np.arange(each.shape[1])]
-        show(peer, settings[best], *scores[best].mean(0), left_out.mean())
+        show(method, settings[best], *scores[best].mean(0), left_out.mean())

@@ -92,6 +92,7 @@ def test_a_batch_lowers_for_accelerators(platform):
         assert "4096x4096" not in text
 
 
+@pytest.mark.slow
 def test_double_precision():
     with jax.enable_x64(True):
         draws = noise(JOBS[:1])

@@ -84,6 +84,7 @@ def test_a_cohort_on_the_wrong_scale_is_refused_as_a_whole(capsys, fitted):
     assert (fitted, Path("out").exists()) == ([], False)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_samples(monkeypatch):
     monkeypatch.setattr(groups, "_MAX_GROUP_PROBES", 1)
     size, peaks = 8000, []

@@ -8,7 +8,7 @@ import pytest
 SCRIPT = """
 import os, sys, time
 from functools import partial
-from numpyro_betagos.cli.forking import share_out
+from numpyro_betagos.cli.parallel_writing import share_out
 parent, case = os.getpid(), sys.argv[1]
 def write(k, overwrite=False):
     if case == "killed" and os.getpid() != parent:

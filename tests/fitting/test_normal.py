@@ -31,6 +31,7 @@ def test_the_parallel_form_finds_the_same_levels_by_other_draws():
     assert not np.array_equal(parallel["tau"], serial["tau"])
 
 
+@pytest.mark.slow
 def test_every_given_prior_reaches_the_posterior():
     y, weights = np.array([103.0, 109.0, np.nan, 126.0, 122.0]), np.array([4.0, 8, 1, 2, 4])
     prior = BetaGOS(0.7, 1.5, 5, innovation=0.1)

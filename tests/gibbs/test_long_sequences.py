@@ -98,6 +98,7 @@ def test_adding_a_thousand_changes_no_cluster(chain, prior):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [[3000], [1990, 60, 950], [700, 1300, 30, 970]])
 def test_change_points_are_born_moved_and_removed(chain, start):
     cluster = chain(Y, np.repeat(np.arange(len(start)), start), RUNS, 0.0)

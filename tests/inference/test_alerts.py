@@ -38,6 +38,7 @@ def test_a_gradient_that_is_not_finite(options):
     assert "The gradient of ['b'] is not finite" in text
 
 
+@pytest.mark.slow
 def test_a_step_that_is_too_long():
     def clumsy(model):
         return NUTS(model, step_size=1e3, adapt_step_size=False)

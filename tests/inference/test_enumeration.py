@@ -62,6 +62,7 @@ def test_flags_under_parallel_chains():
     on_two_devices(__file__, script)
 
 
+@pytest.mark.slow
 def test_a_global_choice_of_prior_and_base_above_local_flags():
     def model():
         wide = numpyro.sample("wide", dist.DiscreteUniform(1, 3), infer=MARK)

@@ -47,6 +47,7 @@ def test_dependence_on_the_previous_atom_and_on_the_mean_under_a_cap():
     np.testing.assert_array_equal(draws["saturated"], draws["mu_num_clusters"] == 3)
 
 
+@pytest.mark.slow
 def test_dependence_on_the_previous_atom_in_a_padded_batch():
     """The padding is not masked, so it counts as more observations of the last atom."""
 

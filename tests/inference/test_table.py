@@ -26,6 +26,7 @@ Y = np.array([-0.9, -0.4, 1.3, 0.2])
 COUNTS, EXPOSURE = np.array([1, 4, 9, 2]), np.array([1.0, 2.0, 1.5, 0.5])
 
 
+@pytest.mark.slow
 def test_negative_binomial_counts_with_a_lognormal_base():
     def model():
         size = numpyro.sample("size", dist.Uniform(2.0, 20.0))

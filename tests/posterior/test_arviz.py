@@ -75,6 +75,7 @@ def test_our_diagnostics_are_arviz_s():
     assert ess(trace) == pytest.approx(float(arviz.ess(trace)), rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_run_of_the_kernel_from_end_to_end():
     rng, truth = np.random.default_rng(0), np.repeat([0, 1, 0], 10)
     x = rng.normal(size=30)

@@ -49,6 +49,7 @@ def test_the_estimate_maximises_the_exact_marginal_likelihood():
     assert (found.beta, found.innovation, found.base_loc, found.base_scale) == (1, 0, 0, 1)
 
 
+@pytest.mark.slow
 def test_short_memory_innovation_and_the_base_are_recovered_in_any_units(runs):
     found = estimate(1e6 + 50 * runs)
     assert_allclose([found.alpha, found.innovation], [0.5, 0.08], rtol=0.2)

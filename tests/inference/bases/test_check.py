@@ -106,6 +106,7 @@ def test_an_unsound_base_is_refused_with_the_reason(name):
         trace_layout(model_with(base), (), {}, ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "base",
     [

@@ -83,6 +83,7 @@ def test_a_hurdle_a_spike_beside_its_slab_and_parts_on_different_supports():
     assert_matches(draws, apart, "apart")
 
 
+@pytest.mark.slow
 def test_vector_atoms_whose_components_are_zero_one_by_one():
     x = np.array([1.0, -0.5, 2.0, -1.5])
 
