@@ -68,6 +68,8 @@ def _date_entries(folder: Path) -> None:
 
     An earlier release wrote none, and a killed run may miss one. An empty one is the oldest.
     """
-    for entry in folder.glob("*-cache"):
+    names = {entry.name for entry in folder.glob("*")}
+    stamps = {name.removesuffix("cache") + "atime" for name in names if name.endswith("-cache")}
+    for stamp in stamps - names:
         with suppress(OSError):
-            entry.with_name(entry.name.removesuffix("cache") + "atime").touch(exist_ok=False)
+            (folder / stamp).touch(exist_ok=False)

@@ -21,3 +21,9 @@ class FitRecord(NamedTuple):
     base_scale: float
     settings: Mapping[str, Any]
     name: str
+
+    @property
+    def df(self) -> float | None:
+        """The degrees of freedom of Student-t noise, or None for Normal noise."""
+        df = self.settings.get("df")
+        return None if df is None or np.isinf(df) else float(df)

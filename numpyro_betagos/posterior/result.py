@@ -63,9 +63,8 @@ class Fit(Posterior):
         self.weights = None if weights is None else np.asarray(weights, float)
         self.settings = dict(settings)
         self._pairing = self.samples["pairing"]
-        tau, df = self.samples["tau"].ravel(), self.settings.get("df")
-        self._df = None if df is None or np.isinf(df) else float(df)
-        self._model = NormalModel(prior, self.base_loc, self.base_scale, tau, self._df)
+        tau, df = self.samples["tau"].ravel(), self._record().df
+        self._model = NormalModel(prior, self.base_loc, self.base_scale, tau, df)
 
     def summary(self, *, prob: float = 0.9) -> str:
         """That of :meth:`Posterior.summary`. If neighbours are alike, it points to `segment`."""
@@ -91,7 +90,7 @@ class Fit(Posterior):
         from numpyro_betagos.posterior.export.from_fit import fit_groups
         from numpyro_betagos.posterior.export.groups import assemble
 
-        return assemble(fit_groups(self._record(), self._df, log_likelihood))
+        return assemble(fit_groups(self._record(), log_likelihood))
 
     def to_netcdf(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write :meth:`to_arviz` as a file that `arviz.from_netcdf` reads on either version."""
@@ -99,7 +98,7 @@ class Fit(Posterior):
         from numpyro_betagos.posterior.export.groups import write_netcdf
 
         with atomic_path(path, overwrite=overwrite) as temporary:
-            write_netcdf(fit_groups(self._record(), self._df, True), temporary)
+            write_netcdf(fit_groups(self._record(), True), temporary)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole fit for :meth:`load`, as a versioned `.npz` archive without pickle."""

@@ -1,1 +1,1 @@
-"""Results for ArviZ. Only this folder imports xarray."""
+"""Results for ArviZ. The rest of `posterior` does not import xarray."""

@@ -12,8 +12,7 @@ from numpyro_betagos.posterior.prediction.models import noise_log_density
 _BLOCK_VALUES = 2**18
 
 
-def fit_groups(fit: FitRecord, df: float | None, log_likelihood: bool) -> dict[str, xr.Dataset]:
-    """``df`` is that of Student-t noise, and None for Normal noise."""
+def fit_groups(fit: FitRecord, log_likelihood: bool) -> dict[str, xr.Dataset]:
     dim = dimension_name(fit.index, {*fit.samples, "y"}, "observation")
     along = coordinates(dim, fit.index)
     mu, tau = fit.samples["mu"], fit.samples["tau"]
@@ -34,7 +33,7 @@ def fit_groups(fit: FitRecord, df: float | None, log_likelihood: bool) -> dict[s
         for chain, first in product(range(len(tau)), range(0, tau.shape[1], step)):
             draws = chain, slice(first, first + step)
             terms[draws] = noise_log_density(
-                y - mu[draws][:, seen], tau[draws][:, None] * spread, df
+                y - mu[draws][:, seen], tau[draws][:, None] * spread, fit.df
             )
         labels = groups["observed_data"].isel({dim: seen}).coords
         dataset = xr.Dataset({"y": ((*SAMPLE_DIMS, dim), terms)}, labels)

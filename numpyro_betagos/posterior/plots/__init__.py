@@ -1,1 +1,1 @@
-"""Figures of summaries and forecasts. Only this folder imports Matplotlib."""
+"""Figures of summaries and forecasts. The rest of `posterior` does not import Matplotlib."""
