@@ -1,7 +1,7 @@
 """Run every benchmark. Each is also a command of its own: python -m benchmarks.NAME --help.
 
-What each prints is kept in the output folder, under the commit that it measured. A whole run takes
-hours, and ``--resume`` continues one that was stopped.
+What each prints is kept in the output folder, headed by its options and the measured commit.
+A whole run takes hours, and ``--resume`` continues one that was stopped.
 """
 
 import argparse
@@ -11,31 +11,26 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-SPEED = [
-    *["kernel", "sweep", "paths", "everyday", "genome", "many", "scale", "release"],
-    *["parallel --only work million", "series --only speed growth"],
-]
-# No time is taken in these, so they may run side by side.
-ACCURACY = [
-    *["labels", "copynumber", "series --only real regimes", "paper", "recovery"],
-    *["mixing --only regimes shapes ridges", "series --only changes", "series --only null"],
-    *["mixing --only modes", "parallel --only steps chromosome", "calibration"],
-]
-NEED_DATA = ["everyday", "labels", "copynumber", "series"]
+from benchmarks.plan import ACCURACY, NEED_DATA, SPEED
+
+UNCOMMITTED = "uncommitted code"
 
 
 def run(part, options):
-    """Run one command unless it has finished before. Return whether it succeeded."""
+    """Run one command unless it has finished on this code. Return whether it succeeded."""
     name, *flags = part.split()
     record = options.output / f"{part.replace(' --only', '').replace(' ', '-')}.txt"
-    if options.resume and record.exists():
-        return True
     flags += ["--quick"] * options.quick
     flags += ["--data", options.data] if options.data and name in NEED_DATA else []
+    measured = commit()
+    heading = f"== {' '.join([name, *flags])}, at {measured} ==\n"
+    is_done = record.exists() and record.read_text().startswith(heading)
+    if options.resume and is_done and measured != UNCOMMITTED:
+        return True
     unfinished, began = record.with_suffix(".part"), time.monotonic()
     print(f"Running {part}; see {unfinished}", flush=True)
     with unfinished.open("w") as log:
-        print(f"== {name} {' '.join(flags)}, at {commit()} ==", file=log, flush=True)
+        print(heading, end="", file=log, flush=True)
         command = [sys.executable, "-u", "-m", f"benchmarks.{name}", *flags]
         status = subprocess.run(command, stdout=log, stderr=subprocess.STDOUT).returncode
         print(f"Took {(time.monotonic() - began) / 60:.1f} minutes", file=log)
@@ -46,8 +41,12 @@ def run(part, options):
 
 
 def commit():
-    described = subprocess.getstatusoutput("git describe --always --dirty")
-    return "an unknown commit" if described[0] else described[1]
+    """The last commit of the measured code, so that a change to the manual outdates nothing."""
+    code = "-- numpyro_betagos benchmarks"
+    failed, changes = subprocess.getstatusoutput(f"git status --porcelain {code}")
+    if failed or changes:
+        return UNCOMMITTED
+    return subprocess.getoutput(f"git log -1 --format=%h {code}")
 
 
 def main(argv=None):
@@ -58,7 +57,7 @@ def main(argv=None):
     add("--quick", action="store_true", help="small sizes, to check that all runs")
     add("--only", nargs="+", choices=["speed", "accuracy", *names], default=names)
     add("--jobs", type=int, default=1, help="benchmarks of accuracy to run at once")
-    add("--resume", action="store_true", help="skip those that the output folder holds")
+    add("--resume", action="store_true", help="skip those done on this commit with these options")
     add("--output", type=Path, default=Path("benchmarks/output"))
     options = parser.parse_args(argv)
     options.output /= "quick" if options.quick else "full"

@@ -12,7 +12,7 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 
-from benchmarks import measure
+from benchmarks import measure, plan
 from benchmarks.chains import header, sampler, show
 from benchmarks.paper import data
 from benchmarks.paper.report import accuracy
@@ -198,7 +198,7 @@ def main(argv=None):
     parts = {part.__name__: part for part in (regimes, shapes, ridges, modes)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check that it runs")
-    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    plan.add_parts(parser, "mixing", parts)
     parser.add_argument("--priors", nargs="+", choices=list(PRIORS), default=list(PRIORS))
     parser.add_argument("--data-sets", type=int, default=6, help="in each cell of the last table")
     parser.add_argument("--default-starts", action="store_true", help="for all its four chains")

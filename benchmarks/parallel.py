@@ -17,7 +17,7 @@ import numpyro
 import numpyro.distributions as dist
 from numpyro.infer import NUTS
 
-from benchmarks import measure
+from benchmarks import measure, plan
 from benchmarks.chains import header, show
 from benchmarks.steps import counted
 from numpyro_betagos import BetaGOS, BetaGOSGibbs, labels_from_clusters, sample_process
@@ -68,18 +68,21 @@ def arguments(model, prior, n):
 
 def steps(options):
     header("Model", "Prior", "n", "Steps: median", "Largest", "Passes: median", "Largest")
-    for n in options.length or (1_000, 30_000, 100_000):
-        for model in options.models or MODELS:
-            kernel = BetaGOSGibbs(NUTS(MODELS[model]), sweep="parallel")
-            advance = jax.jit(counted(kernel.sample))
-            for prior in options.priors:
-                given, counts = arguments(model, prior, n), []
-                state = kernel.init(jax.random.key(0), WARMUP, None, given)
-                for _ in range(WARMUP + 20):
-                    state, taken = advance(state, given)
-                    counts.append((int(taken), int(state.num_passes)))
-                counts = np.array(counts[WARMUP:]).T
-                show(model, prior, n, *(int(f(row)) for row in counts for f in (np.median, max)))
+    lengths, models = options.length or (1_000, 30_000, 100_000), options.models or list(MODELS)
+    cases = [(n, model, options.priors) for n in lengths for model in models]
+    if not options.length:
+        cases.append((1_000_000, models[0], options.priors[:1]))
+    for n, model, priors in cases:
+        kernel = BetaGOSGibbs(NUTS(MODELS[model]), sweep="parallel")
+        advance = jax.jit(counted(kernel.sample))
+        for prior in priors:
+            given, counts = arguments(model, prior, n), []
+            state = kernel.init(jax.random.key(0), WARMUP, None, given)
+            for _ in range(WARMUP + 20):
+                state, taken = advance(state, given)
+                counts.append((int(taken), int(state.num_passes)))
+            counts = np.array(counts[WARMUP:]).T
+            show(model, prior, n, *(int(f(row)) for row in counts for f in (np.median, max)))
 
 
 def chromosome(options):
@@ -162,7 +165,7 @@ def main(argv=None):
     parts = {part.__name__: part for part in (million, work, steps, chromosome)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to check that it runs")
-    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
+    plan.add_parts(parser, "parallel", parts)
     parser.add_argument("--length", nargs="+", type=int, metavar="N", help="of the sequences")
     parser.add_argument("--models", nargs="+", choices=list(MODELS), help="default: work times one")
     parser.add_argument("--priors", nargs="+", choices=list(PRIORS), default=list(PRIORS))

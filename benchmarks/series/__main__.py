@@ -7,6 +7,7 @@ import argparse
 import warnings
 from pathlib import Path
 
+from benchmarks import plan
 from benchmarks.series import real, simulated, speed
 from numpyro_betagos import ConvergenceWarning
 
@@ -22,7 +23,7 @@ STUDIES = {
 parser = argparse.ArgumentParser(prog="python -m benchmarks.series", description=__doc__)
 parser.add_argument("--data", type=Path, help="folder of the real data sets")
 parser.add_argument("--quick", action="store_true", help="few and short series")
-parser.add_argument("--only", nargs="+", choices=STUDIES, default=list(STUDIES))
+plan.add_parts(parser, "series", STUDIES)
 options = parser.parse_args()
 warnings.simplefilter("ignore", ConvergenceWarning)  # They are counted instead.
 warnings.filterwarnings("ignore", module="ruptures")

@@ -8,6 +8,7 @@ import Rbeast
 import ruptures
 
 LIMITS = 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99  # on the probability of a change
+USUAL_BEAST = "Rbeast", "slopes=True, over 0.5"
 
 
 def standardised(y):

@@ -55,9 +55,9 @@ def study(options):
     for name, marks in list(every.items())[: 2 if options.quick else None]:
         y = pd.read_csv(folder / f"{name}.csv", index_col="t")
         result = segment(y.squeeze(axis=1), progress_bar=False)
-        answers = result.changes(), peers.binary_segmentation(y), peers.beast(y).changes(), []
-        scores.append([(f1(marks, found), cover(marks, found, len(y))) for found in answers])
         table, settings = result.change_table(), peers.under_many_settings(y)
+        answers = result.changes(), peers.binary_segmentation(y), settings[peers.USUAL_BEAST], []
+        scores.append([(f1(marks, found), cover(marks, found, len(y))) for found in answers])
         for limit in (0, *peers.LIMITS):
             settings["segment", f"over {limit}"] = table["position"][table["probability"] > limit]
         for setting, found in settings.items():

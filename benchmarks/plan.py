@@ -1,0 +1,23 @@
+"""The commands of a whole run. The longest are split into parts, which can be resumed singly."""
+
+SPEED = [
+    *["kernel", "sweep", "paths", "everyday", "genome", "many", "scale", "release"],
+    *["parallel --only work", "series --only speed growth"],
+]
+# No time is taken in these, so they may run side by side.
+ACCURACY = [
+    *["calibration", "parallel --only steps chromosome", "parallel --only million", "paper"],
+    *["labels", "copynumber", "mixing --only modes", "series --only changes"],
+    *["series --only real regimes", "series --only null", "mixing --only regimes shapes ridges"],
+    "recovery",
+]
+NEED_DATA = ["everyday", "labels", "copynumber", "series"]
+
+
+def add_parts(parser, benchmark, parts):
+    """Give a split benchmark its option ``--only``, and check that a whole run has every part."""
+    commands = [command.split() for command in SPEED + ACCURACY]
+    planned = {part for name, *flags in commands if name == benchmark for part in flags}
+    if absent := sorted(set(parts) - planned):
+        raise ValueError(f"A whole run leaves out {absent} of {benchmark}. Add them to {__file__}.")
+    parser.add_argument("--only", nargs="+", choices=list(parts), default=list(parts))
