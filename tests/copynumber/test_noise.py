@@ -10,7 +10,7 @@ from numpyro_betagos.copynumber.calling.inputs import Sample, Track
 from numpyro_betagos.copynumber.noise.empty_bins import is_empty, scattered
 from numpyro_betagos.copynumber.noise.precisions import find_precisions
 from numpyro_betagos.copynumber.noise.tails import choose_df
-from numpyro_betagos.copynumber.sampling.breakpoint_rates import offer_rates
+from numpyro_betagos.copynumber.sampling.breakpoint_rates import offer_rates, release_rates
 from tests.copynumber.profiles import call, profile, use_sampler
 
 RNG = np.random.default_rng(0)
@@ -122,3 +122,11 @@ def test_contigs_can_be_excluded(monkeypatch, exclude, kept):
     assert {name[3:] for name in calls.segments["chrom"]} == set(kept.split())
     assert calls.dropped["count"].sum() == 9 * (5 - len(kept.split()))
     assert ("No contig was excluded by 9" in calls.summary()) == (exclude == "9")
+
+
+def test_only_a_chromosome_with_hundreds_of_breakpoints_holds_some():
+    cases = [(30_000, 10), (30_000, 300), (300, 30)]  # probes and segments
+    level = np.concatenate([np.arange(size) * count // size % 2 for size, count in cases])
+    y, edges = np.random.default_rng(0).normal(level, 0.25), np.array([0, 30_000, 60_000, 60_300])
+    release = release_rates(offer_rates(y, 16 + 0 * y, edges, 2048), edges)
+    assert [set(part) for part in np.split(release, edges[1:-1])] == [{1}, {7 / 8}, {1}]

@@ -23,6 +23,7 @@ SEQUENCE = np.array([0] * 5 + [1] * 3 + [0] * 2)
 IS_BREAK = np.isin(np.arange(SIZE), [0, 5])
 WEIGHT = np.array([1, 0.5, 0, 2, 1, 1, 3, 1, 0, 0])
 OFFER = np.array([0.5, 0.2, 0.8, 0.4, 0.6, 0.5, 0.3, 0.7, 0, 0])
+RELEASE = np.array([1, 1, 0.6, 1, 0.875, 1, 0.5, 1, 0, 0])
 STATES = StatePrior(
     *np.array([(1.0, 0.5, 1.0), (0.4, 1.5, 0), (0, 0, 2)]),
     *np.array([[(1, 2, 2), (6, 1, 1)], [(4, 3, 1.5), (3, 9, 9)]]),
@@ -95,7 +96,7 @@ def shifts(form, count):
     """How far each statistic's mean moves in some steps from exact draws, in standard errors."""
     rng = np.random.default_rng(0)
     before, y = jax.tree.map(lambda *x: np.array(x), *(simulate(rng) for _ in range(count)))
-    gaps = Gaps(IS_BREAK, OFFER, np.int32(N))
+    gaps = Gaps(IS_BREAK, OFFER, RELEASE, np.int32(N))
     given = jax.tree.map(jnp.asarray, (WEIGHT, SEQUENCE, gaps, STATES, WAVE, *NOISE, DF))
 
     def chain(inputs):
@@ -213,7 +214,7 @@ def test_the_path_has_its_normal_conditional():
 @pytest.mark.parametrize(("platform", "is_double"), [("cuda", True), ("tpu", False)])
 def test_batched_chains_lower_for_accelerators(platform, is_double):
     def advance(key, y):
-        gaps = Gaps(IS_BREAK, OFFER, np.int32(N))
+        gaps = Gaps(IS_BREAK, OFFER, RELEASE, np.int32(N))
         given = jax.tree.map(jnp.asarray, (WEIGHT, SEQUENCE, gaps, STATES, WAVE, *NOISE, DF))
         own = model.WaveModel(y, *given)
         return model.step(key, model.init(key, own, max_runs=SIZE), own)

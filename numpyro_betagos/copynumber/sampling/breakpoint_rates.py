@@ -10,6 +10,8 @@ _OFFERS_PER_ROOT = 1.2  # The programme is quadratic in a chromosome's offers, a
 _AT_RANDOM = 0.25
 _OFFERS_PER_PEAK = 3.0
 _NOTABLE = np.linspace(3.0, 9.0, 7)  # Peaks of half a squared z-score; the lowest affordable one.
+_CROWDED_PER_ROOT, _LEAST_CROWDED = 2.0, 256  # With more offers, the programme takes most time.
+_RELEASED_IF_CROWDED = 7 / 8
 
 
 def offer_rates(y: np.ndarray, precision: np.ndarray, edges: np.ndarray, most: int) -> np.ndarray:
@@ -34,6 +36,16 @@ def offer_rates(y: np.ndarray, precision: np.ndarray, edges: np.ndarray, most: i
             break
     rates = np.minimum(informed + uniform, _HIGHEST)
     return rates * min(1.0, most / rates.sum())
+
+
+def release_rates(offer: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Return the chance that a breakpoint before each probe may move in an iteration.
+
+    A sequence with hundreds of breakpoints holds some each time, which cut it into short stretches.
+    """
+    sizes, offers = np.diff(edges), np.add.reduceat(offer, edges[:-1])
+    is_crowded = offers > np.maximum(_CROWDED_PER_ROOT * np.sqrt(sizes), _LEAST_CROWDED)
+    return np.repeat(np.where(is_crowded, _RELEASED_IF_CROWDED, 1.0), sizes)
 
 
 def _peaks(y: np.ndarray, precision: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket
-from numpyro_betagos.copynumber.sampling.breakpoint_rates import offer_rates
+from numpyro_betagos.copynumber.sampling.breakpoint_rates import offer_rates, release_rates
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws, Runs, joined
 from numpyro_betagos.gibbs.waves import model as waves
 from numpyro_betagos.gibbs.waves.change_points import Gaps, most_offers
@@ -54,8 +54,8 @@ class Genome(NamedTuple):
         def pad(values: Any) -> Any:
             return np.pad(values, (0, size - self.length))
 
-        y, weight, sequence, (is_break, offer, length), *rest = self.model
-        gaps = Gaps(pad(is_break), pad(offer), length)
+        y, weight, sequence, (is_break, offer, release, length), *rest = self.model
+        gaps = Gaps(pad(is_break), pad(offer), pad(release), length)
         return Genome(WaveModel._make([pad(y), pad(weight), pad(sequence), gaps, *rest]))
 
 
@@ -84,7 +84,7 @@ def join_chromosomes(
     usual, spread = np.log([_WAVE_HEIGHT * noise, _WAVE_LENGTH]), np.full(2, _WAVE_SPREAD)
     states = _state_prior(noise, np.abs(y).max(), innovation)
     priors = states, WavePrior(Wave(*usual), Wave(*spread)), NOISE_SHAPE, NOISE_SHAPE * noise**2
-    gaps: Any = is_break, offer, np.int32(len(y))
+    gaps: Any = is_break, offer, release_rates(offer, edges), np.int32(len(y))
     df = None if df is None else float(df)
     return Genome(WaveModel._make([y, weight, sequence, Gaps(*gaps), *priors, df]))
 

@@ -28,10 +28,15 @@ _LEAST_PRECISION = 1e-6  # A run may hold nothing but missing observations.
 
 
 class Gaps(NamedTuple):
-    """For each observation, whether a run must start there, and the chance of offering that."""
+    """For each observation, whether a run must start there, and the chances to be a candidate.
+
+    That is ``offer`` if no run starts there now, and ``release`` if one does. A cut that is not
+    released ends a chain of candidates, and the programme is quadratic in each chain's length.
+    """
 
     is_break: Array
     offer: Array
+    release: Array
     length: Array
 
 
@@ -102,7 +107,8 @@ def redraw_cuts(
     offer_uniform, hold_uniform, path_uniform, window_uniform = open_uniforms(
         key, (size,), (size,), (capacity,), (2,)
     )
-    candidate = (cut | (offer_uniform < gaps.offer)) & ~gaps.is_break & (index < gaps.length)
+    candidate = offer_uniform < jnp.where(cut, gaps.release, gaps.offer)
+    candidate &= ~gaps.is_break & (index < gaps.length)
     candidate &= jnp.sum(candidate | cut) <= capacity  # If there are too many, the move rests.
     candidate &= ~held_candidates(candidate, hold_uniform, LONGEST_CHAIN)
     candidate &= by_form(serial=lambda: candidate, parallel=lambda: _window(gaps, window_uniform))
@@ -121,7 +127,7 @@ def redraw_cuts(
     is_last = at(stop, gaps.is_break) | (stop == gaps.length)
     pieces = jnp.column_stack([*whole, at(start, level), stop - start, is_last])
     free, was_cut = at(start, candidate) & is_used, at(start, cut)
-    log_odds = jnp.where(free, -jnp.log(at(start, gaps.offer)), 0)
+    log_odds = jnp.where(free, -jnp.log(at(start, gaps.offer) / at(start, gaps.release)), 0)
     likelihood = WavyRuns(states, wave.variance)
     chains = free, is_used, was_cut, path_uniform, LONGEST_CHAIN
     drawn = draw_cuts(likelihood, pieces, log_odds, *chains, on_cpu=filter_in_blocks)
