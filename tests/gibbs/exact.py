@@ -81,7 +81,9 @@ def on_many(move, form="cpu"):
         with in_form(form):
             return jax.lax.map(lambda pair: move(*pair, prior), (keys, states), batch_size=at_once)
 
-    compiled = jax.jit(many, compiler_options=quick_options())
+    # Serial loops run for long enough to repay a little optimising.
+    level = {"xla_backend_optimization_level": int(form == "cpu")}
+    compiled = jax.jit(many, compiler_options=quick_options() | level)
     return lambda keys, states, prior: compiled(keys, states, Prior(*map(np.array, prior)))
 
 
