@@ -3,7 +3,7 @@ site_description: The Beta-GOS process for NumPyro
 site_dir: build/site
 strict: true
 hooks: [docs/site/pages.py]
-watch: [README.md, CONTRIBUTING.md, notebooks, numpyro_betagos]
+watch: [README.md, CONTRIBUTING.md, CHANGELOG.md, notebooks, numpyro_betagos]
 exclude_docs: "*.py"
 extra_css: [docs/site/extra.css]
 
@@ -69,6 +69,7 @@ nav:
       - docs/file-formats.md
       - docs/accelerators.md
       - docs/limits.md
+      - CHANGELOG.md
   - Methods and results:
       - docs/paper.md
       - docs/algorithm.md

@@ -9,7 +9,7 @@ from mkdocs.structure.files import File, Files
 from nbconvert import MarkdownExporter
 
 ROOT = Path(__file__).parents[2]
-OUTSIDE_DOCS = ["README.md", "CONTRIBUTING.md", "CITATION.cff", "LICENSE"]
+OUTSIDE_DOCS = ["README.md", "CONTRIBUTING.md", "CHANGELOG.md", "CITATION.cff", "LICENSE"]
 EM = 16
 # As the extension arithmatex leaves it.
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)

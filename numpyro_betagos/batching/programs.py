@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding, SingleDeviceSharding
+from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
 from numpyro_betagos.batching.compiling import Program
 from numpyro_betagos.batching.jobs import Chain, Draws, Problem
@@ -79,8 +79,6 @@ class Shape(NamedTuple):
     @property
     def sharding(self) -> Sharding:
         """Splits the first axis over the devices."""
-        if len(self.devices) == 1:
-            return SingleDeviceSharding(self.devices[0])
         return NamedSharding(self.mesh, PartitionSpec(_AXIS))
 
     def stacked(self, shape: tuple[int, ...], dtype: Any) -> jax.ShapeDtypeStruct:

@@ -66,7 +66,7 @@ def _is_ready(place: str) -> bool:
 def _date_entries(folder: Path) -> None:
     """Under a bound, JAX stores nothing more once any entry lacks its time of last use.
 
-    An earlier release wrote none, and a killed run may miss one. An empty one is the oldest.
+    A killed run may miss one. An empty one is the oldest.
     """
     names = {entry.name for entry in folder.glob("*")}
     stamps = {name.removesuffix("cache") + "atime" for name in names if name.endswith("-cache")}

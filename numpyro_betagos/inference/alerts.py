@@ -46,14 +46,10 @@ class Alerts:
     Attributes:
         saturated: By process, whether it has had ``max_clusters`` clusters.
         invalid: Whether the log density has been anything but finite.
-        progress: None in a state that was pickled before this was kept.
+        progress: How the chain has moved.
     """
 
-    progress: Progress | None = None
-
-    def __init__(
-        self, saturated: dict[str, Array], invalid: Array, progress: Progress | None
-    ) -> None:
+    def __init__(self, saturated: dict[str, Array], invalid: Array, progress: Progress) -> None:
         self.saturated, self.invalid, self.progress = saturated, invalid, progress
 
     @classmethod
@@ -69,8 +65,7 @@ class Alerts:
         """Return the alerts after one more iteration, which ``counts`` if warm-up is over."""
         saturated = {name: seen | (counts & full[name]) for name, seen in self.saturated.items()}
         invalid = self.invalid | (counts & ~jnp.isfinite(log_density))
-        if (old := self.progress) is None:
-            return Alerts(saturated, invalid, None)
+        old = self.progress
         progress = Progress(
             old.draws + counts,
             old.divergences + (counts & inner.diverging),
@@ -106,7 +101,7 @@ class Alerts:
                 "The log density was not finite at some draws, so they are not from the posterior. "
                 "Check the data for NaN and for values outside the likelihood's support."
             )
-        if self.progress is not None and _is_result(self.progress.draws):
+        if _is_result(self.progress.draws):
             messages += _stalls(self.progress)
         return messages
 

@@ -43,7 +43,7 @@ def update_metropolis(
     state: MetropolisState,
     iteration: Array,
     num_warmup: int,
-    shears: dict[str, Shear] | None,
+    shears: dict[str, Shear],
 ) -> tuple[Values, MetropolisState]:
     """Move one site by random-walk Metropolis-Hastings, tuning the step during warm-up."""
     start = unconstrain(density.trace(values), {name: state.position})
@@ -86,7 +86,7 @@ def update_hamiltonian(
     state: HMCState,
     num_warmup: int,
     integrate: Callable[[Values], Quadrature] | None,
-    shears: dict[str, Shear] | None,
+    shears: dict[str, Shear],
 ) -> tuple[Values, HMCState]:
     """Take one step of the inner kernel. Its energies are relative to the step's start.
 

@@ -54,7 +54,6 @@ class BetaGOSGibbs(MCMCKernel):
     """
 
     sample_field = "z"
-    sweep: Sweep = "auto"  # also for kernels that the first release pickled
 
     def __init__(
         self,

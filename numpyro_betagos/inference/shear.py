@@ -86,13 +86,13 @@ def measure_shear(
 
 
 def carrying(
-    density: Density, values: Values, shears: dict[str, Shear] | None, start: Values
+    density: Density, values: Values, shears: dict[str, Shear], start: Values
 ) -> Carry | None:
     """Return how the atoms follow the unconstrained sites of ``start``, if they follow any."""
     followers = [
         _follower(density, values, process, shear, start)
         for process in density.layout.processes
-        if (shear := (shears or {}).get(process.name)) and shear.cross.keys() & start.keys()
+        if (shear := shears.get(process.name)) and shear.cross.keys() & start.keys()
     ]
 
     def carry(position: Values) -> tuple[Values, list[Array]]:

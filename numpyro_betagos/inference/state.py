@@ -6,7 +6,7 @@ import jax
 from jax import Array
 from numpyro.infer.hmc import HMCState
 
-from numpyro_betagos.inference.alerts import Alerts  # Older pickles look for it here.
+from numpyro_betagos.inference.alerts import Alerts
 from numpyro_betagos.inference.continuous import MetropolisState
 from numpyro_betagos.inference.density import Values
 from numpyro_betagos.inference.paths.new_atoms import Anchors
@@ -64,9 +64,9 @@ class BetaGOSGibbsState(NamedTuple):
     anchors: dict[str, Anchors]
     alerts: Alerts
     rng_key: Array
-    shears: dict[str, Shear] | None = None
-    walk: Walk | None = None
-    num_passes: Array | None = None
+    shears: dict[str, Shear]
+    walk: Walk | None
+    num_passes: Array
 
     @property
     def potential_energy(self) -> Array:

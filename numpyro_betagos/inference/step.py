@@ -125,7 +125,7 @@ def step(
         next_key,
         state.shears,
         walk,
-        None if state.num_passes is None else most_passes,
+        most_passes,
     )
 
 

@@ -109,10 +109,5 @@ class Fit(Posterior):
         """Read a fit written by :meth:`save`, in this release or an earlier one."""
         return cls(**fit_file.read_fit(path)._asdict())
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """What is derived is made anew, since another release may have pickled the fit."""
-        made = Fit(**{field: state[field] for field in FitRecord._fields})
-        self.__dict__.update(state | vars(made))
-
     def _record(self) -> FitRecord:
         return FitRecord._make(getattr(self, field) for field in FitRecord._fields)

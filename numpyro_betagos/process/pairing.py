@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -33,12 +33,6 @@ class PairingDistribution(Distribution):
     support = PairingLabels()
     innovation: Array
     persistence: Array
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Priors that the first release pickled have no persistence."""
-        self.__dict__.update(state)
-        if "persistence" not in state:
-            self.persistence = jnp.zeros_like(self.innovation)
 
     @property
     def length(self) -> int:

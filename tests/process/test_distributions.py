@@ -1,5 +1,3 @@
-import pickle
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -192,10 +190,3 @@ def test_the_gradient_in_persistence_counts_the_labels():
 
     labels = np.array([0, -2, -2, 0, -1])
     assert jax.grad(log_prob)(0.4) == pytest.approx(2 / 0.4 - 1 / 0.5)
-
-
-def test_a_prior_pickled_without_persistence_has_none():
-    old = BetaGOS(1.0, 1.0, 3)
-    del old.persistence
-    prior = pickle.loads(pickle.dumps(old))
-    assert prior.log_prob([0, 0, 1]) == BetaGOS(1.0, 1.0, 3).log_prob([0, 0, 1])

@@ -4,11 +4,9 @@
 """
 
 import argparse
-import dataclasses
 import inspect
 import io
 import json
-import pickle
 import re
 import sys
 import tempfile
@@ -18,15 +16,9 @@ from functools import reduce
 from importlib import import_module
 from pathlib import Path
 
-import jax
-import numpy as np
-import numpyro
-import numpyro.distributions as dist
 import pandas as pd
 import xarray as xr
-from numpyro.infer import MCMC, NUTS
 
-import numpyro_betagos as bg
 from numpyro_betagos.cli.main import build_parser, main
 
 DATA = Path(__file__).parent / "data"
@@ -62,18 +54,6 @@ def describe_name(path):
             is_keyword = parameter.kind == parameter.KEYWORD_ONLY
             found["by keyword" if is_keyword else "by position"].append(name)
     return found
-
-
-def describe_class(path):
-    """Unpickling needs a class at the same place, and has no value for a new field."""
-    kind = resolve(path)
-    if not (hasattr(kind, "_fields") or dataclasses.is_dataclass(kind)):
-        return {}
-    fields = inspect.signature(kind).parameters
-    return {
-        "by position": list(getattr(kind, "_fields", [])),
-        "fields": {n: REQUIRED if f.default is f.empty else "optional" for n, f in fields.items()},
-    }
 
 
 def describe_commands():
@@ -156,37 +136,12 @@ def documented(reference):
     return paths, attributes
 
 
-def _model(y):
-    tau, shift = numpyro.sample("tau", dist.HalfNormal()), numpyro.sample("shift", dist.Normal())
-    mu = bg.sample_process("mu", bg.BetaGOS(1.0, 1.0, len(y)), dist.Laplace())
-    numpyro.sample("y", dist.Normal(mu + shift, tau), obs=y)
-
-
-def _pickled_classes():
-    """The package's classes that a pickle of a finished sampler names."""
-    paths = set()
-
-    class Listener(pickle.Unpickler):
-        def find_class(self, module, name):
-            if module.startswith("numpyro_betagos"):
-                paths.add(f"{module}:{name}")
-            return super().find_class(module, name)
-
-    kernel = bg.BetaGOSGibbs(NUTS(_model), metropolis=["tau"])
-    mcmc = MCMC(kernel, num_warmup=2, num_samples=2, progress_bar=False)
-    mcmc.run(jax.random.key(0), np.arange(4.0))
-    arguments = bg.BetaGOS(1.0, 1.0, 2), bg.GOS.dirichlet_process(2)
-    Listener(io.BytesIO(pickle.dumps([mcmc, arguments, bg.NormalInverseGamma]))).load()
-    return sorted(paths)
-
-
 if __name__ == "__main__":
     names, attributes = documented(Path(sys.argv[1]).read_text())
     with tempfile.TemporaryDirectory() as scratch:
         snapshot = {
             "names": {path: describe_name(path) for path in names},
             "attributes": attributes,
-            "pickled": {path: describe_class(path) for path in _pickled_classes()},
             "commands": describe_commands(),
             "outputs": describe_outputs(Path(scratch)),
         }

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import pickle
 import shutil
 
 import jax
@@ -17,7 +16,6 @@ from numpyro_betagos.copynumber import options
 from numpyro_betagos.copynumber.calling import sample
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Track
 from numpyro_betagos.copynumber.cohort import groups, manifest, migration, tables
-from numpyro_betagos.posterior.prediction.future import Parameters
 from tests.copynumber.profiles import use_sampler
 from tests.released.interface import CALL, DATA
 
@@ -131,23 +129,16 @@ def test_a_run_keeps_the_defaults_that_it_began_with(run, monkeypatch):
     assert not used[0].model.has_waves
 
 
-def test_a_run_of_the_paper_s_model_resumes_as_that_alone(tmp_path, fitted, monkeypatch):
-    run = shutil.copytree(DATA / "paper", tmp_path / "paper")
-    upgrade(monkeypatch)
-    paper = options.ModelSettings.paper
-    monkeypatch.setattr(options.ModelSettings, "paper", lambda **own: paper(**{"df": 9.0, **own}))
-    asked = {"num_warmup": 50, "num_samples": 50}
-    with pytest.raises(ValueError, match=r"alpha changed from 3\.0 to None"):
-        resume(run, ["A"], asked)
-    assert resume(run, ["A"], asked, paper=True).settings["df"] == "inf"
-    assert fitted == []
+@pytest.mark.parametrize("asked", [{}, {"paper": True, "num_warmup": 50, "num_samples": 50}])
+def test_a_run_of_the_paper_s_model_resumes_as_that(tmp_path, fitted, asked):
+    settings = resume(shutil.copytree(DATA / "paper", tmp_path / "paper"), ["A"], asked).settings
+    assert (settings["alpha"], settings["df"], fitted) == (3.0, "inf", [])
 
 
 @pytest.mark.parametrize(
     ("asked", "message"),
     [
         (ASKED | {"seed": 8}, "seed changed from 7 to 8"),
-        ({key: ASKED[key] for key in ASKED if key != "seed"}, "seed changed from 7 to 0"),
         (ASKED | {"paper": True}, r"alpha changed from 0\.1 to 3\.0"),
         (ASKED | {"waves": 2.0}, "waves is newer than the run, so leave it out"),
         (ASKED | {"sex": "male"}, "sample 'B' changed"),
@@ -226,15 +217,3 @@ def test_a_saved_fit_gives_the_released_tables(tmp_path, monkeypatch):
     fit.save(tmp_path / "fit.npz")
     assert Fit.load(tmp_path / "fit.npz").summary() == fit.summary()
     assert fit.settings["df"] == 5
-
-
-def test_a_fit_that_the_first_release_pickled_after_a_forecast():
-    fit, old = (Fit.load(DATA / "fit" / "fit.npz") for _ in range(2))
-    old.forecast(2)
-    (cached,) = (name for name, x in vars(old._model).items() if isinstance(x, Parameters))
-    alpha, beta, innovation, _, fixed = vars(old._model)[cached]
-    vars(old._model)[cached] = Parameters(alpha, beta, innovation, fixed)  # It had four fields.
-    del old.prior.persistence
-    again = pickle.loads(pickle.dumps(old))
-    pd.testing.assert_frame_equal(again.forecast(2).table(), fit.forecast(2).table())
-    assert again.summary() == fit.summary()

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from typing import NamedTuple
 
 import pytest
 from numpyro.infer import NUTS
@@ -11,7 +10,6 @@ import numpyro_betagos as bg
 from numpyro_betagos import copynumber
 from numpyro_betagos.cli import call_options
 from numpyro_betagos.copynumber.output import formats
-from numpyro_betagos.inference import continuous
 from tests.copynumber.profiles import call, cohort, use_sampler
 from tests.released import interface
 from tests.released.interface import DATA, broken
@@ -33,10 +31,6 @@ def test_names_and_signatures():
     assert problems("names", interface.describe_name) == []
     exported = {f"{m.__name__}:{name}" for m in (bg, copynumber) for name in m.__all__}
     assert {path for path in RELEASED["names"] if "." not in path.split(":")[1]} <= exported
-
-
-def test_classes_inside_pickled_samplers():
-    assert problems("pickled", interface.describe_class) == []
 
 
 def test_flags():
@@ -97,16 +91,6 @@ def test_reordered_keywords_and_a_lost_method_are_noticed(monkeypatch):
     lost, reordered = problems("names", interface.describe_name)
     assert lost == "/numpyro_betagos:Fit.save is gone"
     assert reordered.endswith("was ['prob', 'loss'] and is ['loss', 'prob']")
-
-
-def test_a_moved_or_grown_state_is_noticed(monkeypatch):
-    fields = [(name, float) for name in [*continuous.MetropolisState._fields, "more"]]
-    monkeypatch.setattr(continuous, "MetropolisState", NamedTuple("MetropolisState", fields))
-    (problem,) = problems("pickled", interface.describe_class)
-    assert problem.endswith("more is new and has no default")
-    monkeypatch.delattr(continuous, "MetropolisState")
-    (problem,) = problems("pickled", interface.describe_class)
-    assert problem.endswith("MetropolisState is gone")
 
 
 def test_a_renamed_flag_and_a_lost_choice_are_noticed(monkeypatch):

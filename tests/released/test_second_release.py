@@ -43,7 +43,15 @@ def test_a_saved_result_gives_the_released_tables(folder, tmp_path):
 def test_the_checkpoints_give_the_released_tables(tmp_path, monkeypatch):
     fitted = use_sampler(monkeypatch)
     run = shutil.copytree(SECOND / "calls", tmp_path / "calls")
-    options = "--sex=C=male --purity=1 --ploidy=2 --seed=7 --plots=none --resume --quiet".split()
+    options = [
+        "--sex=C=male",
+        "--purity=1",
+        "--ploidy=2",
+        "--seed=7",
+        "--plots=none",
+        "--resume",
+        "--quiet",
+    ]
     assert main(["call", str(SECOND / "cohort.csv"), "-o", str(run), *options]) == 0
     assert fitted == []
     for name in json.loads((SECOND / "calls" / "run.json").read_text())["files"]:

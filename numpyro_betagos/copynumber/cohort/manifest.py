@@ -20,20 +20,6 @@ _IDENTITY = ("format_version", "settings", "regions", "samples")
 Manifest = dict[str, Any]
 Values = dict[str, Any]
 
-# The first release did not record its defaults. These are history: never edit them.
-_FIRST_USUAL = {
-    **{"alpha": 0.1, "beta": 1.0, "innovation": None, "df": 5.0},
-    **{"num_warmup": 50, "num_samples": 150, "num_chains": 2, "seed": 0},
-    **{"threshold": 0.15, "min_probability": 0.7, "region_fraction": 0.5, "credible_mass": 0.95},
-    **{"amplification_sd": 2.0, "amplification_floor": 0.8, "amplification_ceiling": 1.5},
-    **{"segment_penalty": 16.0, "segment_step": 0.7},
-}
-_FIRST_PAPER = _FIRST_USUAL | {
-    **{"alpha": 3.0, "innovation": 0.0, "df": "inf", "num_warmup": 500, "num_samples": 500},
-    **{"threshold": 0.1, "amplification_floor": 0.0, "amplification_ceiling": "inf"},
-}
-FIRST_DEFAULTS = {"usual": _FIRST_USUAL, "paper": _FIRST_PAPER}
-
 
 class Request(NamedTuple):
     """The settings of one invocation, and where they come from.
@@ -88,7 +74,7 @@ def compare(stored: Manifest, fresh: Manifest, request: Request) -> Comparison:
         reason = f"it has format {found}, which needs a later release of numpyro-betagos"
         return Comparison([reason], {}, stored)
     before = stored["settings"] | stored.get("added_settings", {})
-    defaults = stored.get("defaults", FIRST_DEFAULTS)
+    defaults = stored.get("defaults") or _presumed_defaults(before, request)
     changes, held, added = [], {}, {}
     for name, now in sorted(request.settings.items()):
         if name == "version" or (name in before and now == before[name]):
@@ -107,6 +93,18 @@ def compare(stored: Manifest, fresh: Manifest, request: Request) -> Comparison:
             "defaults": {key: own | defaults.get(key, {}) for key, own in request.defaults.items()},
         }
     return Comparison(changes + _input_changes(stored, fresh), held, stored)
+
+
+def _presumed_defaults(settings: Values, request: Request) -> dict[str, Values]:
+    """Where a manifest records no defaults, the run's own settings stand in for them.
+
+    What a preset itself changes is left out, as the user chose that.
+    """
+    usual = request.defaults["usual"]
+    return {
+        preset: {name: settings.get(name, x) for name, x in own.items() if x == usual[name]}
+        for preset, own in request.defaults.items()
+    }
 
 
 def _input_changes(old: Manifest, new: Manifest) -> list[str]:

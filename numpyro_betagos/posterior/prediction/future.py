@@ -23,7 +23,7 @@ class Parameters(NamedTuple):
     beta: np.ndarray
     innovation: np.ndarray
     persistence: np.ndarray
-    fixed: bool = False  # The default lets the pickles of an earlier release load.
+    fixed: bool
 
     def select(self, where: Any) -> "Parameters":
         """Index the arrays."""
