@@ -55,6 +55,8 @@ nav:
       - docs/segment.md
   - Copy number:
       - docs/copy-number.md
+      - docs/copy-number-files.md
+      - docs/sex-chromosomes.md
       - docs/copy-number-model.md
       - docs/purity-and-ploidy.md
       - docs/clusters.md
