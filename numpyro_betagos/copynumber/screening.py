@@ -50,7 +50,7 @@ def drop_empty_bins(probes: Probes) -> Probes:
 
 def empty_shares(table: pd.DataFrame) -> dict[str, float]:
     """Each sample's share of empty bins, among those that should have reads in anyone."""
-    kinds = sex_chromosomes(contigs := table["chrom"].unique())
+    kinds, contigs = sex_chromosomes(table), table["chrom"].unique()
     counted = [name for name in contigs if is_primary(name) and kinds.get(name) != "Y"]
     expected = table["chrom"].isin(counted or contigs)
     if "gene" in table:

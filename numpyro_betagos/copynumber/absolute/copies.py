@@ -42,7 +42,7 @@ def whole_copies(
     """
     offset = table["baseline"].to_numpy(float) - about.neutral_level
     ratio = 2 ** (table["mean"].to_numpy() - offset - centre)
-    kind = table["chrom"].map(sex_chromosomes(table["chrom"].unique()))
+    kind = table["chrom"].map(sex_chromosomes(table))
     is_shared_end = (kind == "X") & (np.abs(offset) < abs(about.x_normal_offset) / 2)
     normal = np.where(kind.notna() & ~is_shared_end & (about.sex == "male"), 1, 2)
     copies = copies_at(ratio, purity, ploidy) * normal / 2

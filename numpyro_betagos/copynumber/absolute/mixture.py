@@ -30,7 +30,7 @@ class Spectrum(NamedTuple):
     @classmethod
     def of(cls, segments: pd.DataFrame) -> "Spectrum":
         """Bin one sample's segments. Without autosomes there are no bins."""
-        kinds = sex_chromosomes(names := segments["chrom"].unique())
+        kinds, names = sex_chromosomes(segments), segments["chrom"].unique()
         autosomes = [name for name in names if name not in kinds]
         own = segments[segments["chrom"].isin(list(filter(is_primary, autosomes)) or autosomes)]
         if own.empty:

@@ -38,19 +38,21 @@ class Levels(NamedTuple):
 class Baselines(NamedTuple):
     """Each chromosome's normal level, the amplification distance, and what they rest on.
 
-    ``x_doubt`` is the probability that X's baseline is off by more than the threshold for a call.
+    ``x_offset`` is X's baseline above the neutral level, and ``x_doubt`` the probability that it is
+    off by more than the threshold for a call.
     """
 
     levels: Levels
     chromosomes: dict[str, Baseline]
     amplification: float
     sexes: Sexes
+    x_offset: float
     x_doubt: float
 
 
 def measure_levels(sample: Sample, pieces: dict[str, Pieces], genome: str | None) -> Levels:
     """Settle the neutral level from the autosomes. X and Y lose their ends, if more is left."""
-    kinds = sex_chromosomes(pieces)
+    kinds = sex_chromosomes(sample.tracks)
     autosomes = [piece for name, piece in pieces.items() if name not in kinds]
     neutral = sample.neutral
     if neutral is None:
@@ -70,13 +72,13 @@ def find_baselines(
 
     ``draws`` is the number of posterior draws of each chromosome.
     """
-    levels, kinds = measure_levels(sample, pieces, rules.genome), sex_chromosomes(pieces)
+    levels, kinds = measure_levels(sample, pieces, rules.genome), sex_chromosomes(sample.tracks)
     (x, y), scale = levels.medians(), rules.compression or 1.0
     reference = sample.reference_sex or sample.guessed_reference
     sex = sample.sex or guess_sample_sex(x / scale, y / scale, reference)
     guessed = (sex, reference) != (sample.sex, sample.reference_sex)
     sexes = Sexes(sex or "unknown", reference or "unknown", guessed)
-    expected, doubt = expected_x(*sexes[:2]), 0.0
+    expected, x_offset, doubt = expected_x(*sexes[:2]), math.nan, 0.0
 
     def x_draws(count: int) -> np.ndarray:
         if expected == 0 or rules.compression or math.isnan(x):
@@ -87,7 +89,8 @@ def find_baselines(
     for name, track in sample.tracks.items():
         if kinds.get(name) == "X":
             offsets = x_draws(draws[name])
-            doubt = float(np.mean(np.abs(offsets - np.median(offsets)) > rules.threshold))
+            x_offset = float(np.median(offsets))
+            doubt = float(np.mean(np.abs(offsets - x_offset) > rules.threshold))
             normal[name] = _on_x(track, pieces[name], levels.neutral, offsets, rules.genome)
         elif kinds.get(name) == "Y":
             offset = _y_offset(y, float(np.median(x_draws(draws[name]))), sexes, rules)
@@ -96,7 +99,8 @@ def find_baselines(
         else:
             normal[name] = Baseline(np.array([levels.neutral]), (0, len(track.log2)))
     sizes, distances = _join([_from_baseline(pieces[name], normal[name]) for name in pieces])
-    return Baselines(levels, normal, amplification_distance(distances, sizes, rules), sexes, doubt)
+    amplification = amplification_distance(distances, sizes, rules)
+    return Baselines(levels, normal, amplification, sexes, x_offset, doubt)
 
 
 def _on_x(

@@ -15,7 +15,7 @@ from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings,
 from numpyro_betagos.copynumber.calling.point_segments import Tolerance, median_levels, simplify
 from numpyro_betagos.copynumber.calling.probe_positions import overlapping
 from numpyro_betagos.copynumber.calling.rules import NEUTRAL, q_values
-from numpyro_betagos.copynumber.calling.sex import plain_name, sex_chromosomes
+from numpyro_betagos.copynumber.calling.sex import BY_NUMBER, plain_name, sex_chromosomes
 from numpyro_betagos.copynumber.calling.summaries import (
     Columns,
     concatenate,
@@ -69,7 +69,7 @@ def call_sample(
             raise FloatingPointError(f"the fit of chromosome {chrom} is not finite")
     counts = {chrom: draws[chrom].num_draws for chrom in sample.tracks}
     baselines = find_baselines(sample, means, counts, settings.rules)
-    regions = _regions_by_chromosome(settings.regions, list(sample.tracks))
+    regions = _regions_by_chromosome(settings.regions, sample.tracks)
     chromosomes, parts = {}, {}
     for chrom, track in sample.tracks.items():
         cutoffs = Cutoffs(baselines.chromosomes[chrom], baselines.amplification, settings.rules)
@@ -124,16 +124,15 @@ def _q_values(table: Columns) -> Columns:
     }
 
 
-def _regions_by_chromosome(regions: Regions, chromosomes: list[str]) -> dict[str, Columns]:
+def _regions_by_chromosome(regions: Regions, chromosomes: dict[str, Track]) -> dict[str, Columns]:
     """Give each region to the chromosome of its name, or failing that of another spelling."""
     names, codes = np.unique(regions.chrom, return_inverse=True)
     kinds = sex_chromosomes(chromosomes)
     spellings = {plain_name(chrom): chrom for chrom in chromosomes}
     spellings |= {kind: chrom for chrom, kind in kinds.items()}
-    region_kinds = sex_chromosomes(names.tolist())
     owned: dict[str | None, list[int]] = {chrom: [] for chrom in chromosomes}
     for code, name in enumerate(names.tolist()):
-        other = spellings.get(plain_name(name), spellings.get(region_kinds.get(name, "")))
+        other = spellings.get(plain_name(name), spellings.get(BY_NUMBER.get(plain_name(name), "")))
         owned.setdefault(name if name in owned else other, []).append(code)
     rows = {chrom: np.flatnonzero(np.isin(codes, owned[chrom])) for chrom in chromosomes}
     return {
@@ -147,8 +146,6 @@ def _describe(
 ) -> Columns:
     pieces, diagnostics, neutral = tables["pieces"], tables["diagnostics"], baselines.levels.neutral
     x, y = baselines.levels.medians()
-    on_x = [name for name, kind in sex_chromosomes(baselines.chromosomes).items() if kind == "X"]
-    x_baseline = baselines.chromosomes[on_x[0]].level if on_x else math.nan
     waves = (np.median(draws.traces.get(name, math.nan)) for name in ("wave_height", "wave_length"))
     return one_row(
         num_probes=int(pieces["size"].sum()),
@@ -161,7 +158,7 @@ def _describe(
         reference_sex=baselines.sexes.reference,
         sex_guessed=baselines.sexes.guessed,
         y_offset=round(y, 6),
-        x_normal_offset=round(x_baseline - neutral, 6),
+        x_normal_offset=round(baselines.x_offset, 6),
         x_doubt=round(baselines.x_doubt, 3),
         noise=round(
             float(np.median(np.repeat(diagnostics["noise"], diagnostics["num_probes"]))), 6

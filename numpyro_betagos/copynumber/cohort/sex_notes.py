@@ -68,9 +68,7 @@ def sex_notes(
         "Y contradicts the sex of {}: a female has none.",
     )
     if settings["genome"] is None:
-        on_x = [
-            name for name, kind in sex_chromosomes(runs["chrom"].unique()).items() if kind == "X"
-        ]
+        on_x = [name for name, kind in sex_chromosomes(runs).items() if kind == "X"]
         at_end = runs["chrom"].isin(on_x) & ((runs["end"] < _ENDS[0]) | (runs["start"] > _ENDS[1]))
         neutral = runs["sample"].map(samples.set_index("sample")["neutral_level"])
         at_end &= (runs["mean"] - neutral.astype(float)).abs() < _LIKE_OTHER_SEX

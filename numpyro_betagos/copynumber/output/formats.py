@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.calling.genes import OFF_TARGET
-from numpyro_betagos.copynumber.calling.sex import plain_name, sex_chromosomes
+from numpyro_betagos.copynumber.calling.sex import BY_NUMBER, human_names
 
 _SEG_COLUMNS = {
     "sample": "ID",
@@ -16,7 +16,6 @@ _SEG_COLUMNS = {
 }
 _NO_GENE = {"", "-", ".", *OFF_TARGET}
 SEG_FORMATS = ("igv", "gistic", "cbioportal")
-_HUMAN = {str(number) for number in range(1, 23)}
 
 
 def without_absent(*tables: pd.DataFrame) -> list[pd.DataFrame]:
@@ -34,10 +33,8 @@ def seg_table(segments: pd.DataFrame, seg_format: str) -> pd.DataFrame:
     refuse or drop a segment whose start is its end.
     """
     if seg_format != "igv":
-        sexual = {"X": "23", "Y": "24"} if seg_format == "gistic" else {"X": "X", "Y": "Y"}
-        contigs = segments["chrom"].unique()
-        names = {name: plain_name(name) for name in contigs if plain_name(name) in _HUMAN}
-        names |= {name: sexual[kind] for name, kind in sex_chromosomes(contigs).items()}
+        codes = {kind: code for code, kind in BY_NUMBER.items() if seg_format == "gistic"}
+        names = {name: codes.get(own, own) for name, own in human_names(segments).items()}
         level = (segments["mean"] - segments["baseline"]).round(6) + 0.0
         segments = segments.assign(chrom=segments["chrom"].map(names), mean=level)
         segments = _with_width(segments.dropna(subset=["chrom", "mean"]))

@@ -1,6 +1,8 @@
+import numpy as np
 import pandas as pd
 import pytest
 
+from numpyro_betagos.copynumber.calling.builds import LENGTHS
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 from tests.copynumber.profiles import call, profile, runs_of, use_sampler
 
@@ -132,6 +134,47 @@ def test_a_females_y_is_left_out_of_the_frequencies():
     assert call(genome(0, -5)).frequencies["chrom"].tolist() == ["chr1", "chr2", "chrX"]
 
 
-def test_23_is_an_autosome_in_a_genome_with_more():
-    assert sex_chromosomes(["23", "24", "25"]) == {}
-    assert sex_chromosomes(["23", "X"]) == {"X": "X"}
+def kinds_of(megabases, names=None):
+    names = names or [str(number + 1) for number in range(len(megabases))]
+    return sex_chromosomes(pd.DataFrame({"chrom": names, "end": np.multiply(megabases, 1e6)}))
+
+
+HUMAN = [length / 1e6 for length in LENGTHS["GRCh37"].values()]
+
+
+@pytest.mark.parametrize(
+    ("megabases", "kinds"),
+    [
+        (HUMAN, "XY"),
+        ([*HUMAN, 2.7, 0.016], "XY"),
+        ([length / 1000 for length in HUMAN[:23]], "X"),
+        ([*HUMAN[:22], 20], "X"),
+        (np.linspace(38, 23, 24), ""),
+        (np.linspace(120, 30, 29), ""),
+        (np.linspace(200, 70, 24), ""),
+    ],
+    ids=["human", "PLINK", "kilobases", "panel", "fish", "more", "longer"],
+)
+def test_23_and_24_are_x_and_y_only_in_a_genome_that_may_be_human(megabases, kinds):
+    assert kinds_of(megabases) == dict(zip(["23", "24"], kinds, strict=False))
+
+
+def test_a_name_x_is_the_sex_chromosome_except_among_roman_numbers():
+    assert kinds_of([50, 150], ["23", "X"]) == {"X": "X"}
+    assert kinds_of([20, 17], ["chrV", "chrX"]) == {"chrX": "X"}
+    assert kinds_of([0.4, 0.7], ["chrIX", "chrX"]) == {}
+
+
+@pytest.mark.parametrize(
+    ("names", "altered", "level", "kind"),
+    [
+        (["I", "II", "III", "VIII", "IX", "X", "XI"], ["VIII", "X"], 1, "gain"),
+        ([str(number) for number in range(1, 25)], ["12", "23"], -1, "loss"),
+    ],
+    ids=["yeast", "fish"],
+)
+def test_other_genomes_have_no_sexes(names, altered, level, kind):
+    table = profile(**{name: [(level * (name in altered), 10)] for name in names})
+    calls = call(table, exclude="non-primary")
+    assert sorted(runs_of(calls)) == [(name, 1, 10, kind) for name in altered]
+    assert calls.samples[["sex", "reference_sex"]].to_numpy().tolist() == [["unknown"] * 2]
