@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 _LEVELS = ["log2", "mean", "lower", "upper", "baseline", "neutral_level", "amplification_level"]
+_LONGEST_LINE, _KEPT = 2000, 500  # characters
 _WITH_LEVELS = (
     "probes",
     "segments",
@@ -73,7 +74,7 @@ class Calls(Record):
         ]
         if self.failed:
             lines.append(f"Samples not called: {some(list(self.failed))}.")
-        return "\n".join(lines)
+        return "\n".join(map(_for_screen, lines))
 
     def __repr__(self) -> str:
         return self.summary()
@@ -166,6 +167,14 @@ class Calls(Record):
         tables = {name: getattr(self, name) for name in folder.LONG_TABLES}
         long = {name: folder.by_sample(table) for name, table in tables.items() if len(table)}
         return folder.write_folder(self, long, Path(directory), overwrite, plots, seg_format)
+
+
+def _for_screen(line: str) -> str:
+    """Leave out the middle of a very long list. A note's ends say what it is, and what to do."""
+    if len(line) <= _LONGEST_LINE:
+        return line
+    start, end = line[:_KEPT].rpartition(" ")[0], line[-_KEPT:].partition(" ")[2]
+    return f"{start} [... whole in run.json, or in Calls.notes and Calls.failed ...] {end}"
 
 
 def centred_table(table: pd.DataFrame, samples: pd.DataFrame) -> pd.DataFrame:

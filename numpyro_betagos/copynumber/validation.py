@@ -113,8 +113,7 @@ class Validator:
         """Return the last three fields of :class:`Probes`, or raise if nothing can be called."""
         refuse_off_scale(self._off_scale, self._is_cleared, "The table")
         if not self.contigs:
-            first = list(self._failed.items())[:3]
-            why = "".join(f" Sample {name!r}: {text}" for name, text in first)
+            why = "".join(f" Sample {name!r}: {text}" for name, text in self._failed.items())
             raise ValueError(f"There is nothing to call.{why}")
         alike = lookalikes("samples", self._names) + lookalikes("chromosomes", self.contigs)
         dropped = [table for table in self._dropped if len(table)] or self._dropped[:1]

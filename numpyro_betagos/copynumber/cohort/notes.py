@@ -7,7 +7,6 @@ _DISPUTED_LIMIT = 0.05
 _FAR_FROM_ZERO = 0.2
 _MOST_OF_IT = 0.5
 _FAINTEST, _CLEAR = 0.05, 1.5  # a log2 distance, and a number of the interval's half-widths
-_NAMED = 5
 
 
 def without_waves(has_waves: bool) -> list[str]:
@@ -88,6 +87,5 @@ def empty_regions(region_frequencies: pd.DataFrame) -> list[str]:
 
 
 def some(names: list[str]) -> str:
-    """List the first few names and count the rest."""
-    rest = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-    return ", ".join(names[:_NAMED]) + rest
+    """List every name. Only the summary shortens a note, and ``run.json`` has it whole."""
+    return ", ".join(names)

@@ -126,10 +126,10 @@ def recognise(table: Table, named: Mapping[str, str], samples: Sequence[str] | N
     if "sample" in roles:
         roles["value"] = values[0]
     elif "value" not in roles:
-        if left_out := [k for k in spare if k not in values and table.names[k]]:
+        if left_out := [repr(table.names[k]) for k in spare if k not in values and table.names[k]]:
             table.notes.append(
                 f"{table.source}: read {len(values)} column(s) as samples, but not "
-                f"{table.listing(left_out)}. To choose, give --samples."
+                f"{', '.join(left_out)}. To choose, give --samples."
             )
         return Columns(roles, {k: prefixed.get(k, table.names[k]) for k in values})
     return Columns(roles, {})

@@ -28,17 +28,14 @@ def default_sample(table: Table, stem: str, names_track: bool) -> str | list[str
 
 
 def lookalikes(what: str, names: Iterable[str]) -> list[str]:
-    """A note on the first two names that are probably one, such as ``chr1`` and ``1``.
+    """Notes on the names that are probably one, such as ``chr1`` and ``1``.
 
     Names are kept as given, so a second spelling splits a sample or a chromosome in two.
     """
-    seen: dict[str, str] = {}
-    for name in names:
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
         plain = "".join(unicodedata.normalize("NFKC", name).casefold().split())
-        other = seen.setdefault(re.sub(r"^chr|\.0$", "", plain), name)
-        if other != name:
-            return [
-                f"{other!r} and {name!r} look alike, but were kept as different {what}. If they "
-                "are one, spell them the same."
-            ]
-    return []
+        spellings.setdefault(re.sub(r"^chr|\.0$", "", plain), []).append(repr(name))
+    alike = "; ".join(" and ".join(own) for own in spellings.values() if len(own) > 1)
+    advice = f"but were kept as different {what}. If they are one, spell them the same."
+    return [f"{alike} look alike, {advice}"] if alike else []
