@@ -105,12 +105,12 @@ def make_samples(
     neutral: Any,
 ) -> Mapping[str, Sample]:
     """Give each sample that has tracks what the user said of it."""
-    said = (
+    sexes, others, levels = (
         _per_sample("sex", sex, names, _check_sex),
         _per_sample("reference_sex", reference_sex, names, _check_sex),
         _per_sample("neutral", neutral, names, _check_level),
     )
-    return Lazy(tracks, lambda name: Sample(name, tracks[name], *(x.get(name) for x in said)))
+    return Lazy(tracks, lambda n: Sample(n, tracks[n], sexes.get(n), others.get(n), levels.get(n)))
 
 
 def check_tumours(names: list[str], purity: Any, ploidy: Any) -> dict[str, Tumour]:

@@ -1,4 +1,4 @@
-"""Leave out the contigs and bins that the user does not want, and find failed captures."""
+"""Leave out the contigs and bins that the user does not want, and find data that mislead."""
 
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
@@ -15,6 +15,9 @@ from numpyro_betagos.copynumber.validation import Probes
 NON_PRIMARY = "non-primary"
 _MOST_EMPTY = 0.4
 _LEAST_BINS = 20
+_LAG = 4  # Bins this far apart differ no more than neighbours do, unless the depths drift.
+_DRIFT, _DIP = 1.2, 5.0  # Both are multiples of the usual difference between neighbours.
+_LEAST_DIPS = 5
 
 
 def checked_patterns(patterns: str | Iterable[str] | None) -> list[str]:
@@ -50,13 +53,35 @@ def drop_empty_bins(probes: Probes) -> Probes:
 
 def empty_shares(table: pd.DataFrame) -> dict[str, float]:
     """Each sample's share of empty bins, among those that should have reads in anyone."""
-    kinds, contigs = sex_chromosomes(table), table["chrom"].unique()
-    counted = [name for name in contigs if is_primary(name) and kinds.get(name) != "Y"]
-    expected = table["chrom"].isin(counted or contigs)
+    expected = table["chrom"].isin(_in_everyone(table))
     if "gene" in table:
         expected &= ~table["gene"].isin(OFF_TARGET)
     groups = pd.Series(empty_bins(table), table.index)[expected].groupby(table["sample"][expected])
     return groups.mean()[groups.size() >= _LEAST_BINS].to_dict()
+
+
+def holds_raw_depths(rows: pd.DataFrame) -> bool:
+    """Whether one sample's ratios are just its depths, divided by a constant."""
+    if "depth" not in rows:
+        return False
+    depth, log2 = rows.loc[rows["depth"] > 0, ["depth", "log2"]].to_numpy().T
+    return depth.size > 0 and bool(np.ptp(np.log2(depth) - log2) < 1e-9 < np.ptp(log2))
+
+
+def has_uneven_depths(rows: pd.DataFrame) -> bool:
+    """Whether one sample has raw depths that drift with GC content, or dip at most centromeres."""
+    if not holds_raw_depths(rows):
+        return False
+    rows = rows[rows["chrom"].isin(_in_everyone(rows))]
+    covered = rows["log2"].mask(empty_bins(rows)).groupby(rows["chrom"])
+    near, far = (covered.diff(lag).abs().dropna() for lag in (1, _LAG))
+    if len(far) < _LEAST_BINS:
+        return False
+    chance = 5 / np.sqrt(len(far))  # About three standard errors of a ratio of two such medians.
+    is_low = rows["log2"] < covered.transform("median") - max(_DIP * near.median(), 1)
+    dips = is_low.groupby(rows["chrom"]).any()
+    drifts = far.median() > max(_DRIFT, 1 + chance) * near.median()
+    return bool(drifts or dips.sum() >= max(_LEAST_DIPS, len(dips) / 2))
 
 
 def failed_captures(shares: dict[str, float]) -> dict[str, str]:
@@ -67,6 +92,11 @@ def failed_captures(shares: dict[str, float]) -> dict[str, str]:
         for name, share in shares.items()
         if share > _MOST_EMPTY
     }
+
+
+def _in_everyone(table: pd.DataFrame) -> list[str]:
+    kinds, contigs = sex_chromosomes(table), list(table["chrom"].unique())
+    return [name for name in contigs if is_primary(name) and kinds.get(name) != "Y"] or contigs
 
 
 def _matches(contig: str, pattern: str) -> bool:

@@ -201,7 +201,7 @@ def test_the_manifest_knows_of_every_input():
         "sex",
         "reference_sex",
         "neutral",
-        "guessed_reference",
+        "assay",
     )
     assert (Track._fields[2:], len(Regions._fields)) == (("log2", "weight", "empty", "gene"), 3)
 

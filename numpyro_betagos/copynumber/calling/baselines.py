@@ -7,17 +7,12 @@ import numpy as np
 
 from numpyro_betagos.copynumber.calling.cutoffs import Baseline
 from numpyro_betagos.copynumber.calling.inputs import Sample, Track
+from numpyro_betagos.copynumber.calling.karyotype import Evidence, find_karyotype
 from numpyro_betagos.copynumber.calling.neutral import neutral_level, weighted_median
 from numpyro_betagos.copynumber.calling.pseudoautosomal import shared_ends
 from numpyro_betagos.copynumber.calling.rules import CallRules, amplification_distance
-from numpyro_betagos.copynumber.calling.sex import (
-    Sexes,
-    expected_x,
-    guess_sample_sex,
-    sex_chromosomes,
-)
+from numpyro_betagos.copynumber.calling.sex import Sexes, sex_chromosomes
 from numpyro_betagos.copynumber.calling.summaries import Pieces
-from numpyro_betagos.copynumber.calling.x_baseline import x_offsets
 
 _LEAST_PROBES_TO_GUESS = 5
 
@@ -34,12 +29,19 @@ class Levels(NamedTuple):
         """Those of X and Y, or NaN for one with too few probes."""
         return _median(self.x), _median(self.y)
 
+    def evidence(self) -> Evidence:
+        """Reads cannot be placed on most of Y, so its upper quartile stands for it."""
+        x, y = self.medians()
+        if not math.isnan(y):
+            y = float(np.quantile(self.y.means, 0.75, weights=self.y.sizes, method="inverted_cdf"))
+        return Evidence(self.autosomes, _join([]) if math.isnan(x) else self.x, y)
+
 
 class Baselines(NamedTuple):
     """Each chromosome's normal level, the amplification distance, and what they rest on.
 
     ``x_offset`` is X's baseline above the neutral level, and ``x_doubt`` the probability that it is
-    off by more than the threshold for a call.
+    off by enough to matter: by the threshold for a call, and by half of X's distance from it.
     """
 
     levels: Levels
@@ -73,27 +75,21 @@ def find_baselines(
     ``draws`` is the number of posterior draws of each chromosome.
     """
     levels, kinds = measure_levels(sample, pieces, rules.genome), sex_chromosomes(sample.tracks)
-    (x, y), scale = levels.medians(), rules.compression or 1.0
-    reference = sample.reference_sex or sample.guessed_reference
-    sex = sample.sex or guess_sample_sex(x / scale, y / scale, reference)
-    guessed = (sex, reference) != (sample.sex, sample.reference_sex)
-    sexes = Sexes(sex or "unknown", reference or "unknown", guessed)
-    expected, x_offset, doubt = expected_x(*sexes[:2]), math.nan, 0.0
-
-    def x_draws(count: int) -> np.ndarray:
-        if expected == 0 or rules.compression or math.isnan(x):
-            return np.array([expected * scale])
-        return x_offsets(levels.x, levels.autosomes, expected, count)
-
+    given = sample.sex, sample.reference_sex
+    found = find_karyotype(levels.evidence(), sample.assay, *given, rules.compression)
+    told = (sample.sex or "unknown", sample.reference_sex or "unknown")
+    settled = (found.sex, found.reference) if kinds else told
+    sexes, x_offset, doubt = Sexes(*settled, settled != told), math.nan, 0.0
     normal = {}
     for name, track in sample.tracks.items():
         if kinds.get(name) == "X":
-            offsets = x_draws(draws[name])
+            offsets = found.x_draws(draws[name])
             x_offset = float(np.median(offsets))
-            doubt = float(np.mean(np.abs(offsets - x_offset) > rules.threshold))
+            enough = np.fmax(rules.threshold, abs(levels.medians()[0] - x_offset) / 2)
+            doubt = float(np.mean(np.abs(offsets - x_offset) > enough))
             normal[name] = _on_x(track, pieces[name], levels.neutral, offsets, rules.genome)
         elif kinds.get(name) == "Y":
-            offset = _y_offset(y, float(np.median(x_draws(draws[name]))), sexes, rules)
+            offset = levels.medians()[1] if found.y_level is None else found.y_level
             inner = shared_ends(track, "Y", rules.genome)  # Most references mask Y's ends.
             normal[name] = Baseline(np.array([levels.neutral + offset]), inner)
         else:
@@ -115,17 +111,6 @@ def _on_x(
     if abs(_median(_join(ends, neutral))) < abs(offset) / 2:
         offset = 0.0
     return Baseline(neutral + offsets, inner, (neutral + min(offset, 0), neutral + max(offset, 0)))
-
-
-def _y_offset(y: float, x_offset: float, sexes: Sexes, rules: CallRules) -> float:
-    """A female reference has no Y, so tools put a male's at neutral, with his X, or higher."""
-    if sexes.sample == "female":
-        return math.nan
-    if sexes[:2] != ("male", "female"):
-        return 0.0
-    if y > rules.threshold:
-        return y
-    return x_offset if abs(y - x_offset) < abs(x_offset) / 3 else 0.0
 
 
 def _from_baseline(pieces: Pieces, baseline: Baseline) -> Pieces:

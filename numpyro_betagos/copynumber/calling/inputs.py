@@ -20,6 +20,18 @@ class Track(NamedTuple):
     gene: np.ndarray | None = None
 
 
+class Assay(NamedTuple):
+    """What is known of how a sample was measured, apart from its own levels.
+
+    Attributes:
+        counts_reads: Whether it has depths or empty bins, and so is not from an array.
+        references: Weights for each kind of reference in ``karyotype.py``, and each sex.
+    """
+
+    counts_reads: bool = False
+    references: np.ndarray | float = 1.0
+
+
 class Sample(NamedTuple):
     """One sample, with what the user said of it. ``None`` leaves a matter to the data."""
 
@@ -28,7 +40,7 @@ class Sample(NamedTuple):
     sex: str | None = None
     reference_sex: str | None = None
     neutral: float | None = None
-    guessed_reference: str | None = None
+    assay: Assay = Assay()
 
     @property
     def num_probes(self) -> int:

@@ -1,4 +1,4 @@
-"""Which chromosomes are X and Y, and the sexes of a sample and of its reference."""
+"""Which chromosomes are X and Y."""
 
 import math
 import re
@@ -18,12 +18,6 @@ _HIGHEST_CODE = 26  # PLINK goes on to 25 for the shared ends of X and Y, and 26
 _MOST_CHROMOSOMES = 20
 _LONG = 100_000_000  # Half of the human chromosomes are longer.
 _OVERSHOOT = 1.25  # Other builds, and wide bins, stay within this.
-ABSENT_Y = -1.5
-PRESENT_Y = -0.3
-_HALF_A_COPY = 0.5  # Halfway, in log2, between equal and unequal numbers of X.
-_ABOVE_TRISOMY = 0.75  # Three X against two give 0.58; two against one give 1.
-_NEAR = 0.2
-_WEAK = 0.2  # of a vote
 
 
 class Sexes(NamedTuple):
@@ -85,38 +79,3 @@ def _may_be_human(reach: dict[str, int]) -> bool:
     too_long = any(numbered.get(number, 0) > _OVERSHOOT * length for number, length in lengths)
     too_short = len(numbered) >= _MOST_CHROMOSOMES and max(numbered.values()) < _LONG
     return highest <= len(HUMAN) and not too_long and not too_short
-
-
-def expected_x(sample: str, reference: str) -> float:
-    """The log2 ratio of a normal X, on a platform that does not compress ratios."""
-    return {("male", "female"): -1.0, ("female", "male"): 1.0}.get((sample, reference), 0.0)
-
-
-def vote_for_male_reference(x: float, y: float, sample: str | None) -> float:
-    """What one sample says of the reference: from -1 for female to 1 for male.
-
-    Args:
-        x: The median level of X above the neutral level; NaN without enough probes.
-        y: The same for Y.
-        sample: The sample's sex, if given.
-    """
-    if math.isnan(x):
-        return 0.0
-    if sample == "male":
-        return -1.0 if x < -_HALF_A_COPY else -_WEAK if x < -_NEAR else _WEAK + (x < _NEAR) / 2
-    if x > _ABOVE_TRISOMY:
-        return 1.0
-    if sample == "female" or y < ABSENT_Y:
-        return -1.0 if abs(x) < _NEAR else -_WEAK
-    return -1.0 if x < -_HALF_A_COPY else 0.0
-
-
-def guess_sample_sex(x: float, y: float, reference: str | None) -> str | None:
-    """The sex that the levels of X and Y suggest, if any."""
-    if y < ABSENT_Y:
-        return "female"
-    if reference == "male" and y > PRESENT_Y:
-        return "male"
-    if math.isnan(x) or reference is None:
-        return None
-    return "female" if x > (_HALF_A_COPY if reference == "male" else -_HALF_A_COPY) else "male"

@@ -81,7 +81,7 @@ def collect(
     called = Lazy(results, inputs.__getitem__).values()
     names = ("segments", "sample", "runs", "outliers", "diagnostics")
     segments, samples, runs, outliers, diagnostics = (tables.stack(results, n) for n in names)
-    quality = quality_table(samples, cohort.empty, failed)
+    quality = quality_table(samples, cohort)
     samples["quality"] = quality["quality"]
     absolute = fit_tumours(segments, samples, tumours, rules.credible_mass)
     segments = absolute.with_copy_numbers(segments)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from numpyro_betagos.copynumber import screening
-from numpyro_betagos.copynumber.calling.inputs import Track
+from numpyro_betagos.copynumber.calling.inputs import Assay, Track
+from numpyro_betagos.copynumber.cohort.reference import read_assay
 from numpyro_betagos.copynumber.cohort.stores import NewStore
 from numpyro_betagos.copynumber.ordering import consecutive_rows
 from numpyro_betagos.copynumber.validation import Probes, Validator
@@ -20,6 +21,8 @@ class Cohort(NamedTuple):
         tables: Those samples' rows.
         tracks: The same by chromosome.
         empty: Each sample's share of bins without reads.
+        uneven: The samples of raw depths that show the biases of sequencing.
+        assays: What each sample's depths say of its reference.
         dropped: As in ``Probes``, like the next two.
         notes: What was guessed.
         failed: The samples that cannot be called, and why. A failed capture still has its rows.
@@ -29,6 +32,8 @@ class Cohort(NamedTuple):
     tables: Mapping[str, pd.DataFrame]
     tracks: Mapping[str, dict[str, Track]]
     empty: dict[str, float]
+    uneven: list[str]
+    assays: dict[str, Assay]
     dropped: pd.DataFrame
     notes: list[str]
     failed: dict[str, str]
@@ -49,6 +54,7 @@ def take_in(
     validator, patterns = Validator(), screening.checked_patterns(exclude)
     sizes, tables, tracks = {}, new_store(), new_store()
     empty: dict[str, float] = {}
+    uneven, assays = [], {}
     left_out: list[pd.DataFrame] = []
     emptied: dict[str, str] = {}
     for part in parts:
@@ -61,12 +67,14 @@ def take_in(
         for name, place in consecutive_rows(probes.table["sample"]).items():
             rows = probes.table.iloc[place]
             sizes[name], tables[name], tracks[name] = len(rows), rows, _tracks(rows)
+            assays[name] = read_assay(rows)
+            uneven += [name] * screening.has_uneven_depths(rows)
     dropped, notes, failed = validator.conclude()
     if more := [table for table in (dropped, *left_out) if len(table)]:
         dropped = pd.concat(more, ignore_index=True)
     notes += screening.idle_patterns(patterns, validator.contigs)
     failed |= emptied | screening.failed_captures(empty)
-    return Cohort(sizes, tables, tracks, empty, dropped, notes, failed)
+    return Cohort(sizes, tables, tracks, empty, uneven, assays, dropped, notes, failed)
 
 
 def _tracks(table: pd.DataFrame) -> dict[str, Track]:

@@ -10,7 +10,7 @@ from numpyro_betagos.copynumber.calling.sample import SampleTables
 from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
 from numpyro_betagos.copynumber.cohort.collect import Collected, collect
 from numpyro_betagos.copynumber.cohort.intake import Cohort
-from numpyro_betagos.copynumber.cohort.reference import guess_reference
+from numpyro_betagos.copynumber.cohort.reference import pool_assays
 from numpyro_betagos.copynumber.cohort.run import run_cohort
 from numpyro_betagos.copynumber.cohort.stores import Lazy
 
@@ -45,8 +45,8 @@ def call_cohort(
         checkpoints.open(resume=resume, overwrite=overwrite)
         shared = options.make_settings(paper, regions, checkpoints.held | settings)
     sizes = {name: size for name, size in cohort.sizes.items() if name not in cohort.failed}
-    guess = guess_reference((given[name] for name in sizes), shared.rules)
-    samples = Lazy(sizes, lambda name: given[name]._replace(guessed_reference=guess))
+    assays = pool_assays((given[name] for name in sizes), cohort.assays, shared.rules)
+    samples = Lazy(sizes, lambda name: given[name]._replace(assay=assays[name]))
     how = {"checkpoints": checkpoints, "client": client, "progress": progress and bool(sizes)}
     failed = cohort.failed | run_cohort(samples, sizes, shared, results, **how)
     finished = Lazy((name for name in sizes if name not in failed), results.__getitem__)

@@ -4,22 +4,28 @@ import math
 
 import pandas as pd
 
+from numpyro_betagos.copynumber.cohort.intake import Cohort
 from numpyro_betagos.copynumber.cohort.notes import some
 
 _MEASURES = ["noise", "wave_height", "wave_length"]
 _MOST_EMPTY, _MOST_NOISE, _HIGHEST_WAVES = 0.05, 0.6, 0.15
+_UNEVEN = (
+    "its depths are raw and uneven, so its calls may be artefacts: correct them for GC content and "
+    "mappability, as CNVkit, QDNAseq or ichorCNA do"
+)
 
 
-def quality_table(
-    samples: pd.DataFrame, empty: dict[str, float], failed: dict[str, str]
-) -> pd.DataFrame:
+def quality_table(samples: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
     """Every sample, called or not: ``good``, ``poor`` or ``failed``, its measures, and why.
 
     One that an earlier release finished has no measures, and so no verdict.
     """
+    empty, failed, uneven = cohort.empty, cohort.failed, set(cohort.uneven)
     table = samples.set_index("sample")[_MEASURES].reindex([*samples["sample"], *failed])
     table.insert(0, "empty", [round(empty.get(name, math.nan), 6) for name in table.index])
-    reasons = [failed.get(str(name)) or _faults(row) for name, row in table.iterrows()]
+    reasons = [
+        failed.get(str(name)) or _faults(row, name in uneven) for name, row in table.iterrows()
+    ]
     verdicts = [
         "failed" if name in failed else "poor" if reason else None if math.isnan(noise) else "good"
         for name, reason, noise in zip(table.index, reasons, table["noise"], strict=True)
@@ -32,7 +38,7 @@ def quality_notes(quality: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
     """Name the poor samples, and count the empty bins that were given no weight."""
     notes = []
     if poor := [f"{r.sample} ({r.reason})" for r in quality.itertuples() if r.quality == "poor"]:
-        notes.append(f"The data are poor, so events may be missed, in {some(poor)}.")
+        notes.append(f"The data are poor, so events may be missed or false, in {some(poor)}.")
     if (ignored := samples[samples["num_ignored"].astype(float) > 0]).size:
         notes.append(
             f"{ignored['num_ignored'].sum():,} scattered bin(s) without reads were taken for gaps, "
@@ -41,8 +47,9 @@ def quality_notes(quality: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _faults(row: pd.Series) -> str:
+def _faults(row: pd.Series, is_uneven: bool) -> str:
     faults = [
+        (is_uneven, _UNEVEN),
         (row["empty"] > _MOST_EMPTY, f"{row['empty']:.0%} of bins are empty"),
         (row["noise"] > _MOST_NOISE, f"the noise is {row['noise']:.2f}"),
         (row["wave_height"] > _HIGHEST_WAVES, f"the waves are {row['wave_height']:.2f} high"),

@@ -4,14 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from numpyro_betagos.copynumber.calling.sex import (
-    ABSENT_Y,
-    PRESENT_Y,
-    expected_x,
-    sex_chromosomes,
-)
+from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 from numpyro_betagos.copynumber.cohort.notes import some
 
+_X_STEPS = {("male", "female"): -1.0, ("female", "male"): 1.0}
+_ABSENT_Y, _PRESENT_Y = -1.5, -0.3
 _LIKE_OTHER_SEX = 0.3
 _COMPRESSED, _DOUBTFUL = 0.15, 0.05
 _ENDS = (3_000_000, 154_900_000)  # In any human build, the pseudoautosomal regions lie beyond.
@@ -31,7 +28,9 @@ def sex_notes(
         for (sex, reference), names in guessed
     ]
     scale, sex = settings["compression"] or 1.0, samples["sex"]
-    expected = pd.Series(map(expected_x, sex, samples["reference_sex"]), samples.index) * scale
+    pairs = zip(sex, samples["reference_sex"], strict=True)
+    expected = pd.Series([_X_STEPS.get(pair, 0.0) * scale for pair in pairs], samples.index)
+    is_told = samples["sample"].isin(told)
     x, y, normal = samples["x_offset"], samples["y_offset"], samples["x_normal_offset"]
 
     def note(rows: pd.Series, text: str, detail: str = "") -> None:
@@ -54,17 +53,17 @@ def sex_notes(
     steps = (x / scale).round()
     as_other = (steps.abs() <= 1) & (steps * scale != expected) & ((x / scale - steps).abs() < 0.2)
     note(
-        as_other & ~unknown & samples["sample"].isin(told),
+        as_other & ~unknown & is_told,
         "X contradicts the sexes in {}, unless all of it is altered. For CNVkit's files the "
         "reference is female, whatever the normals were, unless it was built with -y.",
         " (at {x_offset:+.2f}, not {expected:+g})",
     )
     note(
-        (sex == "male") & (y < ABSENT_Y * scale),
+        is_told & (sex == "male") & (y < _ABSENT_Y * scale),
         "Y contradicts the sex of {}, unless it is lost: a male has one.",
     )
     note(
-        (sex == "female") & (samples["reference_sex"] == "male") & (y > PRESENT_Y * scale),
+        (sex == "female") & (samples["reference_sex"] == "male") & (y > _PRESENT_Y * scale),
         "Y contradicts the sex of {}: a female has none.",
     )
     if settings["genome"] is None:

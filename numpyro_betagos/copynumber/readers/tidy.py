@@ -101,6 +101,8 @@ def tidy(
         },
         copy=False,
     )
+    if scale == "depth":
+        frame["depth"] = np.concatenate([table.numbers(k) for k in values])
     return frame if samples is None else frame[frame["sample"].isin(samples)], scale
 
 

@@ -4,6 +4,7 @@ import pytest
 
 from numpyro_betagos.copynumber.calling.builds import LENGTHS
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
+from numpyro_betagos.copynumber.validation import validate
 from tests.copynumber.profiles import call, profile, runs_of, use_sampler
 
 
@@ -25,7 +26,12 @@ def genome(x, y=None, name="a"):
         (1, -5, (None, None), ("female", "male"), []),
         (0, -5, (None, None), ("female", "female"), []),
         (0, None, (None, None), ("unknown", "unknown"), []),
-        (0.58, None, (None, None), ("unknown", "unknown"), [("chrX", "gain")]),
+        (0.58, None, (None, None), ("female", "male"), []),
+        (0.6, -2, (None, None), ("female", "male"), []),
+        (0.58, 0, (None, None), ("unknown", "unknown"), [("chrX", "gain")]),
+        (-1, 1, (None, None), ("male", "female"), [("chrY", "gain")]),
+        (-1, -0.6, (None, None), ("male", "female"), [("chrY", "loss")]),
+        (0, -0.4, (None, None), ("male", "male"), [("chrY", "loss")]),
         (-1, -5, (None, None), ("female", "female"), [("chrX", "loss")]),
         (0.65, None, (None, "male"), ("female", "male"), []),
         (0, 0, ("male", None), ("male", "male"), []),
@@ -43,14 +49,47 @@ def test_sex_chromosomes_are_called_against_their_normal_level(x, y, given, sett
     assert sample["sex_guessed"] == guessed == ("Guessed" in calls.summary())
 
 
-@pytest.mark.parametrize(
-    ("x", "sex", "doubted"),
-    [(0.6, None, True), (-0.4, None, True), (0.1, None, False), (0.6, "f", False)],
-)
-def test_an_x_that_may_only_show_another_sex_is_reported(x, sex, doubted):
-    calls = call(genome(x), sex=sex)
+@pytest.mark.parametrize(("x", "doubted"), [(0.6, True), (-0.4, True), (0.1, False)])
+def test_an_x_that_may_only_show_another_sex_is_reported(x, doubted):
+    calls = call(genome(x))
     assert calls.samples["x_offset"].item() == pytest.approx(x)
-    assert ("Most of X is away" in calls.summary()) == doubted
+    assert ("baseline of X is uncertain" in calls.summary()) == doubted
+
+
+def sequenced(x, y, reference):
+    """Depths for copies of X and Y, as CNVkit's ratios if the reference's copies are given."""
+    table = profile(chr1=[(2, 60)], chr2=[(2, 60)], chrX=[(x, 40)], chrY=[(y, 12)])
+    depth = 20 * table.pop("log2") * np.random.default_rng(0).lognormal(0, 0.005, len(table))
+    if reference is None:
+        return validate(table.assign(value=depth), scale="depth")
+    copies = table["chrom"].map(dict(zip(["chrX", "chrY"], reference, strict=True))).fillna(2)
+    return table.assign(depth=depth, log2=np.log2(np.maximum(depth / 20 / copies, 2**-20)))
+
+
+@pytest.mark.parametrize("reference", [None, (2, 1), (1, 1)], ids=["depths", "CNVkit", "-y"])
+@pytest.mark.parametrize(
+    ("x", "y", "sex", "called"),
+    [
+        (2, 0, "female", []),
+        (1, 1, "male", []),
+        (2, 1, "male", [("chrX", "gain")]),
+        (1, 2, "male", [("chrY", "gain")]),
+        (1, 0.6, "male", [("chrY", "loss")]),
+        (1, 0.3, "male", [("chrY", "loss")]),
+        (3, 0, "female", [("chrX", "gain")]),
+        (1, 0, "female", [("chrX", "loss")]),
+    ],
+    ids=["XX", "XY", "XXY", "XYY", "Y in 60%", "Y in 30%", "XXX", "X"],
+)
+def test_karyotypes_are_found_from_depths(x, y, sex, called, reference):
+    calls = call(sequenced(x, y, reference))
+    assert calls.samples["sex"].item() == sex
+    assert [(chrom, kind) for chrom, _, _, kind in runs_of(calls)] == called
+
+
+def test_sexes_are_not_guessed_without_sex_chromosomes():
+    calls = call(sequenced(1, 1, None), exclude=["X", "Y"])
+    assert calls.samples[["sex", "reference_sex"]].to_numpy().tolist() == [["unknown"] * 2]
 
 
 def test_a_deletion_on_a_male_x_is_found_and_x_does_not_move_the_neutral_level():
@@ -69,10 +108,10 @@ def test_a_deletion_on_a_male_x_is_found_and_x_does_not_move_the_neutral_level()
         ("mf", -0.9, [(-0.3, 90)], {}, [(1, 90, "gain")], False),
         ("mf", 0, [(-1, 30), (-0.5, 60)], {}, [(31, 90, "gain")], False),
         ("mf", 0, [(-0.94, 90)], {}, [], False),
-        ("fm", -0.3, [(0.7, 90)], {}, [(1, 90, "loss")], True),
+        ("fm", -0.3, [(0.7, 90)], {"compression": 1}, [(1, 90, "loss")], False),
+        ("fm", -0.5, [(0.5, 90)], {}, [], True),
         ("fm", 0, [(0.5, 90)], {}, [], True),
     ],
-    ids=["array", "told none", "told half", "deep autosomes", "Xq", "usual", "like chr2", "array"],
 )
 def test_x_is_weighed_between_compressed_and_altered(
     sexes, autosome, x, options, called, is_doubted
@@ -81,8 +120,12 @@ def test_x_is_weighed_between_compressed_and_altered(
     calls = call(table, sex=sexes[0], reference_sex=sexes[1], **options)
     assert [run[1:] for run in runs_of(calls) if run[0] == "chrX"] == called
     assert ("baseline of X is uncertain" in calls.summary()) == is_doubted
-    if called and is_doubted:
-        assert calls.runs["q_value"].iloc[-1] > 0.01
+
+
+def test_an_x_that_lies_like_a_lost_autosome_is_lost_if_reads_were_counted():
+    table = profile(chr1=[(0, 90)], chr2=[(0, 30), (-0.3, 30)], chrX=[(0.7, 90)])
+    calls = call(table.assign(depth=30), sex="f", reference_sex="m")
+    assert runs_of(calls)[-1] == ("chrX", 1, 90, "loss")
 
 
 def test_the_reference_is_guessed_once():
