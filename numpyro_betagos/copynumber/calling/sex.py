@@ -17,6 +17,7 @@ _BESIDE_TEN = {"VIII", "IX", "XI", "XII"}
 _HIGHEST_CODE = 26  # PLINK goes on to 25 for the shared ends of X and Y, and 26 for mitochondria.
 _MOST_CHROMOSOMES = 20
 _LONG = 100_000_000  # Half of the human chromosomes are longer.
+_REAL = 1_000_000  # Positions that all lie below this are ranks, or in other units.
 _OVERSHOOT = 1.25  # Other builds, and wide bins, stay within this.
 
 
@@ -77,5 +78,5 @@ def _may_be_human(reach: dict[str, int]) -> bool:
         return highest <= _HIGHEST_CODE
     lengths = enumerate(LENGTHS["GRCh38"].values(), 1)
     too_long = any(numbered.get(number, 0) > _OVERSHOOT * length for number, length in lengths)
-    too_short = len(numbered) >= _MOST_CHROMOSOMES and max(numbered.values()) < _LONG
+    too_short = len(numbered) >= _MOST_CHROMOSOMES and _REAL < max(numbered.values()) < _LONG
     return highest <= len(HUMAN) and not too_long and not too_short

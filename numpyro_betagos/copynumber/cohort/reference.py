@@ -39,7 +39,9 @@ def read_assay(rows: pd.DataFrame) -> Assay:
     if holds_raw_depths(rows):
         return Assay(True, 1.0 * (REFERENCE_Y == 2))
     seen = rows[(rows["depth"] > 0) & ~empty]
-    kind = seen["chrom"].map(sex_chromosomes(rows)).fillna("autosome")
+    kind = seen["chrom"].map(
+        dict.fromkeys(seen["chrom"].unique(), "autosome") | sex_chromosomes(rows)
+    )
     medians = (np.log2(seen["depth"]) - seen["log2"]).groupby(kind).median()
     autosomes, x, y = medians.reindex(["autosome", "X", "Y"])
     # A real reference has less of Y, or of X, than of the autosomes. Other depths are not trusted.

@@ -218,6 +218,6 @@ def test_a_name_x_is_the_sex_chromosome_except_among_roman_numbers():
 )
 def test_other_genomes_have_no_sexes(names, altered, level, kind):
     table = profile(**{name: [(level * (name in altered), 10)] for name in names})
-    calls = call(table, exclude="non-primary")
-    assert sorted(runs_of(calls)) == [(name, 1, 10, kind) for name in altered]
+    calls = call(table.eval("pos = 10_000 * pos"), exclude="non-primary")
+    assert sorted(runs_of(calls)) == [(name, 10_000, 100_000, kind) for name in altered]
     assert calls.samples[["sex", "reference_sex"]].to_numpy().tolist() == [["unknown"] * 2]
