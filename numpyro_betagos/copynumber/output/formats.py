@@ -29,20 +29,22 @@ def without_absent(*tables: pd.DataFrame) -> list[pd.DataFrame]:
 def seg_table(segments: pd.DataFrame, seg_format: str) -> pd.DataFrame:
     """Segments in the columns of DNAcopy and IGV, and as GISTIC2 or cBioPortal need them.
 
-    Those two take zero for normal, on X too, know only the human chromosomes, without a prefix, and
-    refuse or drop a segment whose start is its end.
+    Those two take zero for normal, on X too, and know only the human chromosomes, without a prefix.
+    GISTIC2 needs each start and end to be a marker's place, and takes a segment of one marker.
     """
     if seg_format != "igv":
         codes = {kind: code for code, kind in BY_NUMBER.items() if seg_format == "gistic"}
         names = {name: codes.get(own, own) for name, own in human_names(segments).items()}
         level = (segments["mean"] - segments["baseline"]).round(6) + 0.0
         segments = segments.assign(chrom=segments["chrom"].map(names), mean=level)
-        segments = _with_width(segments.dropna(subset=["chrom", "mean"]))
+        segments = segments.dropna(subset=["chrom", "mean"])
+    if seg_format == "cbioportal":
+        segments = _with_width(segments)
     return segments[list(_SEG_COLUMNS)].rename(columns=_SEG_COLUMNS)
 
 
 def _with_width(segments: pd.DataFrame) -> pd.DataFrame:
-    """Widen each one-base segment by a base, and leave out one for which there is no room."""
+    """cBioPortal refuses a segment of one base. Widen it, or leave it out if there is no room."""
     following = segments.groupby(["sample", "chrom"])["start"].shift(-1)
     end = np.maximum(segments["end"], segments["start"] + 1)
     return segments.assign(end=end)[~(end >= following)]

@@ -30,13 +30,15 @@ def test_an_absent_y_is_in_no_export_or_plot(calls, tmp_path):
     assert ["Y" in own for own in ticks] == [False, True]
 
 
-@pytest.mark.parametrize(("tool", "x", "y"), [("gistic", "23", "24"), ("cbioportal", "X", "Y")])
-def test_seg_for_tools_that_take_zero_for_normal(calls, tmp_path, tool, x, y):
+@pytest.mark.parametrize(
+    ("tool", "x", "y", "end"), [("gistic", "23", "24", 3100), ("cbioportal", "X", "Y", 3101)]
+)
+def test_seg_for_tools_that_take_zero_for_normal(calls, tmp_path, tool, x, y, end):
     calls.write(tmp_path, plots="none", seg_format=tool)
     rows = read(tmp_path / "segments.seg").query("ID == 'm'").iloc[:, 1:].round(1)
     assert rows.to_numpy().tolist() == [
         ["1", 100, 3000, 30, 0],
-        ["1", 3100, 3101, 1, 3],
+        ["1", 3100, end, 1, 3],
         ["1", 3200, 4000, 9, 0],
         ["2", 100, 3000, 30, 0],
         [x, 100, 2000, 20, 0],
