@@ -55,7 +55,7 @@ def add_call_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--genome",
         metavar="BUILD",
-        help="hg19, GRCh37, hg38 or GRCh38, to allow for pseudoautosomal regions",
+        help="hg19, GRCh37, hg38 or GRCh38, for the chromosomes' ends and shared regions",
     )
     add(
         "--exclude",

@@ -9,6 +9,7 @@ from numpyro_betagos.copynumber import options
 from numpyro_betagos.copynumber.calling.sample import SampleTables
 from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
 from numpyro_betagos.copynumber.cohort.collect import Collected, collect
+from numpyro_betagos.copynumber.cohort.ends import clip_ends
 from numpyro_betagos.copynumber.cohort.intake import Cohort
 from numpyro_betagos.copynumber.cohort.reference import pool_assays
 from numpyro_betagos.copynumber.cohort.run import run_cohort
@@ -44,6 +45,8 @@ def call_cohort(
         checkpoints = Checkpoints(Path(checkpoint), given.values(), shared.regions, request)
         checkpoints.open(resume=resume, overwrite=overwrite)
         shared = options.make_settings(paper, regions, checkpoints.held | settings)
+    cohort = clip_ends(cohort, shared.rules.genome)  # Checkpoints know the input as it was given.
+    given = options.make_samples(cohort.names, cohort.tracks, sex, reference_sex, neutral)
     sizes = {name: size for name, size in cohort.sizes.items() if name not in cohort.failed}
     assays = pool_assays((given[name] for name in sizes), cohort.assays, shared.rules)
     samples = Lazy(sizes, lambda name: given[name]._replace(assay=assays[name]))
