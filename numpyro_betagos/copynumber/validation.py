@@ -1,21 +1,19 @@
 """The one validator between any input and the model."""
 
-from collections.abc import Mapping, Sequence
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.ordering import natural_key, ranks, sorted_rows
-from numpyro_betagos.copynumber.readers.dialects import identify
-from numpyro_betagos.copynumber.readers.sample_names import lookalikes
-from numpyro_betagos.copynumber.readers.scales import (
-    centre_depths,
-    check_scale_name,
-    refuse_off_scale,
-    samples_off_scale,
-)
-from numpyro_betagos.copynumber.readers.tidy import refuse_absent, sample_names, tidy
+from numpyro_betagos.copynumber.readers.depths import centre_depths
+from numpyro_betagos.copynumber.readers.scales import refuse_off_scale, samples_off_scale
+from numpyro_betagos.copynumber.readers.tidy import Reading, tidy
+from numpyro_betagos.copynumber.repeats import without_repeats
 from numpyro_betagos.tables.table import Table
 
 # No instrument measures a ratio of 2**100: such values are codes for "missing", like -999.
@@ -72,11 +70,12 @@ def validate(
            sample         reason  count
         0  tumour  missing value      1
     """
-    if isinstance(table, Probes) and (scale, columns, samples, zero_based) == (None,) * 4:
-        return table
-    validator = Validator()
-    frame = validator.add(table, scale, columns, samples, zero_based)
-    return Probes(frame, *validator.conclude())
+    validator, reading = Validator(), Reading.of(scale, columns, samples, zero_based)
+    if isinstance(table, Probes):
+        if reading == Reading():
+            return table
+        table = table.table
+    return Probes(validator.add(table, reading), *validator.conclude())
 
 
 class Validator:
@@ -91,18 +90,10 @@ class Validator:
         self._off_scale: dict[str, str] = {}
         self._is_cleared = False
 
-    def add(
-        self,
-        table: pd.DataFrame | Probes,
-        scale: str | None = None,
-        columns: Mapping[str, str] | None = None,
-        samples: Sequence[str] | None = None,
-        zero_based: bool | None = None,
-    ) -> pd.DataFrame:
-        """Return the usable rows of a part, if any. The arguments are those of :func:`validate`."""
-        if not isinstance(table, Probes) or (scale, columns, samples, zero_based) != (None,) * 4:
-            given = table.table if isinstance(table, Probes) else table
-            table = self._usable(*_recognised(given, scale, columns, samples, zero_based))
+    def add(self, table: pd.DataFrame | Probes, reading: Reading | None = None) -> pd.DataFrame:
+        """Return the usable rows of a part, if any."""
+        if not isinstance(table, Probes):
+            table = self._usable(*_recognised(table, reading or Reading()))
         self.contigs |= dict.fromkeys(table.table["chrom"].unique())
         self._dropped.append(table.dropped)
         self._notes += table.notes
@@ -111,11 +102,11 @@ class Validator:
 
     def conclude(self) -> tuple[pd.DataFrame, list[str], dict[str, str]]:
         """Return the last three fields of :class:`Probes`, or raise if nothing can be called."""
-        refuse_off_scale(self._off_scale, self._is_cleared, "The table")
+        refuse_off_scale(self._off_scale, self._is_cleared, "The input")
         if not self.contigs:
             why = "".join(f" Sample {name!r}: {text}" for name, text in self._failed.items())
             raise ValueError(f"There is nothing to call.{why}")
-        alike = lookalikes("samples", self._names) + lookalikes("chromosomes", self.contigs)
+        alike = _lookalikes("samples", self._names) + _lookalikes("chromosomes", self.contigs)
         dropped = [table for table in self._dropped if len(table)] or self._dropped[:1]
         notes = list(dict.fromkeys(self._notes + alike))
         return pd.concat(dropped, ignore_index=True), notes, self._off_scale | self._failed
@@ -138,16 +129,15 @@ class Validator:
         frame = frame.take(rows).reset_index(drop=True).astype({"start": np.int64, "end": np.int64})
         if "gene" in frame:
             frame["gene"] = frame["gene"].replace("", "-")
+        frame, repeats = without_repeats(frame)
+        if len(repeats):
+            dropped = pd.concat([dropped, repeats], ignore_index=True)
         frame.attrs["converted_from"] = scale or "log2"
         return Probes(frame, dropped, notes, failed)
 
 
 def _recognised(
-    table: pd.DataFrame,
-    scale: str | None,
-    columns: Mapping[str, str] | None,
-    samples: Sequence[str] | None,
-    zero_based: bool | None,
+    table: pd.DataFrame, reading: Reading
 ) -> tuple[pd.DataFrame, list[str], str | None]:
     """Return the table in the standard columns, what was guessed, and its scale if that is sure."""
     if not isinstance(table, pd.DataFrame):
@@ -157,25 +147,14 @@ def _recognised(
         )
     if len(table) == 0:
         raise ValueError("The table has no rows.")
-    scale, samples = check_scale_name(scale), sample_names(samples)
-    converted_from = table.attrs.get("converted_from")
+    scale, converted_from = reading.scale, table.attrs.get("converted_from")
     if scale == converted_from and scale not in (None, "log2"):
         raise ValueError(f"The table was already converted from {scale} to log2. Omit scale here.")
-    if zero_based is None and "converted_from" in table.attrs:  # Already 1-based: guess no more.
-        zero_based = False
+    if reading.zero_based is None and "converted_from" in table.attrs:  # It is already 1-based.
+        reading = reading._replace(zero_based=False)
     cells = Table.from_frame(table)
-    frame, read_as = tidy(
-        cells,
-        "sample",
-        identify(cells, "", bool(columns)),
-        scale=scale,
-        columns=columns or {},
-        samples=samples,
-        zero_based=zero_based,
-    )
-    if read_as == "depth":
-        frame = centre_depths(frame, np.ones(len(frame), bool))
-    refuse_absent(samples, frame["sample"].unique())
+    frame = centre_depths(tidy(cells, Path("sample"), reading))
+    reading.refuse_absent(frame["sample"].unique())
     return frame, [*table.attrs.get("notes", []), *cells.notes], scale or converted_from
 
 
@@ -206,3 +185,17 @@ def _screen(
     ]
     dropped = pd.DataFrame(rows, columns=["sample", "reason", "count"])
     return usable, dropped.astype({"count": np.int64})
+
+
+def _lookalikes(what: str, names: Iterable[str]) -> list[str]:
+    """Notes on the names that are probably one, such as ``chr1`` and ``1``.
+
+    Names are kept as given, so a second spelling splits a sample or a chromosome in two.
+    """
+    spellings: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        plain = "".join(unicodedata.normalize("NFKC", name).casefold().split())
+        spellings.setdefault(re.sub(r"^chr|\.0$", "", plain), []).append(repr(name))
+    alike = "; ".join(" and ".join(own) for own in spellings.values() if len(own) > 1)
+    advice = f"but were kept as different {what}. If they are one, spell them the same."
+    return [f"{alike} look alike, {advice}"] if alike else []

@@ -50,11 +50,13 @@ ROWS = st.tuples(
 @given(st.lists(ROWS, min_size=1, max_size=30), st.randoms(use_true_random=False))
 def test_row_order_and_repeated_validation_change_nothing(rows, random):
     columns = ["sample", "chrom", "start", "end", "log2", "weight"]
-    table = validate(pd.DataFrame(rows, columns=columns)).table
+    probes = validate(pd.DataFrame(rows, columns=columns))
+    table = probes.table
     random.shuffle(rows)
     pd.testing.assert_frame_equal(validate(pd.DataFrame(rows, columns=columns)).table, table)
     pd.testing.assert_frame_equal(validate(table).table, table)
-    assert len(table) == len(rows)
+    assert len(table) + probes.dropped["count"].sum() == len(rows)
+    assert len(table) >= len({row[:5] for row in rows})
 
 
 def test_intervals_from_zero_are_taken_as_half_open_unless_told():

@@ -2,10 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.table import Table
@@ -15,6 +13,7 @@ _ALIASES = {
     "sample": (
         "sample sampleid samplename",
         "patient patientid subject subjectid specimen cellline profile profileid tumor tumour",
+        "case caseid individual donor",
     ),
     "chrom": ("chrom chromosome chr contig seqnames seqname chromosomename chrname seqid",),
     "start": (
@@ -49,14 +48,9 @@ _MEASURE = re.compile(r"(corrected|normali[sz]ed)?log(2|10|ratio).*")
 _MANY = 50  # Log ratios this many are not all between 0 and 1.
 KNOWN_NAMES = frozenset(" ".join(" ".join(groups) for groups in _ALIASES.values()).split())
 ROLES = tuple(_ALIASES)
-_SAMPLE_NAMES = " ".join(_ALIASES["sample"]).split()
-
-
-class Columns(NamedTuple):
-    """The column of each role that is present, and for a wide table the sample in each column."""
-
-    roles: dict[str, int]
-    samples: dict[int, str]
+SAMPLE_NAMES, VALUE_NAMES = (set(" ".join(_ALIASES[role]).split()) for role in ("sample", "value"))
+# As written by snp-pileup, by alleleCounter, and by GATK and others.
+_ALLELE_COUNT = re.compile(r"file\d+[ra]|count[acgt]|.*(ref|alt)(count|depth|reads)s?")
 
 
 def find_roles(table: Table, named: Mapping[str, str], wanted: Sequence[str]) -> dict[str, int]:
@@ -73,7 +67,7 @@ def find_roles(table: Table, named: Mapping[str, str], wanted: Sequence[str]) ->
             if len(found) > 1:
                 raise ValueError(
                     f"{table.header}: any of {table.listing(found)} could be the {role} column. "
-                    f"Choose one with {_option(role)}."
+                    f"Choose one with {option_for(role)}."
                 )
             if found:
                 roles[role] = found[0]
@@ -87,17 +81,19 @@ def find_roles(table: Table, named: Mapping[str, str], wanted: Sequence[str]) ->
         if role not in roles:
             raise ValueError(
                 f"{table.header or table.source}: no column of {what} among {table.listing()}. "
-                f"Name it with {_option(role)}. For one series without chromosomes, use "
+                f"Name it with {option_for(role)}. For one series without chromosomes, use "
                 "`betagos fit`."
             )
     return roles
 
 
-def recognise(table: Table, named: Mapping[str, str], samples: Sequence[str] | None) -> Columns:
-    """Find the roles of the columns of a long or wide table."""
+def recognise(
+    table: Table, named: Mapping[str, str], samples: Sequence[str] | None
+) -> tuple[dict[str, int], dict[int, str]]:
+    """Return the column of each role, and for a wide table the sample in each column."""
     roles = find_roles(table, named, ROLES[1:])
     # In a wide table, "tumour" or "sample" is the name of one sample and holds its measurements.
-    heads = [k for k, name in enumerate(table.names) if simplify(name) in _SAMPLE_NAMES]
+    heads = [k for k, name in enumerate(table.names) if simplify(name) in SAMPLE_NAMES]
     if "value" in roles or not all(_has_fractions(table, k) for k in heads):
         roles = find_roles(table, named, ROLES)
     spare = [k for k in range(len(table.names)) if k not in roles.values()]
@@ -108,20 +104,18 @@ def recognise(table: Table, named: Mapping[str, str], samples: Sequence[str] | N
         roles["value"] = measures[0]  # It is named for what it holds, and not for whose it is.
     if "value" not in roles and "sample" not in roles and samples is not None:
         chosen = {k: name for k, name in enumerate(table.names) if name in samples}
-        return Columns(roles, chosen | {k: n for k, n in prefixed.items() if n in samples})
-    values = (
-        [roles["value"]]
-        if "value" in roles
-        else list(prefixed) or _measurements(table, spare, roles["chrom"])
-    )
+        return roles, chosen | {k: n for k, n in prefixed.items() if n in samples}
+    values = [roles["value"]] if "value" in roles else list(prefixed)
+    values = values or _measurements(table, spare, roles["chrom"])
     if not values or ("sample" in roles and len(values) > 1):
         raise ValueError(
             f"{table.header or table.source}: cannot tell which of {table.listing()} holds the "
-            f"measurements. Name it with {_option('value')}."
+            f"measurements. Name it with {option_for('value')}."
         )
     if "sample" not in roles and len(values) == 1:
-        for k in spare:  # "ID" names samples in SEG-like tables, and probes in others.
-            if simplify(table.names[k]) == "id" and _names_samples(table, k):
+        for k in (k for k in spare if simplify(table.names[k]) == "id"):
+            # It names samples in SEG-like tables, where each name covers many rows, or else probes.
+            if table.text(k).unique().size <= max(len(table) / 10, 1):
                 roles["sample"] = k
     if "sample" in roles:
         roles["value"] = values[0]
@@ -131,20 +125,30 @@ def recognise(table: Table, named: Mapping[str, str], samples: Sequence[str] | N
                 f"{table.source}: read {len(values)} column(s) as samples, but not "
                 f"{', '.join(left_out)}. To choose, give --samples."
             )
-        return Columns(roles, {k: prefixed.get(k, table.names[k]) for k in values})
-    return Columns(roles, {})
+        return roles, {k: prefixed.get(k, table.names[k]) for k in values}
+    return roles, {}
+
+
+def is_annotation(name: str) -> bool:
+    """Whether a column's name says that it describes the probes."""
+    return bool(_ANNOTATION.fullmatch(simplify(name)) or _ANNOTATION_ENDING.fullmatch(name))
 
 
 def _measurements(table: Table, spare: list[int], chrom: int) -> list[int]:
     """The columns of a wide table that are samples rather than notes about the probes."""
-    spare = [k for k in spare if not _ANNOTATION.fullmatch(simplify(table.names[k]))]
-    spare = [k for k in spare if not _ANNOTATION_ENDING.fullmatch(table.names[k])]
-    kinds = {k: table.kind(k) for k in spare}
+    counts = [k for k in spare if _ALLELE_COUNT.fullmatch(simplify(table.names[k]))]
+    kinds = {k: table.kind(k) for k in spare if not (is_annotation(table.names[k]) or k in counts)}
     ranges = {k: _range(table, k) for k, kind in kinds.items() if kind == "numbers"}
     measured = set(ranges) - {k for k, span in ranges.items() if span == "codes"} or set(ranges)
     # One chromosome may be gained throughout. Over several, these are flags or GC contents.
     if "signed" in ranges.values() and len(table.text(chrom).unique()) > 1:
         measured -= {k for k, span in ranges.items() if span == "shares"}
+    has_ratios = any(_has_fractions(table, k) and span != "shares" for k, span in ranges.items())
+    if len(counts) > 1 and not has_ratios:
+        raise ValueError(
+            f"{table.header}: {table.listing(counts)} count alleles, as in FACETS' snp-pileup or "
+            "another pileup. Give log2 ratios of the tumour's depth to the normal's."
+        )
     return [k for k, kind in kinds.items() if k in measured or kind == "empty"]
 
 
@@ -167,27 +171,5 @@ def _range(table: Table, column: int) -> str | None:
     return "shares" if is_share else "signed" if values.min() < 0 else None
 
 
-def _names_samples(table: Table, column: int) -> bool:
-    """Whether each name covers many rows, as no probe's name does."""
-    names = len(table.text(column).unique())
-    return names == 1 or 10 * names <= len(table)
-
-
-def refuse_mixed_samples(table: Table, columns: Columns, places: np.ndarray) -> None:
-    """Refuse a long table whose sample column went unrecognised, rather than pool its samples."""
-    distinct = len(pd.unique(places))
-    if "sample" in columns.roles or distinct > 0.6 * len(places):
-        return
-    for k in sorted(set(range(len(table.names))) - {*columns.roles.values(), *columns.samples}):
-        codes = table.text(k).codes.astype(np.int64)
-        told_apart = len(pd.unique(places * (codes.max() + 1) + codes))
-        if 3 * len(pd.unique(codes)) <= len(places) and told_apart >= 1.6 * distinct:
-            raise ValueError(
-                f"{table.header or table.source}: positions repeat for each value of "
-                f"{table.names[k]!r}. If that column names samples, say so with "
-                f"{_option('sample')}; if the rows are replicates, remove the column."
-            )
-
-
-def _option(role: str) -> str:
+def option_for(role: str) -> str:
     return f"--{role}-column (columns={{{role!r}: ...}} in Python)"

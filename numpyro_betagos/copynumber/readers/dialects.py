@@ -1,11 +1,15 @@
-"""Tell which tool wrote a table, and what that settles: columns, coordinates and scale."""
+"""Tell which tool wrote a table, and what that settles: columns, coordinates, scale and flags."""
 
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from numpyro_betagos.copynumber.readers.non_tabular import WIG_MARK
+from numpyro_betagos.copynumber.readers.columns import SAMPLE_NAMES, VALUE_NAMES
+from numpyro_betagos.copynumber.readers.non_tabular import AGILENT_FLAG, WIG_MARK
+from numpyro_betagos.copynumber.readers.scales import are_counts
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.table import Table
 
@@ -13,7 +17,7 @@ _BEDGRAPH_SUFFIXES = (".bedgraph", ".bdg", ".bg", ".bed")
 _ZERO_BASED_SUFFIXES = (*_BEDGRAPH_SUFFIXES, ".cnr", ".cnn", ".cns", ".igv", ".cn")
 _COORDS = re.compile(r"\btrack\b.*\bcoords=([01])")
 _LEAST_COUNT = 10
-_QUIETEST_AGILENT = 0.1  # The noise of log2 ratios on these arrays is hardly ever below this.
+_AGILENT = {"probename", "systematicname", "featurenum"}
 
 
 class Dialect(NamedTuple):
@@ -32,32 +36,54 @@ class Dialect(NamedTuple):
     names_track: bool = False
 
 
-def identify(table: Table, file_name: str, has_named_columns: bool) -> Dialect:
-    """Recognise a table by its file's name, if it has one, its preamble and its columns.
+def identify(table: Table, file: str, named: Mapping[str, str], zero_based: bool | None) -> Dialect:
+    """Recognise a table by its file's name, its preamble and its columns. The user's word wins.
 
     Columns without a header get their names here, unless the user has named some.
     """
-    if table.header is None and not has_named_columns:
-        return _without_header(table, file_name)
     names = [simplify(name) for name in table.names]
-    if file_name.endswith(".cns") or {"nummark", "segmean"} & set(names) or _is_cns(names):
+    is_cns = file.endswith(".cns") or {"chromosome", "gene", "log2", "probes"} <= set(names)
+    if is_cns or {"nummark", "segmean"} & set(names):
         table.notes.append(
             f"{table.source}: holds segments, not bins, and each was read as one probe. Give the "
             "bins that they came from, such as CNVkit's .cnr."
         )
-    if {"ratio", "medianratio"} <= set(names):  # Control-FREEC
-        return Dialect(False, "ratio", table.names[names.index("ratio")])
-    if {"ratio", "zscore"} <= set(names) and names[:4] == ["chr", "start", "end", "id"]:
-        return Dialect(False, "log2")  # WisecondorX
-    scale = None
-    if {"probename", "logratio"} <= set(names):
-        scale = _agilent_scale(table, names.index("logratio"))
-    return Dialect(_is_zero_based(table, file_name, names), scale)
+    if table.header is None and not named:
+        dialect = _without_header(table, file)
+    elif {"ratio", "medianratio"} <= set(names):  # Control-FREEC
+        is_own = simplify(dict(named).get("value", "ratio")) == "ratio"
+        dialect = Dialect(False, "ratio" if is_own else None, table.names[names.index("ratio")])
+    elif {"ratio", "zscore"} <= set(names) and names[:4] == ["chr", "start", "end", "id"]:
+        dialect = Dialect(False, "log2")  # WisecondorX
+    else:
+        scale = "log10" if "logratio" in names and _AGILENT & set(names) else None
+        dialect = Dialect(_is_zero_based(table, file, names) if zero_based is None else None, scale)
+    return dialect if zero_based is None else dialect._replace(zero_based=zero_based)
+
+
+def flagged(table: Table) -> np.ndarray:
+    """The features that Agilent's software marks as controls, saturated or outliers."""
+    flags = [table.text(k) for k, name in enumerate(table.names) if AGILENT_FLAG.fullmatch(name)]
+    rows = np.zeros(len(table), bool)
+    for flag in flags:
+        rows |= flag.isin(["1", "-1", "TRUE", "True", "true"])
+    if rows.any():
+        table.notes.append(f"{table.source}: {rows.sum():,} flagged feature(s) count as missing.")
+    return rows
+
+
+def unplaced(table: Table, chrom: pd.Categorical, position: np.ndarray) -> np.ndarray:
+    """Illumina and PLINK give chromosome 0, or position 0, to a marker that has no place."""
+    rows = chrom.isin(["0", "chr0"])
+    if any(simplify(name).endswith(("logrratio", "lrr")) for name in table.names):
+        return rows | (position == 0)
+    return rows & ~np.any(position[rows] > 1)  # Others may count chromosomes from 0.
 
 
 def _without_header(table: Table, file_name: str) -> Dialect:
     width = len(table.names)
-    if width in (4, 5) and _is_mosdepth(table, file_name):
+    is_mosdepth = file_name.endswith((".regions.bed", ".per-base.bed")) and width in (4, 5)
+    if is_mosdepth and table.kind(width - 1) == "numbers" and not any(table.numbers(width - 1) < 0):
         table.names = [*["chrom", "start", "end", "gene"][: width - 1], "value"]
         return Dialect(True, "depth")
     if width in (5, 6) and (start := _start_in_name(table, 3)) is not None:
@@ -72,7 +98,7 @@ def _without_header(table: Table, file_name: str) -> Dialect:
         )
     table.names = ["chrom", "start", "end", "value"]
     if WIG_MARK in table.comments.values():
-        return Dialect(True, "depth" if _are_counts(table.numbers(3)) else None)
+        return Dialect(True, "depth" if are_counts(table.numbers(3), _LEAST_COUNT) else None)
     if not _is_bedgraph(table, file_name):
         table.notes.append(f"{table.source}: four columns and no header, so read as bedGraph.")
     return Dialect(True)
@@ -90,7 +116,21 @@ def _is_zero_based(table: Table, file_name: str, names: list[str]) -> bool | Non
             return False
     if _is_bedgraph(table, file_name) or file_name.endswith(_ZERO_BASED_SUFFIXES):
         return True
-    return None
+    is_genomic = {"chromosome", "start", "end"} <= set(names) and not SAMPLE_NAMES & set(names)
+    tools = {
+        "BED": "chromstart" in names,
+        "IGV's .cn": names[:3] == ["snp", "chromosome", "physicalposition"],
+        "CNVkit": is_genomic
+        and {"gene", "log2"} <= set(names)
+        and {"depth", "weight"} & set(names),
+        "IGV": is_genomic and "feature" in names and not VALUE_NAMES & set(names),
+    }
+    if tool := next(filter(tools.get, tools), None):
+        table.notes.append(
+            f"{table.source}: has the columns of {tool}, so was read as 0-based and half-open. "
+            "To choose, give --coordinates."
+        )
+    return True if tool else None
 
 
 def _is_bedgraph(table: Table, file_name: str) -> bool:
@@ -98,29 +138,6 @@ def _is_bedgraph(table: Table, file_name: str) -> bool:
     return declared or file_name.endswith(_BEDGRAPH_SUFFIXES)
 
 
-def _is_cns(names: list[str]) -> bool:
-    return {"chromosome", "gene", "log2", "probes"} <= set(names)
-
-
-def _is_mosdepth(table: Table, file_name: str) -> bool:
-    last = len(table.names) - 1
-    is_named_so = file_name.endswith((".regions.bed", ".per-base.bed"))
-    return is_named_so and table.kind(last) == "numbers" and not (table.numbers(last) < 0).any()
-
-
 def _start_in_name(table: Table, column: int) -> str | None:
     found = re.fullmatch(r"[^:]+:(\d+)-\d+", table.text(column)[0])
     return found[1] if found else None
-
-
-def _are_counts(values: np.ndarray) -> bool:
-    values = values[np.isfinite(values)]
-    is_whole = bool(np.all((values >= 0) & (values == values.round())))
-    return is_whole and values.size > 0 and bool(np.median(values) >= _LEAST_COUNT)
-
-
-def _agilent_scale(table: Table, column: int) -> str | None:
-    """Feature Extraction writes log10, and Agilent's later tools log2, under the same name."""
-    steps = np.abs(np.diff(table.numbers(column)))
-    steps = steps[np.isfinite(steps)]
-    return "log10" if steps.size >= 10 and np.median(steps) < _QUIETEST_AGILENT else None

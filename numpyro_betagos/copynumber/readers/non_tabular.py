@@ -3,6 +3,7 @@
 Each function takes a file's name and its lines. A file of another format passes unchanged.
 """
 
+import csv
 import re
 from collections.abc import Iterator
 from itertools import chain, islice
@@ -10,13 +11,15 @@ from itertools import chain, islice
 from numpyro_betagos.tables.layout import is_comment
 
 WIG_MARK = "@CO\tWIG\n"  # A line of preamble, which is kept and not remarked on.
+AGILENT_FLAG = re.compile(r"[gr]Is(Saturated|Feat(NonUnif|Popn)OL)|IsManualFlag|ControlType")
 _HEAD = 50
 _DECLARATION = re.compile(r"\W*(fixed|variable)Step\b")
 _SETTING = re.compile(r'(\w+)=([^\s,;"]+)')
 _BETWEEN_CELLS = re.compile(r'[\s;"]+')
 _PLACE = re.compile(r"(\S+):([\d,]+)(?:-([\d,]+))?")
 _SPACED_BED = re.compile(r"\s*[^\s,;]+ +\d[\d,]* +\d[\d,]*(\s|$)")
-_AGILENT_COLUMNS = ("SystematicName", "LogRatio")
+_FEATURES = re.compile(r'(?="?FEATURES\b|(?!.*[Cc]hr)(?=.*LogRatio).*SystematicName).*?([\t,;])')
+_AGILENT_COLUMNS = ["SystematicName", "LogRatio"]
 
 
 def translate_profile(source: str, lines: Iterator[str]) -> Iterator[str]:
@@ -25,8 +28,8 @@ def translate_profile(source: str, lines: Iterator[str]) -> Iterator[str]:
     lines = chain(head, lines)
     if any(map(_DECLARATION.match, head)):
         return _wig(source, lines)
-    if any(line.startswith("FEATURES\t") for line in head):
-        return _feature_extraction(source, lines)
+    for found in filter(None, map(_FEATURES.match, head)):
+        return _feature_extraction(source, lines, found[1])
     return lines
 
 
@@ -85,24 +88,26 @@ def _wig(source: str, lines: Iterator[str]) -> Iterator[str]:
             )
 
 
-def _feature_extraction(source: str, lines: Iterator[str]) -> Iterator[str]:
-    """Control spots have no place, and so are counted among the rows without coordinates."""
-    columns: list[int] = []
+def _feature_extraction(source: str, lines: Iterator[str], delimiter: str) -> Iterator[str]:
+    """Keep the place, the ratio and the flags, out of some fifty columns."""
+    kept: list[int] = []
     for number, line in enumerate(lines, 1):
-        cells = line.rstrip("\n").split("\t")
-        if cells[0] == "FEATURES":
-            if not set(_AGILENT_COLUMNS) <= set(cells):
-                raise ValueError(
-                    f"{source}, line {number}: an Agilent file needs the columns "
-                    f"{' and '.join(_AGILENT_COLUMNS)}. Export it from a two-colour CGH protocol."
-                )
-            columns = [cells.index(name) for name in _AGILENT_COLUMNS]
-            yield "chrom\tstart\tend\tlog10\n"
-        elif not columns or not line.strip():
+        cells = next(csv.reader([line.rstrip("\n")], delimiter=delimiter))
+        if "LogRatio" in line and set(_AGILENT_COLUMNS) <= set(cells):
+            kept = [
+                *map(cells.index, _AGILENT_COLUMNS + list(filter(AGILENT_FLAG.fullmatch, cells)))
+            ]
+            yield "\t".join(["chrom", "start", "end", *(cells[k] for k in kept)]) + "\n"
+        elif cells[:1] == ["FEATURES"]:
+            raise ValueError(
+                f"{source}, line {number}: an Agilent file needs the columns "
+                f"{' and '.join(_AGILENT_COLUMNS)}. Export it from a two-colour CGH protocol."
+            )
+        elif not kept or is_comment(line) or not "".join(cells).strip():
             yield "\n"
-        elif len(cells) <= max(columns):
+        elif len(cells) <= max(kept):
             raise ValueError(f"{source}, line {number}: the row is cut short. Export it again.")
         else:
-            place = _PLACE.fullmatch(cells[columns[0]])
+            place = _PLACE.fullmatch(cells[kept[0]].strip())
             where = (place[1], place[2], place[3] or place[2]) if place else ("NA",) * 3
-            yield "\t".join([*where, cells[columns[1]]]) + "\n"
+            yield "\t".join([*where, *(cells[k] for k in kept)]) + "\n"

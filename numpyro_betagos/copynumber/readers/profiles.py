@@ -1,47 +1,20 @@
 """Read profiles from files: what each format says about samples and coordinates."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.ordering import natural_key
 from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES
-from numpyro_betagos.copynumber.readers.dialects import identify
+from numpyro_betagos.copynumber.readers.depths import centre_depths
 from numpyro_betagos.copynumber.readers.non_tabular import translate_profile
-from numpyro_betagos.copynumber.readers.sample_names import default_sample
-from numpyro_betagos.copynumber.readers.scales import (
-    centre_depths,
-    check_scale_name,
-    refuse_off_scale,
-    samples_off_scale,
-)
-from numpyro_betagos.copynumber.readers.tidy import (
-    refuse_absent,
-    refuse_too_many,
-    sample_names,
-    tidy,
-)
+from numpyro_betagos.copynumber.readers.scales import refuse_off_scale, samples_off_scale
+from numpyro_betagos.copynumber.readers.tidy import Reading, refuse_too_many, tidy
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import TextOptions, read_table
-
-
-class Reading(NamedTuple):
-    """What the user says of the files' content, as in :func:`read_profiles`."""
-
-    scale: str | None
-    columns: Mapping[str, str]
-    samples: Sequence[str] | None
-    zero_based: bool | None
-
-
-class _Part(NamedTuple):
-    frame: pd.DataFrame
-    is_depth: bool
 
 
 def read_profiles(
@@ -94,17 +67,14 @@ def read_profiles(
     options = TextOptions(
         encoding=encoding, delimiter=delimiter, decimal=decimal, header_line=header_line
     )
-    reading = Reading(check_scale_name(scale), columns or {}, sample_names(samples), zero_based)
-    parts: list[_Part] = []
-    notes: list[str] = []
-    total = 0
+    reading, parts, notes = Reading.of(scale, columns, samples, zero_based), [], list[str]()
     for part in _read_each(files, reading, options, notes):
-        refuse_too_many(total := total + len(part.frame), str(files[len(parts)]))
         parts.append(part)
+        refuse_too_many(sum(map(len, parts)), str(files[len(parts) - 1]))
     frame = _joined(parts, notes, reading.scale)
-    refuse_absent(reading.samples, frame["sample"].unique())
+    reading.refuse_absent(frame["sample"].unique())
     if reading.scale is None:
-        refuse_off_scale(*samples_off_scale(frame), _source(files))
+        refuse_off_scale(*samples_off_scale(frame), files[0] if len(files) == 1 else "The input")
     return frame
 
 
@@ -115,38 +85,22 @@ def read_by_sample(
 
     The files wait in ``store``, because a sample may be spread over several.
     """
-    places: dict[str, list[int]] = {}
-    notes: list[str] = []
-    columns: dict[str, None] = {}
-    for frame, is_depth in _read_each(files, reading, options, notes):
+    places, notes, columns = dict[str, list[int]](), list[str](), dict[str, None]()
+    for frame in _read_each(files, reading, options, notes):
         columns |= dict.fromkeys(frame.columns)
         for name, rows in frame.groupby("sample", sort=False):
             places.setdefault(name, []).append(len(store))
-            store[len(store)] = _Part(rows, is_depth)
-    refuse_absent(reading.samples, places)
-    if not places:
-        raise ValueError("The table has no rows.")
-
-    def joined(name: str) -> pd.DataFrame:
-        frame = _joined([store[k] for k in places[name]], notes, reading.scale)
-        return frame.reindex(columns=list(columns))
-
-    reasons: dict[str, str] = {}
-    for name in places if reading.scale is None else ():
-        own, is_cleared = samples_off_scale(joined(name))
-        if is_cleared:
-            break
-        reasons |= own
-    else:
-        refuse_off_scale(reasons, False, _source(files))
+            store[len(store)] = rows
+    reading.refuse_absent(places)
     for name in sorted(places, key=natural_key):
-        yield joined(name)
+        parts = [store[k].reindex(columns=list(columns)) for k in places[name]]
+        yield _joined(parts, notes, reading.scale)
         notes.clear()
 
 
 def _read_each(
     files: list[Path], reading: Reading, options: TextOptions, notes: list[str]
-) -> Iterator[_Part]:
+) -> Iterator[pd.DataFrame]:
     if not files:
         raise ValueError("No input files were given.")
     for file in files:
@@ -155,28 +109,19 @@ def _read_each(
     owners: dict[tuple[str, str], Path] = {}
     for file in files:
         table = read_table(file, options, known=known, translate=translate_profile)
-        name = Path(re.sub(r"(?i)\.(b?gz|bz2|xz)$", "", file.name))
-        dialect = identify(table, name.name.lower(), bool(reading.columns))
-        sample = default_sample(table, name.stem, dialect.names_track)
-        frame, scale = tidy(table, sample, dialect, **reading._asdict())
+        is_packed = file.suffix.lower() in (".gz", ".bgz", ".bz2", ".xz")
+        frame = tidy(table, Path(file.stem if is_packed else file.name), reading)
         notes += table.notes
         if len(files) > 1:
             _claim(owners, frame, file)
-        yield _Part(frame, scale == "depth")
+        yield frame
 
 
-def _joined(parts: list[_Part], notes: list[str], scale: str | None) -> pd.DataFrame:
-    frames = [part.frame for part in parts]
-    frame = pd.concat([f for f in frames if len(f)] or frames[:1], ignore_index=True)
-    if (rows := np.repeat([part.is_depth for part in parts], list(map(len, frames)))).any():
-        frame = centre_depths(frame, rows)
+def _joined(parts: list[pd.DataFrame], notes: list[str], scale: str | None) -> pd.DataFrame:
+    frame = centre_depths(pd.concat([p for p in parts if len(p)] or parts[:1], ignore_index=True))
     frame = frame.astype({"start": "Int64", "end": "Int64"})
     frame.attrs.update(notes=list(notes), converted_from=scale)
     return frame
-
-
-def _source(files: list[Path]) -> str:
-    return str(files[0]) if len(files) == 1 else "The input"
 
 
 def _claim(owners: dict[tuple[str, str], Path], frame: pd.DataFrame, file: Path) -> None:

@@ -1,11 +1,11 @@
-"""The names that files give their samples, and names that differ only in how they were typed."""
+"""Whose rows a table holds, where no column is known to say so."""
 
 import re
-import unicodedata
-from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
+from numpyro_betagos.copynumber.readers.columns import is_annotation, option_for
 from numpyro_betagos.tables.table import Table
 
 _READ_GROUP = re.compile(r'"?@RG\b.*?([\t,;]) ?"?SM:(.*?)"?(?:\1|$)')
@@ -27,15 +27,26 @@ def default_sample(table: Table, stem: str, names_track: bool) -> str | list[str
     return [names[k] for k in np.searchsorted(list(tracks), table.rows)]
 
 
-def lookalikes(what: str, names: Iterable[str]) -> list[str]:
-    """Notes on the names that are probably one, such as ``chr1`` and ``1``.
+def check_one_sample(table: Table, used: set[int], chrom: np.ndarray, start: np.ndarray) -> None:
+    """Look for a column whose few values take turns along the genome, as pooled samples do.
 
-    Names are kept as given, so a second spelling splits a sample or a chromosome in two.
+    It is an error if they share positions, or if each has a sorted block of the file.
     """
-    spellings: dict[str, list[str]] = {}
-    for name in dict.fromkeys(names):
-        plain = "".join(unicodedata.normalize("NFKC", name).casefold().split())
-        spellings.setdefault(re.sub(r"^chr|\.0$", "", plain), []).append(repr(name))
-    alike = "; ".join(" and ".join(own) for own in spellings.values() if len(own) > 1)
-    advice = f"but were kept as different {what}. If they are one, spell them the same."
-    return [f"{alike} look alike, {advice}"] if alike else []
+    places = pd.DataFrame({"chrom": chrom, "start": start}).query("chrom >= 0").dropna()
+    is_sorted = places["start"].diff().ge(0).mean() > 0.8
+    for k in sorted(set(range(len(table.names))) - used):
+        label = pd.factorize(table.text(k).codes[places.index])[0] + 1
+        if not 2 <= label.max(initial=0) <= len(label) / 3:
+            continue
+        rows = places.assign(label=label).sort_values(["chrom", "start"])
+        turns = np.count_nonzero(np.diff(rows["label"]))
+        take_turns = turns > max((len(rows) - max(np.bincount(label))) / 2, 10 * label.max())
+        is_stacked = take_turns and is_sorted and turns > 4 * np.count_nonzero(np.diff(label))
+        advice = f"If {table.names[k]!r} names samples, say so with {option_for('sample')}"
+        if is_stacked or len(rows.drop_duplicates()) >= 1.6 * len(places.drop_duplicates()):
+            raise ValueError(
+                f"{table.header or table.source}: the rows cover the genome several times over. "
+                f"{advice}; if they are all of one sample, remove the column."
+            )
+        if take_turns and not is_annotation(table.names[k]) and table.kind(k) == "text":
+            table.notes.append(f"{table.source}: all rows were read as one sample. {advice}.")

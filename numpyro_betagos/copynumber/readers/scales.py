@@ -5,17 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.copynumber.readers.depths import LOG2_OF_ZERO
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.table import Table
 
-SCALES = ("log2", "log10", "ratio", "copy-number", "depth")
-# A ratio of zero is the best evidence of a deletion, so it is kept, at CNVkit's value for it.
-LOG2_OF_ZERO = -20.0
 _QDNASEQ_ZERO = -1022.0  # It adds the least positive double before it takes the logarithm.
 _MISSING_RATIO = -1.0  # Control-FREEC's code
 _SAYS_LOG2 = re.compile(r".*(log2|l2r|lrr|logrratio).*|.*logr")
 _NAMED_SCALES = {"ratio": "ratio", "copyratio": "ratio", "copynumber": "copy-number"}
-_WORDS = {
+SCALES = {
     "log2": "log2 ratios",
     "log10": "log10 ratios",
     "ratio": "ratios",
@@ -23,16 +21,6 @@ _WORDS = {
     "depth": "read depths, relative to their median and with no correction for GC content",
 }
 _LEAST_VALUES = 10
-
-
-def check_scale_name(scale: str | None) -> str | None:
-    """The scale in its standard spelling."""
-    if scale is None:
-        return None
-    name = str(scale).lower().replace("_", "-").replace(" ", "-")
-    if name not in SCALES:
-        raise ValueError(f"The scale must be one of {', '.join(SCALES)}, not {scale!r}.")
-    return name
 
 
 def assume_scale(table: Table, columns: list[int], of_format: str | None) -> str:
@@ -43,13 +31,26 @@ def assume_scale(table: Table, columns: list[int], of_format: str | None) -> str
         scale = "log10"
     elif not of_format and len(names) == 1 and names[0] in _NAMED_SCALES:
         scale = _NAMED_SCALES[names[0]] if _is_positive(table.numbers(columns[0])) else "log2"
-    is_file = not isinstance(table.rows, pd.Index)  # A caller's own table is log2 by contract.
-    if scale != "log2" or (is_file and not of_format and not all(map(_SAYS_LOG2.fullmatch, names))):
+    is_guess = scale == "log2" and not of_format and not all(map(_SAYS_LOG2.fullmatch, names))
+    is_guess &= not isinstance(table.rows, pd.Index)  # A caller's own table is log2 by contract.
+    if is_guess and columns and all(_cannot_be_log2(table.numbers(k)) for k in columns):
+        raise ValueError(
+            f"{table.source}: the values look like counts or allele fractions, not log2 ratios. "
+            "Give ratios, or say what they are with --scale (scale=... in Python)."
+        )
+    if scale != "log2" or is_guess:
         table.notes.append(
-            f"{table.source}: the values were assumed to be {_WORDS[scale]}. If they are not, "
+            f"{table.source}: the values were assumed to be {SCALES[scale]}. If they are not, "
             "give --scale."
         )
     return scale
+
+
+def are_counts(values: np.ndarray, least: float) -> bool:
+    """Whether all values are whole, none is negative, and a hundredth or more reach ``least``."""
+    values = values[np.isfinite(values)]
+    is_whole = values.size > 0 and np.all((values >= 0) & (values == values.round()))
+    return bool(is_whole and np.mean(values >= least) >= 0.01)
 
 
 def read_log2(table: Table, column: int, scale: str) -> np.ndarray:
@@ -80,13 +81,6 @@ def read_log2(table: Table, column: int, scale: str) -> np.ndarray:
     return _zeros_marked(table, name, log2, finite & (values <= 0))
 
 
-def centre_depths(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
-    """Measure the log2 depths in ``rows`` from each sample's median, whichever files hold them."""
-    covered = frame["log2"].where(rows & (frame["log2"] != LOG2_OF_ZERO))
-    median = covered.groupby(frame["sample"]).transform("median")
-    return frame.assign(log2=(covered - median).fillna(frame["log2"]))
-
-
 def samples_off_scale(frame: pd.DataFrame) -> tuple[dict[str, str], bool]:
     """Say which samples are plainly not log2 ratios, and whether any other plainly is.
 
@@ -112,11 +106,19 @@ def samples_off_scale(frame: pd.DataFrame) -> tuple[dict[str, str], bool]:
     return reasons, cleared
 
 
-def refuse_off_scale(reasons: dict[str, str], cleared: bool, source: str) -> None:
+def refuse_off_scale(reasons: dict[str, str], cleared: bool, source: object) -> None:
     """Raise an error if no sample could be log2 ratios."""
     if reasons and not cleared:
         sample, reason = next(iter(reasons.items()))
         raise ValueError(f"{source}, sample {sample!r}: {reason}")
+
+
+def _cannot_be_log2(values: np.ndarray) -> bool:
+    """Low counts and allele fractions lie too near zero for ``samples_off_scale`` to see."""
+    values = values[np.isfinite(values)]
+    are_shares = _varies(values) and 0 <= values.min() < 0.05 and 0.95 < values.max() <= 1
+    is_bimodal = are_shares and values.std() > 0.3 and len(np.unique(values)) > _LEAST_VALUES
+    return bool(is_bimodal or (are_counts(values, 2) and not _is_positive(values)))
 
 
 def _zeros_marked(table: Table, name: str, log2: np.ndarray, zero: np.ndarray) -> np.ndarray:

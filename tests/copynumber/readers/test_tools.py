@@ -52,7 +52,6 @@ FILES = {
     "a.regions.bed": ("", "1 {z} {e} {shallow}", "a.regions", 100),
     "named.regions.bed": ("", "1 {z} {e} TP53 {c}", "named.regions", 100),
     "agilent.txt": ("ProbeName Chr Start Stop LogRatio\n", "A_{s} 1 {s} {e} {ten}", "agilent", 100),
-    "exported.txt": ("ProbeName Chr Start Stop LogRatio\n", "A_{s} 1 {s} {e} {y}", "exported", 100),
     "fe.txt": (FE, "DATA 0 1:{s:09}-{e:09} {ten}", "fe", 100),
     "fixed.wig": (
         "track type=wiggle_0\nfixedStep chrom=1 start=1 step=100 span=100\n",
@@ -95,7 +94,6 @@ def test_each_tool_s_file_needs_no_option(tmp_path, name):
     [
         ("a.tsv", "log2 ratios"),
         ("agilent.txt", "log10"),
-        ("exported.txt", "log2"),
         ("a.regions.bed", "read depths"),
     ],
 )
