@@ -95,7 +95,8 @@ def find_karyotype(
     weight = settled if has_x else weight
     chance = weight.sum(-1) / weight.sum()
     # A sex that would change a call has to be chosen. Any other may stay unknown.
-    matters = bool(step) or abs(evidence.y) > 3 * _SAME_LEVEL
+    levels = np.append(evidence.y, [] if math.isnan(evidence.y) else _broad_levels(evidence.x)[0])
+    matters = bool(step) or any(np.abs(levels) > 3 * _SAME_LEVEL)
     sex = _choose(chance[:, 1].sum(), matters)
     chance = chance * _allowed(None if sex == "unknown" else sex, _OWN_X)
     reference = _choose(chance[REFERENCE_X == 1].sum() / chance.sum(), matters)
@@ -175,7 +176,7 @@ def _y_density(y: float, c: np.ndarray) -> np.ndarray:
     # The share of the cells that keep Y is Beta(1.5, 1), as small losses are the commoner.
     in_some_cells = (shift < 0) * 1.5 * 2 ** (1.5 * shift / c) * np.log(2) / c
     male = 0.8 * _bell(shift, 0.08) + 0.14 * in_some_cells
-    male += 0.02 * _bell(shift - c, 0.1) + 0.005 * absent(shift) + 0.035 * _bell(shift, 0.7)
+    male += 0.02 * _bell(shift - c, 0.1) + 0.005 * absent(shift) + 0.035 * _bell(shift, 0.5)
     # If the reference has no Y, a female's is noise over noise, and a male's is far up.
     noise = _bell(y, 0.15)
     unscaled = np.stack([0.5 * noise + 0.5 * absent(y), 0.1 * noise + 0.9 * absent(-y)])

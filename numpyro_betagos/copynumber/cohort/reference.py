@@ -23,7 +23,7 @@ from numpyro_betagos.copynumber.calling.summaries import Pieces
 from numpyro_betagos.copynumber.screening import empty_bins, holds_raw_depths
 
 _BLOCK = 15
-_STRAY = 0.02  # The chance that a sample has another reference than its run.
+_STRAY = 0.002  # The chance that a sample has another reference than its run.
 _MALES = np.linspace(0.01, 0.99, 11)
 _SEX_SHARES = np.stack([1 - _MALES, _MALES])
 _EITHER_SEX = 0.2  # However alike the others are, this much of a sample's prior is even.
@@ -49,7 +49,7 @@ def read_assay(rows: pd.DataFrame) -> Assay:
         return Assay(True)
     fit = np.exp(-(((x - autosomes - np.log2(REFERENCE_X / 2)) / _DEPTH_SPREAD) ** 2) / 2)
     fits_y = np.isnan(y) | (int(y - autosomes > _NO_Y) == REFERENCE_Y)
-    return Assay(True, (fit + 1e-6) * np.where(fits_y, 1, 1e-3))
+    return Assay(True, (fit + 1e-6) * (fits_y + 1e-6))
 
 
 def pool_assays(

@@ -28,7 +28,8 @@ def genome(x, y=None, name="a"):
         (0, None, (None, None), ("unknown", "unknown"), []),
         (0.58, None, (None, None), ("female", "male"), []),
         (0.6, -2, (None, None), ("female", "male"), []),
-        (0.58, 0, (None, None), ("unknown", "unknown"), [("chrX", "gain")]),
+        (0.58, 0, (None, None), ("male", "male"), [("chrX", "gain")]),
+        (0, 2, (None, None), ("male", "female"), [("chrX", "gain")]),
         (-1, 1, (None, None), ("male", "female"), [("chrY", "gain")]),
         (-1, -0.6, (None, None), ("male", "female"), [("chrY", "loss")]),
         (0, -0.4, (None, None), ("male", "male"), [("chrY", "loss")]),
@@ -126,6 +127,12 @@ def test_an_x_that_lies_like_a_lost_autosome_is_lost_if_reads_were_counted():
     table = profile(chr1=[(0, 90)], chr2=[(0, 30), (-0.3, 30)], chrX=[(0.7, 90)])
     calls = call(table.assign(depth=30), sex="f", reference_sex="m")
     assert runs_of(calls)[-1] == ("chrX", 1, 90, "loss")
+
+
+def test_the_other_samples_show_the_reference_of_a_man_with_two_x():
+    calls = call(pd.concat([genome(0, 0), *(genome(-1, 0, name) for name in "bcd")]))
+    assert set(calls.samples["sex"]) == {"male"}
+    assert calls.runs[["sample", "chrom", "call"]].to_numpy().tolist() == [["a", "chrX", "gain"]]
 
 
 def test_the_reference_is_guessed_once():
