@@ -30,6 +30,7 @@ class Problem(NamedTuple):
     noise_shape: float
     noise_scale: float
     df: float | None
+    resolution: float | None = None
 
     @property
     def length(self) -> int:
@@ -56,7 +57,8 @@ class NormalChain:
 
     def blank(self, problem: Problem, length: Array, cap: int) -> ChainState:
         labels, cluster = (jnp.zeros(problem.length, kind) for kind in (int, jnp.int32))
-        return ChainState(labels, cluster, jnp.zeros(cap), cluster[0], jnp.zeros(()))
+        remainder = None if problem.resolution is None else jnp.zeros(problem.length)
+        return ChainState(labels, cluster, jnp.zeros(cap), cluster[0], jnp.zeros(()), remainder)
 
     def step(
         self, key: Array, state: ChainState, problem: Problem, length: Array, cap: int
@@ -72,7 +74,7 @@ class NormalChain:
         return Draws(state.labels, state.cluster, state.atoms, traces)
 
     def _model(self, problem: Problem, length: Array) -> NormalModel:
-        y, weight, prior, loc, scale, noise_shape, noise_scale, df = problem
+        y, weight, prior, loc, scale, noise_shape, noise_scale, df, resolution = problem
         return NormalModel(
             jnp.asarray(y),
             jnp.asarray(weight),
@@ -82,4 +84,5 @@ class NormalChain:
             noise_scale,
             length,
             df,
+            resolution,
         )

@@ -15,7 +15,15 @@ OUTPUTS = {
     "posterior.nc": "to_netcdf",
     "fit.npz": "save",
 }
-_OPTIONS = "base_loc", "base_scale", "noise_shape", "noise_scale", "df", "max_clusters"
+_OPTIONS = (
+    "base_loc",
+    "base_scale",
+    "noise_shape",
+    "noise_scale",
+    "df",
+    "resolution",
+    "max_clusters",
+)
 
 
 def add_parser(commands: Any) -> None:
@@ -41,6 +49,7 @@ def add_parser(commands: Any) -> None:
     add("--noise-shape", type=float, metavar="X", help="Inverse-Gamma shape of the noise variance")
     add("--noise-scale", type=float, metavar="X", help="its Inverse-Gamma scale")
     add("--df", type=float, metavar="X", help="Student-t noise, for outliers (default: Normal)")
+    add("--resolution", type=float, metavar="X", help="spacing of rounded values; 0 if exact")
 
     series.add_sampler_options(parser, 500, 1000).add_argument(
         "--max-clusters",

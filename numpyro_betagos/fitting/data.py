@@ -87,6 +87,7 @@ def scaled_priors(
     base_scale: float | None = None,
     noise_shape: float | None = None,
     noise_scale: float | None = None,
+    resolution: float = 0.0,
 ) -> Priors:
     """Check the priors that are given, and scale the others to the data."""
     seen = y[weight > 0]
@@ -96,12 +97,15 @@ def scaled_priors(
     if base_scale is None:
         base_scale = max(2 * spread, 2 * abs(seen.mean() - loc), np.abs(seen - loc).max() / 2)
     noise = 0.0 if is_constant else np.median(neighbour_noise(y, weight))
-    spread *= np.sqrt(weight[weight > 0].mean())
+    root_weight = np.sqrt(weight[weight > 0].mean())
+    spread *= root_weight
     noise = max(noise or spread, _FINEST * spread)
     if noise_shape is None and noise_scale is None:
         # As much as one observation, and small: where neighbours seldom share a level, their
-        # differences overstate the noise many times.
-        noise_shape, noise_scale = 0.5, 0.5 * (noise / 20) ** 2
+        # differences overstate the noise many times. Rounded values cannot show noise that is far
+        # below their spacing, so the prior does not favour it.
+        least = max(noise / 20, root_weight * resolution / 2)
+        noise_shape, noise_scale = 0.5, 0.5 * least**2
     shape = real_number("noise_shape", 2.0 if noise_shape is None else noise_shape)
     scale = real_number("noise_scale", shape * noise**2 if noise_scale is None else noise_scale)
     return Priors(float(loc), real_number("base_scale", base_scale), shape, scale)

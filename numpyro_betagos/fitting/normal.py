@@ -12,6 +12,7 @@ from numpyro_betagos.batching.normal_chain import NormalChain, Problem
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
 from numpyro_betagos.fitting.recording import Arrays, checked_sampling, record_chains
+from numpyro_betagos.fitting.rounding import checked_resolution
 from numpyro_betagos.gibbs.label_prior import SHORT_MEMORY
 from numpyro_betagos.gibbs.moves.cluster_pairs import SHORTEST
 from numpyro_betagos.posterior import ConvergenceWarning, Fit
@@ -35,6 +36,7 @@ def fit(
     noise_scale: float | None = None,
     weights: Any = None,
     df: float = inf,
+    resolution: float | None = None,
     max_clusters: int | None = None,
     thinning: int | None = None,
     sweep: Sweep = "auto",
@@ -62,9 +64,12 @@ def fit(
             farthest value if that is more.
         noise_shape: By default 0.5, or 2 if ``noise_scale`` is given.
         noise_scale: By default ``noise_shape`` times the variance estimated from differences
-            between neighbours. If neither is given, 1/400 of that, which leaves it to the data.
+            between neighbours. If neither is given, 1/400 of that, which leaves it to the data;
+            for rounded values, no less than ``resolution**2 / 8``.
         weights: Relative precisions: observation ``i`` has noise ``tau / sqrt(weights[i])``.
         df: Degrees of freedom, for Student-t noise that tolerates outliers.
+        resolution: The spacing to which the values were rounded, or 0 if they are exact. Each
+            then stands for the interval that rounds to it. By default it is read off the data.
         max_clusters: The first cap on clusters. A chain that reaches it runs again with more.
         thinning: Keep every such draw. By default all, unless they would pass half a gibibyte.
             Means, standard deviations and change probabilities always use every draw.
@@ -86,11 +91,12 @@ def fit(
     values = as_series(y)
     weight, length = as_weights(weights, values), len(values)
     prior = _checked_prior(prior, length)
-    priors = scaled_priors(values, weight, base_loc, base_scale, noise_shape, noise_scale)
+    spacing = checked_resolution(resolution, values)
+    priors = scaled_priors(values, weight, base_loc, base_scale, noise_shape, noise_scale, spacing)
     df = real_number("df", df, finite=False)
     sampling = checked_sampling(num_warmup, num_samples, num_chains, seed, thinning, sweep, length)
     cap = None if max_clusters is None else whole_number("max_clusters", max_clusters, 1)
-    problem, centre, unit, noise_unit = _standardised(values, weight, prior, priors, df)
+    problem, centre, unit, noise_unit = _standardised(values, weight, prior, priors, df, spacing)
 
     def unpack(draws: Draws) -> tuple[Arrays, Arrays]:
         mu = np.take_along_axis(draws.atoms.astype(float) * unit + centre, draws.cluster, axis=1)
@@ -126,6 +132,7 @@ def fit(
             "max_clusters": min(cap, length),
             "sweeps": sweeps,
             "df": problem.df,
+            "resolution": spacing,
         },
     )
     for text in result.problems():
@@ -149,7 +156,12 @@ def _checked_prior(prior: Any, length: int) -> BetaGOS | GOS:
 
 
 def _standardised(
-    y: np.ndarray, weight: np.ndarray, prior: BetaGOS | GOS, priors: Priors, df: float
+    y: np.ndarray,
+    weight: np.ndarray,
+    prior: BetaGOS | GOS,
+    priors: Priors,
+    df: float,
+    resolution: float,
 ) -> tuple[Problem, float, float, float]:
     """Restate the problem in units that float32 holds well.
 
@@ -176,6 +188,7 @@ def _standardised(
         priors.noise_shape,
         priors.noise_scale / noise_unit**2,
         None if df == inf else df,
+        resolution / unit or None,
     )
     sizes = {
         "base_loc": 1 + abs(problem.base_loc),

@@ -4,6 +4,9 @@ The model is ``y[i] = atom[cluster[i]] + tau * noise[i] / sqrt(weight[i])``, wit
 and ``tau**2 ~ InverseGamma(noise_shape, noise_scale)``. The noise is standard Normal, or
 Student-t through a latent Gamma precision for each observation. Every conditional is conjugate,
 so the noise needs no NUTS. The labels start and move as they do under the kernel.
+
+If the values were rounded to a spacing ``h``, each says only that the model's value lies within
+``h / 2`` of it. The chain then also holds what rounding took off each value.
 """
 
 from typing import NamedTuple
@@ -20,7 +23,7 @@ from numpyro_betagos.gibbs.start.labels import initial_labels
 from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.process.labels import follow_links, unpadded
 from numpyro_betagos.process.pairing import PairingDistribution
-from numpyro_betagos.process.variates import log_gamma, streams
+from numpyro_betagos.process.variates import log_gamma, open_uniform, open_uniforms, streams
 
 
 class NormalModel(NamedTuple):
@@ -35,6 +38,7 @@ class NormalModel(NamedTuple):
         noise_scale: Its scale.
         length: Positions from here on are padding.
         df: Degrees of freedom of Student-t noise, or ``None`` for Gaussian noise.
+        resolution: The spacing to which ``y`` was rounded, or ``None`` for exact values.
     """
 
     y: Array
@@ -45,24 +49,32 @@ class NormalModel(NamedTuple):
     noise_scale: ArrayLike
     length: ArrayLike | None = None
     df: ArrayLike | None = None
+    resolution: ArrayLike | None = None
 
 
 class ChainState(NamedTuple):
-    """Labels, their clusters by first appearance, an atom for each possible cluster, and noise."""
+    """Labels, their clusters by first appearance, an atom for each possible cluster, and noise.
+
+    ``remainder`` is each value before rounding less the rounded one, or ``None`` for exact values.
+    """
 
     labels: Array
     cluster: Array
     atoms: Array
     num_clusters: Array
     tau: Array
+    remainder: Array | None = None
 
 
 def init(
     key: Array, model: NormalModel, *, max_clusters: int, labels: Array | None = None
 ) -> ChainState:
     """Return a start at ``labels``, or else one that roughly fits the data and differs by key."""
-    weight = _observed_weight(model)
-    y = jnp.where(weight > 0, model.y, 0)
+    weight, remainder = _observed_weight(model), None
+    if model.resolution is not None:
+        key, remainder_key = streams(key, 2)
+        remainder = (open_uniform(remainder_key, weight.shape) - 0.5) * model.resolution
+    y = jnp.where(weight > 0, _unrounded(model, remainder), 0)
     y = y if model.df is None else _without_spikes(y, weight)
     rough = Evidence(y[:, None], weight)
     if labels is None:
@@ -72,11 +84,13 @@ def init(
     atoms = rough.pooled(cluster, max_clusters).value[:, 0]
     squares = jnp.sum(weight * (y - atoms[cluster]) ** 2)
     variance = (model.noise_scale + squares / 2) / (model.noise_shape + jnp.sum(weight > 0) / 2)
-    return ChainState(labels, cluster, atoms, cluster.max() + 1, jnp.sqrt(variance))
+    return ChainState(labels, cluster, atoms, cluster.max() + 1, jnp.sqrt(variance), remainder)
 
 
 def step(key: Array, state: ChainState, model: NormalModel, *, max_clusters: int) -> ChainState:
-    """Update the noise, the weights, the labels and the atoms, once each."""
+    """Update the noise, the weights, the labels, the atoms and any remainders, once each."""
+    if model.resolution is not None:
+        key, remainder_key = streams(key, 2)
     tails_key, noise_key, weights_key, labels_key = streams(key, 4)
     weight = _observed_weight(model)
     count, squares = jnp.sum(weight > 0), _residuals(state, model) ** 2
@@ -93,10 +107,14 @@ def step(key: Array, state: ChainState, model: NormalModel, *, max_clusters: int
         state.labels,
         Links.of(model.prior, weights, model.length),
         model.base,
-        Normal.summarise(model.y[:, None], weight[:, None] * precision),
+        Normal.summarise(_unrounded(model, state.remainder)[:, None], weight[:, None] * precision),
         max_clusters=max_clusters,
     )
-    return ChainState(labels, cluster, atoms[:, 0], cluster.max() + 1, precision**-0.5)
+    tau = precision**-0.5
+    state = ChainState(labels, cluster, atoms[:, 0], cluster.max() + 1, tau, state.remainder)
+    if model.resolution is None:
+        return state
+    return state._replace(remainder=_slice(remainder_key, state, model, weight * precision))
 
 
 def log_density(state: ChainState, model: NormalModel) -> Array:
@@ -115,12 +133,33 @@ def log_density(state: ChainState, model: NormalModel) -> Array:
     )
 
 
+def _slice(key: Array, state: ChainState, model: NormalModel, precision: Array) -> Array:
+    """Move each remainder under its Normal law, cut off at half the spacing to either side.
+
+    This is slice sampling. The residuals whose density is over a uniform share of the present one
+    form an interval about zero, so a uniform draw from its allowed part is exact. Unlike the
+    inverse of the distribution function, that stays accurate far into the tails.
+    """
+    height, place = open_uniforms(key, precision.shape, precision.shape)
+    slack = -2 * jnp.log(height) / jnp.where(precision > 0, precision, 1)
+    reach = jnp.sqrt(_residuals(state, model) ** 2 + slack)
+    centre = jnp.where(precision > 0, state.atoms[state.cluster] - model.y, 0)
+    half = jnp.asarray(model.resolution) / 2
+    low, high = (jnp.clip(centre + side * reach, -half, half) for side in (-1, 1))
+    return low + place * (high - low)
+
+
+def _unrounded(model: NormalModel, remainder: Array | None) -> Array:
+    return model.y if remainder is None else model.y + remainder
+
+
 def _observed_weight(model: NormalModel) -> Array:
     return jnp.where(unpadded(model.y, model.length), model.weight, 0).astype(float)
 
 
 def _residuals(state: ChainState, model: NormalModel) -> Array:
-    return jnp.where(_observed_weight(model) > 0, model.y - state.atoms[state.cluster], 0)
+    y = _unrounded(model, state.remainder)
+    return jnp.where(_observed_weight(model) > 0, y - state.atoms[state.cluster], 0)
 
 
 def _without_spikes(value: Array, weight: Array) -> Array:

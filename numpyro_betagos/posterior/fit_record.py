@@ -27,3 +27,8 @@ class FitRecord(NamedTuple):
         """The degrees of freedom of Student-t noise, or None for Normal noise."""
         df = self.settings.get("df")
         return None if df is None or np.isinf(df) else float(df)
+
+    @property
+    def resolution(self) -> float:
+        """The spacing to which the values were rounded, or 0 if they were taken as exact."""
+        return float(self.settings.get("resolution", 0))

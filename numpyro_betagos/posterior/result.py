@@ -31,7 +31,8 @@ class Fit(Posterior):
         base_loc: Mean of the Normal base.
         base_scale: Its standard deviation.
         weights: Relative precisions of the observations, or None if they are equal.
-        settings: The other options of the fit, with `df` if the noise is Student-t.
+        settings: The other options of the fit, with `df` if the noise is Student-t, and the
+            `resolution` to which the values were rounded.
     """
 
     def __init__(
@@ -69,6 +70,10 @@ class Fit(Posterior):
     def summary(self, *, prob: float = 0.9) -> str:
         """That of :meth:`Posterior.summary`. If neighbours are alike, it points to `segment`."""
         text, likeness = super().summary(prob=prob), diagnostics.plain_order(self.y)
+        if spacing := self._record().resolution:
+            text += (
+                f"\nThe values are rounded to steps of {spacing:g}; tau is the noise before that."
+            )
         if likeness is None:
             return text
         return (

@@ -78,6 +78,7 @@ def empirical_bayes(
     noise_shape: float | None = None,
     noise_scale: float | None = None,
     df: float = inf,
+    resolution: float | None = None,
     progress_bar: bool = True,
 ) -> PriorEstimate:
     """Estimate a prior's parameters by maximum marginal likelihood, from one sequence or many.
@@ -107,6 +108,7 @@ def empirical_bayes(
         noise_shape: As in :func:`fit`.
         noise_scale: As in :func:`fit`, by default from each sequence.
         df: Degrees of freedom, for Student-t noise.
+        resolution: As in :func:`fit`, by default from each sequence.
         progress_bar: Whether to show progress.
 
     Returns:
@@ -136,6 +138,7 @@ def empirical_bayes(
         sequences,
         whole_number("num_chains", chains, 1),
         real_number("df", df, finite=False),
+        resolution,
         base_loc=base_loc,
         base_scale=base_scale,
         noise_shape=noise_shape,

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
+from numpyro_betagos.fitting.rounding import checked_resolution
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.normal_model import NormalModel
 
@@ -39,7 +40,11 @@ def _holds_sequences(y: Any) -> bool:
 
 
 def stacked_models(
-    sequences: list[np.ndarray], num_chains: int, df: float, **given: float | None
+    sequences: list[np.ndarray],
+    num_chains: int,
+    df: float,
+    resolution: float | None,
+    **given: float | None,
 ) -> tuple[NormalModel, Priors]:
     """Return a model without a prior for each chain of each sequence, and their common base.
 
@@ -47,12 +52,13 @@ def stacked_models(
     get a base as narrow as its noise, which cannot tell one cluster from many.
     """
     pooled = np.concatenate(sequences)
-    shared = scaled_priors(pooled, as_weights(None, pooled), **given)
+    shared = scaled_priors(pooled, as_weights(None, pooled), resolution=0, **given)
     size = -(-max(map(len, sequences)) // _LENGTH_STEP) * _LENGTH_STEP
+    spacings = [checked_resolution(resolution, y) for y in sequences]
 
-    def model(y: np.ndarray) -> NormalModel:
+    def model(y: np.ndarray, spacing: float) -> NormalModel:
         weight = as_weights(None, y)
-        own = scaled_priors(y, weight, **given)
+        own = scaled_priors(y, weight, resolution=spacing, **given)
         centre = np.nanmedian(y)
         unit = np.nanstd(y) if np.nanmin(y) < np.nanmax(y) else own.base_scale
         padding = (0, size - len(y))
@@ -65,9 +71,11 @@ def stacked_models(
             own.noise_scale / unit**2,
             len(y),
             None if df == inf else df,
+            spacing / unit if any(spacings) else None,
         )
 
     models = jax.tree.map(
-        lambda *parts: jnp.asarray(np.repeat(parts, num_chains, axis=0)), *map(model, sequences)
+        lambda *parts: jnp.asarray(np.repeat(parts, num_chains, axis=0)),
+        *map(model, sequences, spacings),
     )
     return models, shared

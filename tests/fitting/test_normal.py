@@ -141,6 +141,7 @@ def test_given_weights_and_heavy_tails():
         (Y, {"base_scale": 1e30}, "base_scale is too far"),
         (Y, {"base_loc": 1e30, "base_scale": 1}, "base_loc is too far"),
         (Y, {"noise_scale": 1e-60}, "noise_scale is too far"),
+        (Y, {"resolution": -1}, "resolution must be positive"),
         (Y, {"df": 0}, "df must be a positive"),
         (Y, {"weights": [1, 2]}, "one for each"),
         (Y, {"weights": np.arange(100)}, "is 0 at position 0"),

@@ -29,7 +29,7 @@ def run(model):
     return jax.lax.scan(advance, start, jax.random.split(jax.random.key(1), 30_000))[1]
 
 
-def exact(alpha, beta, innovation, persistence, df):
+def exact(alpha, beta, innovation, persistence, df, resolution):
     """The law of the partition, and the means of tau and of the third level, by quadrature."""
     atom = np.linspace(-7, 9, 401)[:, None]
     noise = stats.norm if df is None else stats.t(df)
@@ -37,6 +37,11 @@ def exact(alpha, beta, innovation, persistence, df):
     for i in np.flatnonzero(WEIGHT):
         scale = TAU / np.sqrt(WEIGHT[i])
         density[i] = noise.logpdf((Y[i] - atom) / scale) - np.log(scale)
+        if resolution:
+            near, far = (
+                noise.sf((abs(Y[i] - atom) + h / 2) / scale) for h in (-resolution, resolution)
+            )
+            density[i] = np.log(near - far + 1e-300)
     base = special.log_softmax(stats.norm.logpdf(atom, 1.0, 1.5))
     priors = enumeration.partition_prior(5, alpha, beta, innovation, persistence)
     joint, level = [], []
@@ -49,19 +54,21 @@ def exact(alpha, beta, innovation, persistence, df):
 
 
 @pytest.mark.parametrize(
-    ("alpha", "innovation", "persistence", "df"),
+    ("alpha", "innovation", "persistence", "df", "resolution"),
     [
-        (1.0, 0.0, 0.0, None),
-        (0.1, 0.1, 0.0, None),
-        (np.arange(1.0, 6), 0.0, 0.6, None),
-        (0.5, 0.1, 0.0, 3.0),
+        (1.0, 0.0, 0.0, None, None),
+        (0.1, 0.1, 0.0, None, None),
+        (np.arange(1.0, 6), 0.0, 0.6, None, None),
+        (0.5, 0.1, 0.0, 3.0, 0.0),  # A spacing of zero shares the program of the next case.
+        (0.5, 0.1, 0.0, 3.0, 2.5),
     ],
 )
-def test_the_chain_matches_enumeration(alpha, innovation, persistence, df):
+def test_the_chain_matches_enumeration(alpha, innovation, persistence, df, resolution):
     prior = BetaGOS(alpha, 1.0, 5, innovation=innovation, persistence=persistence)
-    model = normal_model.NormalModel(Y, WEIGHT, prior, Normal(1.0, 1.5), 3.0, 1.0, None, df)
+    base = Normal(1.0, 1.5)
+    model = normal_model.NormalModel(Y, WEIGHT, prior, base, 3.0, 1.0, None, df, resolution)
     cluster, tau, level = run(model)
-    law, mean_tau, mean_level = exact(alpha, 1.0, innovation, persistence, df)
+    law, mean_tau, mean_level = exact(alpha, 1.0, innovation, persistence, df, resolution)
     assert enumeration.total_variation(cluster, law) < 0.025
     assert tau.mean() == pytest.approx(mean_tau, rel=0.015)
     assert level.mean() == pytest.approx(mean_level, abs=0.03)

@@ -32,9 +32,8 @@ def fit_groups(fit: FitRecord, log_likelihood: bool) -> dict[str, xr.Dataset]:
         step = max(_BLOCK_VALUES // len(seen), 1)
         for chain, first in product(range(len(tau)), range(0, tau.shape[1], step)):
             draws = chain, slice(first, first + step)
-            terms[draws] = noise_log_density(
-                y - mu[draws][:, seen], tau[draws][:, None] * spread, fit.df
-            )
+            residual, scale = y - mu[draws][:, seen], tau[draws][:, None] * spread
+            terms[draws] = noise_log_density(residual, scale, fit.df, fit.resolution)
         labels = groups["observed_data"].isel({dim: seen}).coords
         dataset = xr.Dataset({"y": ((*SAMPLE_DIMS, dim), terms)}, labels)
         groups["log_likelihood"] = dataset.assign_coords(runs)

@@ -107,8 +107,20 @@ class NormalModel:
         return precision, special.log_softmax(shape * (np.log(precision) - precision))
 
 
-def noise_log_density(residual: np.ndarray, scale: Any, df: float | None) -> np.ndarray:
-    """Log density of Normal noise, or of Student-t noise if `df` is given."""
+def noise_log_density(
+    residual: np.ndarray, scale: Any, df: float | None, resolution: float = 0.0
+) -> np.ndarray:
+    """Log density of Normal noise, or of Student-t noise if `df` is given.
+
+    With a `resolution`, the density is averaged over the values that round to each residual.
+    """
+    if resolution:
+        # In the lower tail, the two probabilities do not cancel.
+        ends = [(side * resolution / 2 - np.abs(residual)) / scale for side in (1, -1)]
+        near, far = (
+            special.log_ndtr(z) if df is None else np.log(special.stdtr(df, z)) for z in ends
+        )
+        return near + np.log(-np.expm1(far - near) / resolution)
     squared = (residual / scale) ** 2
     if df is None:
         return -0.5 * (squared + np.log(2 * np.pi)) - np.log(scale)
