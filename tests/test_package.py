@@ -18,8 +18,9 @@ PACKAGE = Path(numpyro_betagos.__file__).parent
 ROOT = Path(__file__).parents[1]
 # Each may import those before it.
 LAYERS = [
-    *["caches", "checks", "files", "tables", "process", "gibbs", "batching", "inference"],
-    *["posterior", "fitting", "segmenting", "priors", "copynumber", "cli", "__main__"],
+    *["caches", "checks", "files", "tables", "timeline", "series_reader", "process", "gibbs"],
+    *["batching", "inference", "posterior", "fitting", "segmenting", "priors", "copynumber"],
+    *["cli", "__main__"],
 ]
 
 

@@ -11,6 +11,7 @@ from numpyro_betagos.batching.jobs import Draws
 from numpyro_betagos.batching.normal_chain import NormalChain, Problem
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
+from numpyro_betagos.fitting.dated import aligned, indexed_by_dates, row_labels
 from numpyro_betagos.fitting.recording import Arrays, checked_sampling, record_chains
 from numpyro_betagos.fitting.rounding import checked_resolution
 from numpyro_betagos.gibbs.label_prior import SHORT_MEMORY
@@ -18,6 +19,7 @@ from numpyro_betagos.gibbs.moves.cluster_pairs import SHORTEST
 from numpyro_betagos.posterior import ConvergenceWarning, Fit
 from numpyro_betagos.process.distributions import GOS, BetaGOS
 from numpyro_betagos.process.loop_forms import Sweep
+from numpyro_betagos.timeline.order import in_order, timeline
 
 _WIDEST_RATIO = 1e8
 
@@ -49,7 +51,8 @@ def fit(
 
     Args:
         y: The series. NaN marks a missing value, whose level still gets a posterior. The index
-            of a pandas Series carries through to the results.
+            of a pandas Series carries through to the results. If it holds dates, the values are
+            taken in their order, which is then that of the prior and of the results.
         prior: The prior of the pairing labels. By default ``BetaGOS.long_memory(len(y))``, which
             takes little notice of order; for runs of one level, try
             ``BetaGOS(0.1, 1.0, len(y), innovation=1 / len(y))``, and for runs whose levels come
@@ -88,8 +91,13 @@ def fit(
         >>> result.partition().iloc[[0, 30, 59]].tolist()
         [0, 1, 0]
     """
+    weights = aligned(weights, y)
+    y = indexed_by_dates(y)
+    y = y.squeeze(axis=1) if isinstance(y, pd.DataFrame) else y
     values = as_series(y)
-    weight, length = as_weights(weights, values), len(values)
+    length, index = len(values), row_labels(y, len(values))
+    order = timeline(index).order
+    values, weight = values[order], as_weights(aligned(weights, y), values)[order]
     prior = _checked_prior(prior, length)
     spacing = checked_resolution(resolution, values)
     priors = scaled_priors(values, weight, base_loc, base_scale, noise_shape, noise_scale, spacing)
@@ -113,12 +121,11 @@ def fit(
         progress_bar=progress_bar,
     )
     samples["log_density"] = samples["log_density"].astype(float)
-    is_pandas = isinstance(y, pd.Series)
     result = Fit(
         samples,
         y=values,
-        index=y.index if is_pandas else None,
-        name=y.name if is_pandas else None,
+        index=in_order(index, order),
+        name=y.name if isinstance(y, pd.Series) else None,
         prior=prior,
         base_loc=priors.base_loc,
         base_scale=priors.base_scale,

@@ -139,7 +139,7 @@ class Posterior(Summaries):
                 function from a draw of the model's sites to it. Constant, long-memory and
                 Dirichlet-process priors continue by themselves.
             covariates: A row for each step, for the third argument of a model's `likelihood`.
-            index: Labels of the new positions. An evenly spaced index continues by itself.
+            index: Labels of the new positions. Dates and evenly spaced numbers go on by themselves.
             seed: Seed of the draws.
         """
         steps, num_paths = whole_number("steps", steps, 1), whole_number("num_paths", num_paths, 1)

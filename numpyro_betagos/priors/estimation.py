@@ -90,7 +90,8 @@ def empirical_bayes(
 
     Args:
         y: One sequence, or several: a list or dictionary of them, of any lengths, the rows of an
-            array, or the columns of a pandas table. NaN marks a missing value.
+            array, or the columns of a pandas table. NaN marks a missing value. Values with dates
+            are taken in the order of those.
         memory: ``"short"`` for constant ``alpha``, ``"long"`` for ``alpha[i] = alpha + i``.
         alpha: A value to hold it at, or None to estimate it.
         beta: Likewise. It is held by default, because under short memory data say much about

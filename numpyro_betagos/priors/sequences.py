@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
+from numpyro_betagos.fitting.dated import indexed_by_dates, row_labels
 from numpyro_betagos.fitting.rounding import checked_resolution
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.normal_model import NormalModel
+from numpyro_betagos.timeline.order import timeline
 
 _LENGTH_STEP = 32
 
@@ -20,17 +22,22 @@ _LENGTH_STEP = 32
 def as_sequences(y: Any) -> list[np.ndarray]:
     """Return the sequences in a series, a list, an array's rows or a table's columns."""
     if isinstance(y, pd.DataFrame | Mapping):
-        sequences = [as_series(values, f"y[{name!r}]") for name, values in y.items()]
+        sequences = [_in_time(part, f"y[{name!r}]") for name, part in indexed_by_dates(y).items()]
     elif _holds_sequences(y):
-        sequences = [as_series(values, f"y[{k}]") for k, values in enumerate(y)]
+        sequences = [_in_time(part, f"y[{k}]") for k, part in enumerate(y)]
     else:
-        sequences = [as_series(y)]
+        sequences = [_in_time(y, "y")]
     if not any(np.count_nonzero(~np.isnan(values)) > 1 for values in sequences):
         raise ValueError(
             "No sequence has two observations, so y says nothing about the prior. The sequences "
             "of an array are its rows."
         )
     return sequences
+
+
+def _in_time(y: Any, name: str) -> np.ndarray:
+    values = as_series(y, name)
+    return values[timeline(row_labels(y, len(values))).order]
 
 
 def _holds_sequences(y: Any) -> bool:

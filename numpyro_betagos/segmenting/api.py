@@ -57,8 +57,9 @@ def segment(
     Whatever is left at None is learned from the data. The result's ``summary`` says what was found.
 
     Args:
-        y: Evenly spaced observations, shape ``(n,)``, or ``(n, columns)`` for columns that change
-            together. NaN marks a missing value. A pandas index carries through to the results.
+        y: Observations, shape ``(n,)``, or ``(n, columns)`` for columns that change together.
+            NaN marks a missing value. A pandas index carries through to the results. If it holds
+            dates, the rows are taken in their order, and slopes follow their spacing.
         kind: ``"values"``, ``"counts"``, ``"proportions"`` or ``"categories"``. By default numbers
             are values, booleans are proportions, and words or a pandas categorical are categories.
         exposure: What counts were counted over: one number, or one for each row or value.
@@ -150,7 +151,7 @@ def _choose(
 def _unpack(
     series: Series, scales: Scales, chosen: Candidate, draws: Draws
 ) -> tuple[Arrays, Arrays]:
-    """Restate draws in the data's units, with slopes per observation."""
+    """Restate draws in the data's units, with slopes per usual step."""
     cluster, (length, width) = draws.cluster, series.y.shape
     atoms = draws.atoms[:, : cluster.max() + 1].astype(float)
     atoms = atoms.reshape(*atoms.shape[:2], width, -1)
@@ -164,14 +165,14 @@ def _unpack(
     if series.kind != "values":
         level = atoms if series.kind == "categories" else atoms[..., 0] * scales.unit
         return {"level": along(level)}, traces
-    line, step = Line._make(np.moveaxis(atoms, -1, 0)), chosen.observations.step
+    line, (middle, step) = Line._make(np.moveaxis(atoms, -1, 0)), series.clock
     traces["noise"] = traces.pop("scale") * scales.unit / np.sqrt(1 - traces["correlation"] ** 2)
     slope = np.asarray(line.slope) * chosen.structure.slopes * step * scales.unit
-    first = scales.centre + line.level * scales.unit - slope * (line.time / step + length // 2)
+    first = scales.centre + line.level * scales.unit - slope * (line.time / step + middle)
     sequences = {"level": along(first)}
     if chosen.structure.slopes:
         sequences["slope"] = along(slope)
-        sequences["level"] += sequences["slope"] * np.arange(length)[:, None]
+        sequences["level"] += sequences["slope"] * series.time[:, None]
     if chosen.structure.own_spread:
         sequences["spread"] = along(traces["noise"][:, None] / np.sqrt(line.precision))
     return sequences, traces

@@ -11,6 +11,7 @@ def change_table(
     lines: tuple[np.ndarray, np.ndarray, np.ndarray],
     changes: np.ndarray,
     index: pd.Index,
+    time: np.ndarray,
     names: list[str] | None,
     prob: float,
 ) -> pd.DataFrame:
@@ -21,6 +22,7 @@ def change_table(
         lines: Their levels, slopes and spreads, each of shape ``(draws, n, components)``.
         changes: The positions of the point estimate.
         index: Labels of the observations.
+        time: Their times, in the unit of the slopes.
         names: Those of the components.
         prob: Mass of the intervals.
     """
@@ -38,7 +40,9 @@ def change_table(
             nearest = np.where(is_change, np.abs(positions - at), len(index))[has_one].argmin(1)
             places[:, j] = np.quantile(positions[nearest], tails, method="inverted_cdf")
         draws = has_one | ~has_one.any()
-        before, after = (level[draws, i] + slope[draws, i] * (at - i) for i in (left, right))
+        before, after = (
+            level[draws, i] + slope[draws, i] * (time[at] - time[i]) for i in (left, right)
+        )
         sizes[:3, j] = np.mean(after - before, 0), *np.quantile(after - before, tails, axis=0)
         sizes[3, j] = np.mean(slope[draws, right] - slope[draws, left], 0)
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.fitting.data import as_series
+from numpyro_betagos.fitting.dated import aligned, indexed_by_dates, row_labels
+from numpyro_betagos.timeline.order import in_order, timeline
 
 Kind = Literal["values", "counts", "proportions", "categories"]
 
@@ -14,13 +16,14 @@ _WHOLE = 1e-6
 
 
 class Series(NamedTuple):
-    """Checked data.
+    """Checked data, in the order of their dates if they have any.
 
     Attributes:
         kind: What they are.
         y: Values, counts, successes or category numbers, shape ``(n, columns)``. NaN is missing.
         size: The exposures or the trials, of that shape, or None.
         index: Labels of the rows.
+        time: Each row's time from the first, in usual steps; its position if rows are even.
         name: What the data are called.
         columns: The names of the columns, or None for a plain sequence.
         categories: The names of the categories, or None.
@@ -30,6 +33,7 @@ class Series(NamedTuple):
     y: np.ndarray
     size: np.ndarray | None
     index: pd.Index
+    time: np.ndarray
     name: str
     columns: list[str] | None
     categories: list[str] | None
@@ -41,6 +45,16 @@ class Series(NamedTuple):
             return self.columns
         prefixes = [""] if self.columns is None else [f"{name}_" for name in self.columns]
         return [prefix + category for prefix in prefixes for category in self.categories]
+
+    @property
+    def span(self) -> float:
+        """The time that the series takes, with one step for its last row."""
+        return float(self.time[-1] + 1)
+
+    @property
+    def clock(self) -> tuple[float, float]:
+        """The model's time zero, and its time for a step. A power of two keeps times exact."""
+        return self.span // 2, 2.0 ** -np.ceil(np.log2(self.span))
 
     @property
     def scaled(self) -> np.ndarray:
@@ -60,7 +74,8 @@ def checked_series(y: Any, kind: Kind | None, exposure: Any, trials: Any) -> Ser
     """Return the data, or say what is wrong with them."""
     if kind not in (None, *get_args(Kind)):
         raise ValueError(f"kind is one of {get_args(Kind)}, not {kind!r}.")
-    columns, names = _split(y, "y")
+    table = indexed_by_dates(y)
+    columns, names = _split(table, "y")
     called = ["y"] if names is None else [f"column {name!r} of y" for name in names]
     for name, size, own in (("exposure", exposure, "counts"), ("trials", trials, "proportions")):
         if size is not None and kind not in (None, own):
@@ -78,11 +93,12 @@ def checked_series(y: Any, kind: Kind | None, exposure: Any, trials: Any) -> Ser
         kind = "values" if (values % 1 > 0).any() else kind
     if kind in ("counts", "proportions"):
         given = ("exposure", exposure) if kind == "counts" else ("trials", trials)
-        values, size = _tallied(values, *given, y)
-    is_pandas = isinstance(y, pd.Series | pd.DataFrame)
-    index = y.index if is_pandas else pd.RangeIndex(len(values))
+        values, size = _tallied(values, given[0], _beside(*given, y, table))
+    index = row_labels(table, len(values))
+    order, time = timeline(index)
+    values, size = values[order], None if size is None else size[order]
     name = y.name if isinstance(y, pd.Series) and y.name is not None else "y"
-    return Series(kind, values, size, index, str(name), names, categories)
+    return Series(kind, values, size, in_order(index, order), time, str(name), names, categories)
 
 
 def _split(y: Any, name: str) -> tuple[list[Any], list[str] | None]:
@@ -144,13 +160,19 @@ def _numbered(columns: list[Any]) -> tuple[list[np.ndarray], list[str]]:
     return np.split(np.where(codes < 0, np.nan, codes), len(columns)), names
 
 
-def _tallied(values: np.ndarray, name: str, given: Any, y: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Return whole counts, and their exposures or trials."""
-    is_pandas = all(isinstance(part, pd.Series | pd.DataFrame) for part in (given, y))
-    if is_pandas and not given.index.equals(y.index):
+def _beside(name: str, given: Any, y: Any, table: Any) -> Any:
+    """Match pandas exposures or trials to the rows and columns of ``y``, or of its dated table."""
+    if not all(isinstance(part, pd.Series | pd.DataFrame) for part in (given, y)):
+        return given
+    matches = [own for part in (y, table) if (own := aligned(given, part)).index.equals(part.index)]
+    if not matches:
         raise ValueError(f"{name} and y have different indexes. Align them, as with reindex.")
-    if is_pandas and given.ndim == y.ndim == 2 and set(given.columns) == set(y.columns):
-        given = given[y.columns]
+    is_by_name = given.ndim == table.ndim == 2 and set(given.columns) == set(table.columns)
+    return matches[0][table.columns] if is_by_name else matches[0]
+
+
+def _tallied(values: np.ndarray, name: str, given: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return whole counts, and their exposures or trials."""
     if given is None or np.isscalar(given) or getattr(given, "ndim", 1) == 0:
         given = [1 if given is None else given] * len(values)
     size = np.column_stack([as_series(column, name) for column in _split(given, name)[0]])

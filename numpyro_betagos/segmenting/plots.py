@@ -32,9 +32,9 @@ def plot_curve(record: Record, partition: np.ndarray, change: pd.Series, prob: f
 
 def plot_segments(record: Record, partition: np.ndarray, change: pd.Series, prob: float) -> Figure:
     """The line of each segment of the point estimate, without the season."""
-    ids, position = tables.segment_ids(partition), np.arange(len(record.series.index))
+    ids, time = tables.segment_ids(partition), record.series.time
     described = tables.describe(tables.averages(record.level, ids), prob)
-    offset = position - (np.bincount(ids, position) / np.bincount(ids))[ids]
+    offset = time - (np.bincount(ids, time) / np.bincount(ids))[ids]
     rise = tables.averages(record.slope, ids).mean(0)[ids] * offset[:, None]
     curves = [described[name][ids] + rise for name in ("level", "lower", "upper")]
     return _figure(record, partition, change, prob, curves, "Segments")
@@ -50,7 +50,7 @@ def _figure(
 ) -> Figure:
     series, starts = record.series, tables.segment_starts(partition)[1:]
     lines, positions = (record.level, record.slope, record.slope), pd.RangeIndex(len(partition))
-    changes = change_table(record.cluster, lines, starts, positions, None, prob)
+    changes = change_table(record.cluster, lines, starts, positions, series.time, None, prob)
     names = (series.columns or [record.series.name])[: drawing.MAX_PANELS]
     figure, (*panels, last) = drawing.panels([3.2 if len(names) == 1 else 2.4] * len(names) + [0.9])
     x = drawing.place(last.xaxis, record.series.index)

@@ -99,11 +99,12 @@ class SeriesPredictor:
 
         is_new, old = source >= length, np.minimum(source, length - 1)
         slope, spread = record.slope[draw, old], record.spread[draw, old]
-        ahead = (length + np.arange(steps) - old)[..., None]
+        time = self.series.span + np.arange(steps)
+        ahead = (time - self.series.time[old])[..., None]
         known = record.level[draw, old] + slope * ahead, slope, spread
         path, opener = np.arange(count)[:, None], np.maximum(source - length, 0)
         fresh = [part[path, opener] for part in self._fresh(rng, draw, known[0].shape)]
-        fresh[0] = fresh[0] + fresh[1] * (length + np.arange(steps) - length // 2)[:, None]
+        fresh[0] = fresh[0] + fresh[1] * (time - self.series.clock[0])[:, None]
         lines = [np.where(is_new[..., None], *pair) for pair in zip(fresh, known, strict=True)]
         regime = np.where(is_new, source, record.cluster[draw, old])
         leaves = np.diff(regime, prepend=record.cluster[draw, -1]) != 0
@@ -133,7 +134,11 @@ class SeriesPredictor:
         slope_scale = settings["slopes"] * self.record.draws("slope_scale")[draw]
         level, slope = scales.unit * size * rng.standard_normal((2, *shape))
         level = scales.centre + level * measurements.level_scale(slope_scale)
-        return level, slope * slope_scale / self.length, size * self.record.draws("noise")[draw]
+        return (
+            level,
+            slope * slope_scale / self.series.span,
+            size * self.record.draws("noise")[draw],
+        )
 
     def _observe(
         self, rng: np.random.Generator, paths: _Paths, sizes: np.ndarray
@@ -168,13 +173,14 @@ class SeriesPredictor:
         last, columns = self.length - 1 - used[::-1].argmax(0), np.arange(self.width)
         previous = self.series.y[last, columns] - record.season(last)[columns, columns]
         gap, y = self.length - last, np.empty((count, steps, self.width))
+        elapsed = self.series.span - self.series.time[last]
         for step in range(steps):
             level, slope, spread = (part[:, step] for part in paths[1:4])
             restarts = paths.leaves[:, step] & (rng.random(count) < measurements.RESTART_AT_CHANGE)
             times = ~restarts * np.minimum(rng.geometric(1 - wide) - 1, measurements.WIDEST)
             carried = correlation**gap * ~restarts[:, None]
-            mean = level + carried * (previous - level + slope * gap)
+            mean = level + carried * (previous - level + slope * elapsed)
             scale = spread * np.sqrt(1 - carried**2) * measurements.WIDENING ** times[:, None]
-            previous, gap = rng.normal(mean, scale), np.ones_like(gap)
+            previous, gap, elapsed = rng.normal(mean, scale), *np.ones((2, self.width))
             y[:, step] = previous + season[step]
         return y, stats.norm(mean + season[-1], scale)

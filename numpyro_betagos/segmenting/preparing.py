@@ -67,12 +67,12 @@ def prepare(
     y = np.where(is_outlier, np.nan, y)
     scales = Scales(np.zeros(width), np.ones(width), dispersion, np.zeros(0), season, is_outlier)
     if series.kind == "values":
-        return _measurements(y, rounding, scales)
+        return _measurements(series, y, rounding, scales)
     return _tallies(series, y, size, scales)
 
 
 def _measurements(
-    y: np.ndarray, rounding: np.ndarray, scales: Scales
+    series: Series, y: np.ndarray, rounding: np.ndarray, scales: Scales
 ) -> tuple[Measurements, Scales]:
     seen, length = ~np.isnan(y), len(y)
     low, high = np.nanmin(y, 0), np.nanmax(y, 0)
@@ -90,10 +90,11 @@ def _measurements(
     last = np.concatenate([np.full_like(last[:1], -1), last[:-1]])
     y = np.where(seen, y, 0)
     gap = np.where(seen & (last >= 0), position - last, 0)
-    rows: list[Any] = [y, np.take_along_axis(y, last, 0), gap.astype(float), seen]
-    step = 2.0 ** -(length - 1).bit_length()
-    timing = float(length // 2), step, length * step
-    rest: list[Any] = [*timing, variance, rough, STRAY_RESTARTS / length]
+    middle, step = series.clock
+    time = (series.time[:, None] - middle) * step
+    elapsed = np.where(gap > 0, time - time[last, 0], 0)
+    rows: list[Any] = [y, np.take_along_axis(y, last, 0), gap.astype(float), seen, time, elapsed]
+    rest: list[Any] = [series.span * step, variance, rough, STRAY_RESTARTS / length]
     observations = Measurements(Rows(*rows), Structure._make([False] * 4), *rest)
     return observations, scales._replace(centre=low + extent * mean, unit=unit)
 

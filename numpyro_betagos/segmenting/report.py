@@ -1,11 +1,12 @@
 """What ``segment`` chose and found, in plain words."""
 
 import textwrap
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.posterior.summaries.report import count_of, trace_table
+from numpyro_betagos.posterior.summaries.report import count_of, trace_table, with_labels_as_text
 from numpyro_betagos.segmenting.record import Record
 
 _MOST_SHOWN = 12
@@ -28,8 +29,9 @@ def summarise(
     if series.components is None:
         sizes += ["slope_change"] * record.settings["slopes"]
         sizes += ["spread_ratio"] * record.settings["own_spread"]
-    table = shown[["start", "earliest", "latest", "probability", *sizes]].to_string(
-        index=False, formatters={"probability": "{:.2f}".format}, float_format="{:.3g}".format
+    labels = ["start", "earliest", "latest"]
+    table = with_labels_as_text(shown, labels)[[*labels, "probability", *sizes]].to_string(
+        index=False, formatters={"probability": "{:.2f}".format}, float_format=_rounded
     )
     lines = [
         f"Segmentation of {count_of(len(series.y), 'observation')} ({series.kind}"
@@ -69,16 +71,16 @@ def describe(record: Record) -> list[str]:
         said["own_spread"] = (
             "Each segment has a spread of its own"
             if settings["own_spread"]
-            else f"All segments share one spread, of {_each(record, traces['noise'], '.3g')}"
+            else f"All segments share one spread, of {_each(record, traces['noise'])}"
         )
         is_weak = np.median(traces["correlation"], (0, 1)).max() < _NOTABLE_CORRELATION
         said["correlation"] = (
             f"The noise is {'close to independent' if is_weak else 'correlated'}: neighbours have "
-            f"a correlation of {_each(record, traces['correlation'], '.2f')}"
+            f"a correlation of {_each(record, traces['correlation'], '{:.2f}'.format)}"
         )
     elif record.series.kind != "categories":
         law = "Poisson" if record.series.kind == "counts" else "binomial"
-        times = _each(record, scales.dispersion[None, None], ".3g")
+        times = _each(record, scales.dispersion[None, None])
         said["dispersion"] = (
             f"The variance is that of {law} counts"
             if scales.dispersion.max() == 1
@@ -102,9 +104,14 @@ def describe(record: Record) -> list[str]:
     return [f"{text} ({name}{remarks.get(name, '')})." for name, text in said.items()]
 
 
-def _each(record: Record, trace: np.ndarray, form: str) -> str:
+def _rounded(value: float) -> str:
+    """Three significant digits, but 1234 and not 1.23e+03."""
+    return f"{value:.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}"
+
+
+def _each(record: Record, trace: np.ndarray, form: Callable[[float], str] = _rounded) -> str:
     """Write the median of each column."""
-    values = [format(value, form) for value in np.median(trace, (0, 1))]
+    values = [form(value) for value in np.median(trace, (0, 1))]
     if record.series.columns is None:
         return values[0]
     return ", ".join(

@@ -65,15 +65,15 @@ class Segmentation(Posterior):
             step in level with its interval, the `slope_change` and the `spread_ratio`.
         """
         lines = self._level, self._record.slope, self._record.spread
-        changes = self.changes(loss=loss)
-        return change_table(self._cluster, lines, changes, self.index, self._names, prob)
+        changes, time = self.changes(loss=loss), self._record.series.time
+        return change_table(self._cluster, lines, changes, self.index, time, self._names, prob)
 
     def segments(self, *, prob: float = 0.9, loss: Loss = "vi") -> pd.DataFrame:
         """The table of :meth:`Posterior.segments`, with three more kinds of column.
 
         Returns:
-            Also the `slope` per observation; the `spread`, which is the standard deviation of an
-            observation about the level; and the `regime`, which repeats `cluster`.
+            Also the `slope` per usual step between rows; the `spread`, which is the standard
+            deviation of an observation about the level; and the `regime`, which repeats `cluster`.
         """
         table = super().segments(prob=prob, loss=loss)
         ids = tables.segment_ids(self._partition(loss))

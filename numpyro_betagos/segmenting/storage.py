@@ -2,12 +2,14 @@
 
 import os
 
+import numpy as np
+
 from numpyro_betagos.posterior.saving.archive import Format, read_archive, write_archive
 from numpyro_betagos.segmenting.data import Series
 from numpyro_betagos.segmenting.preparing import Scales
 from numpyro_betagos.segmenting.record import Record
 
-FORMAT = Format("Segmentation", 1)
+FORMAT = Format("Segmentation", 2)
 _WORDS = "kind", "name", "columns", "categories"
 
 
@@ -16,7 +18,7 @@ def write_segmentation(record: Record, path: str | os.PathLike[str], overwrite: 
     series = record.series
     header = {field: getattr(series, field) for field in _WORDS} | {"settings": record.settings}
     groups = {
-        "data": {"y": series.y, "size": series.size},
+        "data": {"y": series.y, "size": series.size, "time": series.time},
         "scales": record.scales._asdict(),
         "samples": record.samples,
         "traces": record.traces,
@@ -29,8 +31,10 @@ def read_segmentation(path: str | os.PathLike[str]) -> Record:
     """Read what :func:`write_segmentation` wrote."""
     with read_archive(path, FORMAT) as (header, groups, index):
         data, described = groups["data"], {field: header[field] for field in _WORDS}
+        if header["version"] == 1:  # Its rows counted as evenly spaced, whatever their dates.
+            data["time"] = np.arange(len(index), dtype=float)
         return Record(
-            Series(y=data["y"], size=data.get("size"), index=index, **described),
+            Series(y=data["y"], size=data.get("size"), index=index, time=data["time"], **described),
             Scales(*(groups["scales"][field] for field in Scales._fields)),
             groups["samples"],
             groups["traces"],

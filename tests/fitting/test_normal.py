@@ -23,6 +23,15 @@ def test_it_finds_the_levels_and_the_noise():
     assert not result.problems()
 
 
+def test_dated_values_and_their_weights_are_taken_in_the_order_of_the_dates():
+    y = pd.Series(Y, pd.date_range("2024-01-01", periods=100))
+    weights = pd.Series(np.linspace(1, 2, 100), y.index)
+    mixed = fit(y.sample(frac=1, random_state=0), weights=weights[::-1], **QUICK)
+    pd.testing.assert_frame_equal(
+        mixed.table(), fit(y, weights=weights, **QUICK).table(), check_freq=False
+    )
+
+
 @pytest.mark.slow
 def test_the_parallel_form_finds_the_same_levels_by_other_draws():
     serial, parallel = (fit(Y, sweep=sweep, **QUICK).samples for sweep in ("serial", "parallel"))

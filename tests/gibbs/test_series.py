@@ -20,6 +20,7 @@ from tests.inference.running import quickly
 N, SIZE, COLUMNS, COUNT, STEPS = 6, 8, 2, 12_000, 3
 STEP, STRAY, RATE_PRIOR, ROUGH = 1 / 8, 0.15, (2.0, 3.0), 1.0
 SEEN = np.arange(SIZE)[:, None] < np.full(COLUMNS, N)
+TIME = STEP * np.array([-3.0, -2.5, -2.5, 0, 1, 3, 0, 0])[:, None]
 SEEN[2, 0] = SEEN[0, 1] = False
 
 
@@ -41,15 +42,16 @@ def simulate(rng):
     level, slope = rng.normal(size=(2, SIZE, COLUMNS)) / np.sqrt(precision)
     level, slope = level * (2 + 0.3 * slope_scale), slope * slope_scale / (N * STEP)
 
-    (y, previous, gap), last = np.zeros((3, SIZE, COLUMNS)), [None] * COLUMNS
+    (y, previous, gap, elapsed), last = np.zeros((4, SIZE, COLUMNS)), [None] * COLUMNS
     for i, k in enumerate(cluster):
         restarts = rng.random() < (STRAY if labels[i] == -2 else 0.5)
         widening = 1 if restarts else 3 ** np.cumprod(rng.random(3) < wide).sum()
         for c in np.flatnonzero(SEEN[i]):
-            line, carried = level[k, c] + slope[k, c] * (np.arange(N) - N // 2) * STEP, 0
+            line, carried = level[k, c] + slope[k, c] * TIME[:N, 0], 0
             y[i, c] = line[i]
             if last[c] is not None:
                 previous[i, c], gap[i, c] = y[last[c], c], i - last[c]
+                elapsed[i, c] = TIME[i, 0] - TIME[last[c], 0]
                 carried = 0 if restarts else correlation[c] ** gap[i, c]
                 y[i, c] += carried * (previous[i, c] - line[last[c]])
             variance = (1 - carried**2) / (1 - correlation[c] ** 2) / precision[k, c]
@@ -63,14 +65,14 @@ def simulate(rng):
         rate,
         novelty,
     )
-    return state, Rows(y, previous, gap, SEEN)
+    return state, Rows(y, previous, gap, SEEN, TIME, elapsed)
 
 
 def statistics(state, rows):
     """Bounded functions of the unknowns, alone and with the data."""
     atoms = state.atoms.reshape(COUNT, SIZE, COLUMNS, 4)[np.arange(COUNT)[:, None], state.cluster]
     time, level, slope, precision = np.moveaxis(atoms[:, :N], -1, 0)
-    residual = rows.y[:, :N] - level - slope * ((np.arange(N)[:, None] - N // 2) * STEP - time)
+    residual = rows.y[:, :N] - level - slope * (TIME[:N] - time)
     noise = state.noise
     z = residual * np.sqrt(precision) / noise.scale[:, None]
     shock = z[:, -1] - noise.correlation * z[:, -2]
@@ -97,8 +99,7 @@ def shifts(form):
 
     def chain(inputs):
         key, state, rows = inputs
-        timing = N // 2, STEP, N * STEP
-        data = Measurements(rows, Structure(*[True] * 4), *timing, 0, ROUGH, STRAY)
+        data = Measurements(rows, Structure(*[True] * 4), N * STEP, 0, ROUGH, STRAY)
         own = model.SeriesModel(
             data, jnp.array(RATE_PRIOR), jnp.array([1, 0.5]), True, jnp.int32(N)
         )

@@ -21,11 +21,7 @@ BAD = [
     ([1, np.inf], {}, "infinite at position 1"),
     (pd.DataFrame({"a": Y, "b": np.nan}), {}, "Every value of column 'b' of y is missing"),
     (pd.DataFrame([[1, 2]], columns=["a", "a"]), {}, "name of its own"),
-    (
-        pd.DataFrame({"day": pd.date_range("2020", periods=10), "a": Y}),
-        {},
-        "column 'day' of y must",
-    ),
+    (pd.Series(pd.date_range("2020", periods=10)), {}, "y must hold real numbers"),
     (["1.5", "2", "n/a"], {}, "pandas.to_numeric"),
     ([1j, 2], {}, "real numbers"),
     ([f"name {i}" for i in range(60)], {}, "60 categories"),
@@ -36,7 +32,7 @@ BAD = [
     (Y, {"exposure": -Y}, "exposure must be positive"),
     (Y, {"exposure": np.where(Y > 3, np.nan, 1)}, "position 4 has nan"),
     (0 * Y, {"exposure": 0}, "zero throughout"),
-    (pd.Series(Y), {"exposure": pd.Series(Y + 1)[::-1]}, "different indexes"),
+    (pd.Series(Y), {"exposure": pd.Series(Y + 1, Y + 5)}, "different indexes"),
     (Y, {"exposure": 1, "trials": 20}, "Leave one of them out"),
     (Y, {"trials": 5}, "cannot exceed trials"),
     (Y, {"trials": 20.5}, "whole numbers"),
@@ -104,5 +100,7 @@ def test_the_table_of_changes_counts_the_draws_that_have_one_nearby():
     cluster = 1 * (np.arange(20) >= starts[:, None])
     level = (cluster * 2.0 + 0.1 * np.arange(20))[..., None]
     lines = level, np.full_like(level, 0.1), 1.0 + cluster[..., None]
-    table = change_table(cluster, lines, np.array([10]), pd.RangeIndex(100, 120), None, 0.9)
+    table = change_table(
+        cluster, lines, np.array([10]), pd.RangeIndex(100, 120), np.arange(20), None, 0.9
+    )
     assert table.iloc[0].tolist() == pytest.approx([10, 110, 108, 111, 0.8, 2, 2, 2, 0, 2])

@@ -46,13 +46,16 @@ class Noise(NamedTuple):
 class Rows(NamedTuple):
     """Each value, the observed one before it, and the steps between them, shape ``(n, columns)``.
 
-    The gap is zero for the first value that is seen.
+    The gap is zero for the first value that is seen. Lines run in ``time``, which need not be
+    evenly spaced, and ``elapsed`` is the time since the previous value.
     """
 
     y: Array
     previous: Array
     gap: Array
     seen: Array
+    time: Array
+    elapsed: Array
 
 
 class Structure(NamedTuple):
@@ -70,8 +73,6 @@ class Measurements(NamedTuple):
     Attributes:
         rows: The data.
         structure: The parts of the model.
-        middle: The position of time zero.
-        step: The time between rows. A power of two keeps times exact.
         span: The time that the series takes.
         rounding: The variance of each column's rounding, which counts as misfit.
         rough_noise: The prior median of each column's noise.
@@ -80,8 +81,6 @@ class Measurements(NamedTuple):
 
     rows: Rows
     structure: Structure
-    middle: Array
-    step: Array
     span: Array
     rounding: Array
     rough_noise: Array
@@ -91,12 +90,12 @@ class Measurements(NamedTuple):
         return Columns(self._lines(noise.slope_scale))
 
     def summary(self, noise: Noise, mode: Array) -> tuple[Summary, Array]:
-        y, previous, gap, seen = self.rows
+        y, previous, _, seen, time, elapsed = self.rows
         carried, variance = self._shock(noise.correlation, mode)
         precision, fresh = seen / (variance * noise.scale**2), 1 - carried
         half_square = precision * self.rounding * (1 + carried**2) / 2
         data = Lines.summarise(
-            self._time + self.step * gap * carried / fresh,
+            time + elapsed * carried / fresh,
             y + (y - previous) * carried / fresh,
             precision * fresh**2,
             half_square,
@@ -114,8 +113,8 @@ class Measurements(NamedTuple):
     ) -> tuple[Noise, Array]:
         mode_key, correlation_key, share_key, scales_key = streams(key, 4)
         line = Line.of(self.family(noise).split(atoms)[cluster])
-        y, previous, gap, seen = self.rows
-        residual, before = y - line.at(self._time), previous - line.at(self._time - self.step * gap)
+        y, previous, _, seen, time, elapsed = self.rows
+        residual, before = y - line.at(time), previous - line.at(time - elapsed)
         precision = line.precision / noise.scale**2
 
         def log_fit(correlation: Array, mode: Array) -> Array:
@@ -183,10 +182,6 @@ class Measurements(NamedTuple):
         return noise._replace(
             scale=noise.scale * drawn[:, 0], slope_scale=LEAST_SLOPE_SCALE * drawn[:, 1]
         )
-
-    @property
-    def _time(self) -> Array:
-        return (jnp.arange(len(self.rows.y))[:, None] - self.middle) * self.step
 
     def _shock(self, correlation: Array, mode: Array) -> tuple[Array, Array]:
         """Return the share of the last residual that is carried on, and the relative variance."""

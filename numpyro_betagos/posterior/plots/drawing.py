@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
 
 from numpyro_betagos.files import plot_text
+from numpyro_betagos.posterior.summaries.report import label_text
 
 MAX_COLUMNS = 2_000
 MAX_PANELS = 6
@@ -75,7 +76,7 @@ def place_by_position(axis: Any, index: pd.Index) -> np.ndarray:
     def label(position: float, _: Any) -> str:
         if position % 1 or not 0 <= position < len(index):
             return ""
-        text = _short(index[int(position)])
+        text = label_text(index[int(position)])
         return plot_text(text if len(text) <= 24 else f"{text[:23]}…")
 
     axis.set_label_text(axis_name(index))
@@ -134,12 +135,6 @@ def data_column(table: pd.DataFrame, component: int, count: int) -> str | None:
         return "y" if component == 0 else None
     names = table.filter(regex="^y_").columns[:MAX_PANELS]
     return names[component] if len(names) == count > 0 else None
-
-
-def _short(label: Any) -> str:
-    if isinstance(label, pd.Timestamp):
-        return str(label.tz_localize(None)).removesuffix(" 00:00:00")
-    return ", ".join(map(_short, label)) if isinstance(label, tuple) else str(label)
 
 
 def _column_starts(length: int) -> np.ndarray:

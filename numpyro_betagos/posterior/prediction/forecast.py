@@ -16,6 +16,7 @@ from numpyro_betagos.posterior.prediction.future import (
 from numpyro_betagos.posterior.prediction.models import MAX_DENSITY_DRAWS, Model
 from numpyro_betagos.posterior.summaries import tables
 from numpyro_betagos.posterior.summaries.coclustering import BLOCK_CELLS, evenly_spaced
+from numpyro_betagos.posterior.summaries.report import label_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,7 +68,8 @@ class Forecast:
         return plot_forecast(self.history, drawn.table(prob=prob), self.level, prob)
 
     def __repr__(self) -> str:
-        return f"Forecast of {len(self.index):,} steps, {len(self.level):,} paths\n{self.table()}"
+        table = self.table().rename(index=label_text)
+        return f"Forecast of {len(self.index):,} steps, {len(self.level):,} paths\n{table}"
 
 
 class Predictor(NamedTuple):

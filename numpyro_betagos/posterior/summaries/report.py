@@ -1,5 +1,7 @@
 """The printed summary of a posterior."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -45,7 +47,7 @@ def trace_table(traces: dict[str, np.ndarray], prob: float) -> str:
 
 
 def _cluster_table(clusters: pd.DataFrame) -> str:
-    shown = clusters.reset_index()
+    shown = with_labels_as_text(clusters.reset_index(), ["start", "end"])
     for column in clusters.columns:
         kind, _, component = column.partition("_")
         if kind in ("level", "sd", "lower", "upper"):
@@ -60,6 +62,20 @@ def _numbers(values: list[float], spread: float) -> list[str]:
         return [f"{value:.6g}" for value in values]
     decimals = max(0, 1 - int(np.floor(np.log10(spread))))
     return [f"{value:.{decimals}f}" for value in values]
+
+
+def label_text(label: Any) -> str:
+    """Write an index label as people do: a year without decimals, a day without its midnight."""
+    if isinstance(label, pd.Timestamp):
+        return str(label.tz_localize(None)).removesuffix(" 00:00:00")
+    if isinstance(label, float | np.floating):
+        return np.format_float_positional(label, 6, fractional=abs(float(label)) >= 1, trim="-")
+    return ", ".join(map(label_text, label)) if isinstance(label, tuple) else str(label)
+
+
+def with_labels_as_text(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """Keep the labels in these columns from being formatted as measurements."""
+    return table.assign(**{name: list(map(label_text, table[name].array)) for name in columns})
 
 
 def count_of(number: int, noun: str) -> str:

@@ -1,0 +1,177 @@
+"""The order in time of labelled rows, and how far apart they lie."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from numpyro_betagos.timeline.dates import frequency, is_ordered, readings
+
+_TIME_WORDS = {
+    *("date", "datetime", "timestamp", "time", "t", "ts", "ds", "period", "datum", "fecha"),
+    *("year", "yr", "quarter", "month", "week", "day", "hour", "minute", "jahr"),
+}
+_PERIOD = r"(?i)9\W?[WMQ]9|Q9\W?9|(FY ?)?9([-/]9)?|9年.*"  # With 9 for each number.
+_YEARS = 1700, 2100
+_EVEN = 0.15  # Steps that differ by less than this share are equal, as months are.
+
+
+class Timeline(NamedTuple):
+    """Where rows lie in time.
+
+    Attributes:
+        order: The row numbers, from the earliest row to the latest.
+        elapsed: The time of each row in that order, from 0, in units of the usual step.
+    """
+
+    order: np.ndarray
+    elapsed: np.ndarray
+
+
+def names_time(name: object) -> bool:
+    """Whether a name such as ``Order Date`` or ``fiscalYear`` has a word for a time in it."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))
+    return any(word.lower() in _TIME_WORDS for word in words)
+
+
+def timeline(index: pd.Index, place: Callable[[int], str] = "Position {}".format) -> Timeline:
+    """Put rows in the order of their labels, if those are times.
+
+    Rows with the same time keep their order, unless all rows run backwards. ``place`` names a row
+    in errors.
+
+    >>> timeline(pd.Index([2024, 2021, 2020, 2022], name="year"))
+    Timeline(order=array([2, 1, 3, 0]), elapsed=array([0., 1., 2., 4.]))
+    """
+    rows, times = np.arange(len(index)), possible_times(index)
+    orders = [_order(reading, index, place) for reading in times]
+    if any(not np.array_equal(order, orders[0]) for order in orders):
+        raise ValueError(
+            f"{place(0)}: dates such as {index[0]!r} could have the day or the month first, so the "
+            "order is unclear. Give their format, with --date-format or pandas.to_datetime."
+        )
+    if not times:
+        return Timeline(rows, rows * 1.0)
+    elapsed = _elapsed(times[0][orders[0]]) if len(times) == 1 else None
+    return Timeline(orders[0], rows * 1.0 if elapsed is None else elapsed)
+
+
+def in_order(index: pd.Index, order: np.ndarray) -> pd.Index:
+    """Reorder labels. Those that are in order already keep their type and their frequency."""
+    return index if np.all(np.diff(order) > 0) else index[order]
+
+
+def possible_times(index: pd.Index) -> list[pd.Index]:
+    """Return the times that labels stand for: as dates, spans, numbers, or codes that only sort.
+
+    The list is empty if they are no times, and longer than one if dates are ambiguous.
+    """
+    if isinstance(index, pd.MultiIndex):
+        levels = list(map(index.get_level_values, range(index.nlevels)))
+        if all(names_time(level.name) and level.dtype.kind in "iuf" for level in levels):
+            levels.sort(key=lambda level: not are_years(level))
+            return [_codes(np.column_stack(levels))] if are_years(levels[0]) else []
+        return next(filter(None, map(possible_times, levels)), [])
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(np.asarray(index), name=index.name)
+    if isinstance(index, pd.PeriodIndex):
+        return [pd.Index(index.asi8).where(index.notna())]
+    kind = pd.api.types.infer_dtype(index, skipna=True)
+    if index.dtype.kind in "mM":
+        return [index]
+    if kind in ("date", "datetime"):
+        return [pd.to_datetime(index, utc=getattr(index[0], "tzinfo", None) is not None)]
+    if kind == "string":
+        return readings(index) or _numbered_text(index)
+    if index.dtype.kind not in "iuf" or index.isna().all() or np.isinf(index.max() - index.min()):
+        return []
+    if not (names_time(index.name) or (are_years(index) and (not index.name or is_count(index)))):
+        return []
+    if index.min() >= 100_000 and index.max() < 1e8 and np.all(index % 1 == 0):  # As in 20240718.
+        return readings(index.astype(int).astype(str)) or [_codes(np.array(index)[:, None])]
+    return [index] if are_years(index) or not _wraps(index) else []
+
+
+def _numbered_text(labels: pd.Index) -> list[pd.Index]:
+    """Labels of one pattern, such as ``2024-W05``, ``Q1 2024``, ``day 7`` or ``09:30``."""
+    patterns = labels.str.replace(r"\d+", "9", regex=True)
+    patterns = patterns.str.replace(r"(?<=9)[^9]+$", "", regex=True).unique()  # As in 2023 (est.)
+    if len(patterns) > 1 or labels.hasnans or "9" not in (pattern := patterns[0]):
+        return []
+    is_named = names_time(labels.name)
+    if not (is_named or re.fullmatch(_PERIOD, pattern)) or re.match(r"9[-/.]9[-/.]9", pattern):
+        return []
+    numbers = np.array(labels.str.findall(r"\d+").tolist(), float)
+    if numbers.shape[1] == 2 and are_years(numbers[:, 1]):
+        numbers = numbers[:, ::-1]
+    codes = _codes(numbers)
+    if are_years(numbers[:, 0]) or not is_named:
+        return [codes] if are_years(numbers[:, 0]) else []
+    if numbers.shape[1] == 1 and pattern[0].isalpha():
+        return [] if _wraps(codes) else [codes]
+    # These could be durations that were measured, unless they run one way.
+    return [codes] if re.fullmatch("9|9:9.*", pattern) and is_ordered(codes) else []
+
+
+def _codes(numbers: np.ndarray) -> pd.Index:
+    """Rank rows of numbers, the first of which counts most."""
+    return pd.Index(np.unique(numbers, axis=0, return_inverse=True)[1].ravel(), dtype=object)
+
+
+def are_years(numbers: pd.Index | np.ndarray) -> bool:
+    """Whether all numbers could be years."""
+    return bool(_YEARS[0] <= numbers.min() and numbers.max() <= _YEARS[1])
+
+
+def is_count(labels: pd.Index) -> bool:
+    """Whether labels are whole numbers that follow one another, in any order."""
+    return labels.dtype.kind == "i" and len(labels) > 2 and set(np.diff(np.sort(labels))) == {1}
+
+
+def _wraps(numbers: pd.Index) -> bool:
+    """Whether numbers start again, as the weeks of a year do. They then do not give the order."""
+    steps = np.diff(np.asarray(numbers.dropna(), float))
+    ups, downs = np.sum(steps > 0), np.sum(steps < 0)
+    return bool(ups and downs and (downs == 1 or numbers.has_duplicates))
+
+
+def _order(times: pd.Index, labels: pd.Index, place: Callable[[int], str]) -> np.ndarray:
+    rows, known = np.arange(len(times)), times.dropna()
+    if known.is_monotonic_increasing:
+        return rows
+    if known.is_monotonic_decreasing:
+        return rows[::-1]
+    if times.hasnans:
+        raise ValueError(
+            f"{place(times.isna().argmax())}: there is no date, and the others are out of order, "
+            "so this row's place is unknown. Give it a date, or remove it."
+        )
+    ups, downs = times[1:] > times[:-1], times[1:] < times[:-1]
+    restarts = np.flatnonzero(min(downs, ups, key=np.sum)) + 1
+    if times.duplicated().mean() > 0.25 and len(restarts) < times.value_counts().max():
+        raise ValueError(
+            f"{place(restarts[0])}: the dates start again with {labels[restarts[0]]}, as when "
+            "several series are stacked. Give one series at a time."
+        )
+    return times.argsort(kind="stable")
+
+
+def _elapsed(times: pd.Index) -> np.ndarray | None:
+    """Return None for times that are evenly spaced, or that do not tell their spacing."""
+    if times.dtype == object or times.hasnans or times[0] == times[-1]:
+        return None
+    if times.dtype.kind in "mM":
+        if frequency(times) is not None:
+            return None
+        times = (times - times[0]).total_seconds()
+    elapsed = np.asarray(times, float) - float(times[0])
+    elapsed /= usual_step(np.diff(elapsed))
+    return None if np.allclose(np.diff(elapsed), 1, rtol=0, atol=_EVEN) else elapsed
+
+
+def usual_step(steps: np.ndarray) -> np.ndarray:
+    """Return the median of the steps that move on. It is one of them."""
+    moves = np.sort(steps[steps > steps * 0])
+    return moves[(len(moves) - 1) // 2]
