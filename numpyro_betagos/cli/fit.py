@@ -31,8 +31,8 @@ def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "fit",
         help="cluster and segment one ordered series",
-        description="Fit the Beta-GOS Normal model to one column of a CSV or TSV file, in file "
-        f"order. Writes {', '.join(OUTPUTS)}.",
+        description="Fit the Beta-GOS Normal model to one column of a CSV or TSV file, in the "
+        f"order of its dates. Writes {', '.join(OUTPUTS)}.",
     )
     parser.set_defaults(run=run)
     series.add_file_options(parser, "fit", help="column to fit (default: the only candidate)")
@@ -62,16 +62,18 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Read, fit and write."""
+    from numpyro_betagos.series_reader.read import read_series
     from numpyro_betagos.tables.read import TextOptions
-    from numpyro_betagos.tables.series import read_series
 
-    y, notes = read_series(
+    table, _, notes = read_series(
         args.file,
         TextOptions(**text_options(args)),
-        column=args.column,
+        columns=[] if args.column is None else [args.column],
         index=args.index,
         date_format=args.date_format,
+        where=args.where,
     )
+    y = table.iloc[:, 0]
     folder = checked_folder(args, OUTPUTS)
     options = series.given(args, _OPTIONS + series.SAMPLER_OPTIONS)
     with series.sampling(args, notes):

@@ -35,7 +35,7 @@ def add_parser(commands: Any) -> None:
     parser = commands.add_parser(
         "segment",
         help="find the change points and regimes of a series",
-        description="Find where one or more columns of a CSV or TSV file change, in file order, "
+        description="Find where one or more columns of a CSV or TSV file change over time, "
         f"with nothing to tune. Writes {', '.join(OUTPUTS)}.",
     )
     parser.set_defaults(run=run)
@@ -59,16 +59,17 @@ def add_parser(commands: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Read, segment and write."""
+    from numpyro_betagos.series_reader.read import read_series
     from numpyro_betagos.tables.read import TextOptions
-    from numpyro_betagos.tables.series import read_columns
 
-    y, sizes, notes = read_columns(
+    y, sizes, notes = read_series(
         args.file,
         TextOptions(**text_options(args)),
         columns=args.column or [],
         beside=series.given(args, ["exposure", "trials"]),
         index=args.index,
         date_format=args.date_format,
+        where=args.where,
         as_text=args.kind == "categories",
     )
     folder = checked_folder(args, OUTPUTS)

@@ -18,8 +18,10 @@ def add_file_options(parser: argparse.ArgumentParser, suffix: str, **column: Any
     add = parser.add_argument
     add("file", metavar="FILE", help="a text table, gzipped or not")
     add("-c", "--column", metavar="NAME", **column)
-    add("--index", metavar="NAME", help="column of labels such as dates; '' for none")
-    add("--date-format", metavar="FORMAT", help="format of the labels, such as %%d/%%m/%%Y")
+    add("--index", metavar="NAME", help="column of dates or labels; '' for none, in file order")
+    add("--date-format", metavar="FORMAT", help="format of the dates, such as %%d/%%m/%%Y")
+    about = "keep the rows with this text in this column, if the file holds several series"
+    add("--where", metavar="NAME=TEXT", type=_condition, action="append", default=[], help=about)
     add("-o", "--output", metavar="DIR", help=f"output folder (default: NAME_{suffix}, after FILE)")
     add("--overwrite", action="store_true", help="replace existing output files")
     add("--prob", type=_probability, default=0.9, help="mass of credible intervals (default: 0.9)")
@@ -70,6 +72,13 @@ def at_least(lowest: int) -> Callable[[str], int]:
         return int(text)
 
     return integer
+
+
+def _condition(text: str) -> tuple[str, str]:
+    name, equals, value = text.rpartition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"must be a column and its text, as in id=A, not {text}")
+    return name, value.strip()
 
 
 def _probability(text: str) -> float:

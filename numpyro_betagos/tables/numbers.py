@@ -2,14 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
-SPREADSHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv")
-MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", ".", "-", "--", "---", "?"]
-).union(SPREADSHEET_ERRORS)
+_ERRORS = "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv"
+MISSING = {"", "na", "n/a", "n.a.", "<na>", "nan", "null", "none", *".-?", "--", "---", *_ERRORS}
 
 
 def _grammar(decimal: str, group: str) -> re.Pattern[str]:
@@ -19,10 +17,9 @@ def _grammar(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
-_TO_PYTHON = {
-    ".": str.maketrans("", "", ", '\u2019"),
-    ",": str.maketrans(",", ".", ". '\u2019"),
-}
+_TO_PYTHON = {".": str.maketrans("", "", ", '\u2019"), ",": str.maketrans(",", ".", ". '\u2019")}
+GROUPED = re.compile(r"\s*[+-]?[1-9]\d{0,2}([.,])\d{3}\s*")
+UNIT = re.compile(r"\s*((?:[A-Z]{1,2})?[$¢£¥\u20a0-\u20bf]|%|\b(?:USD|EUR|GBP|CHF|JPY)\b)\s*")
 
 
 def _clean(cell: str) -> str:
@@ -38,43 +35,29 @@ def is_missing(cell: str) -> bool:
     return _clean(cell) in MISSING
 
 
-def _marks(clean: str) -> str:
-    """The decimal marks under which the cell is a number."""
+def decimal_marks(cell: str) -> str:
+    """The decimal marks under which a cell is a number: one for ``0,5``, both for ``1,234``."""
+    clean = _clean(cell)
     return "".join(mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(clean))
 
 
-def is_number(cell: str) -> bool:
-    """Whether the cell is a number under either decimal mark."""
-    return bool(_marks(_clean(cell)))
-
-
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that the cells prove: ``0,5`` proves a comma, ``1,234`` nothing."""
-    return {marks for cell in cells if len(marks := _marks(_clean(cell))) == 1}
+def is_quantity(cell: str) -> bool:
+    """Whether the cell is a number, perhaps with a currency or a percent sign."""
+    return bool(decimal_marks(UNIT.sub("", cell)))
 
 
 def parse_numbers(
-    cells: np.ndarray, where: Callable[[int], str], *, decimal: str | None, likely: str | None
+    cells: np.ndarray, where: Callable[[int], str], decimal: str | None, likely: str | None
 ) -> np.ndarray:
-    """Read a column of text as floats, with NaN for missing values.
+    """Read a column of text as floats, with NaN for missing values. ``where`` names a row.
 
-    Args:
-        cells: The text, as a NumPy string array.
-        where: Names the place of a row, for errors.
-        decimal: The decimal mark, if the user gave it.
-        likely: The mark that the rest of the file suggests, for a column that does not show it.
+    The decimal mark is the user's, or the one that the column proves, or else the ``likely`` one.
     """
-    if (decimal or likely) == ".":
-        quick = _parse_plain(cells)
-    elif (decimal or likely) == "," and not np.any(np.strings.find(cells, ".") >= 0):
-        quick = _parse_plain(np.strings.replace(cells, ",", "."))
-    else:
-        quick = None
-    if quick is not None:
+    likely = decimal or (None if likely and _may_group(cells, likely) else likely)
+    if likely and (quick := _parse_plain(cells, likely)) is not None:
         return quick
-
     texts = [_clean(cell) for cell in cells.tolist()]
-    mark = decimal or next((m for text in texts if len(m := _marks(text)) == 1), likely)
+    mark = decimal or next((m for text in texts if len(m := decimal_marks(text)) == 1), likely)
     grammar, to_python = _GRAMMAR[mark or "."], _TO_PYTHON[mark or "."]
     values = np.full(len(texts), np.nan)
     for row, text in enumerate(texts):
@@ -83,7 +66,7 @@ def parse_numbers(
         if not grammar.fullmatch(text):
             reason = (
                 f"does not use the decimal mark {mark!r}. Use one mark, or give --decimal"
-                if _marks(text)
+                if decimal_marks(text)
                 else "is not a number. Correct it, remove the row, or write NA if it is missing"
             )
             raise ValueError(f"{where(row)}: {cells[row][:60]!r} {reason}.")
@@ -96,10 +79,20 @@ def parse_numbers(
     return values
 
 
-def _parse_plain(cells: np.ndarray) -> np.ndarray | None:
-    """The fast path, for numbers as programs write them."""
-    if np.any(np.strings.find(cells, "_") >= 0):  # Python alone reads 1_2 as 12.
+def _may_group(cells: np.ndarray, mark: str) -> bool:
+    """Whether a column reads as ``960, 1.447``, with the mark only where thousands have one."""
+    is_marked = np.strings.find(cells, mark) >= 0
+    if not (is_marked.any() and all(map(GROUPED.fullmatch, map(_clean, cells[is_marked])))):
+        return False
+    sizes = {len(text) for c in set(cells[~is_marked]) if (text := c.strip(" +-")).isdigit()}
+    return max(sizes, default=0) in (2, 3)
+
+
+def _parse_plain(cells: np.ndarray, mark: str) -> np.ndarray | None:
+    """The fast path, for numbers as programs write them. Python alone reads 1_2 as 12."""
+    if any(np.any(np.strings.find(cells, odd) >= 0) for odd in "_.".replace(mark, "")):
         return None
+    cells = cells if mark == "." else np.strings.replace(cells, ",", ".")
     present = np.strings.rstrip(cells, "0123456789") != cells
     present[~present] = [not is_missing(cell) for cell in cells[~present].tolist()]
     values = np.full(len(cells), np.nan)

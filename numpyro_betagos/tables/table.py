@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from numpyro_betagos.tables.layout import simplify
-from numpyro_betagos.tables.numbers import is_missing, is_number, parse_numbers
+from numpyro_betagos.tables.numbers import decimal_marks, is_missing, parse_numbers
 
 TEXT = np.dtypes.StringDType()
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"')  # How exports stop a spreadsheet dropping zeros.
@@ -86,6 +86,17 @@ class Table:
         """A column as trimmed text, in which a missing pandas value is blank."""
         return _as_text(self.cells(column))
 
+    def words(self, column: int) -> pd.Categorical:
+        """A column as trimmed text, with NaN for whatever spells a missing value."""
+        text = self.text(column)
+        return text.remove_categories(list(filter(is_missing, text.categories)))
+
+    def rows_with(self, column: int, text: str) -> "Table":
+        """The rows that have this text in this column."""
+        if not (keep := np.asarray(self.text(column) == text)).any():
+            raise ValueError(f"{self.source}: no row has {text!r} in {self.listing([column])}.")
+        return replace(self, cells=lambda k: self.cells(k)[keep], rows=self.rows[keep])
+
     def numbers(self, column: int, *, whole: bool = False) -> np.ndarray:
         """A column as floats, with NaN for missing values; any other word is an error.
 
@@ -99,24 +110,25 @@ class Table:
         likely = self.likely_decimal
         if whole and likely is None and not np.any(np.strings.find(cells, ".") >= 0):
             likely = "."
-        return parse_numbers(
-            cells,
-            lambda row: f"{self.where(row)}, column {self.names[column]!r}",
-            decimal=self.decimal,
-            likely=likely,
-        )
+        place = f", column {self.names[column]!r}"
+        return parse_numbers(cells, lambda row: self.where(row) + place, self.decimal, likely)
 
     def kind(self, column: int) -> str:
         """``"numbers"`` if half or more of filled cells are, else ``"text"`` or ``"empty"``."""
         cells = self.cells(column)
         if cells.dtype.kind in "iuf":
             return "numbers" if cells.notna().any() else "empty"  # type: ignore[union-attr]
+        marks = list(map(decimal_marks, self.sample(column)))
+        return "empty" if not marks else "text" if 2 * marks.count("") > len(marks) else "numbers"
+
+    def sample(self, column: int) -> list[str]:
+        """Filled cells from all over a column, as text."""
+        cells = self.cells(column)
         for step in (len(cells) // 200 + 1, 1):
             text = _as_text(cells.take(np.arange(0, len(cells), step)))
-            filled = [cell for cell in text if not is_missing(cell)]
-            if filled:
-                return "numbers" if 2 * sum(map(is_number, filled)) >= len(filled) else "text"
-        return "empty"
+            if filled := [cell for cell in text if not is_missing(cell)]:
+                break
+        return filled
 
 
 def _as_text(cells: np.ndarray | pd.Series) -> pd.Categorical:

@@ -16,6 +16,7 @@ def table(tmp_path, monkeypatch):
     flow = np.repeat([0.0, 8.0], 15) + np.random.default_rng(0).normal(0, 0.3, 30)
     flow[4] = np.nan
     columns = {"=flow": flow, "cases": 3, "people": 50, "state": ["on", "NA", "off"] * 10}
+    columns["rain"] = [0, 4] * 15
     frame = pd.DataFrame({"Date": pd.date_range("2024-01-01", periods=30)} | columns)
     frame.to_csv("river.csv", sep=";", decimal=",", index=False, date_format="%d.%m.%Y")
 
@@ -60,6 +61,8 @@ def test_columns_and_choices_are_passed_on(passed):
     assert (set(y), set(options["trials"])) == ({3}, {50})
     y, _ = passed("-c", "state", "--kind", "categories")
     assert y.cat.add_categories("").fillna("").tolist() == ["on", "", "off"] * 10
+    y, _ = passed("-c", "rain", "--where", "state=off")
+    assert (y.tolist(), y.index.day.tolist()) == ([0, 4] * 5, list(range(3, 31, 3)))
 
 
 @pytest.mark.parametrize(
