@@ -106,6 +106,12 @@ def steps(axes: Axes, x: np.ndarray, values: Any, **style: Any) -> None:
     axes.plot(_edges(x[keep]), np.asarray(values)[keep].repeat(2), **style)
 
 
+def curve(axes: Axes, x: np.ndarray, values: Any, **style: Any) -> None:
+    """Like :func:`steps`, but with straight joins, which draw no jump into a gap of a trend."""
+    keep = _extremes(np.asarray(values, float))
+    axes.plot(x[keep], np.asarray(values)[keep], **style)
+
+
 def points(axes: Axes, x: np.ndarray, values: Any, clusters: np.ndarray | None = None) -> None:
     """Mark the data, as a bitmap if there are many."""
     values = np.asarray(values, float)

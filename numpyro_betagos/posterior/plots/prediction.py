@@ -55,7 +55,7 @@ def plot_forecast(
     for component, (axes, part) in enumerate(zip(panels, parts, strict=True)):
         if (data := drawing.data_column(history, component, len(parts))) is not None:
             drawing.points(axes, x[:cut], history[data])
-        drawing.steps(axes, x[:cut], history[f"level{part}"], color=INK, lw=1)
+        drawing.curve(axes, x[:cut], history[f"level{part}"], color=INK, lw=1)
         kind = "y_" if f"y_lower{part}" in table else ""
         bounds = table[f"{kind}lower{part}"], table[f"{kind}upper{part}"]
         label = f"{100 * prob:g}% of {'observations' if kind else 'levels'}"
