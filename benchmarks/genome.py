@@ -9,10 +9,9 @@ import pandas as pd
 
 from benchmarks import measure
 from benchmarks.copynumber import dnacopy
-from benchmarks.copynumber.peers import SIGNS
+from benchmarks.copynumber.peers import SIGNS, signs
 from benchmarks.copynumber.simulate import simulate_profile
 from benchmarks.copynumber.study import detection
-from numpyro_betagos.copynumber.calling.rules import CallRules
 
 
 def describe(name, table, num_segments, called):
@@ -50,7 +49,7 @@ def main(argv=None):
     peer = dnacopy.run_dnacopy(table)
     rows = peer.segments.sort_values(["chrom", "loc.start"], key=_genome_order)
     level = np.repeat(rows["seg.mean"].to_numpy(), rows["num.mark"])
-    describe("DNAcopy", table, len(rows), np.sign(level) * (np.abs(level) > CallRules().threshold))
+    describe("DNAcopy", table, len(rows), signs(level))
     detail = f"{ours.seconds:.0f} against {peer.seconds:.1f} s, both from file to file"
     measure.report("betagos call / DNAcopy", ours.seconds / peer.seconds, detail)
 

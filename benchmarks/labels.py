@@ -11,21 +11,16 @@ import pandas as pd
 
 from benchmarks.copynumber import agreement, dnacopy, peers
 from numpyro_betagos import copynumber
-from numpyro_betagos.copynumber.calling import point_segments
+from numpyro_betagos.copynumber.calling.point_segments import Tolerance
 from numpyro_betagos.copynumber.sampling import model
 
-GRID = list(
-    itertools.starmap(
-        point_segments.Tolerance, itertools.product((4, 8, 12, 16, 24), (0.3, 0.7, 1.2))
-    )
-)
+GRID = [Tolerance(*pair) for pair in itertools.product((3, 4, 5, 7, 10), (0, 0.3, 0.7))]
 # The peer needs more simplifying than the model does, so its grid is the wider.
-PEER_GRID = list(
-    itertools.starmap(
-        point_segments.Tolerance,
-        itertools.product((4, 8, 12, 16, 24, 32), (0, 0.3, 0.5, 0.7, 1, 1.2, 1.5)),
-    )
-)
+PEER_GRID = [
+    peers.TOLERANCE._replace(penalty=penalty, step=step)
+    for penalty in (4, 8, 12, 16, 24, 32)
+    for step in (0, 0.3, 0.5, 0.7, 1, 1.2, 1.5)
+]
 FOLDS = 5
 KEY = ["sample", "chrom"]
 
@@ -77,7 +72,7 @@ def simplified(table, probes, tolerance):
 def cross_validate(name, segment, grid, labels):
     """Choose the segments' tolerance on four fifths of the profiles, and score it on the rest."""
     wrong = np.array([errors(segment(tolerance), labels).any(0) for tolerance in grid])
-    table = pd.Series(wrong.mean(1), pd.MultiIndex.from_tuples(grid)).unstack()
+    table = pd.Series(wrong.mean(1), pd.MultiIndex.from_tuples([t[:2] for t in grid])).unstack()
     print(f"{name}, by penalty (rows) and step:\n{table.to_string(float_format='{:.1%}'.format)}")
     sample, names = pd.factorize(labels["sample"])
     rates = []
@@ -123,7 +118,7 @@ def main(argv=None):
     show("Penalised least squares", read(folder / "pelt.seg"), labels)
     for name, peer in theirs.items():
         show(name, peer, labels)
-        simpler = simplified(peer, probes, point_segments.DEFAULT_TOLERANCE)
+        simpler = simplified(peer, probes, peers.TOLERANCE)
         show(f"{name}, simplified", simpler, labels)
 
     def ours(tolerance):
@@ -133,7 +128,7 @@ def main(argv=None):
         if args.only != "paper":
             calls = call(probes)
             show("Beta-GOS", calls.segments, labels)
-            show("Beta-GOS, not simplified", ours(point_segments.Tolerance(0, 0)), labels)
+            show("Beta-GOS, not simplified", ours(Tolerance(0, 0)), labels)
             agreement.show("labelled", calls)
         if args.only in (None, "cross-validation"):
             for name, peer in theirs.items():

@@ -29,7 +29,7 @@ def report(call, data, quick):
     truth = true_signs(probes, data)
     scores = {"Beta-GOS": score(probes["call"].map(peers.SIGNS).to_numpy(), truth)}
     if dnacopy.available():
-        theirs = peers.dnacopy_calls(probes, calls.settings["threshold"])
+        theirs = peers.dnacopy_calls(probes)
         scores |= {name: score(called, truth) for name, called in theirs.items()}
     counts = f"{len(truth):,} autosomal clones, {(truth != 0).sum()} of them altered"
     print(f"\nCoriell: {len(calls.samples)} cell lines, {counts}")

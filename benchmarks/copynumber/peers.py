@@ -6,24 +6,26 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.copynumber.dnacopy import run_dnacopy
-from numpyro_betagos.copynumber.calling.point_segments import DEFAULT_TOLERANCE, simplify
+from numpyro_betagos.copynumber.calling.point_segments import Noise, Tolerance, simplify
 from numpyro_betagos.fitting.data import neighbour_noise
 
+THRESHOLD = 0.15  # For a method that makes no calls of its own.
+TOLERANCE = Tolerance(12, 0.7, 0.05)  # A peer has no estimate of the waves, so it needs more.
 SIGNS = {"loss": -1, "neutral": 0, "gain": 1, "amplification": 1}
 
 
-def signs(levels, threshold):
+def signs(levels):
     """The direction of the levels that lie beyond the threshold."""
-    return np.sign(levels).astype(int) * (np.abs(levels) > threshold)
+    return np.sign(levels).astype(int) * (np.abs(levels) > THRESHOLD)
 
 
-def simplified_edges(sizes, levels, values, tolerance=DEFAULT_TOLERANCE):
+def simplified_edges(sizes, levels, values, tolerance=TOLERANCE):
     """Merge a peer's segments of one chromosome by the rule that merges ours."""
     noise = np.median(neighbour_noise(values, np.ones(len(values)))) if len(values) > 1 else 0.0
-    return simplify(sizes, levels, noise, tolerance, np.array([0, len(values)]))
+    return simplify(sizes, levels, Noise(max(noise, 1e-6)), tolerance, np.array([0, len(values)]))
 
 
-def dnacopy_calls(table, threshold):
+def dnacopy_calls(table):
     """DNAcopy's calls by name: as it is, and with each kind of help that our caller has.
 
     It makes no calls, so its segment means are thresholded around each sample's median. The rows
@@ -40,7 +42,7 @@ def dnacopy_calls(table, threshold):
             levels[f"{name}, simplified"][rows] = np.repeat(merged, np.diff(edges))
     levels = pd.DataFrame(levels)
     centred = levels - levels.groupby(table["sample"].to_numpy()).transform("median")
-    return {name: signs(level.to_numpy(), threshold) for name, level in centred.items()}
+    return {name: signs(level.to_numpy()) for name, level in centred.items()}
 
 
 def hmm_calls(table):

@@ -30,10 +30,10 @@ def coverage(intervals, truth):
     return np.mean((intervals["lower"] <= truth) & (truth <= intervals["upper"]))
 
 
-def false_discoveries(intervals, table, threshold, limit):
+def false_discoveries(intervals, table, limit):
     """How many intervals have q at most ``limit``, and how many of those are not so altered."""
     found = intervals[intervals["q_value"] <= limit]
-    lost, gained = (true_means(found, table, sign * table["level"] > threshold) for sign in (-1, 1))
+    lost, gained = (true_means(found, table, sign * table["level"] > 0) for sign in (-1, 1))
     share = np.where(found["p_gain"] > found["p_loss"], gained, lost)
     return len(found), int((share <= 0.5).sum())
 
@@ -50,7 +50,7 @@ def measure(call, table):
     tiles = one.groupby(["chrom", one.index // TILE])["pos"].agg(start="min", end="max")
     data = table[["sample", "chrom", "pos", "log2"]]
     calls = call(data, regions=tiles.reset_index("chrom"), sex="female", reference_sex="female")
-    threshold, level = calls.settings["threshold"], table["level"]
+    level = table["level"]
     figures = {
         "95% coverage, probes": coverage(calls.probes, level),
         "95% coverage, altered probes": coverage(calls.probes[level != 0], level[level != 0]),
@@ -60,14 +60,14 @@ def measure(call, table):
     }
     for name, intervals in {"runs": calls.runs, f"{TILE}-probe regions": calls.regions}.items():
         for limit in (0.05, 0.1):
-            found, false = false_discoveries(intervals, table, threshold, limit)
+            found, false = false_discoveries(intervals, table, limit)
             figures[f"FDR at q <= {limit}, {name}"] = f"{false / max(found, 1):.3f} of {found}"
     methods = {
         "Beta-GOS": calls.probes["call"].map(peers.SIGNS),
         "3-state HMM": peers.hmm_calls(table),
     }
     if dnacopy.available():
-        methods |= peers.dnacopy_calls(table, threshold)
+        methods |= peers.dnacopy_calls(table)
     figures |= {f"detection, {name}": detection(table, called) for name, called in methods.items()}
     for name, called in methods.items():
         figures[f"neutral probes called, {name}"] = f"{np.mean(called[level == 0] != 0):.4f}"

@@ -15,8 +15,8 @@ COLUMNS = ["sample", "chrom", "pos", "log2"]
 
 def measure(call, tumours, flat):
     calls, quiet = call(tumours[COLUMNS], **SEXES), call(flat[COLUMNS], **SEXES)
-    level, threshold = tumours["level"], calls.settings["threshold"]
-    found, false = study.false_discoveries(calls.runs, tumours, threshold, 0.05)
+    level = tumours["level"]
+    found, false = study.false_discoveries(calls.runs, tumours, 0.05)
     means = study.true_means(calls.segments, tumours, level)
     figures = {
         "probes": study.coverage(calls.probes, level),
@@ -28,7 +28,7 @@ def measure(call, tumours, flat):
         "flat with a run": quiet.runs.query("q_value <= 0.05")["sample"].nunique(),
     }
     if dnacopy.available():
-        for name, called in peers.dnacopy_calls(flat, threshold).items():
+        for name, called in peers.dnacopy_calls(flat).items():
             figures[name] = flat["sample"][called != 0].nunique()
     return figures
 

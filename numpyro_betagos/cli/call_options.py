@@ -10,16 +10,19 @@ from typing import Any
 from numpyro_betagos.cli.reading import add_reading_options
 
 _THRESHOLDS = {
-    "threshold": "log2 distance from neutral that makes a gain or loss (0.15; --paper: 0.1)",
+    "threshold": "log2 distance from neutral that makes a gain or loss (default: half a copy in "
+    "this sample; without purity and ploidy at most 0.15; --paper: 0.1)",
     "min_probability": "share of draws that a call must exceed (0.5; --paper: 0.7)",
-    "amplification_sd": "standard deviations above the gains that make an amplification (2)",
-    "amplification_floor": "no amplification lies nearer to neutral (0.8; --paper: 0)",
-    "amplification_ceiling": "any level farther above neutral is one (1.5; --paper: inf)",
-    "deep_threshold": "distance below neutral that makes a loss a deep deletion (1.3)",
+    "amplification_floor": "distance above neutral that makes a focal amplification (0.8, or by "
+    "copy number; --paper: 0)",
+    "amplification_ceiling": "the same for a broad one (1.17, or by copy number; --paper: inf)",
+    "amplification_sd": "put both at this many standard deviations above the sample's gains, "
+    "between floor and ceiling (--paper: 2)",
+    "deep_threshold": "distance below neutral that makes a deep deletion (1.3, or by copy number)",
     "region_fraction": "share of its probes that makes a region altered (0.5)",
     "credible_mass": "mass of the credible intervals (0.95)",
-    "segment_penalty": "squared error that a breakpoint must save; lower keeps shorter segments",
-    "segment_step": "least step between segments, in noise units; lower keeps fainter ones",
+    "segment_penalty": "squared z-score of a breakpoint, over log(probes); lower keeps more (5)",
+    "segment_step": "noise units to add to the least step between segments (0)",
     "compression": "log2 step between one X and two on this platform (default: weighed per sample)",
 }
 _MODEL = {
@@ -39,7 +42,11 @@ def add_call_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", required=True, type=Path, metavar="DIR", help="folder for the results")
     add("--overwrite", action="store_true", help="replace an earlier result in DIR")
-    add("--resume", action="store_true", help="continue a stopped run in DIR")
+    add(
+        "--resume",
+        action="store_true",
+        help="continue the run in DIR, or call it again with other calling options",
+    )
     add(
         "--paper",
         action="store_true",
@@ -98,7 +105,11 @@ def add_call_options(parser: argparse.ArgumentParser) -> None:
             "the same for the reference; CNVkit's is female unless built with -y",
         ),
         ("--neutral", "LOG2", "the neutral level (default: estimated for each sample)"),
-        ("--purity", "SHARE", "the share of tumour cells; with --ploidy, gives whole copy numbers"),
+        (
+            "--purity",
+            "SHARE",
+            "the share of tumour cells; with --ploidy, calls follow whole copy numbers",
+        ),
         ("--ploidy", "COPIES", "their mean copy number (default: candidate pairs are ranked)"),
     ]:
         add(flag, action="append", default=[], metavar=f"[SAMPLE=]{value}", help=text)

@@ -34,17 +34,16 @@ def call(
     """Segment copy-number profiles and call losses, gains and amplifications.
 
     Each chromosome of each sample is one Beta-GOS sequence of levels, seen through waves and
-    noise. In a posterior draw a probe is lost or gained if its level is more than ``threshold``
-    below or above the sample's neutral level, and amplified if it is ``amplification_sd`` standard
-    deviations above the mean of the sample's gains. It is called so if that holds in more than
-    ``min_probability`` of the draws (Airoldi et al. 2014, section 6).
+    noise. A second model finds how far apart the sample's copy numbers lie. In a posterior draw, a
+    probe is lost or gained if its level is nearer to another copy number than to the normal one.
+    It is called so if that holds in more than ``min_probability`` of the draws.
 
     Args:
         table: Columns ``sample``, ``chrom``, ``start`` and ``end`` (1-based and closed) or ``pos``,
             ``log2``, and optionally ``weight``; as from :func:`read_profiles`.
-        paper: Use the paper's model (Beta(3, 1), Gaussian noise, no innovation, no waves) and
-            thresholds. The neutral level and the amplification cutoff are still taken once for
-            each sample, where the paper takes them in each iteration.
+        paper: Use the model of Airoldi et al. (2014, section 6) and its thresholds:
+            Beta(3, 1), Gaussian noise, no innovation and no waves. The neutral level and the
+            amplification cutoff are taken once for each sample, not in each iteration.
         regions: A BED file, or a table of ``chrom``, ``start``, ``end`` (1-based and closed) and
             optionally ``name``, to test in every sample.
         sex: ``"female"`` or ``"male"``, for all samples or by name. Guessed if not given.
@@ -52,34 +51,36 @@ def call(
             serves the whole run. CNVkit's is female, unless it was built with ``-y``.
         neutral: The neutral log2 level, for all samples or by name. Estimated if not given.
         purity: The share of tumour cells, for all samples or by name. With ``ploidy``, it gives
-            segments and genes a whole copy number. Without both, there are ranked candidates.
+            segments and genes a whole copy number, from which the calls follow. Without both,
+            there are ranked candidates.
         ploidy: The tumour cells' mean copy number, likewise.
         exclude: Contigs to leave out: names, patterns such as ``"*_random"``, or ``"non-primary"``.
         drop_low_coverage: Leave out every bin without reads. By default a long run of them is a
             deletion, and scattered ones have no weight.
         client: A ``dask.distributed.Client`` on which to run the samples.
         checkpoint: A folder in which to keep each finished sample.
-        resume: Continue the run in ``checkpoint``, if there is one.
+        resume: Continue the run in ``checkpoint``, if there is one. Finished samples are not
+            sampled again, even if the options for the calls have changed.
         overwrite: Replace the run in ``checkpoint``, if there is one.
         progress: Show a progress bar.
-        **settings: For the calls: ``threshold`` (0.15), ``min_probability`` (0.5),
-            ``amplification_sd`` (2); ``amplification_floor`` (0.8) and ``amplification_ceiling``
-            (1.5), which bound the amplification cutoff's distance from neutral; ``deep_threshold``
-            (1.3), the distance that makes a loss a deep deletion; ``region_fraction`` (0.5), the
-            share of its probes that makes a region altered; and ``credible_mass`` (0.95). For X and
-            Y: ``genome``, the build whose pseudoautosomal regions to allow for, and
-            ``compression``, the log2 step that the platform shows between one copy and two. For the
-            segments: ``segment_penalty`` and ``segment_step``; lower values keep shorter and
-            fainter ones. For the model: ``alpha``, ``beta``, ``innovation``, ``df``,
-            ``num_warmup``, ``num_samples``, ``num_chains``, ``seed``, ``memory_budget`` and
-            ``sweep``.
+        **settings: For the calls: ``min_probability`` (0.5); ``region_fraction`` (0.5), the share
+            of its probes that makes a region altered; and ``credible_mass`` (0.95). In place of the
+            sample's own cutoffs, as log2 distances from neutral: ``threshold`` for a gain or loss,
+            ``deep_threshold`` for a deep deletion, and ``amplification_floor`` and
+            ``amplification_ceiling`` for a focal and a broad amplification. ``amplification_sd``
+            puts the last two so many standard deviations above the sample's gains. For X and Y:
+            ``genome``, the build whose pseudoautosomal regions to allow for, and ``compression``,
+            the log2 step that the platform shows between one copy and two. For the segments:
+            ``segment_penalty`` (5) and ``segment_step`` (0); higher values merge more. For the
+            model: ``alpha``, ``beta``, ``innovation``, ``df``, ``num_warmup``, ``num_samples``,
+            ``num_chains``, ``seed``, ``memory_budget`` and ``sweep``.
 
     Returns:
         The tables, with methods to plot and write them. A sample that could not be called is
         left out, with a warning, and listed in ``failed``.
 
     Raises:
-        ValueError: if no sample can be called, or ``resume`` meets other input or settings.
+        ValueError: if no sample can be called, or ``resume`` meets other input or another model.
 
     Example:
         >>> import numpy as np, pandas as pd

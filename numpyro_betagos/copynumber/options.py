@@ -14,7 +14,6 @@ import pandas as pd
 
 from numpyro_betagos import __version__
 from numpyro_betagos.batching.programs import uses_float64
-from numpyro_betagos.copynumber.absolute.mixture import Tumour
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings, Track
 from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.calling.sex import SEXES
@@ -62,7 +61,8 @@ def describe_request(settings: Settings, paper: bool, given: Iterable[str]) -> R
         "paper": _plain(ModelSettings.paper(), CallRules.paper()),
     }
     preset = "paper" if paper else "usual"
-    return Request(describe_settings(settings), frozenset(given), preset, defaults)
+    calling = frozenset(dataclasses.asdict(settings.rules))
+    return Request(describe_settings(settings), frozenset(given), preset, defaults, calling)
 
 
 def _plain(model: ModelSettings, rules: CallRules) -> dict[str, Any]:
@@ -100,24 +100,23 @@ def check_regions(regions: pd.DataFrame | str | os.PathLike[str] | None) -> pd.D
 def make_samples(
     names: list[str],
     tracks: Mapping[str, dict[str, Track]],
-    sex: Any,
-    reference_sex: Any,
-    neutral: Any,
+    **said: Any,
 ) -> Mapping[str, Sample]:
-    """Give each sample that has tracks what the user said of it."""
-    sexes, others, levels = (
-        _per_sample("sex", sex, names, _check_sex),
-        _per_sample("reference_sex", reference_sex, names, _check_sex),
-        _per_sample("neutral", neutral, names, _check_level),
-    )
-    return Lazy(tracks, lambda n: Sample(n, tracks[n], sexes.get(n), others.get(n), levels.get(n)))
+    """Give each sample that has tracks what the user said of it, by the fields of a sample."""
+    checks: dict[str, Callable[[str, Any], Any]] = {
+        "sex": _check_sex,
+        "reference_sex": _check_sex,
+        "neutral": _check_level,
+        "purity": partial(_check_between, 0.0, 1.0),
+        "ploidy": partial(_check_between, 0.5, 12.0),
+    }
+    each = {key: _per_sample(key, given, names, checks[key]) for key, given in said.items()}
 
+    def sample(name: str) -> Sample:
+        own: dict[str, Any] = {key: values.get(name) for key, values in each.items()}
+        return Sample(name, tracks[name], **own)
 
-def check_tumours(names: list[str], purity: Any, ploidy: Any) -> dict[str, Tumour]:
-    """Give each sample what the user said of its purity and ploidy."""
-    purities = _per_sample("purity", purity, names, partial(_check_between, 0.0, 1.0))
-    ploidies = _per_sample("ploidy", ploidy, names, partial(_check_between, 0.5, 12.0))
-    return {name: Tumour(purities.get(name), ploidies.get(name)) for name in names}
+    return Lazy(tracks, sample)
 
 
 def _per_sample(

@@ -45,13 +45,14 @@ class Calls(Record):
         regions: Each of the user's regions in each sample, with q-values.
         frequencies: The share of samples with each call, along the genome.
         region_frequencies: The same in the user's regions, with the false discovery rates.
-        samples: Each sample's neutral level, amplification level and sexes.
+        samples: Each sample's neutral level, threshold, amplification level and sexes.
         diagnostics: Each chromosome's baseline, noise and convergence.
         dropped: The number of input rows left out, by sample and reason.
         failed: The samples that could not be called, and why.
         notes: Guesses and doubts that deserve a look.
         settings: The settings used.
-        genes: Each gene of the input's gene column in each sample, with q-values.
+        genes: Each gene of the input's gene column in each sample, with q-values. A gene that
+            is altered in part has the summaries of that part.
         outliers: Lone probes far from their level, which are not called.
         quality: Every sample's verdict, ``good``, ``poor`` or ``failed``, and its grounds.
         purity_candidates: For samples without a given purity and ploidy, the pairs that fit best.

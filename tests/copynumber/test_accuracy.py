@@ -20,7 +20,7 @@ def test_the_scores_count_what_they_say():
     assert study.detection(table, np.repeat([1, 0, -1], [4, 8, 3])) == 0.5
     found = pd.DataFrame({"start": [100, 400, 1100, 600], "end": [900, 900, 1500, 900]})
     found = found.assign(sample="a", chrom="chr1", p_gain=1, p_loss=0, q_value=[0, 0, 0, 0.2])
-    assert study.false_discoveries(found, table, 0.15, 0.1) == (3, 2)
+    assert study.false_discoveries(found, table, 0.1) == (3, 2)
 
 
 def test_simulated_loci_are_found_with_honest_intervals():
@@ -31,7 +31,7 @@ def test_simulated_loci_are_found_with_honest_intervals():
     assert study.detection(table, called) >= 0.9
     assert np.mean(called[table["level"] == 0] != 0) < 0.02
     assert study.coverage(calls.probes, table["level"]) > 0.85
-    found, false = study.false_discoveries(calls.runs, table, 0.15, 0.05)
+    found, false = study.false_discoveries(calls.runs, table, 0.05)
     assert false <= 0.1 * found
 
 

@@ -54,7 +54,7 @@ def test_thresholds_and_the_neutral_level_can_be_set():
 
 
 def test_the_tolerance_merges_levels_but_no_sure_call():
-    table = profile(chr1=[(0, 100), (0.2, 2), (0, 100), (0.5, 30), (0.7, 2), (0.5, 30)])
+    table = profile(chr1=[(0, 100), (0.2, 2), (0, 100), (0.5, 30), (0.65, 2), (0.5, 30)])
     strict, loose = call(table), call(table, segment_penalty=1)
     assert runs_of(strict) == runs_of(loose)
     assert strict.segments["num_probes"].tolist() == [100, 2, 100, 62]
@@ -83,14 +83,6 @@ def test_genes_are_called_from_their_first_probe_to_their_last():
         ["C", 10**7, 10**7, 1, "neutral"],
     ]
     assert call(table.drop(columns="gene")).genes.empty
-
-
-def test_a_faint_chromosome_is_pointed_out():
-    calls = call(profile(chr1=[(0, 90)], chr2=[(0.02, 30)], chr21=[(0.09, 30)]))
-    assert calls.runs.empty
-    assert (
-        "a chr21 (+0.09). To call mosaic or diluted changes, lower --threshold" in calls.summary()
-    )
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,8 @@ CONTIGS = {f"Un{k}": [(np.sin(k) * 2, 1 + k % 2)] for k in range(30)}
 def calls():
     tied = profile("tied", 0.1, chr1=[(0, 61), (0.7, 30), (0, 29)], chr2=FLAT)
     gaps = profile("gaps", 0.15, chr1=[(0, 100), (0.58, 60), (0, 140)], chr2=[(0, 200)])
+    exons = [(0, 20), (-20, 1), (0, 24), (-0.9, 1), (0, 13), (-20, 1), (0, 25), (-20, 2), (0, 33)]
+    panel = profile("panel", 0.05, chr1=exons, chr2=[(0, 39), (-20, 1), (0, 80)])
     plain = [
         profile("dropouts", 0.1, chr1=DROPOUTS, chr2=FLAT),
         profile("deletion", 0.1, chr1=[(0, 60), (-25, 3), (0, 57)], chr2=FLAT),
@@ -30,6 +32,12 @@ def calls():
         profile("gain in loss", 0.5, chr1=FLAT * 2, chr2=[(-0.7, 120), (0.8, 10), (-0.7, 120)]),
         profile("spike", 0.1, chr1=[(0, 60), (3, 1), (0, 59)], chr2=FLAT),
         profile("contigs", 0.1, chr1=FLAT, chr2=FLAT, **CONTIGS),
+        profile("arm", 0.3, chr1=[(0, 500)], chr8=[(0, 300), (0.23, 650)]),
+        profile("three, four", 0.3, chr1=[(0, 900)], chr8=[(0.26, 300), (0.485, 300)]),
+        profile(
+            "plasma", 0.04, chr1=[(0, 60), (0.1, 60)], chr2=FLAT, chr8=[(-0.11, 25), (0.1, 50)]
+        ),
+        panel.assign(gene=(panel.index // 20).astype(str)),
         gaps.assign(log2=gaps["log2"].mask(np.random.default_rng(0).random(500) < 0.1, -20)),
     ]
     table = pd.concat([*plain, tied.assign(pos=(tied["pos"] + 200) // 300 * 300)])
@@ -66,10 +74,19 @@ def test_nothing_is_found_where_there_is_nothing(calls, sample):
         ("short gain", "neutral neutral gain neutral"),
         ("gain in loss", "neutral loss gain loss"),
         ("gaps", "neutral gain neutral neutral"),
+        ("arm", "neutral neutral gain"),
+        ("three, four", "neutral gain gain"),
+        ("plasma", "neutral gain neutral loss gain"),
     ],
 )
 def test_each_event_has_a_segment_and_nothing_else_has(calls, sample, found):
     assert " ".join(calls.segments.query("sample == @sample")["call"]) == found
+
+
+def test_one_lost_exon_and_two_without_reads_show_in_their_genes(calls):
+    altered = calls.genes.query("call != 'neutral'")
+    assert altered[["num_lost", "deep_deletion"]].values.tolist() == [[1, False], [2, True]]
+    assert calls.genes.query("call == 'neutral'")["num_empty"].sum() == 2
 
 
 def test_a_lone_probe_is_listed_and_tiny_contigs_are_hardly_called(calls):

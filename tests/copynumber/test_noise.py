@@ -53,10 +53,11 @@ def test_frequent_breakpoints_are_not_taken_for_noise(length):
 
 def test_a_run_of_empty_bins_is_weighed_against_the_sample_s_own_gaps():
     clean, patchy = np.zeros(2000, bool), np.random.default_rng(1).random(2000) < 0.1
+    ends = np.zeros(2000, bool)
     for empty in (clean, patchy):
         empty[99:104], empty[499:513] = [0, 1, 1, 1, 0], [0, *[1] * 12, 0]
-    assert not scattered([clean])[0].any()
-    assert np.flatnonzero(patchy & ~scattered([patchy])[0]).tolist() == list(range(500, 512))
+    assert not scattered([clean], ends)[0].any()
+    assert np.flatnonzero(patchy & ~scattered([patchy], ends)[0]).tolist() == list(range(500, 512))
 
 
 def test_a_depth_that_rounds_to_zero_is_not_an_empty_bin():

@@ -202,6 +202,8 @@ def test_the_manifest_knows_of_every_input():
         "reference_sex",
         "neutral",
         "assay",
+        "purity",
+        "ploidy",
     )
     assert (Track._fields[2:], len(Regions._fields)) == (("log2", "weight", "empty", "gene"), 3)
 

@@ -27,6 +27,7 @@ _NO_COPIES = 0.01  # Little of a genome can be lost altogether.
 _COST_OF_PLOIDY = 0.03  # for each copy beyond two
 _LEAST_ALTERED, _ALTERED = 0.02, 0.1  # a share of the probes, and a log2 distance
 _WHOLE = 0.2
+_PLOIDY_SHIFTS, _COST_OF_SHIFT = np.linspace(-0.4, 0.4, 81), 0.5
 
 
 def scores(spectrum: Spectrum, purity: np.ndarray, ploidy: np.ndarray) -> np.ndarray:
@@ -42,6 +43,12 @@ def scores(spectrum: Spectrum, purity: np.ndarray, ploidy: np.ndarray) -> np.nda
         density /= 2 * _COPY_SPREAD * spread * np.sqrt(2 * np.pi)
         total += share * np.log((1 - SUBCLONAL) * density + SUBCLONAL * np.exp(-abs(ratio - 1)) / 2)
     return total
+
+
+def adjusted_ploidy(spectrum: Spectrum, purity: float, ploidy: float) -> float:
+    """The ploidy nearby that fits best. A "2" seldom means a mean copy number of exactly two."""
+    fit = scores(spectrum, np.array(purity), ploidy + _PLOIDY_SHIFTS)
+    return float(ploidy + _PLOIDY_SHIFTS[np.argmax(fit - _COST_OF_SHIFT * _PLOIDY_SHIFTS**2)])
 
 
 def rank_candidates(spectrum: Spectrum, given: Tumour) -> pd.DataFrame:

@@ -1,14 +1,17 @@
 """Copy numbers for the samples whose purity and ploidy are given, and candidates for the others."""
 
+import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from numpyro_betagos.copynumber.absolute.candidates import COLUMNS, rank_candidates
-from numpyro_betagos.copynumber.absolute.copies import adjusted_ploidy, whole_copies
+from numpyro_betagos.copynumber.absolute.candidates import COLUMNS, adjusted_ploidy, rank_candidates
+from numpyro_betagos.copynumber.absolute.copies import whole_copies
 from numpyro_betagos.copynumber.absolute.mixture import Spectrum, Tumour
+from numpyro_betagos.copynumber.calling.ladder import Ladder
+from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.cohort.notes import some
 
 _POOR_FIT = 0.6
@@ -36,9 +39,14 @@ class Absolute(NamedTuple):
 
 
 def fit_tumours(
-    segments: pd.DataFrame, samples: pd.DataFrame, tumours: dict[str, Tumour], mass: float
+    segments: pd.DataFrame,
+    samples: pd.DataFrame,
+    ladders: pd.DataFrame,
+    tumours: dict[str, Tumour],
+    rules: CallRules,
 ) -> Absolute:
-    """Work from the tables alone, so that a finished run can be resumed with another pair."""
+    """Work from the tables. A sample that was stored without its draws has no ladder yet."""
+    known = {name: Ladder(*own) for name, *own in ladders[["sample", *Ladder._fields]].to_numpy()}
     rows, copies = segments.groupby("sample").indices, dict[str, Copies]()
     ranked, used, halves, poor = [], {}, [], []
     for about in samples.itertuples():
@@ -49,9 +57,15 @@ def fit_tumours(
             ranked.append(rank_candidates(spectrum, tumours[name]).assign(sample=name))
             halves += [name] if purity or ploidy else []
             continue
-        used[name] = Tumour(purity, ploidy := round(adjusted_ploidy(spectrum, purity, ploidy), 3))
-        fitted = {"centre": spectrum.centre, "purity": purity, "ploidy": ploidy, "mass": mass}
-        copies[name], size = partial(whole_copies, about=about, **fitted), own["num_probes"]
+        if (ladder := known.get(name)) is None:
+            ploidy = round(adjusted_ploidy(spectrum, purity, ploidy), 3)
+            ladder = Ladder(math.nan, 2, purity, ploidy, spectrum.centre)
+        used[name], size = Tumour(purity, round(ladder.ploidy, 3)), own["num_probes"]
+        how: dict[str, Any] = {
+            "mass": rules.credible_mass,
+            "by_call": name in known and rules.follow_the_ladder,
+        }
+        copies[name] = partial(whole_copies, about=about, ladder=ladder, **how)
         if (copies[name](own)["p_copy_number"] * size).sum() < _POOR_FIT * size.sum():
             poor.append(name)
     if used:

@@ -6,40 +6,28 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from numpyro_betagos.copynumber.absolute.candidates import scores
-from numpyro_betagos.copynumber.absolute.mixture import (
-    SUBCLONAL,
-    Spectrum,
-    copies_at,
-    copy_step,
-    scatter,
-)
+from numpyro_betagos.copynumber.absolute.mixture import SUBCLONAL, copies_at, copy_step, scatter
+from numpyro_betagos.copynumber.calling.ladder import Ladder, borders
+from numpyro_betagos.copynumber.calling.rules import CALLS
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 
-_PLOIDY_SHIFTS = np.linspace(-0.4, 0.4, 81)
-_COST_OF_SHIFT = 0.5
 _NEIGHBOURS = np.arange(-3, 4)
 
 
-def adjusted_ploidy(spectrum: Spectrum, purity: float, ploidy: float) -> float:
-    """The ploidy nearby that fits best. A "2" seldom means a mean copy number of exactly two."""
-    fit = scores(spectrum, np.array(purity), ploidy + _PLOIDY_SHIFTS)
-    return float(ploidy + _PLOIDY_SHIFTS[np.argmax(fit - _COST_OF_SHIFT * _PLOIDY_SHIFTS**2)])
-
-
 def whole_copies(
-    table: pd.DataFrame, about: Any, centre: float, purity: float, ploidy: float, mass: float
+    table: pd.DataFrame, about: Any, ladder: Ladder, mass: float, by_call: bool
 ) -> pd.DataFrame:
     """Return ``copy_number`` and ``p_copy_number``; the rest is other numbers, or a subclone.
 
     Args:
         table: Some of a sample's ranges, with their summaries and baselines.
         about: Its row of the table of samples.
-        centre: The log2 of the autosomes' mean ratio.
-        purity: The share of tumour cells.
-        ploidy: Their mean copy number on the autosomes.
+        ladder: Its ladder.
         mass: That of the credible intervals.
+        by_call: Whether the calls came from this ladder. The number is then one of those that the
+            call stands for, even where a range has several levels.
     """
+    *_, purity, ploidy, centre = ladder
     offset = table["baseline"].to_numpy(float) - about.neutral_level
     ratio = 2 ** (table["mean"].to_numpy() - offset - centre)
     kind = table["chrom"].map(sex_chromosomes(table))
@@ -50,6 +38,13 @@ def whole_copies(
     error = np.hypot(ratio * np.log(2) * log2_error, scatter(ratio))
     error *= normal / 2 / copy_step(purity, ploidy)
     whole = np.maximum(copies.round(), 0)
+    if by_call:
+        limits = np.vstack([np.full(len(whole), -0.5), borders(ladder.normal * normal / 2)])
+        step = (
+            table["call"].map(CALLS.index).to_numpy(int) + 1 - table["deep_deletion"].to_numpy(int)
+        )
+        low, high = (np.choose(step + k, [*limits, np.inf]) for k in (0, 1))
+        whole = np.clip(whole, low + 0.5, high - 0.5)
     others = whole[:, None] + _NEIGHBOURS
     bell = np.exp(-(((copies[:, None] - others) / error[:, None]) ** 2) / 2) * (others >= 0)
     bell *= (1 - SUBCLONAL) / (error[:, None] * np.sqrt(2 * np.pi))

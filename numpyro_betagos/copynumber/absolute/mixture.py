@@ -30,15 +30,20 @@ class Spectrum(NamedTuple):
     @classmethod
     def of(cls, segments: pd.DataFrame) -> "Spectrum":
         """Bin one sample's segments. Without autosomes there are no bins."""
-        kinds, names = sex_chromosomes(segments), segments["chrom"].unique()
-        autosomes = [name for name in names if name not in kinds]
-        own = segments[segments["chrom"].isin(list(filter(is_primary, autosomes)) or autosomes)]
+        own = autosomal(segments)
         if own.empty:
             return cls(np.empty(0), np.empty(0), 0.0)
         centre = float(np.log2(np.average(2 ** own["mean"], weights=own["num_probes"])))
         bins, index = np.unique(((own["mean"] - centre) / _BIN).round(), return_inverse=True)
         counts = np.bincount(index, own["num_probes"])
         return cls(2 ** (bins * _BIN), counts / counts.sum(), centre)
+
+
+def autosomal(segments: pd.DataFrame) -> pd.DataFrame:
+    """The segments of the numbered autosomes, or failing those of all contigs but X and Y."""
+    kinds = sex_chromosomes(segments)
+    names = [name for name in segments["chrom"].unique() if name not in kinds]
+    return segments[segments["chrom"].isin(list(filter(is_primary, names)) or names)]
 
 
 def copy_step(purity: ArrayLike, ploidy: ArrayLike) -> np.ndarray:

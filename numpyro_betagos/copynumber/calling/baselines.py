@@ -10,7 +10,7 @@ from numpyro_betagos.copynumber.calling.inputs import Sample, Track
 from numpyro_betagos.copynumber.calling.karyotype import Evidence, find_karyotype
 from numpyro_betagos.copynumber.calling.neutral import neutral_level, weighted_median
 from numpyro_betagos.copynumber.calling.pseudoautosomal import shared_ends
-from numpyro_betagos.copynumber.calling.rules import CallRules, amplification_distance
+from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.calling.sex import Sexes, sex_chromosomes
 from numpyro_betagos.copynumber.calling.summaries import Pieces
 
@@ -38,7 +38,7 @@ class Levels(NamedTuple):
 
 
 class Baselines(NamedTuple):
-    """Each chromosome's normal level, the amplification distance, and what they rest on.
+    """Each chromosome's normal level, and what that rests on.
 
     ``x_offset`` is X's baseline above the neutral level, and ``x_doubt`` the probability that it is
     off by enough to matter: by the threshold for a call, and by half of X's distance from it.
@@ -46,7 +46,6 @@ class Baselines(NamedTuple):
 
     levels: Levels
     chromosomes: dict[str, Baseline]
-    amplification: float
     sexes: Sexes
     x_offset: float
     x_doubt: float
@@ -68,9 +67,13 @@ def measure_levels(sample: Sample, pieces: dict[str, Pieces], genome: str | None
 
 
 def find_baselines(
-    sample: Sample, pieces: dict[str, Pieces], draws: dict[str, int], rules: CallRules
+    sample: Sample,
+    pieces: dict[str, Pieces],
+    draws: dict[str, int],
+    rules: CallRules,
+    threshold: float,
 ) -> Baselines:
-    """Settle the neutral level, then the sexes, then X and Y, then what counts as high.
+    """Settle the neutral level, then the sexes, then X and Y.
 
     ``draws`` is the number of posterior draws of each chromosome.
     """
@@ -85,7 +88,7 @@ def find_baselines(
         if kinds.get(name) == "X":
             offsets = found.x_draws(draws[name])
             x_offset = float(np.median(offsets))
-            enough = np.fmax(rules.threshold, abs(levels.medians()[0] - x_offset) / 2)
+            enough = np.fmax(threshold, abs(levels.medians()[0] - x_offset) / 2)
             doubt = float(np.mean(np.abs(offsets - x_offset) > enough))
             normal[name] = _on_x(track, pieces[name], levels.neutral, offsets, rules.genome)
         elif kinds.get(name) == "Y":
@@ -94,9 +97,7 @@ def find_baselines(
             normal[name] = Baseline(np.array([levels.neutral + offset]), inner)
         else:
             normal[name] = Baseline(np.array([levels.neutral]), (0, len(track.log2)))
-    sizes, distances = _join([_from_baseline(pieces[name], normal[name]) for name in pieces])
-    amplification = amplification_distance(distances, sizes, rules)
-    return Baselines(levels, normal, amplification, sexes, x_offset, doubt)
+    return Baselines(levels, normal, sexes, x_offset, doubt)
 
 
 def _on_x(
@@ -111,11 +112,6 @@ def _on_x(
     if abs(_median(_join(ends, neutral))) < abs(offset) / 2:
         offset = 0.0
     return Baseline(neutral + offsets, inner, (neutral + min(offset, 0), neutral + max(offset, 0)))
-
-
-def _from_baseline(pieces: Pieces, baseline: Baseline) -> Pieces:
-    middle = np.cumsum(pieces.sizes) - (pieces.sizes + 1) // 2
-    return Pieces(pieces.sizes, pieces.means - baseline.nearest(middle, pieces.means))
 
 
 def _within(pieces: Pieces, first: int, stop: int) -> Pieces:

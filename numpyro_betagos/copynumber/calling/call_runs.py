@@ -9,7 +9,9 @@ from numpyro_betagos.copynumber.calling.probe_positions import run_edges, spans,
 from numpyro_betagos.copynumber.calling.rules import NEUTRAL
 from numpyro_betagos.copynumber.calling.summaries import Columns
 
+SURE_PROBABILITY = 0.75
 _VERDICT = ("call", "deep_deletion")
+_SEVERITY = np.array([2, 4, 0, 0, 1, 1, 3, 3])  # by code: gain, loss, amplification, deep deletion
 
 
 def between(edges: np.ndarray, track: Track) -> Columns:
@@ -62,6 +64,30 @@ def covering_segments(
         if not missed.any():
             return segments
         walls = np.union1d(walls, [sure["first"][missed], sure["stop"][missed]])
+
+
+def altered_parts(
+    ranges: Columns, summarise: Callable[[Columns], Columns], sure: Columns, track: Track
+) -> Columns:
+    """Summarise each range by its most severely altered part, or whole if it has none.
+
+    A part is the overlap with a sure run, where that overlap is sure too. The longest is taken.
+    """
+    low = np.searchsorted(sure["stop"], ranges["first"], "right")
+    counts = np.searchsorted(sure["first"], ranges["stop"]) - low
+    whole = np.arange(len(low))
+    owner = whole.repeat(counts)
+    run = np.arange(len(owner)) + (low - np.cumsum(counts) + counts)[owner]
+    first = np.append(ranges["first"], np.maximum(ranges["first"][owner], sure["first"][run]))
+    stop = np.append(ranges["stop"], np.minimum(ranges["stop"][owner], sure["stop"][run]))
+    parts, owner = summarise({"first": first, "stop": stop}), np.append(whole, owner)
+    is_part = np.arange(len(owner)) >= len(whole)
+    counted = ~is_part | (np.maximum(parts["p_loss"], parts["p_gain"]) >= SURE_PROBABILITY)
+    order = np.lexsort([stop - first, is_part, _SEVERITY[_codes(parts)], counted, owner])
+    best = order[np.cumsum(counts + 1) - 1]
+    place = {"part_start": track.start[first[best]], "part_end": track.end[stop[best] - 1]}
+    found = {name: column[best] for name, column in parts.items() if name not in ranges}
+    return ranges | found | place | {"num_probes": ranges["stop"] - ranges["first"]}
 
 
 def _codes(table: Columns) -> np.ndarray:

@@ -6,6 +6,8 @@ import numpy as np
 
 from numpyro_betagos.copynumber.calling.rules import CallRules
 
+_FOCAL, _FOCAL_SHARE = 10_000_000, 0.25  # The most bases, and the most of a chromosome.
+
 
 class Baseline(NamedTuple):
     """A chromosome's normal level. Where it is NaN nothing is called.
@@ -32,11 +34,57 @@ class Baseline(NamedTuple):
         return np.where(self.is_inner(probe), self.level, np.clip(level, *self.ends))
 
 
+class Distances(NamedTuple):
+    """How far from the baseline each call begins. The last two are for amplifications."""
+
+    loss: float
+    gain: float
+    deep: float
+    focal: float
+    broad: float
+
+    def overruled(self, rules: CallRules, levels: np.ndarray, sizes: np.ndarray) -> "Distances":
+        """Put the user's cutoffs in place of the ladder's.
+
+        ``amplification_sd`` needs the sample's levels above baseline, and the probes at each.
+        """
+        loss, gain = (rules.threshold or own for own in self[:2])
+        focal = self.focal if rules.amplification_floor is None else rules.amplification_floor
+        broad = rules.amplification_ceiling or max(self.broad, focal)
+        if rules.amplification_sd is not None:
+            if (gained := levels > gain).any():
+                mean = np.average(levels[gained], weights=sizes[gained])
+                spread = np.average((levels[gained] - mean) ** 2, weights=sizes[gained]) ** 0.5
+                # Gains that are all alike have no spread, and half their draws pass their mean.
+                broad = min(broad, max(mean + max(rules.amplification_sd * spread, gain), focal))
+            focal = broad
+        high = max(min(focal, broad), gain), max(broad, gain)
+        return Distances(loss, gain, max(rules.deep_threshold or self.deep, loss), *high)
+
+
+def is_broad(start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """Which of a chromosome's segments are too long to be focal."""
+    return end - start > min(_FOCAL, _FOCAL_SHARE * end.max())
+
+
 class Cutoffs(NamedTuple):
-    """A baseline, the distance above it that makes an amplification, and the other thresholds."""
+    """What decides the calls on a chromosome.
+
+    Attributes:
+        baseline: The normal level.
+        inner: The distances from it between the pseudoautosomal ends.
+        ends: Those on the ends.
+        in_broad: Whether each probe is in a broad segment.
+        excess: Each probe's level above its segment's. Amplification and deep deletion are judged
+            without it, so that an event which hovers at their cutoff is not cut into slivers.
+        rules: The settings.
+    """
 
     baseline: Baseline
-    amplification: float
+    inner: Distances
+    ends: Distances
+    in_broad: np.ndarray
+    excess: np.ndarray
     rules: CallRules
 
     def states(self, edges: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -48,9 +96,10 @@ class Cutoffs(NamedTuple):
             edges: Those of some pieces, none of which crosses an end of ``baseline.inner``.
             levels: Their levels, of shape ``(draws, pieces)``.
         """
-        baseline, threshold = self.baseline, self.rules.threshold
-        inner = baseline.is_inner(edges[:-1])
+        baseline, inner = self.baseline, self.baseline.is_inner(edges[:-1])
         low, high = (np.where(inner, baseline.draws[:, None], end) for end in baseline.ends)
-        lost, gained = levels < low - threshold, levels > high + threshold
-        deep = lost & (levels < low - self.rules.deep_threshold)
-        return np.stack([lost, gained, levels > high + self.amplification, deep])
+        loss, gain, deep, focal, broad = np.where(inner[:, None], self.inner, self.ends).T
+        lost, gained = levels < low - loss, levels > high + gain
+        levels = levels - self.excess[edges[:-1]]
+        amplified = gained & (levels > high + np.where(self.in_broad[edges[:-1]], broad, focal))
+        return np.stack([lost, gained, amplified, lost & (levels < low - deep)])

@@ -9,7 +9,7 @@ from numpyro_betagos.copynumber.calling.summaries import Columns
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws
 from numpyro_betagos.posterior.diagnostics import ess, rhat
 
-_OUTLYING_NOISES, _OUTLYING_LOG2 = 6.0, 1.0
+_OUTLYING_NOISES, _OUTLYING_LOG2 = 6.0, 0.4
 
 
 def one_row(**values: Any) -> Columns:

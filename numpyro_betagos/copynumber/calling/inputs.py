@@ -41,6 +41,8 @@ class Sample(NamedTuple):
     reference_sex: str | None = None
     neutral: float | None = None
     assay: Assay = Assay()
+    purity: float | None = None
+    ploidy: float | None = None
 
     @property
     def num_probes(self) -> int:

@@ -1,36 +1,51 @@
 """A single segmentation that sums up the posterior draws of a chromosome.
 
 The draws disagree about small changes, and a reader wants few segments. So the posterior median of
-the level is simplified by merging neighbours: first those whose merger hardly adds to the squared
-error, and then those whose levels are nearly the same.
+the level is simplified by merging neighbours: first those whose difference the noise and the waves
+could have made, and then those whose levels are nearly the same.
 """
 
 import heapq
 from collections.abc import Callable
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws
-
-_STEP = 0.05
 
 
 class Tolerance(NamedTuple):
     """What is too slight to be a breakpoint.
 
     Attributes:
-        penalty: The squared error that a breakpoint must save, in units of ``noise**2 log(n)``.
-        step: The least difference between neighbouring levels, in units of the noise, beyond
-            0.05 log2 units. Waves in real data grow with the noise.
+        penalty: The squared z-score that a step must have, in units of ``log(n)``.
+        step: The least difference between neighbouring levels, in units of the noise.
+        least: What is added to that, in log2 units.
     """
 
-    penalty: float = 12.0
-    step: float = 0.7
+    penalty: float = 5.0
+    step: float = 0.0
+    least: float = 0.1
 
 
 DEFAULT_TOLERANCE = Tolerance()
+
+
+class Noise(NamedTuple):
+    """The scale of the independent noise, and the height and length of the waves."""
+
+    scale: float
+    height: float = 0.0
+    length: float = 1.0
+
+    @classmethod
+    def of(cls, draws: LevelDraws) -> "Noise":
+        return cls(draws.noise, *(draws.waves if np.isfinite(draws.waves[0]) else ()))
+
+    def of_mean(self, size: Any) -> Any:
+        """The variance of the mean of so many neighbours."""
+        return self.scale**2 / size + self.height**2 / (1 + size / (2 * self.length))
 
 
 def median_levels(draws: LevelDraws) -> tuple[np.ndarray, np.ndarray]:
@@ -42,7 +57,7 @@ def median_levels(draws: LevelDraws) -> tuple[np.ndarray, np.ndarray]:
 
 
 def simplify(
-    size: np.ndarray, level: np.ndarray, noise: float, tolerance: Tolerance, walls: np.ndarray
+    size: np.ndarray, level: np.ndarray, noise: Noise, tolerance: Tolerance, walls: np.ndarray
 ) -> np.ndarray:
     """Merge pieces, but not across ``walls``, and return the edges of what remains.
 
@@ -51,11 +66,15 @@ def simplify(
     stops = np.cumsum(size)
     edges = np.union1d(stops, walls)
     size, level = np.diff(edges), level[np.searchsorted(stops, edges[1:])]
-    allowance, kept = tolerance.penalty * noise**2 * np.log(stops[-1]), []
+    allowance, kept = tolerance.penalty * np.log(stops[-1]), []
+    least = tolerance.least + tolerance.step * noise.scale
+
+    def squared_z(left: int, right: int, gap: float) -> float:
+        return gap**2 / (noise.of_mean(left) + noise.of_mean(right))
+
     for first, stop in pairwise(np.searchsorted(edges, walls)):
-        merged = size[first:stop], level[first:stop]
-        merged = _merge(*merged, lambda a, b, gap: a * b / (a + b) * gap**2, allowance)
-        kept.append(_merge(*merged, lambda a, b, gap: abs(gap), _STEP + tolerance.step * noise)[0])
+        merged = _merge(size[first:stop], level[first:stop], squared_z, allowance)
+        kept.append(_merge(*merged, lambda a, b, gap: abs(gap), least)[0])
     return np.append(0, np.cumsum(np.concatenate(kept)))
 
 

@@ -1,4 +1,4 @@
-"""The calling rules of the paper's section 6, and their q-values."""
+"""The settings of the calls, the decision from probabilities, and q-values."""
 
 import math
 from dataclasses import dataclass, fields
@@ -16,18 +16,18 @@ BUILDS = {"grch37": "GRCh37", "hg19": "GRCh37", "grch38": "GRCh38", "hg38": "GRC
 
 @dataclass(frozen=True)
 class CallRules:
-    """Thresholds, as :func:`numpyro_betagos.copynumber.call` describes them."""
+    """As :func:`numpyro_betagos.copynumber.call` has them. ``None`` leaves one to the ladder."""
 
-    threshold: float = 0.15
+    threshold: float | None = None
     min_probability: float = 0.5
-    amplification_sd: float = 2.0
-    amplification_floor: float = 0.8
-    amplification_ceiling: float = 1.5
+    amplification_sd: float | None = None
+    amplification_floor: float | None = None
+    amplification_ceiling: float | None = None
     region_fraction: float = 0.5
     credible_mass: float = 0.95
     segment_penalty: float = DEFAULT_TOLERANCE.penalty
     segment_step: float = DEFAULT_TOLERANCE.step
-    deep_threshold: float = 1.3
+    deep_threshold: float | None = None
     compression: float | None = None
     genome: str | None = None
 
@@ -40,52 +40,46 @@ class CallRules:
                 )
             object.__setattr__(self, "genome", BUILDS[self.genome.lower()])
         for field in fields(self):
-            value = getattr(self, field.name)
-            if field.name == "genome" or (value is None and field.default is None):
+            name, value = field.name, getattr(self, field.name)
+            if name == "genome" or (value is None and field.default is None):
                 continue
             if isinstance(value, bool) or not isinstance(value, Real):
-                raise TypeError(f"{field.name} must be a number, not {value!r}.")
-            object.__setattr__(self, field.name, float(value))
-        floor = self.amplification_floor
-        for name, valid, wanted in [
-            ("threshold", 0 < self.threshold < math.inf, "a positive log2 distance"),
-            ("min_probability", 0.5 <= self.min_probability < 1, "at least 0.5 and below 1"),
-            ("amplification_sd", 0 <= self.amplification_sd < math.inf, "zero or more"),
-            ("amplification_floor", 0 <= floor < math.inf, "zero or more"),
-            ("amplification_ceiling", self.amplification_ceiling >= floor, f"at least {floor}"),
-            ("region_fraction", 0 <= self.region_fraction < 1, "at least 0 and below 1"),
-            ("credible_mass", 0 < self.credible_mass < 1, "between 0 and 1"),
-            ("segment_penalty", 0 <= self.segment_penalty < math.inf, "zero or more"),
-            ("segment_step", 0 <= self.segment_step < math.inf, "zero or more"),
-            ("deep_threshold", 0 < self.deep_threshold < math.inf, "a positive log2 distance"),
-            ("compression", self.compression is None or 0 < self.compression <= 1, "in (0, 1]"),
-        ]:
+                raise TypeError(f"{name} must be a number, not {value!r}.")
+            object.__setattr__(self, name, x := float(value))
+            floor, distance = (
+                self.amplification_floor,
+                (0 < x < math.inf, "a positive log2 distance"),
+            )
+            valid, wanted = {
+                "threshold": distance,
+                "deep_threshold": distance,
+                "min_probability": (0.5 <= x < 1, "at least 0.5 and below 1"),
+                "region_fraction": (0 <= x < 1, "at least 0 and below 1"),
+                "credible_mass": (0 < x < 1, "between 0 and 1"),
+                "compression": (0 < x <= 1, "in (0, 1]"),
+            }.get(name, (0 <= x < math.inf, "zero or more"))
+            if name == "amplification_ceiling":
+                valid, wanted = x >= (floor or 0), f"at least {floor or 0}"
             if not valid:
-                raise ValueError(f"{name} must be {wanted}, not {getattr(self, name)}.")
+                raise ValueError(f"{name} must be {wanted}, not {x}.")
+
+    @property
+    def follow_the_ladder(self) -> bool:
+        """Whether nothing that the user chose can part a call from its copy number."""
+        own = self.threshold, self.deep_threshold, self.amplification_sd
+        own_cutoffs = {*own, self.amplification_floor, self.amplification_ceiling} != {None}
+        return not own_cutoffs and self.min_probability == self.region_fraction == 0.5
 
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
         """The paper's own thresholds, which put no bounds on the amplification cutoff."""
-        own = {"threshold": 0.1, "amplification_floor": 0.0, "amplification_ceiling": math.inf}
-        return cls(**{**own, "min_probability": 0.7, **overrides})
-
-
-def amplification_distance(distances: np.ndarray, sizes: np.ndarray, rules: CallRules) -> float:
-    """How far above its baseline a level must lie to be a high-level amplification.
-
-    Args:
-        distances: Posterior mean levels less their baselines, over the whole sample.
-        sizes: The number of probes at each.
-        rules: The thresholds.
-    """
-    gained = distances > rules.threshold
-    cutoff = rules.amplification_ceiling
-    if gained.any():
-        mean = np.average(distances[gained], weights=sizes[gained])
-        spread = math.sqrt(np.average((distances[gained] - mean) ** 2, weights=sizes[gained]))
-        # Gains that are all alike have no spread, and half their draws would pass their own mean.
-        cutoff = min(cutoff, mean + max(rules.amplification_sd * spread, rules.threshold))
-    return float(max(cutoff, rules.amplification_floor, rules.threshold))
+        own: dict[str, Any] = {
+            "threshold": 0.1,
+            "amplification_floor": 0.0,
+            "amplification_ceiling": math.inf,
+        }
+        own |= {"amplification_sd": 2.0, "deep_threshold": 1.3, "min_probability": 0.7}
+        return cls(**own | overrides)
 
 
 def decide(probabilities: np.ndarray, rules: CallRules) -> np.ndarray:

@@ -5,16 +5,31 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from numpyro_betagos.copynumber.calling.baselines import Baselines, find_baselines
-from numpyro_betagos.copynumber.calling.call_runs import covering_segments, find_runs
-from numpyro_betagos.copynumber.calling.cutoffs import Cutoffs
+from numpyro_betagos.copynumber.calling.baselines import Baselines, find_baselines, measure_levels
+from numpyro_betagos.copynumber.calling.call_runs import (
+    SURE_PROBABILITY,
+    altered_parts,
+    between,
+    covering_segments,
+    find_runs,
+)
+from numpyro_betagos.copynumber.calling.cutoffs import Cutoffs, Distances, is_broad
 from numpyro_betagos.copynumber.calling.diagnostics import diagnose, find_outliers, one_row
 from numpyro_betagos.copynumber.calling.genes import gene_ranges
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings, Track
-from numpyro_betagos.copynumber.calling.point_segments import Tolerance, median_levels, simplify
+from numpyro_betagos.copynumber.calling.ladder import find_ladder
+from numpyro_betagos.copynumber.calling.lone_exons import with_lone_exons
+from numpyro_betagos.copynumber.calling.point_segments import (
+    DEFAULT_TOLERANCE,
+    Noise,
+    Tolerance,
+    median_levels,
+    simplify,
+)
 from numpyro_betagos.copynumber.calling.probe_positions import overlapping
-from numpyro_betagos.copynumber.calling.rules import NEUTRAL, q_values
+from numpyro_betagos.copynumber.calling.rules import GAIN, LOSS, NEUTRAL, q_values
 from numpyro_betagos.copynumber.calling.sex import BY_NUMBER, plain_name, sex_chromosomes
 from numpyro_betagos.copynumber.calling.summaries import (
     Columns,
@@ -25,7 +40,9 @@ from numpyro_betagos.copynumber.calling.summaries import (
 )
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws
 
-_SURE_Q, _SURE_PROBABILITY = 0.05, 0.75  # Either keeps a run from being merged away.
+_SURE_Q = 0.05
+_HOVERING = 0.3  # Farther from its segment than this, a probe's level is its own.
+_ROUGH, _CLIP = Tolerance(2, 0, 0), 3.0
 
 # Plain arrays by table and column: cheap to send between machines, and stored exactly.
 SampleTables = dict[str, Columns]
@@ -47,9 +64,15 @@ class _Chromosome(NamedTuple):
 
     def segments(self, sure: Columns) -> Columns:
         rules = self.cutoffs.rules
-        tolerance = Tolerance(rules.segment_penalty, rules.segment_step)
-        simplified = partial(simplify, *median_levels(self.draws), self.draws.noise, tolerance)
+        least = min(DEFAULT_TOLERANCE.least, self.cutoffs.ends.gain)
+        tolerance = Tolerance(rules.segment_penalty, rules.segment_step, least)
+        simplified = partial(simplify, *median_levels(self.draws), Noise.of(self.draws), tolerance)
         return self.with_baseline(covering_segments(simplified, self.summarised, sure, self.track))
+
+    def genes(self, sure: Columns, pieces: Columns) -> Columns:
+        genes = altered_parts(gene_ranges(self.track), self.summarised, sure, self.track)
+        genes = _with_calls_counted(self.with_baseline(genes), pieces)
+        return genes | _counts(genes, num_empty=self.track.empty)
 
 
 def call_sample(
@@ -67,46 +90,91 @@ def call_sample(
     for chrom, pieces in means.items():
         if not np.isfinite(pieces.means).all():
             raise FloatingPointError(f"the fit of chromosome {chrom} is not finite")
+    rules, kinds = settings.rules, sex_chromosomes(sample.tracks)
+    rough = {c: _rough_segments(t, draws[c], precisions[c]) for c, t in sample.tracks.items()}
+    table = pd.DataFrame(concatenate([_on(chrom, own) for chrom, (own, _) in rough.items()]))
+    ladder = find_ladder(sample, table, measure_levels(sample, means, rules.genome).neutral)
+    sample = sample._replace(neutral=ladder.neutral)
+    sizes, levels = measure_levels(sample, means, rules.genome).autosomes
+    one, two = (Distances(*ladder.distances(n)).overruled(rules, levels, sizes) for n in (1, 2))
     counts = {chrom: draws[chrom].num_draws for chrom in sample.tracks}
-    baselines = find_baselines(sample, means, counts, settings.rules)
+    baselines = find_baselines(sample, means, counts, rules, two.gain)
+    if settings.model.df != math.inf:
+        draws = with_lone_exons(sample, draws, means, precisions)
     regions = _regions_by_chromosome(settings.regions, sample.tracks)
     chromosomes, parts = {}, {}
     for chrom, track in sample.tracks.items():
-        cutoffs = Cutoffs(baselines.chromosomes[chrom], baselines.amplification, settings.rules)
-        own = _Chromosome(track, draws[chrom].split_at(cutoffs.baseline.inner), cutoffs)
+        baseline, (found, excess) = baselines.chromosomes[chrom], rough[chrom]
+        inner = one if chrom in kinds and baselines.sexes.sample == "male" else two
+        in_broad = is_broad(found["start"], found["end"]).repeat(found["num_probes"])
+        cutoffs = Cutoffs(
+            baseline, inner, two, in_broad, excess * (rules.amplification_sd is None), rules
+        )
+        own = _Chromosome(track, draws[chrom].split_at(baseline.inner), cutoffs)
         chromosomes[chrom], parts[chrom] = own, _call(own, precisions[chrom], regions[chrom])
 
-    # Which runs are sure depends on the whole sample, and the segments depend on that.
+    # Which runs are sure depends on the whole sample, and segments and genes depend on that.
     runs = [part["runs"] for part in parts.values()]
     sure = _are_sure(concatenate(runs))
     each = np.split(sure, np.cumsum([len(own["first"]) for own in runs])[:-1])
     for (chrom, part), rows in zip(parts.items(), each, strict=True):
-        part["segments"] = chromosomes[chrom].segments(
-            {k: v[rows] for k, v in part["runs"].items()}
-        )
+        own, certain = chromosomes[chrom], {k: v[rows] for k, v in part["runs"].items()}
+        part["segments"], part["genes"] = own.segments(certain), own.genes(certain, part["pieces"])
         for name in ("segments", "runs", "genes", "outliers", "diagnostics"):
-            count = len(next(iter(part[name].values())))
-            part[name] = {"chrom": np.full(count, chrom), **part[name]}
+            part[name] = _on(chrom, part[name])
     tables = {name: concatenate([part[name] for part in parts.values()]) for name in part}
     for name in ("segments", "runs", "regions", "genes"):
         kept = {key: v for key, v in tables[name].items() if key not in ("first", "stop")}
         tables[name] = kept | _q_values(kept)
     ignored = sum(int(np.sum(own == 0)) for own in precisions.values())
-    tables["sample"] = _describe(tables, baselines, next(iter(draws.values())), ignored)
-    return tables
+    tables["sample"] = _describe(tables, baselines, two, next(iter(draws.values())), ignored)
+    return tables | {"ladder": one_row(**ladder._asdict(), threshold=round(two.gain, 6))}
+
+
+def _on(chrom: str, table: Columns) -> Columns:
+    return {"chrom": np.full(len(next(iter(table.values()))), chrom), **table}
+
+
+def _rough_segments(
+    track: Track, draws: LevelDraws, precision: np.ndarray
+) -> tuple[Columns, np.ndarray]:
+    """Segments, faint ones included, and each probe's level above that of its segment.
+
+    Their means are the probes' own, since the posterior has drawn them towards its states.
+    """
+    noise, (size, level) = Noise.of(draws), median_levels(draws)
+    edges = simplify(size, level, noise, _ROUGH, np.array([0, draws.length]))
+    level, weight, size = level.repeat(size), precision + 1e-9, np.diff(edges)
+    reach = _CLIP * noise.scale / np.sqrt(weight)
+    values = np.clip(track.log2, level - reach, level + reach)
+    mean = np.add.reduceat(weight * values, edges[:-1]) / np.add.reduceat(weight, edges[:-1])
+    found = {"mean": mean, "variance": noise.of_mean(size), "num_probes": size}
+    excess = level - (np.add.reduceat(level, edges[:-1]) / size).repeat(size)
+    return between(edges, track) | found, excess.clip(-_HOVERING, _HOVERING)
+
+
+def _counts(ranges: Columns, **marks: np.ndarray) -> Columns:
+    """The number of probes with each mark in each range."""
+    sums = {name: np.append(0, np.cumsum(mark)) for name, mark in marks.items()}
+    return {name: total[ranges["stop"]] - total[ranges["first"]] for name, total in sums.items()}
+
+
+def _with_calls_counted(ranges: Columns, pieces: Columns) -> Columns:
+    call = pieces["call"].repeat(pieces["size"])
+    return ranges | _counts(ranges, num_lost=call == LOSS, num_gained=call >= GAIN)
 
 
 def _call(own: _Chromosome, precision: np.ndarray, regions: Columns) -> SampleTables:
     track, draws, cutoffs = own
     pieces, baseline = summarise_pieces(draws, cutoffs), cutoffs.baseline.level
     first, stop = overlapping(track.start, track.end, regions["start"], regions["end"])
+    ranges = {"region": regions["region"], "first": first, "stop": stop}
     # A lone probe was given little precision because it lies far out, which must not hide it.
     noise = draws.noise / np.sqrt(np.maximum(precision, 1e-6) if draws.length > 1 else 1)
     return {
         "pieces": pieces,
         "runs": own.summarised(find_runs(pieces, track)),
-        "regions": own.summarised({"region": regions["region"], "first": first, "stop": stop}),
-        "genes": own.with_baseline(own.summarised(gene_ranges(track))),
+        "regions": _with_calls_counted(own.summarised(ranges), pieces),
         "outliers": find_outliers(track, pieces, noise, not math.isnan(baseline)),
         "diagnostics": diagnose(draws, pieces, baseline),
     }
@@ -114,7 +182,7 @@ def _call(own: _Chromosome, precision: np.ndarray, regions: Columns) -> SampleTa
 
 def _are_sure(runs: Columns) -> np.ndarray:
     probability = np.maximum(runs["p_loss"], runs["p_gain"])
-    return (_q_values(runs)["q_value"] <= _SURE_Q) | (probability >= _SURE_PROBABILITY)
+    return (_q_values(runs)["q_value"] <= _SURE_Q) | (probability >= SURE_PROBABILITY)
 
 
 def _q_values(table: Columns) -> Columns:
@@ -142,17 +210,20 @@ def _regions_by_chromosome(regions: Regions, chromosomes: dict[str, Track]) -> d
 
 
 def _describe(
-    tables: SampleTables, baselines: Baselines, draws: LevelDraws, ignored: int
+    tables: SampleTables,
+    baselines: Baselines,
+    distances: Distances,
+    draws: LevelDraws,
+    ignored: int,
 ) -> Columns:
     pieces, diagnostics, neutral = tables["pieces"], tables["diagnostics"], baselines.levels.neutral
     x, y = baselines.levels.medians()
-    waves = (np.median(draws.traces.get(name, math.nan)) for name in ("wave_height", "wave_length"))
     return one_row(
         num_probes=int(pieces["size"].sum()),
         num_segments=len(tables["segments"]["start"]),
         altered=round(float(np.average(pieces["call"] != NEUTRAL, weights=pieces["size"])), 6),
         neutral_level=neutral,
-        amplification_level=round(neutral + baselines.amplification, 6),
+        amplification_level=round(neutral + distances.focal, 6),
         x_offset=round(x, 6),
         sex=baselines.sexes.sample,
         reference_sex=baselines.sexes.reference,
@@ -163,7 +234,7 @@ def _describe(
         noise=round(
             float(np.median(np.repeat(diagnostics["noise"], diagnostics["num_probes"]))), 6
         ),
-        wave_height=round(float(next(waves)), 6),
-        wave_length=round(float(next(waves)), 1),
+        wave_height=round(draws.waves[0], 6),
+        wave_length=round(draws.waves[1], 1),
         num_ignored=ignored,
     )

@@ -19,6 +19,7 @@ from numpyro_betagos.copynumber.cohort.manifest import (
     fingerprint,
     new_manifest,
 )
+from numpyro_betagos.copynumber.sampling.draws import DRAWS
 from numpyro_betagos.files import atomic_path
 
 MANIFEST = "manifest.json"
@@ -27,6 +28,8 @@ _START_AFRESH = "or start afresh with --overwrite in place of --resume (overwrit
 
 class Checkpoints:
     """A folder with a manifest of the run and one file of arrays for each finished sample.
+
+    A file holds the sample's tables, and the draws from which it can be called in another way.
 
     Attributes:
         held: The settings in which a resumed run keeps the defaults that it began with.
@@ -40,6 +43,8 @@ class Checkpoints:
         self.folder, self._request = folder, request
         self._manifest = new_manifest(samples, regions, request)
         self._fingerprint = fingerprint(self._manifest)
+        self._said = digest([self._manifest["regions"], sorted(self._manifest["samples"].items())])
+        self._tumours = {sample.name: (sample.purity, sample.ploidy) for sample in samples}
         self.held: Values = {}
         self.inherited: dict[tuple[str, tuple[str, ...]], list[str]] = {}
 
@@ -64,6 +69,7 @@ class Checkpoints:
         """Store one sample, completely or not at all."""
         settings = self._request.settings
         writer = {"version": settings["version"], "settings": list(settings)}
+        writer["calling"] = self._calling(name)
         arrays: dict[str, Any] = {
             f"{table}.{column}": values
             for table, columns in {**tables, "writer": writer}.items()
@@ -73,7 +79,10 @@ class Checkpoints:
             np.savez_compressed(temporary, owner=self._owner(name), **arrays)
 
     def load(self, name: str) -> SampleTables | None:
-        """The stored sample, or ``None`` if it is absent or damaged and must be fitted again."""
+        """The stored sample, or ``None`` if it is absent or damaged and must be fitted again.
+
+        If it was called in another way than is now asked, only its draws are returned.
+        """
         try:
             with open(self._path(name), "rb") as file, np.load(file, allow_pickle=False) as stored:
                 arrays = dict(stored)
@@ -85,7 +94,9 @@ class Checkpoints:
         for key, values in arrays.items():
             table, column = key.split(".", 1)
             tables.setdefault(table, {})[column] = values
-        writer = tables.pop("writer", None)
+        writer, draws = tables.pop("writer", {}), tables.pop(DRAWS, None)
+        if draws and str(writer["calling"]) != self._calling(name):
+            return {DRAWS: draws}
         # The first release signed no files, and continued no run but its own.
         first, now = self._manifest["settings"], self._request.settings
         version = str(writer["version"] if writer else first["version"])
@@ -107,6 +118,12 @@ class Checkpoints:
             values = ", ".join(f"{name}={value}" for name, value in self.held.items())
             notes.append(f"The run keeps the defaults that it began with: {values}.")
         return notes
+
+    def _calling(self, name: str) -> str:
+        """A digest of all that turns draws into tables. The other samples' sexes count too."""
+        settings = self._request.settings | self.held
+        rules = [(key, settings[key]) for key in sorted(self._request.calling)]
+        return digest([rules, self._said, self._tumours[name]])
 
     def _path(self, name: str) -> Path:
         return self.folder / f"sample-{digest([name])[:24]}.npz"

@@ -63,7 +63,6 @@ def collect(
     inputs: Mapping[str, Sample],
     results: Mapping[str, SampleTables],
     regions: pd.DataFrame,
-    tumours: dict[str, Tumour],
     settings: Settings,
     stored: Checkpoints | None,
 ) -> Collected:
@@ -83,7 +82,9 @@ def collect(
     segments, samples, runs, outliers, diagnostics = (tables.stack(results, n) for n in names)
     quality = quality_table(samples, cohort)
     samples["quality"] = quality["quality"]
-    absolute = fit_tumours(segments, samples, tumours, rules.credible_mass)
+    ladders = tables.stack(results, "ladder")
+    tumours = {sample.name: Tumour(sample.purity, sample.ploidy) for sample in called}
+    absolute = fit_tumours(segments, samples, ladders, tumours, rules)
     segments = absolute.with_copy_numbers(segments)
     tested_often = frequencies.region_frequencies(regions, results.values(), rules)
     described: dict[str, Any] = options.describe_settings(settings)
@@ -94,7 +95,6 @@ def collect(
         *sex_notes(samples, runs, [s.name for s in called if s.sex or s.reference_sex], described),
         *notes.far_neutral_levels(samples),
         *notes.convergence_problems(diagnostics),
-        *notes.faint_chromosomes(segments, diagnostics, rules.threshold),
         *notes.lone_probes(outliers),
         *notes.empty_regions(tested_often),
         *absolute.notes,
@@ -107,7 +107,7 @@ def collect(
         regions=pd.DataFrame(),
         frequencies=frequencies.genome_frequencies(called, results.values()),
         region_frequencies=tested_often,
-        samples=absolute.samples,
+        samples=absolute.samples.merge(ladders[["sample", "threshold"]], how="left"),
         diagnostics=diagnostics,
         dropped=cohort.dropped,
         failed=failed,
@@ -123,7 +123,7 @@ def collect(
 
     long: dict[str, Rows] = {
         "probes": lambda names: tables.probe_table(cohort.tables, own(names)),
-        "genes": lambda names: absolute.with_copy_numbers(tables.stack(own(names), "genes")),
+        "genes": lambda names: tables.gene_table(own(names), absolute.with_copy_numbers),
         "regions": lambda names: tables.region_table(regions, own(names)),
     }
     has_genes = any(len(found["genes"]["start"]) for found in results.values())

@@ -6,8 +6,9 @@ from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.calling.sample import SampleTables, call_sample
 from numpyro_betagos.copynumber.noise.precisions import find_precisions
 from numpyro_betagos.copynumber.sampling import model
+from numpyro_betagos.copynumber.sampling.draws import DRAWS, pack, unpack
 
-# A sample's tables, or why it has none.
+# A sample's tables with its draws, or why it has none.
 Outcome = SampleTables | str
 Advance = Callable[[float], object]
 
@@ -46,13 +47,19 @@ def call_group(
         ]
         fits = model.sample_profiles(profiles, settings.model, advance)
         return {
-            sample.name: call_sample(sample, fit, own, settings)
+            sample.name: call_sample(sample, fit, own, settings) | {DRAWS: pack(fit)}
             for sample, fit, own in zip(group, fits, precisions, strict=True)
         }
     except Exception as error:
         if len(group) == 1:
             return {group[0].name: f"{type(error).__name__}: {error}"}
     return {sample.name: call_group([sample], settings)[sample.name] for sample in group}
+
+
+def call_again(sample: Sample, stored: SampleTables, settings: Settings) -> SampleTables:
+    """Call a sample from its stored draws."""
+    draws = unpack(stored[DRAWS], {chrom: len(t.log2) for chrom, t in sample.tracks.items()})
+    return call_sample(sample, draws, find_precisions(sample, settings.model.has_waves), settings)
 
 
 def call_locally(

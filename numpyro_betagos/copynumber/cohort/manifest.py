@@ -1,7 +1,8 @@
 """What a run was asked to do, and whether a later request, in any release, continues it.
 
 The entries ``format_version``, ``settings``, ``regions`` and ``samples`` identify a run. They never
-change once written, and the same input must give the same digests in every release.
+change once written, and the same input must give the same digests in every release. A run that has
+the entry ``probes`` stores its draws, so only what they depend on must stay the same.
 """
 
 import hashlib
@@ -29,12 +30,14 @@ class Request(NamedTuple):
         given: The names of those that the user chose.
         preset: Which of the defaults filled in the rest.
         defaults: This release's defaults, by preset.
+        calling: The names of the settings that act after sampling.
     """
 
     settings: Values
     given: frozenset[str]
     preset: str
     defaults: dict[str, Values]
+    calling: frozenset[str]
 
 
 class Comparison(NamedTuple):
@@ -60,6 +63,7 @@ def new_manifest(samples: Collection[Sample], regions: Regions, request: Request
         "samples": {sample.name: _sample_digest(sample) for sample in samples},
         "defaults": request.defaults,
         "annotations": {sample.name: _annotation_digest(sample) for sample in samples},
+        "probes": {sample.name: digest(_probes(sample)) for sample in samples},
     }
 
 
@@ -76,16 +80,17 @@ def compare(stored: Manifest, fresh: Manifest, request: Request) -> Comparison:
     before = stored["settings"] | stored.get("added_settings", {})
     defaults = stored.get("defaults") or _presumed_defaults(before, request)
     changes, held, added = [], {}, {}
+    free = request.calling if "probes" in stored else frozenset()
     for name, now in sorted(request.settings.items()):
         if name == "version" or (name in before and now == before[name]):
             continue
         if name not in before:
             added[name] = now
-            if now != request.defaults[request.preset].get(name, now):
+            if name not in free and now != request.defaults[request.preset].get(name, now):
                 changes.append(f"the setting {name} is newer than the run, so leave it out")
         elif name not in request.given and (name, before[name]) in defaults[request.preset].items():
             held[name] = math.inf if before[name] == "inf" else before[name]
-        else:
+        elif name not in free:
             changes.append(f"the setting {name} changed from {before[name]} to {now}")
     if added:
         stored = stored | {
@@ -108,14 +113,16 @@ def _presumed_defaults(settings: Values, request: Request) -> dict[str, Values]:
 
 
 def _input_changes(old: Manifest, new: Manifest) -> list[str]:
-    changes = ["the regions changed"] if old["regions"] != new["regions"] else []
+    has_draws = "probes" in old
+    fixed, what = ("probes", "input") if has_draws else ("samples", "input, sex or neutral level")
+    changes = [] if has_draws or old["regions"] == new["regions"] else ["the regions changed"]
     for name in sorted({*old["samples"], *new["samples"]}):
         if name not in old["samples"]:
             changes.append(f"the input has a new sample {name!r}")
         elif name not in new["samples"]:
             changes.append(f"the input no longer has sample {name!r}")
-        elif old["samples"][name] != new["samples"][name]:
-            changes.append(f"the input, sex or neutral level of sample {name!r} changed")
+        elif old[fixed][name] != new[fixed][name]:
+            changes.append(f"the {what} of sample {name!r} changed")
         elif "annotations" in old and old["annotations"][name] != new["annotations"][name]:
             changes.append(f"the genes or depths of sample {name!r} changed")
     return changes
@@ -123,10 +130,12 @@ def _input_changes(old: Manifest, new: Manifest) -> list[str]:
 
 def _sample_digest(sample: Sample) -> str:
     """Fields are named, so that a new one cannot change the digest of an earlier run's input."""
-    items: list[Any] = [sample.sex, sample.reference_sex, sample.neutral]
-    for chrom, track in sample.tracks.items():
-        items += [chrom, track.start, track.end, track.log2, track.weight]
-    return digest(items)
+    return digest([sample.sex, sample.reference_sex, sample.neutral, *_probes(sample)])
+
+
+def _probes(sample: Sample) -> list[Any]:
+    tracks = sample.tracks.items()
+    return [item for chrom, t in tracks for item in (chrom, t.start, t.end, t.log2, t.weight)]
 
 
 def _annotation_digest(sample: Sample) -> str:

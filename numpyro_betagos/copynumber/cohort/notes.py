@@ -5,8 +5,6 @@ import pandas as pd
 _RHAT_LIMIT = 1.1
 _DISPUTED_LIMIT = 0.05
 _FAR_FROM_ZERO = 0.2
-_MOST_OF_IT = 0.5
-_FAINTEST, _CLEAR = 0.05, 1.5  # a log2 distance, and a number of the interval's half-widths
 
 
 def without_waves(has_waves: bool) -> list[str]:
@@ -45,25 +43,6 @@ def convergence_problems(diagnostics: pd.DataFrame) -> list[str]:
     return [
         f"The chains disagree on {len(places)} of {len(diagnostics)} chromosomes "
         f"({some(places)}). Raise num_warmup and num_samples."
-    ]
-
-
-def faint_chromosomes(
-    segments: pd.DataFrame, diagnostics: pd.DataFrame, threshold: float
-) -> list[str]:
-    """Name the chromosomes that mostly lie clearly off their baseline, but within the threshold."""
-    sizes = diagnostics[["sample", "chrom", "num_probes"]].rename(columns={"num_probes": "whole"})
-    table = segments[segments["call"] == "neutral"].merge(sizes)
-    distance, error = table["mean"] - table["baseline"], (table["upper"] - table["lower"]) / 2
-    faint = distance.abs() > (_CLEAR * error).clip(lower=_FAINTEST)
-    faint &= (table["num_probes"] > _MOST_OF_IT * table["whole"]) & (distance.abs() < threshold)
-    if not faint.any():
-        return []
-    found = table.assign(distance=distance)[faint].sort_values("distance", key=lambda x: -x.abs())
-    places = [f"{row.sample} {row.chrom} ({row.distance:+.2f})" for row in found.itertuples()]
-    return [
-        f"These chromosomes lie clearly off neutral, but within {threshold:g} of it: "
-        f"{some(places)}. To call mosaic or diluted changes, lower --threshold."
     ]
 
 

@@ -37,8 +37,9 @@ def call_cohort(
     """Keep each sample's tables in ``results``. The other arguments are those of ``call``."""
     regions = options.check_regions(regions)
     shared = options.make_settings(paper, regions, settings)
-    tumours = options.check_tumours(cohort.names, purity, ploidy)
-    given = options.make_samples(cohort.names, cohort.tracks, sex, reference_sex, neutral)
+    sexes = {"sex": sex, "reference_sex": reference_sex}
+    levels = {"neutral": neutral, "purity": purity, "ploidy": ploidy}
+    given = options.make_samples(cohort.names, cohort.tracks, **sexes, **levels)
     checkpoints = None
     if checkpoint is not None:
         request = options.describe_request(shared, paper, settings)
@@ -46,16 +47,14 @@ def call_cohort(
         checkpoints.open(resume=resume, overwrite=overwrite)
         shared = options.make_settings(paper, regions, checkpoints.held | settings)
     cohort = clip_ends(cohort, shared.rules.genome)  # Checkpoints know the input as it was given.
-    given = options.make_samples(cohort.names, cohort.tracks, sex, reference_sex, neutral)
+    given = options.make_samples(cohort.names, cohort.tracks, **sexes, **levels)
     sizes = {name: size for name, size in cohort.sizes.items() if name not in cohort.failed}
     assays = pool_assays((given[name] for name in sizes), cohort.assays, shared.rules)
     samples = Lazy(sizes, lambda name: given[name]._replace(assay=assays[name]))
     how = {"checkpoints": checkpoints, "client": client, "progress": progress and bool(sizes)}
     failed = cohort.failed | run_cohort(samples, sizes, shared, results, **how)
     finished = Lazy((name for name in sizes if name not in failed), results.__getitem__)
-    found = collect(
-        cohort._replace(failed=failed), samples, finished, regions, tumours, shared, checkpoints
-    )
+    found = collect(cohort._replace(failed=failed), samples, finished, regions, shared, checkpoints)
     for name, reason in failed.items():
         warnings.warn(f"Sample {name!r} was not called: {reason}", stacklevel=3)
     return found

@@ -10,8 +10,9 @@ from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.calling.sample import SampleTables
 from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
 from numpyro_betagos.copynumber.cohort.cluster import call_on_cluster
-from numpyro_betagos.copynumber.cohort.groups import Outcome, call_locally
+from numpyro_betagos.copynumber.cohort.groups import Outcome, call_again, call_locally
 from numpyro_betagos.copynumber.cohort.stores import Lazy
+from numpyro_betagos.copynumber.sampling.draws import DRAWS
 
 _BAR = "{desc} {percentage:3.0f}%|{bar:20}| {elapsed}<{remaining}{postfix}"
 
@@ -29,7 +30,8 @@ def run_cohort(
     """Put each sample's tables in ``results``, and return why the others have none."""
     for name in samples:
         if checkpoints and (tables := checkpoints.load(name)):
-            results[name] = tables
+            is_stale = DRAWS in tables
+            results[name] = call_again(samples[name], tables, settings) if is_stale else tables
     waiting = Lazy((name for name in samples if name not in results), samples.__getitem__).values()
     failed: dict[str, str] = {}
     with tqdm(
@@ -53,6 +55,6 @@ def run_cohort(
                     continue
                 if checkpoints:
                     checkpoints.save(name, outcome)
-                results[name] = outcome
+                results[name] = {key: table for key, table in outcome.items() if key != DRAWS}
             bar.set_postfix_str(f"{len(results) + len(failed)}/{len(samples)} samples")
     return {name: failed[name] for name in samples if name in failed}

@@ -1,6 +1,6 @@
 """Join the tables of single samples into those of the cohort."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from numpyro_betagos.copynumber.calling.sample import SampleTables
 from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES, concatenate
 
 _CALL_NAMES = np.array(CALLS, dtype=object)
+_COUNTS = ["num_lost", "num_gained"]
+_OF_GENES = ["part_start", "part_end", *_COUNTS, "num_empty"]
 
 
 def stack(results: Mapping[str, SampleTables], name: str) -> pd.DataFrame:
@@ -37,6 +39,14 @@ def probe_table(
     return pd.concat([given, each[[*SUMMARIES, "call"]], rows[notes], each[list(DEEP)]], axis=1)
 
 
+def gene_table(
+    results: Mapping[str, SampleTables], with_copy_numbers: Callable[[pd.DataFrame], pd.DataFrame]
+) -> pd.DataFrame:
+    """Every gene of every sample, with what part of it is altered in the last columns."""
+    genes = stack(results, "genes")
+    return with_copy_numbers(genes.drop(columns=_OF_GENES)).join(genes[_OF_GENES])
+
+
 def region_table(regions: pd.DataFrame, results: Mapping[str, SampleTables]) -> pd.DataFrame:
     """Every region for every sample. One without probes has no summaries and no call."""
     every = pd.MultiIndex.from_product([list(results), regions.index], names=["sample", "region"])
@@ -44,5 +54,6 @@ def region_table(regions: pd.DataFrame, results: Mapping[str, SampleTables]) -> 
     found["num_probes"] = found["num_probes"].fillna(0).astype(int)
     found["call"] = found["call"].where(found["num_probes"] > 0)
     found["deep_deletion"] = found["deep_deletion"].where(found["num_probes"] > 0)
+    found = found.drop(columns=_COUNTS).join(found[_COUNTS].astype("Int64"))
     places = regions[["name", "chrom", "start", "end"]].take(found.pop("region"))
     return pd.concat([found.pop("sample"), places.reset_index(drop=True), found], axis=1)

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from numpyro_betagos.copynumber.calling.inputs import Sample
+from numpyro_betagos.copynumber.calling.genes import gene_ranges
+from numpyro_betagos.copynumber.calling.inputs import Sample, Track
 from numpyro_betagos.copynumber.calling.neutral import neutral_level
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 from numpyro_betagos.copynumber.noise import variances
@@ -32,7 +33,8 @@ def find_precisions(sample: Sample, by_level: bool) -> dict[str, np.ndarray]:
     )
     y, empty = np.concatenate([t.log2 for t in tracks]), np.concatenate([t.empty for t in tracks])
     splits = np.cumsum(sizes)[:-1]
-    ignored = np.concatenate(scattered(np.split(empty & ~is_y, splits)))
+    is_end = np.concatenate([_gene_ends(t) for t in tracks]) if empty.any() else empty
+    ignored = np.concatenate(scattered(np.split(empty & ~is_y, splits), is_end))
     seen = np.flatnonzero(~empty & ~is_y)
     precision = np.ones(len(y))
     if len(seen) < 2:
@@ -59,6 +61,14 @@ def find_precisions(sample: Sample, by_level: bool) -> dict[str, np.ndarray]:
         variance = np.maximum(variance, _least_variance(y - neutral, size) / unit)
     precision[seen] = 1 / variance
     return dict(zip(sample.tracks, np.split(precision * ~ignored, splits), strict=True))
+
+
+def _gene_ends(track: Track) -> np.ndarray:
+    """Mark the first and the last probe of each gene that has more than those."""
+    genes, is_end = gene_ranges(track), np.zeros(len(track.log2), bool)
+    first, last = genes["first"], genes["stop"] - 1
+    is_end[np.stack([first, last])[:, last - first > 1]] = True
+    return is_end
 
 
 def _running_median(values: np.ndarray) -> np.ndarray:

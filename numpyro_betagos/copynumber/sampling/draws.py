@@ -9,6 +9,7 @@ import numpy as np
 from numpyro_betagos.batching.jobs import Draws
 
 TRACES = ("tau", "num_clusters", "log_density")
+DRAWS = "draws"  # Their name among a sample's tables.
 _BLOCK_VALUES = 2**20
 # A chain that would hold more runs than this is thinned. The default model never comes near.
 _RUNS_PER_PROBE = 16
@@ -73,6 +74,7 @@ class LevelDraws:
         self.num_draws = int(self._draw[-1]) + 1
         self.chain = np.arange(self.num_draws) * len(traces["tau"]) // self.num_draws
         self._edges = np.unique(runs.start)
+        self._lone = np.empty(0, int), np.empty((self.num_draws, 0))
 
     @classmethod
     def from_recorders(cls, length: int, recorders: Sequence[RunRecorder]) -> Self:
@@ -88,11 +90,23 @@ class LevelDraws:
         """The posterior mean of the noise scale."""
         return float(np.mean(self.traces["tau"]))
 
+    @property
+    def waves(self) -> tuple[float, float]:
+        """The posterior medians of the waves' height and length, or NaN without waves."""
+        height, length = (self.traces.get(name, np.nan) for name in ("wave_height", "wave_length"))
+        return float(np.median(height)), float(np.median(length))
+
     def split_at(self, probes: Sequence[int]) -> Self:
         """Return the same draws, in which a piece starts at each of these probes."""
         split = copy(self)
-        split._edges = np.union1d(self._edges, probes)
+        split._edges = np.union1d(self._edges, np.array(probes, int))
         return split
+
+    def with_levels(self, probes: np.ndarray, levels: np.ndarray) -> Self:
+        """Return draws in which some probes have ``levels[draw, probe]``, unless that is NaN."""
+        changed = self.split_at([*probes, *probes + 1])
+        changed._lone = probes, levels
+        return changed
 
     def blocks(
         self, start: int = 0, stop: int | None = None
@@ -112,4 +126,27 @@ class LevelDraws:
             width = len(block) - 1
             cells = self._draw * width + np.clip(piece - first, 0, width)
             counts = np.diff(cells, append=self.num_draws * width)
-            yield block, np.repeat(self._runs.level, counts).reshape(-1, width)
+            levels = np.repeat(self._runs.level, counts).reshape(-1, width)
+            _, here, lone = np.intersect1d(block[:-1], self._lone[0], True, return_indices=True)
+            own = self._lone[1][:, lone]
+            levels[:, here] = np.where(np.isnan(own), levels[:, here], own)
+            yield block, levels
+
+
+def pack(draws: Mapping[str, LevelDraws]) -> dict[str, np.ndarray]:
+    """The sampler's draws of a sample's chromosomes as plain arrays."""
+    each = list(draws.values())
+    traces = {name: np.stack([own.traces[name] for own in each]) for name in each[0].traces}
+    counts = np.array([len(own._runs.start) for own in each])
+    return {"num_runs": counts, **joined([own._runs for own in each])._asdict(), **traces}
+
+
+def unpack(arrays: Mapping[str, np.ndarray], lengths: Mapping[str, int]) -> dict[str, LevelDraws]:
+    """Undo :func:`pack`, given the number of probes on each chromosome."""
+    traces = dict(arrays)
+    splits = np.cumsum(traces.pop("num_runs"))[:-1]
+    start, level = (np.split(traces.pop(name), splits) for name in Runs._fields)
+    return {
+        chrom: LevelDraws(length, Runs(start[k], level[k]), {n: t[k] for n, t in traces.items()})
+        for k, (chrom, length) in enumerate(lengths.items())
+    }

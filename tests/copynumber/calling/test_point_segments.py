@@ -5,14 +5,19 @@ from hypothesis import strategies as st
 
 from benchmarks.copynumber.agreement import uncovered
 from numpyro_betagos.batching.jobs import Draws
-from numpyro_betagos.copynumber.calling.point_segments import Tolerance, median_levels, simplify
+from numpyro_betagos.copynumber.calling.point_segments import (
+    Noise,
+    Tolerance,
+    median_levels,
+    simplify,
+)
 from numpyro_betagos.copynumber.sampling import draws as draws_module
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws, RunRecorder
 from tests.copynumber.profiles import call, draws_of, profile, use_sampler
 
 
 def merged(size, level, tolerance, *walls):
-    return simplify(size, level, 0.2, tolerance, np.array([0, *walls, size.sum()]))
+    return simplify(size, level, Noise(0.2), tolerance, np.array([0, *walls, size.sum()]))
 
 
 def dense(draws, *span):
@@ -46,10 +51,16 @@ def test_an_uncertain_edge_gives_one_breakpoint_at_its_median():
 
 
 def test_slight_and_short_changes_are_merged():
-    size, level = np.array([500, 500, 2, 500, 3, 100]), np.array([0, 0.1, 0.7, 0.1, -25, 0.1])
+    size, level = np.array([500, 500, 2, 500, 3, 100]), np.array([0, 0.08, 0.7, 0.08, -25, 0.08])
     assert merged(size, level, Tolerance()).tolist() == [0, 1502, 1505, 1605]
     assert merged(size, level, Tolerance(), 7).tolist() == [0, 7, 1502, 1505, 1605]
-    assert merged(size, level, Tolerance(0, 0)).tolist() == [0, *np.cumsum(size)]
+    assert merged(size, level, Tolerance(0, 0, 0)).tolist() == [0, *np.cumsum(size)]
+
+
+def test_a_step_is_weighed_against_noise_and_waves_however_noisy_one_probe_is():
+    size, level, walls = np.array([300, 300]), np.array([0.26, 0.46]), np.array([0, 600])
+    assert len(simplify(size, level, Noise(0.3), Tolerance(), walls)) == 3
+    assert len(simplify(size, level, Noise(0.3, 0.1, 50), Tolerance(), walls)) == 2
 
 
 @given(st.lists(st.tuples(st.integers(1, 50), st.floats(-2, 2)), min_size=1, max_size=30))
@@ -58,7 +69,7 @@ def test_segments_differ_by_the_least_step(pieces):
     edges = merged(size, level, Tolerance(1, 1))
     assert (edges[0], edges[-1]) == (0, size.sum())
     means = np.add.reduceat(np.repeat(level, size), edges[:-1]) / np.diff(edges)
-    assert (np.abs(np.diff(means)) > 0.25 - 1e-9).all()
+    assert (np.abs(np.diff(means)) > 0.3 - 1e-9).all()
 
 
 @given(st.integers(0, 2**16), st.sampled_from([0, 0.5, 0.9]), st.integers(1, 3))
@@ -67,7 +78,7 @@ def test_sure_runs_lie_in_segments_of_their_call_whatever_the_tolerance(seed, fr
     level = rng.choice([-2, -0.5, 0, 0.16, 0.5, 2], 12).repeat(rng.integers(1, 9, 12))
     shifts = rng.integers(-1, 2, 20)
     levels = np.array([np.roll(level, k) + rng.normal(0, 0.05) for k in shifts]).reshape(2, 10, -1)
-    table = profile(chr1=[(0, len(level))]).assign(pos=1 + np.arange(len(level)) // tied)
+    table = profile(noise=0.1, chr1=[(0, len(level))]).assign(pos=1 + np.arange(len(level)) // tied)
     with pytest.MonkeyPatch.context() as patch:
         use_sampler(patch, lambda *_: [{"chr1": draws_of(levels)}])
         calls = call(table, neutral=0, segment_penalty=1e4, region_fraction=fraction)

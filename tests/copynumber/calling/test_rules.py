@@ -5,18 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from numpyro_betagos.copynumber.calling.cutoffs import Distances
 from numpyro_betagos.copynumber.calling.neutral import neutral_level
-from numpyro_betagos.copynumber.calling.rules import (
-    CALLS,
-    CallRules,
-    amplification_distance,
-    decide,
-    q_values,
-)
+from numpyro_betagos.copynumber.calling.rules import CALLS, CallRules, decide, q_values
 
 
 def arrays(pairs):
     return map(np.array, zip(*pairs, strict=True))
+
+
+def amplification_distance(levels, sizes, rules):
+    return Distances(0.15, 0.15, 1.3, 0.8, 1.17).overruled(rules, levels, sizes).broad
 
 
 def test_a_call_needs_more_than_the_stated_share_of_draws():
@@ -49,8 +48,9 @@ def test_the_papers_amplification_cutoff_is_two_deviations_above_the_gained_prob
     ],
     ids=["no gain", "one trisomy", "one amplicon", "all alike", "mostly faint"],
 )
-def test_the_amplification_cutoff_stays_sensible(gains, low, high):
-    assert low <= amplification_distance(*arrays([(0.0, 500), *gains]), CallRules()) <= high
+def test_that_cutoff_stays_between_floor_and_ceiling(gains, low, high):
+    rules = CallRules(amplification_sd=2, amplification_ceiling=1.5)
+    assert low <= amplification_distance(*arrays([(0.0, 500), *gains]), rules) <= high
 
 
 @given(st.lists(st.integers(0, 10), max_size=12))
@@ -74,7 +74,7 @@ def test_a_region_without_probes_has_no_q_and_changes_no_other():
         {"min_probability": 0.3},
         {"amplification_sd": -1},
         {"amplification_floor": -1},
-        {"amplification_ceiling": 0.5},
+        {"amplification_ceiling": 0.5, "amplification_floor": 0.8},
         {"region_fraction": 1},
         {"credible_mass": 95},
         {"segment_penalty": -1},

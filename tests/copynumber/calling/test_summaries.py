@@ -4,12 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from numpyro_betagos.copynumber.calling import summaries
-from numpyro_betagos.copynumber.calling.cutoffs import Baseline, Cutoffs
+from numpyro_betagos.copynumber.calling.cutoffs import Baseline, Cutoffs, Distances
 from numpyro_betagos.copynumber.calling.probe_positions import overlapping, spans, untie_edges
 from numpyro_betagos.copynumber.calling.rules import CallRules
 from tests.copynumber.profiles import draws_of
 
-CUTOFFS = Cutoffs(Baseline(np.zeros(1), (0, 99)), 1.0, CallRules(threshold=0.3))
+DISTANCES, NONE = Distances(0.3, 0.3, 1.3, 1, 1), np.zeros(99)
+CUTOFFS = Cutoffs(Baseline(np.zeros(1), (0, 99)), DISTANCES, DISTANCES, NONE, NONE, CallRules())
 COLUMNS = [*summaries.SUMMARIES, "p_deep_deletion"]
 LEVELS = (
     np.random.default_rng(0).normal(size=(2, 15, 12)).astype("f4").repeat([1, 2, 4] * 4, axis=2)

@@ -37,10 +37,7 @@ def test_an_interrupted_run_continues_after_its_last_group(tmp_path, monkeypatch
     ("change", "message"),
     [
         ({"seed": 5}, "seed changed from 0 to 5"),
-        ({"threshold": 0.3}, "threshold changed"),
         ({"paper": True}, "alpha changed"),
-        ({"sex": {"S2": "male"}}, "sample 'S2' changed"),
-        ({"regions": REGIONS}, "regions changed"),
         ({"table": TABLE.assign(log2=TABLE["log2"].mask(TABLE.index == 3, 1e-9))}, "'S0' changed"),
         ({"table": TABLE.assign(pos=TABLE["pos"] + 1)}, "'S0' changed"),
         ({"table": TABLE.assign(weight=0.5)}, "'S0' changed"),
@@ -48,12 +45,32 @@ def test_an_interrupted_run_continues_after_its_last_group(tmp_path, monkeypatch
         ({"table": cohort(3, noise=0)}, "no longer has sample 'S3'"),
     ],
 )
-def test_resuming_refuses_any_change_and_loses_nothing(tmp_path, fitted, change, message):
+def test_resuming_refuses_other_probes_or_another_model_and_loses_nothing(
+    tmp_path, fitted, change, message
+):
     call(TABLE, checkpoint=tmp_path)
     with pytest.raises(ValueError, match=message):
         call(**{"table": TABLE, **change}, checkpoint=tmp_path, resume=True)
     call(TABLE, checkpoint=tmp_path, resume=True)
     assert len(fitted) == 4
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"threshold": 0.8},
+        {"regions": REGIONS, "sex": "male", "segment_step": 20},
+        {"neutral": {"S1": 0.7}},
+        {"purity": {"S0": 0.2}, "ploidy": 3},
+    ],
+)
+def test_other_calling_options_are_applied_to_the_stored_draws(tmp_path, fitted, change):
+    table = cohort(2)
+    first = call(table, checkpoint=tmp_path)
+    changed = call(table, checkpoint=tmp_path, resume=True, **change)
+    assert_same(call(table, checkpoint=tmp_path, resume=True), first)
+    assert fitted == ["S0", "S1"]
+    assert_same(changed, call(table, **change))
 
 
 def test_only_another_release_s_samples_get_a_note(tmp_path, fitted, monkeypatch):
@@ -99,4 +116,4 @@ def test_other_genes_are_refused_but_another_purity_is_not(tmp_path, monkeypatch
     with pytest.raises(ValueError, match="genes or depths of sample 'S0' changed"):
         call(table.assign(gene="B"), checkpoint=tmp_path, resume=True)
     genes = call(table, checkpoint=tmp_path, resume=True, purity=1, ploidy=2).genes
-    assert (fitted, genes["copy_number"].tolist()) == (["S0"], [2, 2])
+    assert (fitted, genes["copy_number"].tolist()) == (["S0"], [3, 2])
