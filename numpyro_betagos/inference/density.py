@@ -15,8 +15,8 @@ from numpyro.distributions import Independent, biject_to
 
 from numpyro_betagos.inference.bases.measure import supported_log_prob
 from numpyro_betagos.inference.layout import Layout, Trace, holds_labels
-from numpyro_betagos.inference.structure.dependence import NOBODY
 from numpyro_betagos.inference.structure.factorise import sum_by_owner
+from numpyro_betagos.inference.structure.owners import NOBODY
 from numpyro_betagos.inference.structure.program import dependent_results
 
 Values = dict[str, Array]

@@ -61,6 +61,10 @@ looks_linear.defjvp(lambda x, t: (looks_linear(*x), *t))
 looks_separate.defjvp(lambda x, t: (looks_separate(*x), *t))
 
 
+def halved(x):
+    return lax.while_loop(lambda x: jnp.abs(x) > 0.1, lambda x: x / 2, x)
+
+
 def called_back(mu):
     return jax.pure_callback(np.cumsum, jax.ShapeDtypeStruct(mu.shape, mu.dtype), mu)
 
@@ -97,6 +101,15 @@ TABLE = {
     "constrained": lambda mu, s: (normal(mu), factor(jnp.where(mu > -99, 0, -jnp.inf))),
     "sets a support": lambda mu, s: normal(numpyro.sample("x", dist.Uniform(mu - 1, mu + 1))),
     "drives weights": lambda mu, s: numpyro.sample("c", GOS(logits=mu), obs=np.arange(N)),
+    "sparse": lambda mu, s: numpyro.sample(
+        "y", dist.Poisson(jnp.exp(mu), is_sparse=True), obs=REPEATS
+    ),
+    "branches apart": lambda mu, s: normal(lax.cond(s > 1, jnp.sin, jnp.cos, mu)),
+    "iterated map": lambda mu, s: normal(lax.fori_loop(0, 3, lambda _, x: jnp.sin(x + mu), Y)),
+    "a loop for each": lambda mu, s: normal(jax.vmap(halved)(mu)),
+    "a system for each": lambda mu, s: normal(
+        jnp.linalg.solve(np.eye(2) + mu[:, None, None] ** 2, np.ones((N, 2, 1)))[:, 0, 0]
+    ),
     "mixture": lambda mu, s: factor(jax.nn.logsumexp(-((Y - mu * np.c_[[1, 2]]) ** 2), 0)),
 }
 NEIGHBOUR = {
@@ -119,6 +132,15 @@ GENERAL = {
     "in the scale": lambda mu, s: normal(mu, 1 + jnp.exp(mu[0])),
     "in a branch": lambda mu, s: normal(lax.cond(s > 1e3, jnp.cumsum, lambda x: x, mu)),
     "in a loop": lambda mu, s: normal(lax.while_loop(lambda x: x[0] > 1e3, lambda x: x / 2, mu)),
+    "in the choice of a branch": lambda mu, s: normal(lax.cond(mu[0] > 1e3, jnp.sin, jnp.cos, mu)),
+    "in a later turn": lambda mu, s: normal(
+        lax.fori_loop(0, 4, lambda _, x: (x[1], x[2], jnp.roll(x[0], 3) + mu), (Y, Y, Y))[2]
+    ),
+    "in a system": lambda mu, s: normal(jnp.linalg.solve(BANDED + jnp.diag(mu**2), Y)),
+    "in a spectrum": lambda mu, s: normal(jnp.fft.fft(mu).real),
+    "in the bits": lambda mu, s: normal(
+        lax.bitcast_convert_type(mu[:4].astype(jnp.uint8), jnp.int32)
+    ),
     "in a scan": lambda mu, s: scanned(mu, carries=True),
     "in a callback": lambda mu, s: normal(called_back(mu)),
     "behind a derivative": lambda mu, s: normal(looks_separate(mu)),
@@ -270,6 +292,8 @@ OPERATIONS = [
     lambda a, b: a.reshape(2, 3).T.ravel(),
     lambda a, b: np.array([0.5, -1.0]) @ jnp.stack([a, b]),
     lambda a, b: lax.dynamic_update_slice(a, b[:2], [3]),
+    lambda a, b: lax.fori_loop(0, 2, lambda _, x: (x[1], x[0] * x[1]), (a, b))[1],
+    lambda a, b: lax.cond(a[0] > 0, lambda: a, lambda: b),
 ]
 
 

@@ -11,8 +11,9 @@ from typing import Literal, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from numpyro_betagos.inference.structure.dependence import NOBODY, Mixed, result_owners
+from numpyro_betagos.inference.structure.dependence import result_owners
 from numpyro_betagos.inference.structure.linearity import SELECTORS, linear_signs, sign_of
+from numpyro_betagos.inference.structure.owners import NOBODY, Mixed
 from numpyro_betagos.inference.structure.primitives import REARRANGEMENTS
 from numpyro_betagos.inference.structure.program import Program, Step
 

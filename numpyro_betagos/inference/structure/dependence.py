@@ -1,49 +1,58 @@
 """Which observation's atom each element of a step's result depends on.
 
-An *owner* array has a node's shape, and holds the flat index of that observation or NOBODY. A
-step with no rule here, or whose result has an element with two owners, raises :class:`Mixed`.
+A step with no rule here, or whose result has an element with two owners, raises ``Mixed``.
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import Any
 
 import jax
 import numpy as np
 from jax import lax
+from jax.extend.core import jaxpr_as_fun
 
+from numpyro_betagos.inference.structure.control_flow import CONTROL_FLOW, Owners
+from numpyro_betagos.inference.structure.owners import (
+    NOBODY,
+    Mixed,
+    agreed,
+    leading,
+    merge,
+    nobody_last,
+    pool,
+    unowned,
+)
 from numpyro_betagos.inference.structure.primitives import (
     ALONG_AXIS,
     ELEMENTWISE,
+    ON_LAST_AXES,
     REARRANGEMENTS,
     REDUCTIONS,
 )
-from numpyro_betagos.inference.structure.program import Program, Step, dependent_results
-
-NOBODY = -1
-_LARGEST = np.iinfo(np.int32).max
+from numpyro_betagos.inference.structure.program import Program, Step
 
 
-class Mixed(Exception):
-    """The result of a step cannot be shown to keep the observations apart."""
-
-
-def result_owners(program: Program, step: Step, owners: Sequence[Any]) -> list[np.ndarray]:
+def result_owners(program: Program, step: Step, owners: Sequence[Any]) -> Owners:
     """Return the owners of each result of ``step``; ``owners`` is None for a constant operand."""
     shapes = [program.avals[node].shape for node in step.outputs]
     filled = [
-        np.broadcast_to(np.int32(NOBODY), program.avals[node].shape) if owner is None else owner
+        unowned(program.avals[node].shape) if owner is None else owner
         for node, owner in zip(step.inputs, owners, strict=True)
     ]
     name, params = step.name, step.params
     if name in ELEMENTWISE:
-        results = [_merge(*(owner for owner in owners if owner is not None))]
+        results = [merge(*(owner for owner in owners if owner is not None))]
     elif name in REDUCTIONS:
-        results = [_pool(filled[0], params["axes"]).squeeze(tuple(params["axes"]))]
+        results = [pool(filled[0], params["axes"]).squeeze(tuple(params["axes"]))]
     elif name in ALONG_AXIS:
-        results = [_pool(_merge(*filled), [params[ALONG_AXIS[name]]])] * len(shapes)
+        results = [pool(merge(*filled), [params[ALONG_AXIS[name]]])] * len(shapes)
     elif name in REARRANGEMENTS:
         results = _rearrange(step, filled)
+    elif name in ON_LAST_AXES:
+        batch = _batch(filled[0], filled[0].ndim - ON_LAST_AXES[name])
+        results = [leading(batch, len(shape)) for shape in shapes]
+    elif name in CONTROL_FLOW:
+        results = CONTROL_FLOW[name](_trace, step, filled, list(map(len, shapes)))
     elif name in _RULES:
         results = _RULES[name](program, step, filled)
     else:
@@ -51,26 +60,19 @@ def result_owners(program: Program, step: Step, owners: Sequence[Any]) -> list[n
     return [np.broadcast_to(owner, shape) for owner, shape in zip(results, shapes, strict=True)]
 
 
-def _agreed(highest: np.ndarray, lowest: np.ndarray) -> np.ndarray:
-    if ((highest != NOBODY) & (highest != lowest)).any():
-        raise Mixed("one of its terms involves the atoms of several observations")
-    return highest
+def _trace(called: Any) -> Callable[[Owners], Owners]:
+    program = Program(jaxpr_as_fun(called), *called.in_avals)
 
+    def follow(arguments: Owners) -> Owners:
+        given = zip(program.inputs, arguments, strict=True)
+        known = {node: owner for node, owner in given if (owner != NOBODY).any()}
+        for step in program.steps:
+            if known.keys() & step.inputs:
+                results = result_owners(program, step, [known.get(node) for node in step.inputs])
+                known.update(zip(step.outputs, results, strict=True))
+        return [known.get(node, unowned(program.avals[node].shape)) for node in program.outputs]
 
-def _nobody_last(owner: np.ndarray) -> np.ndarray:
-    return np.where(owner == NOBODY, _LARGEST, owner)
-
-
-def _merge(*owners: np.ndarray) -> np.ndarray:
-    if len(owners) == 1:
-        return owners[0]
-    return _agreed(reduce(np.maximum, owners), reduce(np.minimum, map(_nobody_last, owners)))
-
-
-def _pool(owner: np.ndarray, axes: Sequence[int]) -> np.ndarray:
-    """Return the one owner along ``axes``, which keep size one."""
-    highest = owner.max(tuple(axes), keepdims=True, initial=NOBODY)
-    return _agreed(highest, _nobody_last(owner).min(tuple(axes), keepdims=True, initial=_LARGEST))
+    return follow
 
 
 def _evaluate(function: Callable[..., Any], *operands: Any, **params: Any) -> Any:
@@ -78,7 +80,7 @@ def _evaluate(function: Callable[..., Any], *operands: Any, **params: Any) -> An
         return jax.tree.map(np.asarray, function(*operands, **params))
 
 
-def _rearrange(step: Step, owners: list[np.ndarray]) -> list[np.ndarray]:
+def _rearrange(step: Step, owners: Owners) -> Owners:
     # The commonest ones are done in NumPy, which has nothing to compile.
     owner, params = owners[0], step.params
     if step.name == "broadcast_in_dim" and list(axes := params["broadcast_dimensions"]) == sorted(
@@ -95,7 +97,7 @@ def _rearrange(step: Step, owners: list[np.ndarray]) -> list[np.ndarray]:
     return _evaluate(step.apply, *owners)
 
 
-def _indices(program: Program, nodes: Sequence[int]) -> list[np.ndarray]:
+def _indices(program: Program, nodes: Sequence[int]) -> Owners:
     values = [program.constant(node) for node in nodes]
     if any(value is None for value in values):
         raise Mixed(
@@ -105,81 +107,75 @@ def _indices(program: Program, nodes: Sequence[int]) -> list[np.ndarray]:
     return values  # type: ignore[return-value]
 
 
-def _gather(program: Program, step: Step, owners: list[np.ndarray]) -> list[np.ndarray]:
+def _gather(program: Program, step: Step, owners: Owners) -> Owners:
     (operand, index), numbers = owners, step.params["dimension_numbers"]
     try:
         # If the indexed axes have one owner, the values of the indices do not matter.
-        operand = np.broadcast_to(_pool(operand, numbers.start_index_map), operand.shape)
+        operand = np.broadcast_to(pool(operand, numbers.start_index_map), operand.shape)
         indices = np.zeros(index.shape, np.int32)
     except Mixed:
         (indices,) = _indices(program, step.inputs[1:])
     params = {**step.params, "fill_value": NOBODY, "unique_indices": False}
     taken = _evaluate(step.primitive.bind, operand, indices, **params)
-    return [_merge(taken, np.expand_dims(_pool(index, [-1])[..., 0], numbers.offset_dims))]
+    return [merge(taken, np.expand_dims(pool(index, [-1])[..., 0], numbers.offset_dims))]
 
 
-def _scatter(program: Program, step: Step, owners: list[np.ndarray]) -> list[np.ndarray]:
+def _scatter(program: Program, step: Step, owners: Owners) -> Owners:
     (operand, _, updates), (indices,) = owners, _indices(program, step.inputs[1:2])
     params = {key: step.params[key] for key in ("dimension_numbers", "mode")}
     highest = _evaluate(lax.scatter_max, operand, indices, updates, **params)
     lowest = _evaluate(
-        lax.scatter_min, _nobody_last(operand), indices, _nobody_last(updates), **params
+        lax.scatter_min, nobody_last(operand), indices, nobody_last(updates), **params
     )
-    return [_agreed(highest, lowest)]
+    return [agreed(highest, lowest)]
 
 
-def _dynamic_slice(program: Program, step: Step, owners: list[np.ndarray]) -> list[np.ndarray]:
+def _dynamic_slice(program: Program, step: Step, owners: Owners) -> Owners:
     arrays = 1 if step.name == "dynamic_slice" else 2
     return _evaluate(step.apply, *owners[:arrays], *_indices(program, step.inputs[arrays:]))
 
 
-def _dot(program: Program, step: Step, owners: list[np.ndarray]) -> list[np.ndarray]:
+def _dot(program: Program, step: Step, owners: Owners) -> Owners:
     sides = []
     for owner, summed, batch in zip(owners, *step.params["dimension_numbers"], strict=True):
         free = [axis for axis in range(owner.ndim) if axis not in (*summed, *batch)]
-        pooled = _pool(owner, summed).transpose([*batch, *free, *summed])
+        pooled = pool(owner, summed).transpose([*batch, *free, *summed])
         sides.append((pooled.reshape(pooled.shape[: len(batch) + len(free)]), len(free)))
     (left, left_free), (right, right_free) = sides
     left = np.expand_dims(left, tuple(range(left.ndim, left.ndim + right_free)))
     shared = right.ndim - right_free
-    return [_merge(left, np.expand_dims(right, tuple(range(shared, shared + left_free))))]
+    return [merge(left, np.expand_dims(right, tuple(range(shared, shared + left_free))))]
 
 
-def _cholesky(program: Program, step: Step, owners: list[np.ndarray]) -> list[np.ndarray]:
-    return [_pool(owners[0], [-2, -1])]
+def _bitcast(program: Program, step: Step, owners: Owners) -> Owners:
+    """Between types of unequal width, an axis appears or disappears at the end."""
+    (owner,), rank = owners, program.avals[step.outputs[0]].ndim
+    return [_batch(owner, rank) if owner.ndim > rank else leading(owner, rank)]
 
 
-def _solve(program: Program, step: Step, owners: list[np.ndarray]) -> list[np.ndarray]:
+def _batch(owner: np.ndarray, rank: int) -> np.ndarray:
+    """Return the one owner at each index of the first ``rank`` axes."""
+    return pool(owner, range(rank, owner.ndim)).reshape(owner.shape[:rank])
+
+
+def _fft(program: Program, step: Step, owners: Owners) -> Owners:
+    return [pool(owners[0], range(-len(step.params["fft_lengths"]), 0))]
+
+
+def _solve(program: Program, step: Step, owners: Owners) -> Owners:
     solved_axis = -2 if step.params["left_side"] else -1
-    return [_merge(_pool(owners[0], [-2, -1]), _pool(owners[1], [solved_axis]))]
-
-
-def _scan(program: Program, step: Step, owners: list[np.ndarray]) -> list[np.ndarray]:
-    """Each iteration may read its own slice of the atoms, but must hand nothing of it on."""
-    body = getattr(step.params["jaxpr"], "jaxpr", step.params["jaxpr"])
-    owned = [bool((owner != NOBODY).any()) for owner in owners]
-    reached = dependent_results(body, owned)
-    sliced = [owner.ndim > var.aval.ndim for owner, var in zip(owners, body.invars, strict=True)]
-    ranks = [program.avals[node].ndim for node in step.outputs]
-    stacked = [rank > var.aval.ndim for rank, var in zip(ranks, body.outvars, strict=True)]
-    if (np.array(owned + reached) & ~np.array(sliced + stacked)).any():
-        raise Mixed("a scan shares the atoms between its iterations")
-    slices = [owner for owner, is_sliced in zip(owners, sliced, strict=True) if is_sliced]
-    owner = _merge(*(_pool(part, range(1, part.ndim)).ravel() for part in slices))
-    return [
-        owner.reshape(-1, *[1] * (rank - 1)) if is_reached else np.array(NOBODY, np.int32)
-        for rank, is_reached in zip(ranks, reached, strict=True)
-    ]
+    return [merge(pool(owners[0], [-2, -1]), pool(owners[1], [solved_axis]))]
 
 
 _RULES = {
     "gather": _gather,
-    "scatter": _scatter,
-    "scatter-add": _scatter,
+    **dict.fromkeys(
+        ["scatter", "scatter-add", "scatter-mul", "scatter-min", "scatter-max"], _scatter
+    ),
     "dynamic_slice": _dynamic_slice,
     "dynamic_update_slice": _dynamic_slice,
     "dot_general": _dot,
-    "cholesky": _cholesky,
+    "bitcast_convert_type": _bitcast,
+    "fft": _fft,
     "triangular_solve": _solve,
-    "scan": _scan,
 }

@@ -26,8 +26,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from numpyro_betagos.inference.structure.dependence import NOBODY, Mixed, result_owners
+from numpyro_betagos.inference.structure.dependence import result_owners
 from numpyro_betagos.inference.structure.linearity import linear_signs
+from numpyro_betagos.inference.structure.owners import NOBODY, Mixed
 from numpyro_betagos.inference.structure.program import Program, Step, run
 
 

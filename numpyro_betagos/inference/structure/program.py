@@ -1,11 +1,12 @@
 """A traced function as a flat list of primitive steps, which can be read and run in part."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.extend.core import Literal, Primitive
+from jax.extend.core import Literal, Primitive, jaxpr_as_fun
 
 # Primitives that only call a function, and the parameter that holds it.
 _CALLS = {
@@ -14,12 +15,13 @@ _CALLS = {
     "remat2": "jaxpr",
     "checkpoint": "jaxpr",
     "closed_call": "call_jaxpr",
+    "eval_jaxpr": "call_jaxpr",
     "custom_jvp_call": "call_jaxpr",
     "custom_vjp_call": "call_jaxpr",
 }
 # Dropping these, like the custom derivatives above, leaves the true derivatives of the values,
 # which is what reading off a quadratic needs. NUTS must never differentiate a Program.
-_IDENTITIES = {"stop_gradient", "copy", "name", "optimization_barrier"}
+_IDENTITIES = {"stop_gradient", "copy", "name", "optimization_barrier", "device_put"}
 
 
 class Step(NamedTuple):
@@ -101,8 +103,8 @@ class Program:
 
         for equation in jaxpr.eqns:
             name, operands = equation.primitive.name, [read(var) for var in equation.invars]
-            if name in _CALLS:
-                results = self._inline(equation.params[_CALLS[name]], operands)
+            if (inner := _body(equation)) is not None:
+                results = self._inline(inner, operands)
             elif name in _IDENTITIES:
                 results = operands
             else:
@@ -112,6 +114,26 @@ class Program:
                 )
             nodes.update(zip(equation.outvars, results, strict=True))
         return [read(var) for var in jaxpr.outvars]
+
+
+def _body(equation: Any) -> Any:
+    """Return the program that an equation stands for, if it stands for one."""
+    primitive, params = equation.primitive, equation.params
+    if primitive.name in _CALLS:
+        return params[_CALLS[primitive.name]]
+    if primitive.name == "call_hi_primitive":  # JAX defines these by simpler ones.
+        function = partial(primitive.to_lojax, **params)
+    elif primitive.name == "custom_linear_solve":
+        function = partial(_solve, params["jaxprs"].solve, params["const_lengths"])
+    else:
+        return None
+    return jax.make_jaxpr(function)(*(var.aval for var in equation.invars))
+
+
+def _solve(solve: Any, lengths: Any, *operands: Any) -> list[Any]:
+    """The operands are the constants of four programs, and then the right-hand sides."""
+    first = lengths.matvec + lengths.vecmat
+    return jaxpr_as_fun(solve)(*operands[first : first + lengths.solve], *operands[sum(lengths) :])
 
 
 def run(steps: Iterable[Step], known: dict[int, Any]) -> dict[int, Any]:
