@@ -81,7 +81,10 @@ def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters
     def choose(costs: tuple[float, ...], least_finer: int, batch_size: int | None) -> Array:
         candidates, scores = lax.map(build, jnp.array([*costs, *_GROUPS]), batch_size=batch_size)
         best = jnp.argmax(scores)
-        finer = jnp.minimum(best + least_finer + (jitter[1] < 0.5), len(scores) - 1)
+        # Merging can overshoot, so that a finer plan gives the best one's groups again.
+        repeats = jnp.sum(scores == scores[best]) - 1
+        steps = least_finer + (jitter[1] < 0.5)
+        finer = jnp.minimum(best + steps + repeats * (steps > 0), len(scores) - 1)
         return candidates[jnp.where(best < len(costs), best, finer)]
 
     labels = by_form(
