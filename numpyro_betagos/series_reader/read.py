@@ -14,7 +14,7 @@ from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.numbers import UNIT
 from numpyro_betagos.tables.read import TextOptions, read_table
 from numpyro_betagos.tables.table import TEXT, Table
-from numpyro_betagos.timeline.order import names_time, timeline
+from numpyro_betagos.timeline.order import tells_series_apart, timeline
 
 _VALUES = "y", "value", "values", "log2"
 _IDS = "id", "uniqueid", "seriesid", "series", "sample", "station", "site", "sensor", "ticker"
@@ -86,13 +86,11 @@ def _value_column(table: Table, free: list[int]) -> int:
 
 def _refuse_several_series(table: Table, free: list[int], index: pd.Index | None) -> None:
     """Look for a column that names series, or that tells apart the rows of each label."""
-    repeats = 0 if index is None else index.duplicated().sum()
+    has_repeats = index is not None and index.has_duplicates
     for k in free:
         is_id = simplify(name := table.names[k]) in _IDS
-        if not is_id and 10 * repeats > len(table) and not names_time(name):
-            is_id = (
-                2 * pd.MultiIndex.from_arrays([index, table.text(k)]).duplicated().sum() <= repeats
-            )
+        if has_repeats and not is_id:
+            is_id = tells_series_apart(pd.Index(table.text(k), name=name), index)
         if is_id and 1 < len(ids := table.words(k).categories) <= len(table) / 2:
             raise ValueError(
                 f"{table.source}: column {name!r} tells {len(ids):,} series apart. Choose one with "

@@ -54,8 +54,22 @@ def timeline(index: pd.Index, place: Callable[[int], str] = "Position {}".format
         )
     if not times:
         return Timeline(rows, rows * 1.0)
+    for level in map(index.get_level_values, range(index.nlevels) if index.nlevels > 1 else ()):
+        if tells_series_apart(level, times[0]):
+            raise ValueError(
+                f"The level {level.name!r} of the index tells {level.nunique():,} series apart. "
+                "Give one series at a time, or a column for each with unstack."
+            )
     elapsed = _elapsed(times[0][orders[0]]) if len(times) == 1 else None
     return Timeline(orders[0], rows * 1.0 if elapsed is None else elapsed)
+
+
+def tells_series_apart(ids: pd.Index, times: pd.Index) -> bool:
+    """Whether many times repeat, and a few recurring ids account for most of that."""
+    repeats = times.duplicated().sum()
+    if 10 * repeats <= len(times) or names_time(ids.name) or 2 * ids.nunique() > len(ids):
+        return False
+    return bool(2 * pd.MultiIndex.from_arrays([times, ids]).duplicated().sum() <= repeats)
 
 
 def in_order(index: pd.Index, order: np.ndarray) -> pd.Index:

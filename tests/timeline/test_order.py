@@ -60,3 +60,10 @@ def test_gaps_count_in_usual_steps_and_ties_keep_their_order():
 def test_dates_with_gaps_go_on_by_their_usual_step(step):
     dates = pd.date_range("2024-01-01", periods=23, freq=step)
     assert continue_index(dates[:20].delete([3, 9, 10]), 3).tolist() == dates[20:].tolist()
+
+
+def test_an_index_of_dates_and_ids_is_several_series_but_one_of_dates_and_hours_is_not():
+    with pytest.raises(ValueError, match="level 'store' of the index tells 2 series apart"):
+        timeline(pd.MultiIndex.from_product([DAYS, ["a", "b"]], names=["date", "store"]))
+    hourly = pd.MultiIndex.from_product([DAYS, [0, 12]], names=["date", "hour"])
+    assert timeline(hourly).order.tolist() == list(range(16))
