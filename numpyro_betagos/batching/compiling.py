@@ -22,6 +22,7 @@ import jax
 
 from numpyro_betagos import caches
 from numpyro_betagos.files import atomic_path
+from numpyro_betagos.process.devices import Placement
 
 _PROGRAMS_KEPT = 64
 
@@ -40,26 +41,26 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def compiled(name: Any, make: Callable[[], Program], x64: bool) -> Future[Any]:
+def compiled(name: Any, make: Callable[[], Program], place: Placement) -> Future[Any]:
     """Start compiling a program in a thread of its own, unless that has been done.
 
     Args:
         name: All that the program depends on. Its ``repr`` must be the same in every process.
         make: Gives the program.
-        x64: Whether it works in double precision.
+        place: Where it runs, and in what precision.
     """
 
     def work() -> Callable[..., Any]:
-        with jax.enable_x64(x64):
-            return _compile(repr((name, x64)), make)
+        with place.active():
+            return _compile(repr((name, place)), make, place)
 
     if caches.traced_folder is not None:
         _code()  # In another thread, each file would wait its turn for the interpreter.
     with _programs_lock:
-        known = _programs.pop((name, x64), None)
+        known = _programs.pop((name, place), None)
         if known is None or (known.done() and known.exception()):
             known = _compilers(os.getpid()).submit(work)
-        _programs[name, x64] = known
+        _programs[name, place] = known
         if len(_programs) > _PROGRAMS_KEPT:
             _programs.popitem(last=False)
         return known
@@ -70,19 +71,20 @@ def _compilers(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(cores() + 1)
 
 
-def _compile(name: str, make: Callable[[], Program]) -> Callable[..., Any]:
-    if caches.traced_folder is None or jax.local_device_count() > 1:
+def _compile(name: str, make: Callable[[], Program], place: Placement) -> Callable[..., Any]:
+    # A kept program is for the default platform, and knows nothing of several devices.
+    if caches.traced_folder is None or [place.devices[0]] != jax.devices():
         function, arguments = make()
-        return _optimised(function.lower(*arguments))
+        return _optimised(function.lower(*arguments), place)
     path = caches.traced_folder / f"{_digest(name)}-cache"
     exported, results = _read(path) or _export(make(), path)
     shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in exported.in_avals]
-    flat = _optimised(jax.jit(exported.call).lower(*shapes))
+    flat = _optimised(jax.jit(exported.call).lower(*shapes), place)
     return lambda *arguments: results.unflatten(flat(*jax.tree.leaves(arguments)))
 
 
-def _optimised(lowered: Any) -> Callable[..., Any]:
-    if jax.default_backend() == "cpu":
+def _optimised(lowered: Any, place: Placement) -> Callable[..., Any]:
+    if place.platform == "cpu":
         # Handing small sums to a library costs more than they do, and so do more pieces than cores.
         options = {
             "xla_cpu_experimental_ynn_fusion_type": "",
@@ -125,7 +127,7 @@ def _read(path: Path) -> tuple[jax.export.Exported, Any] | None:
 
 
 def _digest(name: str) -> str:
-    setting = name, jax.default_backend(), sorted(jax.config.values.items())
+    setting = name, sorted(jax.config.values.items())
     return hashlib.sha256(_code() + repr(setting).encode()).hexdigest()
 
 

@@ -13,14 +13,10 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 from numpyro_betagos.batching.compiling import Program
 from numpyro_betagos.batching.jobs import Chain, Draws, Problem
 from numpyro_betagos.gibbs.loops.serial import write
+from numpyro_betagos.process.devices import Placement
 from numpyro_betagos.process.loop_forms import Form, in_form
 
 _AXIS = "chains"
-
-
-def uses_float64() -> bool:
-    """Whether JAX works in double precision now, in this thread."""
-    return jax.dtypes.canonicalize_dtype(float) == np.float64
 
 
 class Lane(NamedTuple):
@@ -57,8 +53,7 @@ class Shape(NamedTuple):
         max_clusters: The cap on clusters.
         chunk: The most iterations in one call.
         width: Chains on each device.
-        devices: The devices that share the batch.
-        x64: Whether to work in double precision.
+        place: The devices that share the batch, and the precision.
         form: That of the loops over observations.
     """
 
@@ -68,13 +63,12 @@ class Shape(NamedTuple):
     max_clusters: int
     chunk: int
     width: int
-    devices: tuple[Any, ...]
-    x64: bool
-    form: Form = "auto"
+    place: Placement
+    form: Form
 
     @property
     def mesh(self) -> Mesh:
-        return Mesh(np.array(self.devices), (_AXIS,))
+        return Mesh(np.array(self.place.devices), (_AXIS,))
 
     @property
     def sharding(self) -> Sharding:
@@ -83,9 +77,9 @@ class Shape(NamedTuple):
 
     def stacked(self, shape: tuple[int, ...], dtype: Any) -> jax.ShapeDtypeStruct:
         """Describe an array with one entry of ``shape`` for each chain."""
-        with jax.enable_x64(self.x64):
+        with jax.enable_x64(self.place.x64):
             dtype = jax.dtypes.canonicalize_dtype(dtype)
-        lanes = self.width * len(self.devices)
+        lanes = self.width * len(self.place.devices)
         return jax.ShapeDtypeStruct((lanes, *shape), dtype, sharding=self.sharding)
 
     def lanes(self) -> Lane:
@@ -127,7 +121,7 @@ def _spread(one_chain: Callable[..., Any], shape: Shape, shared: int = 0) -> Any
             result = one_chain(*jax.tree.map(lambda x: x[0], own), *common)
         return jax.tree.map(lambda x: x[None], result)
 
-    if len(shape.devices) == 1:
+    if len(shape.place.devices) == 1:
         return jax.jit(on_device)
     split = PartitionSpec(_AXIS)
     specs = (split, *[PartitionSpec()] * shared)

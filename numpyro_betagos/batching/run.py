@@ -7,7 +7,6 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from operator import itemgetter
-from typing import Any
 
 import jax
 import numpy as np
@@ -20,12 +19,11 @@ from numpyro_betagos.batching.programs import (
     Shape,
     advance_program,
     start_program,
-    uses_float64,
 )
 from numpyro_betagos.batching.waiting import do_chores
+from numpyro_betagos.process.devices import Placement
 from numpyro_betagos.process.loop_forms import Form, Sweep, form_on
 
-MEMORY_BUDGET = 2**30
 _SERIAL_WORDS, _PARALLEL_WORDS = 64, 256  # that a chain holds per observation in an iteration
 _CHUNK_OBSERVATIONS = 2**23  # Each call maps its scratch memory afresh, which takes time.
 _LONGEST_CHUNK = 50
@@ -36,7 +34,7 @@ def run_chains(
     num_warmup: int,
     num_samples: int,
     *,
-    memory_budget: int = MEMORY_BUDGET,
+    memory_budget: int | None = None,
     sweep: Sweep = "auto",
     progress: Callable[[float], object] | None = None,
 ) -> list[tuple[Recorder, int]]:
@@ -49,20 +47,21 @@ def run_chains(
         num_warmup: Iterations to discard.
         num_samples: Iterations to record.
         memory_budget: Bytes for the chains that run at once on one device. One chain always runs.
+            By default it follows the device.
         sweep: The form of the loops over observations.
         progress: Is told each further share of the work that is done.
     """
     run = _Run(jobs, num_warmup, num_samples, progress)
-    devices, x64 = tuple(jax.local_devices()), uses_float64()
-    form = form_on(devices[0].platform, sweep)
+    place = Placement.current()
+    form, budget = form_on(place.platform, sweep), memory_budget or place.memory_budget()
     pending = _first_caps(jobs)
     longest = max((job.size for job in jobs), default=1)
-    at_once = cores() // len(devices) if _width_limit(devices) == 1 else 1
-    at_once = max(1, min(at_once, memory_budget // _bytes(longest, x64, form)))
+    at_once = cores() // len(place.devices) if _width_limit(place) == 1 else 1
+    at_once = max(1, min(at_once, budget // _bytes(longest, place.x64, form)))
     with ThreadPoolExecutor(at_once) as workers:
         try:
             while pending:
-                batches = list(_batches(jobs, pending, devices, x64, memory_budget, form))
+                batches = list(_batches(jobs, pending, place, budget, form))
                 running = [workers.submit(run.batch, s, own, *_programs(s)) for s, own in batches]
                 do_chores()
                 pending = {i: cap for future in running for i, cap in future.result().items()}
@@ -73,8 +72,8 @@ def run_chains(
 
 def compile_ahead(jobs: Sequence[Job], sweep: Sweep) -> None:
     """Start compiling what :func:`run_chains` will need for jobs of the same shapes."""
-    devices = tuple(jax.local_devices())
-    setting = devices, uses_float64(), MEMORY_BUDGET, form_on(devices[0].platform, sweep)
+    place = Placement.current()
+    setting = place, place.memory_budget(), form_on(place.platform, sweep)
     for shape, _ in _batches(jobs, _first_caps(jobs), *setting):
         _programs(shape)
 
@@ -101,7 +100,7 @@ class _Run:
         if self.stop.is_set():
             return {}
         live = {i: self.jobs[i].make_recorder() for i in members}
-        with jax.enable_x64(shape.x64):
+        with shape.place.active():
             lanes = _stack([self.jobs[i] for i in members], shape)
             state = start.result()((lanes,))
             for first, count in self._chunks(shape.chunk):
@@ -146,15 +145,10 @@ class _Run:
 
 
 def _batches(
-    jobs: Sequence[Job],
-    caps: dict[int, int],
-    devices: tuple[Any, ...],
-    x64: bool,
-    budget: int,
-    form: Form,
+    jobs: Sequence[Job], caps: dict[int, int], place: Placement, budget: int, form: Form
 ) -> Iterator[tuple[Shape, list[int]]]:
     """Group the chains that share a program, longest first."""
-    groups = defaultdict(list)
+    groups, (devices, x64) = defaultdict(list), place
     for i in sorted(caps, key=lambda i: -jobs[i].length):
         job, size = jobs[i], jobs[i].size
         groups[job.chain, Layout.of(job.problem, size), size, caps[i]].append(i)
@@ -163,8 +157,8 @@ def _batches(
         affordable = budget // (_bytes(size, x64, form) + 12 * chunk * size)
         # Powers of two keep the number of programs small.
         wanted = 1 << (-(-len(members) // len(devices)) - 1).bit_length()
-        width = min(wanted, 1 << max(affordable.bit_length() - 1, 0), _width_limit(devices))
-        shape = Shape(chain, layout, size, cap, chunk, width, devices, x64, form)
+        width = min(wanted, 1 << max(affordable.bit_length() - 1, 0), _width_limit(place))
+        shape = Shape(chain, layout, size, cap, chunk, width, place, form)
         step = width * len(devices)
         for start in range(0, len(members), step):
             yield shape, members[start : start + step]
@@ -181,14 +175,14 @@ def _stack(jobs: list[Job], shape: Shape) -> Lane:
         )
         for job in jobs
     ]
-    lanes += lanes[-1:] * (shape.width * len(shape.devices) - len(lanes))
+    lanes += lanes[-1:] * (shape.width * len(shape.place.devices) - len(lanes))
     stacked = jax.tree.map(lambda like, *x: np.array(x, like.dtype), shape.lanes(), *lanes)
     return jax.device_put(stacked, shape.sharding)
 
 
 def _programs(shape: Shape) -> list[Future]:
     return [
-        compiled((make.__name__, shape), partial(make, shape), shape.x64)
+        compiled((make.__name__, shape), partial(make, shape), shape.place)
         for make in (advance_program, start_program)
     ]
 
@@ -197,6 +191,6 @@ def _bytes(size: int, x64: bool, form: Form) -> int:
     return size * (_PARALLEL_WORDS if form == "parallel" else _SERIAL_WORDS) * (8 if x64 else 4)
 
 
-def _width_limit(devices: tuple[Any, ...]) -> int:
+def _width_limit(place: Placement) -> int:
     """A CPU core is quickest on one chain at a time. An accelerator needs many."""
-    return 1 if devices[0].platform == "cpu" else 2**16
+    return 1 if place.platform == "cpu" else 2**16

@@ -45,6 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(200_000, 10, 10)
     sys.setswitchinterval(0.0005)  # The threads that sample need the interpreter only briefly.
     os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # They only bloat the programs.
+    # JAX would take three quarters of a GPU at once, and leave too little for a second command.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     code = _run(args)
     gc.freeze()  # Python would search them once more at exit.
     return code

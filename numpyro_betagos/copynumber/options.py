@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos import __version__
-from numpyro_betagos.batching.programs import uses_float64
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings, Track
 from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.calling.sex import SEXES
@@ -22,6 +21,7 @@ from numpyro_betagos.copynumber.cohort.notes import some
 from numpyro_betagos.copynumber.cohort.stores import Lazy
 from numpyro_betagos.copynumber.readers import read_regions
 from numpyro_betagos.copynumber.sampling.model import ModelSettings
+from numpyro_betagos.process.devices import uses_float64
 
 _PLACE = ["chrom", "start", "end"]
 

@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, get_args
 
 import jax
@@ -21,7 +22,7 @@ from numpyro_betagos.inference.start.finite_start import find_start, is_one_key
 from numpyro_betagos.inference.start.first_trace import checked_start, trace_layout
 from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
 from numpyro_betagos.inference.step import step
-from numpyro_betagos.process.loop_forms import Sweep, checked_sweep, in_form
+from numpyro_betagos.process.loop_forms import Sweep, checked_sweep, for_device
 
 
 class BetaGOSGibbs(MCMCKernel):
@@ -107,10 +108,11 @@ class BetaGOSGibbs(MCMCKernel):
         unconstrained space; labels and atoms are given as they appear in the samples.
         """
         data, asked = (tuple(model_args), dict(model_kwargs or {})), dict(init_params or {})
-        layout, placeholders = trace_layout(self.model, *data, self.metropolis)
+        read = for_device(self.sweep)(partial(trace_layout, self.model, *data, self.metropolis))
+        layout, placeholders = read()
         kept = {name: placeholders[name] for name in layout.hamiltonian}
         if layout.imputed and not takes_sites(self.inner_kernel, kept):
-            layout, placeholders = trace_layout(self.model, *data, self.metropolis, imputes=False)
+            layout, placeholders = read(imputes=False)
         self._layout, self._num_warmup = layout, num_warmup
 
         def start(key: Array, asked: Mapping[str, Any]) -> BetaGOSGibbsState:
@@ -124,7 +126,7 @@ class BetaGOSGibbs(MCMCKernel):
                 given = checked_start(asked, layout, placeholders)
                 free = {name: given.pop(name) for name in layout.continuous if name in given}
             setting = self.inner_kernel, layout, num_warmup, self.fastest_path
-            with in_form(self.sweep):
+            with for_device(self.sweep):
                 return find_start(key, self._compiled, *setting, data, (placeholders, given, free))
 
         if is_one_key(rng_key):
@@ -145,7 +147,7 @@ class BetaGOSGibbs(MCMCKernel):
             setting = self.inner_kernel, self._num_warmup, self.fastest_path
             return step(state, density, *setting, self._report_path)
 
-        with in_form(self.sweep):
+        with for_device(self.sweep):
             return advance(state) if is_one_key(state.rng_key) else jax.vmap(advance)(state)
 
     def postprocess_fn(
@@ -156,7 +158,7 @@ class BetaGOSGibbs(MCMCKernel):
 
         def complete(z: Sites) -> Values:
             latent = {name: z[name] for name in density.layout.sampled}
-            with in_form(self.sweep):
+            with for_device(self.sweep):
                 sites = density.trace(latent).values()
             return latent | {s["name"]: s["value"] for s in sites if s["type"] == "deterministic"}
 

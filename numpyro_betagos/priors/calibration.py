@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import jax
 import numpy as np
 
 from numpyro_betagos.checks import real_number
@@ -16,6 +15,7 @@ from numpyro_betagos.priors.family import (
     family_prior,
 )
 from numpyro_betagos.priors.search import SUMMARIES, search
+from numpyro_betagos.process.devices import Placement, chosen_devices
 from numpyro_betagos.process.distributions import BetaGOS
 from numpyro_betagos.process.parameters import checked_length
 
@@ -88,7 +88,8 @@ def calibrate(
     problem = _Problem(length, memories, innovation, persistence)
     if length == 1:
         return BetaGOS(1.0, 1.0, 1, innovation=innovation or 0.0, persistence=persistence or 0.0)
-    with jax.enable_x64(True):
+    # The search needs double precision, which a TPU lacks, and is too small to gain from a GPU.
+    with Placement(chosen_devices(), x64=True).on_host().active():
         found = next(problem.solutions(targets), None)
         if found is None:
             raise ValueError(problem.explain(targets))

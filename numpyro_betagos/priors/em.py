@@ -18,6 +18,7 @@ from jax.scipy.stats import norm
 from numpyro_betagos.gibbs import normal_model
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.priors.family import family_prior
+from numpyro_betagos.process.loop_forms import for_device
 
 # The coordinates are log(alpha / beta), log(beta), the log odds of innovation and of persistence
 # against walking, and the base's shift and log stretch, in units of the models' own base.
@@ -52,6 +53,7 @@ class State(NamedTuple):
 
 
 @partial(jax.jit, static_argnames=("max_clusters", "persists"))
+@for_device()
 def init(key: Array, problem: Problem, *, max_clusters: int, persists: bool) -> State:
     """Start the chains from the data, and the parameters from the problem's.
 
@@ -71,6 +73,7 @@ def init(key: Array, problem: Problem, *, max_clusters: int, persists: bool) -> 
 
 
 @partial(jax.jit, static_argnames="persists")
+@for_device()
 def advance(
     key: Array, state: State, problem: Problem, rates: Array, *, persists: bool
 ) -> tuple[State, Array, Array]:

@@ -1,15 +1,18 @@
 """Which form the loops over observations take: serial, which suits a CPU, or parallel.
 
-The choice is a context while a program is traced, and JAX's caches tell its values apart. Outside
-any, both forms are traced, and the platform that the program is compiled for picks one.
+The choice is a context while a program is traced, and JAX's caches tell its values apart. The
+samplers settle it for the chosen device. Outside any such context, as in a draw from the prior,
+both forms are traced, and the platform that the program is compiled for picks one.
 """
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Literal, cast, get_args
 
 import jax
 from jax import lax
+
+from numpyro_betagos.process.devices import chosen_devices
 
 Sweep = Literal["auto", "serial", "parallel"]
 Form = Sweep | Literal["cpu"]  # The last is serial, and known to be for a CPU.
@@ -27,8 +30,21 @@ def current_form() -> Form:
     return _form.value
 
 
-def in_form(form: Form) -> AbstractContextManager[None]:
-    return _form(form)
+@contextmanager
+def in_form(form: Form) -> Iterator[None]:
+    """Trace loops in this form, and matrix products in full precision.
+
+    By default a GPU or TPU keeps about three digits of a product, which would bend the posterior.
+    """
+    with _form(form), jax.default_matmul_precision("highest"):
+        yield
+
+
+@contextmanager
+def for_device(sweep: Sweep = "auto") -> Iterator[None]:
+    """Be :func:`in_form` for the chosen device."""
+    with in_form(form_on(chosen_devices()[0].platform, sweep)):
+        yield
 
 
 def form_on(platform: str, sweep: Sweep) -> Form:

@@ -11,7 +11,6 @@ import numpy as np
 
 from numpyro_betagos.batching.compiling import Program, compiled, cores
 from numpyro_betagos.batching.jobs import bucket, default_cap
-from numpyro_betagos.batching.programs import uses_float64
 from numpyro_betagos.batching.waiting import do_chores
 from numpyro_betagos.gibbs.series.evidence import Assessment, assess
 from numpyro_betagos.gibbs.series.measurements import (
@@ -22,6 +21,7 @@ from numpyro_betagos.gibbs.series.measurements import (
     Structure,
 )
 from numpyro_betagos.gibbs.series.model import SeriesModel
+from numpyro_betagos.process.devices import Placement
 from numpyro_betagos.process.loop_forms import Form, form_on, in_form
 from numpyro_betagos.segmenting.chain import SeriesProblem, padded_observations
 from numpyro_betagos.segmenting.options import Choices
@@ -64,9 +64,11 @@ class Chooser:
 
     def __init__(self, observations: Any, choices: Choices) -> None:
         self.observations, self.choices = observations, choices
-        self.length, self.x64 = len(observations.rows[0]), uses_float64()
+        # The filter visits the observations in turn, which an accelerator does slowly.
+        self.length, self.place = len(observations.rows[0]), Placement.current().on_host()
         self.size = bucket(self.length)
-        self.rows = jax.device_put(padded_observations(observations, self.size).rows)
+        with self.place.active():
+            self.rows = jax.device_put(padded_observations(observations, self.size).rows)
         rate = 1 / (choices.run_length or 1)
         given = _SURE * np.array([rate, 1 - rate])
         self.rate_prior = given if choices.run_length else np.array([1.0, self.length])
@@ -147,17 +149,17 @@ class Chooser:
     def _assess(self, candidate: Candidate, recurs: bool, *entropy: int) -> Assessment:
         observations = candidate.observations._replace(rows=None)
         fields = observations, self.rate_prior, None, recurs, np.int32(self.length)
-        with jax.enable_x64(self.x64):
+        with self.place.active():
             model, noise, rate = jax.tree.map(
                 _strongly_typed, (SeriesModel._make(fields), candidate.noise, candidate.rate)
             )
             model = model._replace(observations=model.observations._replace(rows=self.rows))
             arguments = np.random.SeedSequence(entropy).generate_state(4), model, noise, rate
             leaves, tree = jax.tree.flatten(arguments)
-            form = form_on(jax.local_devices()[0].platform, "auto")
+            form = form_on(self.place.platform, "auto")
             name = "assess", tree, form, *((x.shape, x.dtype) for x in leaves)
             look = partial(_look, max(default_cap(self.size), self.size // 8), form)
-            program = compiled(name, lambda: Program(jax.jit(look), arguments), self.x64)
+            program = compiled(name, lambda: Program(jax.jit(look), arguments), self.place)
             return jax.device_get(program.result()(*arguments))
 
 

@@ -9,6 +9,7 @@ from numpyro_betagos import caches
 from numpyro_betagos.batching import compiling
 from numpyro_betagos.batching.jobs import Draws
 from numpyro_betagos.batching.waiting import do_chores, while_waiting
+from numpyro_betagos.process.devices import Placement, chosen_devices
 
 
 @pytest.fixture
@@ -24,7 +25,10 @@ def fresh_process(tmp_path, monkeypatch):
             traced.append(True)
             return Draws(None, None, factor * given["x"], {"sum": given["x"].sum()})
 
-        program = compiling.compiled(name, lambda: compiling.Program(jax.jit(scale), (given,)), x64)
+        place = Placement(chosen_devices(), x64)
+        program = compiling.compiled(
+            name, lambda: compiling.Program(jax.jit(scale), (given,)), place
+        )
         draws = program.result()(given)
         assert (draws.labels, draws.traces["sum"]) == (None, 3)
         return draws.atoms.tolist(), bool(traced)

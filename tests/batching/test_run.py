@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -9,9 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from numpyro_betagos import BetaGOS
-from numpyro_betagos.batching import programs, run
-from numpyro_betagos.batching.jobs import Job, bucket
+from numpyro_betagos.batching import compiling, run
+from numpyro_betagos.batching.jobs import Draws, Job, bucket
 from numpyro_betagos.batching.normal_chain import NormalChain, Problem
+from numpyro_betagos.process.devices import Placement
 
 
 class Noise(list):
@@ -42,54 +44,66 @@ def test_a_chain_does_not_depend_on_the_others_or_on_the_budget():
     np.testing.assert_array_equal(noise(JOBS[2:3])[0], together[2])
 
 
+class Walk:
+    """A chain that compiles at once, and depends on its data and on every key."""
+
+    def init(self, key, problem, *_):
+        return problem.y.sum()
+
+    def blank(self, problem, *_, **__):
+        return problem.y.sum()
+
+    def step(self, key, state, *_):
+        return state + jax.random.normal(key)
+
+    def draw(self, state, *_):
+        return Draws(None, None, state, {"num_clusters": 1, "tau": state})
+
+
+def devices_used():
+    shardings = [program.result().output_shardings for program in compiling._programs.values()]
+    compiling._programs.clear()
+    return {device for one in jax.tree.leaves(shardings) for device in one.device_set}
+
+
+def on_three_devices(path):
+    """Two chains on each device, as on accelerators, with a lane to spare."""
+    chain = Walk()
+    walks = [replace(one, chain=chain) for one in JOBS]
+    with jax.default_device(jax.devices()[1]):
+        plain = noise(walks)
+    assert devices_used() == {jax.devices()[1]}
+    run._width_limit = lambda place: 64
+    np.testing.assert_allclose(noise(walks), plain, atol=1e-4)
+    assert {shape.width for (_, shape), _ in compiling._programs} == {2}
+    assert devices_used() == set(jax.devices())
+    np.save(path, noise(JOBS, sweep="parallel"))
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("sweep", ["serial", "parallel"])
-def test_wide_batches_over_several_devices_give_the_same_draws(tmp_path, sweep):
-    """Two chains on each of three devices, as on accelerators, with a lane to spare."""
-    script = f"""
-import runpy, numpy as np
-from numpyro_betagos.batching import compiling, run
-tests = runpy.run_path({__file__!r})
-run._width_limit = lambda devices: 64
-draws = tests["noise"](tests["JOBS"], sweep={sweep!r})
-assert {{(shape.width, len(shape.devices)) for (_, shape), _ in compiling._programs}} == {{(2, 3)}}
-np.save({str(tmp_path / "draws.npy")!r}, draws)
-"""
+def test_wide_batches_and_the_choice_of_devices_change_no_draws(tmp_path):
+    path = tmp_path / "draws.npy"
+    script = f"import runpy; runpy.run_path({__file__!r})['on_three_devices']({str(path)!r})"
     environment = os.environ | {"JAX_NUM_CPU_DEVICES": "3", "JAX_PLATFORMS": "cpu"}
     environment["XLA_FLAGS"] = "--xla_backend_optimization_level=0"  # compiles much sooner
     subprocess.run([sys.executable, "-c", script], env=environment, check=True)
-    wide, plain = np.load(tmp_path / "draws.npy"), noise(JOBS)
-    # The forms use their random numbers differently, and rounding may part chains in the end.
-    assert np.allclose(wide[:, :3], plain[:, :3], rtol=1e-4) == (sweep == "serial")
-    np.testing.assert_allclose(wide.mean(1), plain.mean(1), rtol=0.05)
+    # The forms use their random numbers differently.
+    parallel, serial = np.load(path), noise(JOBS)
+    assert not np.allclose(parallel[:, :3], serial[:, :3], rtol=1e-4)
+    np.testing.assert_allclose(parallel.mean(1), serial.mean(1), rtol=0.05)
 
 
 def test_an_accelerator_batch_is_sized_to_the_budget(monkeypatch):
-    monkeypatch.setattr(run, "_width_limit", lambda devices: 2**16)
-    jobs, devices = [job(200, seed) for seed in range(100)], tuple(jax.local_devices()[:1])
+    monkeypatch.setattr(run, "_width_limit", lambda place: 2**16)
+    jobs, place = [job(200, seed) for seed in range(100)], Placement.current()
 
     def widths(budget):
-        batches = run._batches(
-            jobs, dict.fromkeys(range(100), 64), devices, False, budget, "serial"
-        )
+        batches = run._batches(jobs, dict.fromkeys(range(100), 64), place, budget, "serial")
         return [(shape.width, len(members)) for shape, members in batches]
 
     assert widths(2**30) == [(128, 100)]
     assert widths(2**23) == [(32, 32)] * 3 + [(32, 4)]
     assert widths(1) == [(1, 1)] * 100
-
-
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_a_batch_lowers_for_accelerators(platform):
-    layout = programs.Layout.of(job(10).problem._replace(df=4), 4096)
-    shape = programs.Shape(
-        NormalChain(BetaGOS), layout, 4096, 160, 5, 4, tuple(jax.local_devices()), False
-    )
-    for function, arguments in (programs.start_program(shape), programs.advance_program(shape)):
-        text = function.trace(*arguments).lower(lowering_platforms=(platform,)).as_text()
-        assert "while" in text
-        assert "callback" not in text
-        assert "4096x4096" not in text
 
 
 @pytest.mark.slow

@@ -2,7 +2,6 @@
 
 from functools import cache
 
-import jax
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -10,10 +9,8 @@ import pytest
 from scipy.signal import lfilter
 
 from numpyro_betagos import ConvergenceWarning, Fit, Segmentation, segment
-from numpyro_betagos.batching import programs
 from numpyro_betagos.fitting import recording
-from numpyro_betagos.segmenting import api, model_selection
-from numpyro_betagos.segmenting.chain import SeriesChain
+from numpyro_betagos.segmenting import model_selection
 
 pytestmark = pytest.mark.filterwarnings("ignore::numpyro_betagos.ConvergenceWarning")
 
@@ -234,17 +231,3 @@ def test_it_warns_when_chains_disagree_and_shows_progress(capsys):
     assert {"Choosing a model: 100%", "Sampling: 100%"} <= {
         line.split("|")[0] for line in capsys.readouterr().err.splitlines()
     }
-
-
-def test_the_chain_lowers_for_an_accelerator(monkeypatch):
-    def lower(problems, *_, **__):
-        layout, devices = programs.Layout.of(problems[0], 4096), tuple(jax.local_devices())
-        shape = programs.Shape(SeriesChain(), layout, 4096, 160, 5, 4, devices, True, "parallel")
-        with jax.enable_x64(True):
-            advance, arguments = programs.advance_program(shape)
-            text = advance.trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
-        raise StopIteration("callback" in text or "4096x4096" in text)
-
-    monkeypatch.setattr(api, "record_chains", lower)
-    with pytest.raises(StopIteration, match="False"):
-        quick(NOISE[0])

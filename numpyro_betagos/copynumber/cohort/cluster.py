@@ -1,6 +1,7 @@
 """Call groups of samples on a Dask cluster."""
 
 import math
+import os
 import uuid
 import warnings
 from collections import deque
@@ -12,7 +13,6 @@ import jax
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from numpyro_betagos import __version__
-from numpyro_betagos.batching.programs import uses_float64
 from numpyro_betagos.caches import prepare_cache
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.cohort.groups import (
@@ -22,6 +22,7 @@ from numpyro_betagos.copynumber.cohort.groups import (
     call_group,
     make_groups,
 )
+from numpyro_betagos.process.devices import uses_float64
 
 _GROUPS_PER_THREAD = 2
 _LEAST_IN_FLIGHT = 8  # An adaptive cluster grows only if it sees work waiting.
@@ -89,7 +90,7 @@ def _dispatch(
                 if not is_alone:
                     suspects.extend(group)
                     continue
-                reason = "every worker that tried it died; is memory short?"
+                reason = "every worker that tried it died; is memory short? See its --memory-limit."
                 outcomes, note = {group[0].name: reason}, None
             advance(sum(sample.num_probes for sample in group))
             yield outcomes
@@ -126,6 +127,8 @@ class _Task:
                 f"A worker has numpyro-betagos {__version__} and the client {self.version}. "
                 "Install the same version everywhere."
             )
+        # JAX would take three quarters of a GPU at first use, and starve the other workers on it.
+        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
         note = _leave_unsafe_cache()
         with jax.enable_x64(self.x64):
             return call_group(self.group, self.settings), note

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from numpyro_betagos.batching.jobs import Job
-from numpyro_betagos.batching.run import MEMORY_BUDGET, run_chains
+from numpyro_betagos.batching.run import run_chains
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.copynumber.noise.tails import USUAL_DF, choose_df, limit_spikes
 from numpyro_betagos.copynumber.sampling import joined_chromosomes
@@ -44,7 +44,8 @@ class ModelSettings:
         num_samples: Iterations kept.
         num_chains: Chains for each sample.
         seed: With the names of sample and chromosome, it decides every draw.
-        memory_budget: Bytes for the chains that run at once on one device.
+        memory_budget: Bytes for the chains that run at once on one device. By default it is 1 GiB
+            on a CPU, and a quarter of an accelerator's memory.
         sweep: ``"serial"`` or ``"parallel"``; by default the latter on a GPU or TPU.
     """
 
@@ -56,7 +57,7 @@ class ModelSettings:
     num_samples: int = 150
     num_chains: int = 2
     seed: int = 0
-    memory_budget: int = MEMORY_BUDGET
+    memory_budget: int | None = None
     sweep: Sweep = "auto"
 
     def __post_init__(self) -> None:
@@ -67,7 +68,8 @@ class ModelSettings:
         innovation = 0 if self.innovation is None else self.innovation
         if not 0 <= real_number("innovation", innovation, positive=False) < 1:
             raise ValueError(f"innovation must be at least 0 and below 1, not {self.innovation}.")
-        least = {"num_warmup": 0, "num_samples": 1, "num_chains": 1, "seed": 0, "memory_budget": 1}
+        least = {"num_warmup": 0, "num_samples": 1, "num_chains": 1, "seed": 0}
+        least |= {} if self.memory_budget is None else {"memory_budget": 1}
         for name, bound in least.items():
             whole_number(name, getattr(self, name), bound)
 

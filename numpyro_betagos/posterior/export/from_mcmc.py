@@ -39,9 +39,11 @@ def to_arviz(
     import arviz
 
     from numpyro_betagos.posterior.export.groups import SAMPLE_DIMS, assemble, signed
+    from numpyro_betagos.process.loop_forms import for_device
 
     sites, statistics, *_ = run = mcmc_draws.read_run(mcmc)
-    data = arviz.from_numpyro(mcmc, log_likelihood=log_likelihood)
+    with for_device():  # ArviZ runs the model for its log likelihood.
+        data = arviz.from_numpyro(mcmc, log_likelihood=log_likelihood)
     found = {name: getattr(data, name) for name in _GROUPS if hasattr(data, name)}
     groups = {name: getattr(g, "to_dataset", g.copy)() for name, g in found.items()}
     for site, names in (dims or {}).items():

@@ -15,6 +15,7 @@ from numpyro.distributions import Distribution
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
 from numpyro_betagos.posterior.prediction.future import Parameters, parameters_of
 from numpyro_betagos.posterior.prediction.models import MAX_DENSITY_DRAWS, Likelihood
+from numpyro_betagos.process.loop_forms import for_device
 
 # Draws from the base, over all posterior draws, that give the density under a fresh atom.
 _FRESH_ATOMS = 250_000
@@ -145,13 +146,16 @@ class ReplayedModel:
             raise TypeError(f"likelihood must return a NumPyro distribution, not {fn!r}.")
         return fn.to_event()
 
+    @for_device()
     def _read_prior(self, sites: Mapping[str, Any]) -> tuple[Distribution, Array | None]:
         return prior_and_lengths(self._trace(sites)[f"{self._name}_pairing"]["fn"])
 
+    @for_device()
     def _draw_atoms(self, seed: Array, sites: Mapping[str, Array], count: int) -> Array:
         base = self._trace(sites)[f"{self._name}_atoms"]["fn"].base
         return base.sample(jax.random.key(seed), (count,))[:, *self._sequence]
 
+    @for_device()
     def _draw_observations(
         self, seed: Array, sites: Mapping[str, Array], atoms: Array, covariates: Any
     ) -> Array:
@@ -161,6 +165,7 @@ class ReplayedModel:
         keys = jax.random.split(jax.random.key(seed), atoms.shape[:2])
         return jax.vmap(jax.vmap(draw), (0, 0, None))(keys, atoms, covariates)
 
+    @for_device()
     def _score(
         self, seed: Array, sites: Mapping[str, Array], atoms: Array, values: Array, covariates: Any
     ) -> tuple[Array, Array]:

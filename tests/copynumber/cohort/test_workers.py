@@ -1,6 +1,8 @@
-"""A Dask worker leaves a compilation cache that others can write to unused."""
+"""What a Dask worker takes of its machine: memory, a GPU's memory, and a compilation cache."""
 
 import os
+import re
+from pathlib import Path
 
 import jax
 import pytest
@@ -20,7 +22,8 @@ def use_compiling_sampler():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")
-def test_a_worker_stops_using_a_cache_that_others_can_write_to(tmp_path):
+def test_a_worker_spares_its_gpu_and_leaves_a_cache_that_others_can_write_to(tmp_path, monkeypatch):
+    monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE", raising=False)
     cache = tmp_path / "cache"
     variables = {
         "JAX_COMPILATION_CACHE_DIR": str(cache),
@@ -37,9 +40,21 @@ def test_a_worker_stops_using_a_cache_that_others_can_write_to(tmp_path):
         client.run(use_compiling_sampler)
         assert not cache.exists(), "importing the package compiles before the cache is checked"
         call(cohort(1), client=client)
+        assert set(client.run(os.getenv, "XLA_PYTHON_CLIENT_PREALLOCATE").values()) == {"false"}
         (program,) = cache.iterdir()
         program.unlink()
         cache.chmod(0o777)
         with pytest.warns(UserWarning, match="On a Dask worker.*others can write") as caught:
             assert len(call(cohort(3), client=client).samples) == 3
     assert (len(caught), list(cache.iterdir())) == (1, [])
+
+
+def test_the_manual_s_worker_gets_most_of_a_large_machine_s_memory():
+    from distributed.cli.dask_worker import main as command
+    from distributed.worker_memory import parse_memory_limit, worker_logger
+
+    manual = (Path(__file__).parents[3] / "docs" / "clusters.md").read_text()
+    (arguments,) = re.findall(r"^dask worker ([^#\n]*)", manual, re.MULTILINE)
+    given = command.make_context("worker", arguments.split()).params
+    limit = parse_memory_limit(given["memory_limit"], given["nthreads"], 64, logger=worker_logger)
+    assert limit > 0.8 * distributed.system.MEMORY_LIMIT
