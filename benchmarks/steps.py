@@ -36,7 +36,7 @@ def evaluate(program, inputs, steps):
         name, operands = line.primitive.name, values(line.invars)
         inner = [line.params[key] for key in ("call", "call_jaxpr", "jaxpr") if key in line.params]
         if name in RULES:
-            results, steps = RULES[name](operands, steps, line.params)
+            results, steps = RULES[name](operands, steps, line)
         elif inner and line.primitive.multiple_results and name != "reduce":
             results, steps = evaluate(inner[0], operands, steps)
         else:
@@ -46,13 +46,13 @@ def evaluate(program, inputs, steps):
     return values(program.outvars), steps + own
 
 
-def on_cuda(_, steps, params):
-    fits = ["cuda" in (names or ["cuda"]) for names in params["platforms"]]
+def on_cuda(_, steps, line):
+    fits = ["cuda" in (names or ["cuda"]) for names in line.params["platforms"]]
     return [jnp.int32(fits.index(True))], steps
 
 
-def branch(operands, steps, params):
-    index, *inputs = operands
+def branch(operands, steps, line):
+    (index, *inputs), params = operands, line.params
     ways = [lambda way=way: evaluate(way, inputs, steps) for way in params["branches"]]
     if params.get("branches_platforms"):
         return ways[
@@ -61,7 +61,8 @@ def branch(operands, steps, params):
     return lax.switch(index, ways)
 
 
-def repeat(operands, steps, params):
+def repeat(operands, steps, line):
+    params = line.params
     for_test, rest = split(operands, params["cond_nconsts"])
     for_body, start = split(rest, params["body_nconsts"])
 
@@ -78,9 +79,13 @@ def repeat(operands, steps, params):
     return lax.while_loop(lambda carry: unfinished(carry[0]).any(), turn, (start, steps))
 
 
-def scan(operands, steps, params):
-    fixed, rest = split(operands, params["num_consts"])
-    start, rows = split(rest, params["num_carry"])
+def scan(operands, steps, line):
+    # Versions of JAX record the kinds of operand differently, but rows always have one more axis.
+    params, body = line.params, line.params["jaxpr"]
+    is_whole = [v.aval.ndim == a.ndim for v, a in zip(line.invars, body.in_avals, strict=True)]
+    carried = sum(v.aval.ndim == a.ndim for v, a in zip(line.outvars, body.out_avals, strict=True))
+    fixed, rest = split(operands, sum(is_whole) - carried)
+    start, rows = split(rest, carried)
 
     def turn(carry, row):
         results, steps = evaluate(params["jaxpr"], fixed + carry[0] + row, carry[1])
