@@ -1,7 +1,8 @@
-"""Run every benchmark. Each is also a command of its own: python -m benchmarks.NAME --help.
+"""Run the headline benchmarks, or the long studies that ``--only`` names.
 
-What each prints is kept in the output folder, headed by its options and the measured commit.
-A whole run takes hours, and ``--resume`` continues one that was stopped.
+Each is also a command of its own: python -m benchmarks.NAME --help. What each prints is kept in the
+output folder, headed by its options and the measured commit. All of them together take hours, and
+``--resume`` continues a run that was stopped.
 """
 
 import argparse
@@ -11,7 +12,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from benchmarks.plan import ACCURACY, NEED_DATA, SPEED
+from benchmarks.plan import ACCURACY, HEADLINE, NEED_DATA, SPEED
 
 UNCOMMITTED = "uncommitted code"
 
@@ -40,6 +41,11 @@ def run(part, options):
     return not status
 
 
+def names_of(part, kind):
+    """Return the values of ``--only`` that run a part."""
+    return {"all", kind, part.split()[0], *["headline"] * (part in HEADLINE)}
+
+
 def commit():
     """The last commit of the measured code, so that a change to the manual outdates nothing."""
     code = "-- numpyro_betagos benchmarks"
@@ -55,7 +61,12 @@ def main(argv=None):
     add = parser.add_argument
     add("--data", help="folder of the real data sets; without it, they are skipped")
     add("--quick", action="store_true", help="small sizes, to check that all runs")
-    add("--only", nargs="+", choices=["speed", "accuracy", *names], default=names)
+    add(
+        "--only",
+        nargs="+",
+        choices=["headline", "all", "speed", "accuracy", *names],
+        default=["headline"],
+    )
     add("--jobs", type=int, default=1, help="benchmarks of accuracy to run at once")
     add("--resume", action="store_true", help="skip those done on this commit with these options")
     add("--output", type=Path, default=Path("benchmarks/output"))
@@ -65,7 +76,7 @@ def main(argv=None):
 
     failed = []
     for kind, parts, jobs in ("speed", SPEED, 1), ("accuracy", ACCURACY, options.jobs):
-        chosen = [part for part in parts if {kind, part.split()[0]} & set(options.only)]
+        chosen = [part for part in parts if names_of(part, kind) & set(options.only)]
         with ThreadPoolExecutor(jobs) as workers:
             passed = workers.map(lambda part: run(part, options), chosen)
             failed += [part for part, is_good in zip(chosen, passed, strict=True) if not is_good]

@@ -1,15 +1,20 @@
-"""The commands of a whole run. The longest are split into parts, which can be resumed singly."""
+"""The benchmarks' commands. The longest are split into parts, which can be resumed singly."""
 
 SPEED = [
-    *["kernel", "sweep", "paths", "everyday", "genome", "many", "scale", "release"],
-    *["parallel --only work", "series --only speed growth"],
+    *["kernel", "sweep", "paths", "everyday", "genome", "many", "scale", "device"],
+    *["parallel --only work", "series --only speed", "series --only growth"],
 ]
 # No time is taken in these, so they may run side by side.
 ACCURACY = [
     *["calibration", "parallel --only steps chromosome", "parallel --only million", "paper"],
     *["labels", "copynumber", "mixing --only modes", "series --only changes"],
-    *["series --only real regimes", "series --only null", "mixing --only regimes shapes ridges"],
-    "recovery",
+    *["series --only real", "series --only null regimes", "mixing --only regimes"],
+    *["mixing --only shapes ridges", "recovery"],
+]
+# What runs by default: the README's comparisons with peers. The rest are long studies.
+HEADLINE = [
+    *["kernel", "sweep", "everyday", "genome"],
+    *["labels", "series --only real", "mixing --only regimes"],
 ]
 NEED_DATA = ["everyday", "labels", "copynumber", "series"]
 

@@ -31,6 +31,14 @@ def test_a_resumed_run_repeats_only_what_did_not_finish(tmp_path, ran):
     assert ran[4:] == ["kernel", "sweep", "paper"]
 
 
+def test_long_studies_run_only_when_they_are_named(tmp_path, ran):
+    with pytest.raises(SystemExit, match="sweep"):
+        driver.main(["--output", str(tmp_path)])
+    assert ran == [part.split()[0] for part in plan.HEADLINE]
+    driver.main(["--output", str(tmp_path), "--only", "all"])
+    assert len(ran) == len(plan.HEADLINE + plan.SPEED + plan.ACCURACY)
+
+
 def test_a_resumed_run_repeats_what_measured_other_data_or_code(tmp_path, ran, monkeypatch):
     options = ["--output", str(tmp_path), "--resume", "--only", "kernel", "labels"]
     driver.main(options)
