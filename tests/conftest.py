@@ -1,5 +1,6 @@
 import gc
 import os
+from contextlib import contextmanager, nullcontext
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,6 +15,7 @@ os.environ.setdefault("XLA_FLAGS", "--xla_cpu_parallel_codegen_split_count=1")
 if version("jax").startswith("0.10.") and "fusion" not in os.environ["XLA_FLAGS"]:
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
     os.environ["XLA_FLAGS"] += " --xla_cpu_experimental_ynn_fusion_type="
+TINY = {"bases", "benchmarks", "inference", "posterior", "process", "theory"}
 pytest.register_assert_rewrite("tests.gibbs.exact", "tests.inference.exact")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -31,22 +33,27 @@ def _keep_out_of_the_user_s_cache(tmp_path_factory):
     os.environ["BETAGOS_CACHE_DIR"] = str(tmp_path_factory.mktemp("cache"))
 
 
-@pytest.fixture(autouse=True, scope="module")
-def compile_quickly(request):
-    """These tests run tiny models, which take far longer to optimise than to sample."""
-    is_tiny = {"inference", "posterior"} & set(request.path.parent.parts[-2:])
-    if not is_tiny and request.path.name != "test_docs.py":
-        yield
-        return
+@contextmanager
+def _without_optimising():
     import jax
-
-    from numpyro_betagos.batching import compiling
 
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", False)
-    compiling._programs.clear()  # They round differently from those of other processes.
     jax.clear_caches()  # Programs that are kept slow every later compilation down.
+
+
+@pytest.fixture
+def unoptimised():
+    with _without_optimising():
+        yield
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _compile_tiny_models_quickly(request):
+    """They take far longer to optimise than to sample."""
+    with _without_optimising() if request.path.parent.name in TINY else nullcontext():
+        yield
 
 
 @pytest.fixture(scope="session")

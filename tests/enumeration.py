@@ -32,21 +32,21 @@ def _log_ways(labels, innovation, persistence):
     labels = np.asarray(labels)
     walks = 1 - np.add(innovation, persistence)
     chance = np.where(labels == -1, innovation, np.where(labels == -2, persistence, walks))
-    return special.xlogy(1, chance[1:]).sum()
+    return special.xlogy(1, chance[..., 1:]).sum(-1)
 
 
 def log_prior(labels, alpha, beta, innovation=0.0, persistence=0.0):
     """Log probability of one label vector under Beta weights."""
     stops, passes = counts(labels)
     walks = special.betaln(alpha + passes, beta + stops) - special.betaln(alpha, beta)
-    return walks.sum() + _log_ways(labels, innovation, persistence)
+    return walks.sum(-1) + _log_ways(labels, innovation, persistence)
 
 
 def log_prior_given_weights(labels, weights, innovation=0.0, persistence=0.0):
     """Log probability of one label vector under fixed weights W."""
     stops, passes = counts(labels)
     walks = special.xlogy(passes, weights) + special.xlog1py(stops, -np.asarray(weights))
-    return walks.sum() + _log_ways(labels, innovation, persistence)
+    return walks.sum(-1) + _log_ways(labels, innovation, persistence)
 
 
 def partition(labels):

@@ -17,11 +17,13 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-# The examples use short chains, and some show a warning on purpose. `.ci/smoke` runs the README's.
+# The examples use short chains, and some show a warning on purpose.
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("page", list(filter(examples, PAGES[1:])), ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    if page.name in ("models.md", "priors.md"):  # The others share the built-in models' programs.
+        request.getfixturevalue("unoptimised")
     monkeypatch.chdir(tmp_path)
     script = tmp_path / "example.py"
     script.write_text("\n".join(examples(page)))

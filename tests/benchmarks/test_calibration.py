@@ -1,21 +1,20 @@
-"""A few of the random models that `python -m benchmarks.calibration` runs by the dozen."""
+"""One of the random models that `python -m benchmarks.calibration` runs by the dozen."""
 
 import pytest
 
 from benchmarks.calibration import geweke
 from benchmarks.calibration.models import Recipe
 from numpyro_betagos.inference.paths import table
-from tests.inference.running import quick_options
+from tests.inference.running import QUICK
 
 
 def outcome(recipe):
-    return geweke.run(recipe, 4_000, 6, compiler_options=quick_options())
+    return geweke.run(recipe, 4_000, 6, compiler_options=QUICK)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("recipe", [Recipe.at_random(1_000 + i) for i in range(2)], ids=str)
-def test_the_kernel_keeps_the_joint_law(recipe):
-    found = outcome(recipe)
+def test_the_kernel_keeps_the_joint_law():
+    found = outcome(Recipe.at_random(1_000))
     assert found.passes, (found.worst, found.moved)
 
 

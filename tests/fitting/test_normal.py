@@ -33,14 +33,6 @@ def test_dated_values_and_their_weights_are_taken_in_the_order_of_the_dates():
 
 
 @pytest.mark.slow
-def test_the_parallel_form_finds_the_same_levels_by_other_draws():
-    serial, parallel = (fit(Y, sweep=sweep, **QUICK).samples for sweep in ("serial", "parallel"))
-    np.testing.assert_allclose(parallel["mu"].mean((0, 1)), serial["mu"].mean((0, 1)), atol=0.1)
-    assert parallel["tau"].mean() == pytest.approx(serial["tau"].mean(), rel=0.05)
-    assert not np.array_equal(parallel["tau"], serial["tau"])
-
-
-@pytest.mark.slow
 def test_every_given_prior_reaches_the_posterior():
     y, weights = np.array([103.0, 109.0, np.nan, 126.0, 122.0]), np.array([4.0, 8, 1, 2, 4])
     prior = BetaGOS(0.7, 1.5, 5, innovation=0.1)

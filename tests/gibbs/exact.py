@@ -12,7 +12,7 @@ from numpyro_betagos import GOS
 from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.process.loop_forms import in_form
 from tests import enumeration
-from tests.inference.running import quick_options
+from tests.inference.running import QUICK
 
 N, PADDING = 5, 2
 
@@ -83,7 +83,7 @@ def on_many(move, form="cpu"):
 
     # Serial loops run for long enough to repay a little optimising.
     level = {"xla_backend_optimization_level": int(form == "cpu")}
-    compiled = jax.jit(many, compiler_options=quick_options() | level)
+    compiled = jax.jit(many, compiler_options=QUICK | level)
     return lambda keys, states, prior: compiled(keys, states, Prior(*map(np.array, prior)))
 
 

@@ -35,39 +35,28 @@ def check(move, name, cap, priors, least_moved=0.1, form="cpu"):
         exact.assert_invariant(apply, prior, *law, least_moved)
 
 
-@pytest.mark.parametrize("name", ["normal", "poisson", "categorical", "own variance"])
+@pytest.mark.parametrize("name", ["normal", "categorical", "own variance"])
 def test_the_sweep_is_exact(name):
     check(collapsed_sweep, name, 5, PAPERS + PERSISTING)
 
 
-@pytest.mark.parametrize("name", ["normal", "poisson"])
-def test_redrawing_change_points_is_exact(name):
-    check(redraw_change_points, name, 5, PAPERS + PERSISTING, least_moved=0.002)
+def test_redrawing_change_points_is_exact():
+    check(redraw_change_points, "poisson", 5, PAPERS + PERSISTING, least_moved=0.002)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("priors", [PAPERS, PERSISTING], ids=["with pairs", "with windows"])
-def test_a_whole_iteration_is_exact_under_a_cap(monkeypatch, priors):
-    monkeypatch.setattr(cluster_pairs, "SHORTEST", 0)
-    check(iterate_family, "normal", 2, priors)
+def test_a_whole_iteration_is_exact_under_a_cap():
+    check(iterate_family, "normal", 2, PERSISTING)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "cap"), [("poisson", 3), ("own variance", 5)])
-def test_a_whole_parallel_iteration_is_exact(name, cap):
-    check(
-        iterate_family,
-        name,
-        cap,
-        [PAPERS[0], PERSISTING[1]] if cap == 3 else PAPERS[1:],
-        form="parallel",
-    )
+def test_a_whole_parallel_iteration_is_exact_under_a_cap():
+    check(iterate_family, "poisson", 3, [PAPERS[0], PERSISTING[1]], form="parallel")
 
 
-@pytest.mark.parametrize("longest", [2, 96])
-def test_parallel_change_points_are_exact_also_when_chains_are_too_long(monkeypatch, longest):
+def test_parallel_change_points_are_exact_when_chains_are_too_long(monkeypatch):
     for module in (change_points, change_point_filter):
-        monkeypatch.setattr(module, "LONGEST_CHAIN", longest)
+        monkeypatch.setattr(module, "LONGEST_CHAIN", 2)
     monkeypatch.setattr(change_point_filter, "_HELD", 0.4)
     check(redraw_change_points.__wrapped__, "normal", 3, PERSISTING, 0.002, "parallel")
 

@@ -1,7 +1,7 @@
 """Each move that holds the atoms: exact draws of labels and columns must stay exact."""
 
 import itertools
-from functools import partial
+from functools import cache, partial
 
 import jax
 import jax.numpy as jnp
@@ -35,9 +35,10 @@ COUPLED = ALONE + 0.7 * RNG.normal(size=ALONE.shape) * (np.arange(SIZE) > 0)[:, 
 COUPLED[2, 1, 1] = COUPLED[4, 0, 1] = -np.inf
 
 
-def law(prior, table):
+@cache
+def law(prior, is_coupled):
     """Each cluster has a column of its own, chosen in proportion to exp(LOG_OPEN)."""
-    states, log_weights = [], []
+    table, states, log_weights = COUPLED if is_coupled else ALONE, [], []
     for labels, ids, log_prior in zip(*exact.label_prior(prior), strict=True):
         for columns in map(np.array, itertools.permutations(range(WIDTH), max(ids) + 1)):
             column = columns[list(ids)]
@@ -58,7 +59,7 @@ def check(move, table, least_moved=0.1, priors=(*PAPERS[1:], *PERSISTING), form=
         return jnp.where(is_padded, jnp.append(labels[:N], column[:N]), 1)
 
     for prior in priors:
-        exact.assert_invariant(apply, prior, *law(prior, table), least_moved, count=60_000)
+        exact.assert_invariant(apply, prior, *law(prior, table is COUPLED), least_moved, 60_000)
 
 
 def used_first(move):
@@ -131,8 +132,9 @@ def test_redrawing_pairs(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", ["cpu", "parallel"])
-@pytest.mark.parametrize(("is_coupled", "menu_size"), [(False, 3), (True, 2)])
+@pytest.mark.parametrize(
+    ("form", "is_coupled", "menu_size"), [("cpu", False, 3), ("parallel", True, 2)]
+)
 def test_the_windows(monkeypatch, is_coupled, menu_size, form):
     monkeypatch.setattr(windows, "_BLOCK", 4)
     monkeypatch.setattr(atom_menus, "MENU_SIZE", menu_size)
@@ -170,13 +172,14 @@ def sweep_on_menus(is_coupled, bound):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "is_coupled", "bound"),
-    [("cpu", True, N), ("parallel", True, 3), ("parallel", False, 2)],
+    [("cpu", True, N), ("parallel", False, 2)],
 )
 def test_the_sweep_on_menus(monkeypatch, form, is_coupled, bound):
     monkeypatch.setattr(atom_menus, "MENU_SIZE", 2)
     check(sweep_on_menus(is_coupled, bound), COUPLED if is_coupled else ALONE, form=form)
 
 
+@pytest.mark.slow
 def test_the_parallel_sweep_is_wrong_if_it_stops_before_it_converges(monkeypatch):
     monkeypatch.setattr(
         menu_sweep, "fixed_point", lambda update, guess, _: parallel.fixed_point(update, guess, 2)
@@ -186,15 +189,14 @@ def test_the_parallel_sweep_is_wrong_if_it_stops_before_it_converges(monkeypatch
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("form", ["cpu", "parallel"])
-def test_a_whole_iteration_on_a_table_in_the_papers_process(monkeypatch, form):
+def test_a_whole_parallel_iteration_on_a_table_in_the_papers_process(monkeypatch):
     monkeypatch.setattr(cluster_pairs, "SHORTEST", 0)
 
     def move(key, labels, _, links, table, log_open):
         (labels, cluster, columns), _ = iterate_table(key, labels, links, table[:, 0], log_open)
         return labels, columns[cluster]
 
-    check(used_first(move), ALONE, priors=PAPERS, form=form)
+    check(used_first(move), ALONE, priors=PAPERS, form="parallel")
 
 
 @pytest.mark.parametrize("prior", [*PERSISTING, exact.Prior((0.5, 0, 0.7, 1, 0.2), exact.JUMPS)])

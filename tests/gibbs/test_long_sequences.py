@@ -105,6 +105,7 @@ def test_change_points_are_born_moved_and_removed(chain, start):
     assert (np.median(cluster[-10:], axis=0) != TRUTH).sum() <= 2
 
 
+@pytest.mark.slow
 def test_a_zero_on_the_long_link_of_a_high_rate_is_freed():
     high = np.repeat([True, False, True], [20, 160, 20])
     count = np.random.default_rng(0).poisson(np.where(high, 45, 2)).astype(float)[:, None]

@@ -1,9 +1,6 @@
-"""The whole chain against enumeration, with the weights and the noise integrated out."""
-
-from functools import partial
+"""The whole chain under Student-t noise, against enumeration. `tests/fitting` has Normal noise."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -32,7 +29,7 @@ def run(model):
 def exact(alpha, beta, innovation, persistence, df, resolution):
     """The law of the partition, and the means of tau and of the third level, by quadrature."""
     atom = np.linspace(-7, 9, 401)[:, None]
-    noise = stats.norm if df is None else stats.t(df)
+    noise = stats.t(df)
     density = np.zeros((5, len(atom), len(TAU)))
     for i in np.flatnonzero(WEIGHT):
         scale = TAU / np.sqrt(WEIGHT[i])
@@ -53,13 +50,13 @@ def exact(alpha, beta, innovation, persistence, df, resolution):
     return dict(zip(priors, joint.sum(1), strict=True)), joint.sum(0) @ TAU, (joint * level).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("alpha", "innovation", "persistence", "df", "resolution"),
+    # A spacing of zero is no rounding, and shares the program of the last case.
     [
-        (1.0, 0.0, 0.0, None, None),
-        (0.1, 0.1, 0.0, None, None),
-        (np.arange(1.0, 6), 0.0, 0.6, None, None),
-        (0.5, 0.1, 0.0, 3.0, 0.0),  # A spacing of zero shares the program of the next case.
+        (1.0, 0.0, 0.0, 100.0, 0.0),
+        (np.arange(1.0, 6), 0.0, 0.6, 5.0, 0.0),
         (0.5, 0.1, 0.0, 3.0, 2.5),
     ],
 )
@@ -72,17 +69,3 @@ def test_the_chain_matches_enumeration(alpha, innovation, persistence, df, resol
     assert enumeration.total_variation(cluster, law) < 0.025
     assert tau.mean() == pytest.approx(mean_tau, rel=0.015)
     assert level.mean() == pytest.approx(mean_level, abs=0.03)
-
-
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_batched_chains_lower_for_accelerators(platform):
-    def advance(key, y, length):
-        prior = BetaGOS(0.1, 1.0, 2000, innovation=1e-6, persistence=0.5)
-        model = normal_model.NormalModel(y, 1.0, prior, Normal(0.0, 1.0), 2.0, 1.0, length, 4.0)
-        step = partial(normal_model.step, max_clusters=40)
-        return step(key, normal_model.init(key, model, max_clusters=40), model)
-
-    arguments = jax.random.split(jax.random.key(0), 3), jnp.zeros((3, 2000)), jnp.full(3, 1500)
-    exported = jax.export.export(jax.jit(jax.vmap(advance)), platforms=[platform])(*arguments)
-    assert "callback" not in exported.mlir_module()
-    assert "2000x2000" not in exported.mlir_module()

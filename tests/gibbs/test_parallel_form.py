@@ -23,24 +23,23 @@ from numpyro_betagos.process.loop_forms import in_form
 from numpyro_betagos.process.parallel import fixed_point
 from numpyro_betagos.process.variates import open_uniform
 from tests.enumeration import normal_log_evidence
-from tests.inference.running import quick_options, quickly
+from tests.inference.running import QUICK, quickly
 
 N = 2000
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("is_coupled", [False, True])
-def test_the_fixed_point_is_the_serial_sweep(is_coupled):
+def test_the_fixed_point_is_the_serial_sweep():
     def sweep(prior, bound):
         keys = jax.random.split(jax.random.key(0), 6)
         labels = prior.sample(keys[0])
         links = Links.of(prior, prior.sample_weights(keys[1], labels))
         menus = deal_with_spares(keys[2], follow_links(labels), 100)
-        table = 0.5 * jax.random.normal(keys[3], (N, 8 if is_coupled else 1, 8))
+        table = 0.5 * jax.random.normal(keys[3], (N, 8, 8))
         log_open = jax.random.normal(keys[4], (100,))
         return menus.slot, menu_sweep(keys[5], labels, links, menus, table, log_open, bound)
 
-    compiled = jax.jit(sweep, compiler_options=quick_options())
+    compiled = jax.jit(sweep, compiler_options=QUICK)
     with jax.enable_x64(True):
         for alpha, innovation, persistence in [(np.arange(5.0, N + 5), 0, 0), (5.0, 0.02, 0.3)]:
             prior = BetaGOS(alpha, 1.0, N, innovation=innovation, persistence=persistence)
@@ -106,6 +105,7 @@ def test_the_count_of_steps_sees_a_loop_over_observations():
     assert counted(follow_links)(chain)[1] < 200
 
 
+@pytest.mark.slow
 def test_no_loop_visits_the_observations_in_a_start_or_a_draw_from_the_prior():
     """Such a loop takes at least three steps for each."""
     n, prior = 40_000, BetaGOS(0.1, 1.0, 40_000, innovation=1e-4)

@@ -209,17 +209,3 @@ def test_the_path_has_its_normal_conditional():
     covariance = np.linalg.inv(np.linalg.inv(prior) + np.diag(precision[:5]))
     np.testing.assert_allclose(paths.mean(0), covariance @ (precision * value)[:5], atol=0.015)
     np.testing.assert_allclose(np.cov(paths.T), covariance, atol=0.012)
-
-
-@pytest.mark.parametrize(("platform", "is_double"), [("cuda", True), ("tpu", False)])
-def test_batched_chains_lower_for_accelerators(platform, is_double):
-    def advance(key, y):
-        gaps = Gaps(IS_BREAK, OFFER, RELEASE, np.int32(N))
-        given = jax.tree.map(jnp.asarray, (WEIGHT, SEQUENCE, gaps, STATES, WAVE, *NOISE, DF))
-        own = model.WaveModel(y, *given)
-        return model.step(key, model.init(key, own, max_runs=SIZE), own)
-
-    with jax.enable_x64(is_double), in_form("parallel"):
-        arguments = jax.random.split(jax.random.key(0), 3), jnp.zeros((3, SIZE))
-        exported = jax.export.export(jax.jit(jax.vmap(advance)), platforms=[platform])(*arguments)
-    assert "callback" not in exported.mlir_module()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpyro.diagnostics import effective_sample_size
-from scipy import special
+from scipy import special, stats
 
 from tests import enumeration
 
@@ -31,15 +31,19 @@ def product(*axes):
     return [part.ravel() for part in np.meshgrid(*axes, indexing="ij")]
 
 
+def scattered(*distributions, count=2048):
+    """Equally weighted nodes for more hyperparameters than a grid can hold."""
+    points = stats.qmc.Sobol(len(distributions), seed=0).random(count).T
+    return [one.ppf(row) for one, row in zip(distributions, points, strict=True)]
+
+
 def partition_priors(n, *parameters, log_prior=enumeration.log_prior):
     """{partition: probability for each hyperparameter}; parameters broadcast to (grid, n)."""
     grids = np.broadcast_arrays(*(np.atleast_2d(part) * np.ones(n) for part in parameters))
-    rows, back = np.unique(np.stack(grids, 1), axis=0, return_inverse=True)
     shortcuts = [np.any(p) for p in parameters[2 if log_prior is enumeration.log_prior else 1 :]]
     law = defaultdict(float)
     for labels in enumeration.all_labels(n, *shortcuts):
-        chances = np.exp([log_prior(labels, *row) for row in rows])
-        law[enumeration.partition(labels)] += chances[back.ravel()]
+        law[enumeration.partition(labels)] += np.exp(log_prior(labels, *grids))
     return dict(law)
 
 

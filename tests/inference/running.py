@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from functools import cache
 
 import jax
 import numpy as np
@@ -11,21 +10,11 @@ from numpyro.infer import MCMC, NUTS
 
 import numpyro_betagos as bg
 
-
-@cache
-def quick_options():
-    """Options that cut the time to compile by two thirds. Newer versions of JAX lack one."""
-    portable = {"xla_backend_optimization_level": 0}
-    options = portable | {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(lambda: 0, compiler_options=options)()
-    except jax.errors.JaxRuntimeError:
-        return portable
-    return options
+QUICK = {"xla_backend_optimization_level": 0}
 
 
 def quickly(function, *arguments):
-    return jax.jit(function, compiler_options=quick_options())(*arguments)
+    return jax.jit(function, compiler_options=QUICK)(*arguments)
 
 
 def run(kernel, *args, num_samples=10_000, num_warmup=300, extra_fields=(), **options):

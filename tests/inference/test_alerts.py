@@ -28,10 +28,8 @@ def messages(term, inner=NUTS, **options):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "options", [{}, {"progress_bar": False, "num_chains": 2, "chain_method": "vectorized"}]
-)
-def test_a_gradient_that_is_not_finite(options):
+def test_a_gradient_that_is_not_finite():
+    options = {"progress_bar": False, "num_chains": 2, "chain_method": "vectorized"}
     text = messages(lambda b: jnp.sqrt(b * np.arange(5)), metropolis=["c"], **options)
     assert "The sites ['b'] have not moved" in text
     assert "Most draws of ['b'] have diverged" in text
@@ -43,6 +41,6 @@ def test_a_step_that_is_too_long():
     def clumsy(model):
         return NUTS(model, step_size=1e3, adapt_step_size=False)
 
-    text = messages(lambda b: b, clumsy, progress_bar=False)
+    text = messages(lambda b: b, clumsy)
     assert "Most draws of ['b', 'c'] have diverged" in text
     assert "raise target_accept_prob" in text

@@ -19,17 +19,13 @@ from tests.inference.exact import (
     posterior,
     product,
     quantiles,
+    scattered,
 )
-from tests.inference.running import draw, run
+from tests.inference.running import draw
 
 Y = np.array([-0.9, -0.4, 1.3, 0.2])
 ATOMS = quantiles(stats.norm(0.3, 1.5))
 BASE = dist.Normal(0.3, 1.5)
-TABLE = stats.norm.logpdf(Y[:, None], ATOMS, 0.5)
-
-
-def observe(prior):
-    numpyro.sample("y", dist.Normal(sample_process("mu", prior, BASE), 0.5), obs=Y)
 
 
 def test_unknown_noise_with_regression_weights_masks_and_a_second_site():
@@ -57,87 +53,45 @@ def test_unknown_noise_with_regression_weights_masks_and_a_second_site():
 
 
 @pytest.mark.slow
-def test_theta_and_the_base_learned_by_nuts():
+def test_the_prior_and_the_base_learned_by_nuts_and_metropolis_hastings():
+    """The site that Metropolis-Hastings moves sets a bound of one that NUTS moves."""
+
     def model():
-        theta = numpyro.sample("theta", dist.Gamma(2.0, 1.0))
-        spread = numpyro.sample("spread", dist.Uniform(0.2, 3.0))
-        mu = sample_process(
-            "mu", BetaGOS.long_memory(4, theta), dist.Normal(0.3, spread), max_clusters=12
-        )
+        alpha = numpyro.sample("alpha", dist.Uniform(0.05, 2.0))
+        beta = numpyro.sample("beta", dist.Uniform(0.5, 1 + alpha))
+        prior = BetaGOS(alpha, beta, 4, innovation=numpyro.sample("jump", dist.Beta(1.0, 6.0)))
+        base = dist.Normal(0.3, numpyro.sample("spread", dist.Uniform(0.2, 3.0)))
+        mu = sample_process("mu", prior, base, max_clusters=12)
         numpyro.sample("y", dist.Normal(mu, 0.5), obs=Y)
 
-    theta, spread = product(quantiles(stats.gamma(2), 60), quantiles(stats.uniform(0.2, 2.8), 20))
-    atoms = 0.3 + np.outer(spread, quantiles(stats.norm()))
-    table = stats.norm.logpdf(Y[:, None], atoms[:, None], 0.5)
-    exact = posterior(partition_priors(4, theta[:, None] + np.arange(4), 1.0), table, atoms)
-    draws = draw(model, "collapsed")
-    assert_matches(draws, exact, theta=theta, spread=spread)
+    alpha, share, jump, spread = scattered(
+        stats.uniform(0.05, 1.95), stats.uniform(), stats.beta(1, 6), stats.uniform(0.2, 2.8)
+    )
+    beta, atoms = 0.5 + share * (0.5 + alpha), 0.3 + np.outer(spread, quantiles(stats.norm()))
+    priors = partition_priors(4, alpha[:, None], beta[:, None], jump[:, None])
+    exact = posterior(priors, stats.norm.logpdf(Y[:, None], atoms[:, None], 0.5), atoms)
+    draws = draw(model, "collapsed", metropolis=["alpha"], num_samples=20_000)
+    assert_matches(draws, exact, alpha=alpha, beta=beta, jump=jump, spread=spread)
+    assert 0.3 < draws["metropolis.alpha.accept_prob"].mean() < 0.6
     unused = (draws["mu_atoms"][:, -1] - 0.3) / draws["spread"]
     assert stats.kstest(unused, "norm").pvalue > 1e-3
 
 
 @pytest.mark.slow
-def test_alpha_and_innovation_learned_by_nuts():
-    def model():
-        alpha = numpyro.sample("alpha", dist.LogNormal(-1.0, 1.0))
-        observe(BetaGOS(alpha, 1.0, 4, innovation=numpyro.sample("jump", dist.Beta(1.0, 6.0))))
-
-    alpha, jump = product(
-        quantiles(stats.lognorm(1, scale=np.exp(-1)), 40), quantiles(stats.beta(1, 6), 24)
-    )
-    exact = posterior(partition_priors(4, alpha[:, None], 1.0, jump[:, None]), TABLE, ATOMS)
-    draws = draw(model, "collapsed")
-    draws["log_alpha"] = np.log(draws["alpha"])
-    assert_matches(draws, exact, log_alpha=np.log(alpha), jump=jump)
-
-
-@pytest.mark.slow
-def test_alpha_learned_by_metropolis_hastings_and_beta_by_nuts_under_a_bound_that_it_sets():
-    def model():
-        alpha = numpyro.sample("alpha", dist.Uniform(0.05, 2.0))
-        observe(BetaGOS(alpha, numpyro.sample("beta", dist.Uniform(0.5, 1 + alpha)), 4))
-
-    alpha, share = product(quantiles(stats.uniform(0.05, 1.95), 40), quantiles(stats.uniform(), 12))
-    beta = 0.5 + share * (0.5 + alpha)
-    exact = posterior(partition_priors(4, alpha[:, None], beta[:, None]), TABLE, ATOMS)
-    draws = draw(model, "collapsed", metropolis=["alpha"])
-    assert_matches(draws, exact, alpha=alpha, beta=beta)
-    assert 0.3 < draws["metropolis.alpha.accept_prob"].mean() < 0.6
-
-
-@pytest.mark.slow
-def test_logit_and_probit_weights_from_covariates_and_distances():
-    covariate, gap = np.array([1.0, -1.0, 0.5, 0.0]), np.array([0.1, 2.0, 0.3, 1.0])
-
-    def model():
-        effect = numpyro.sample("effect", dist.Normal(0, 1.5))
-        reach = numpyro.sample("reach", dist.Normal(0, 1.0))
-        observe(GOS(logits=effect * covariate))
-        probs = jax.scipy.stats.norm.cdf(reach * jnp.log(gap))
-        numpyro.sample("z", dist.Normal(sample_process("nu", GOS(probs), BASE), 0.5), obs=Y)
-
-    def exact(weights):
-        priors = partition_priors(4, weights, log_prior=enumeration.log_prior_given_weights)
-        return posterior(priors, TABLE, ATOMS)
-
-    nodes, draws = quantiles(stats.norm(), 200), draw(model, "collapsed")
-    assert_matches(
-        draws, exact(special.expit(np.outer(1.5 * nodes, covariate))), effect=1.5 * nodes
-    )
-    assert_matches(draws, exact(special.ndtr(np.outer(nodes, np.log(gap)))), "nu", reach=nodes)
-
-
-@pytest.mark.slow
-def test_a_covariate_far_from_zero_mixes_in_a_padded_plate_beside_another_process():
+def test_a_covariate_far_from_zero_mixes_in_a_padded_plate_beside_counts_with_learned_weights():
     """Given the atoms the slope could hardly move, and `assert_mean` needs 400 effective draws."""
     x = np.array([30.5, 29.0, 31.5, 30.0])
     y, lengths = np.stack([Y, Y[::-1]]) + 0.1 * x, np.array([4, 3])
+    counts, exposure = np.array([1, 4, 9, 2]), np.array([1.0, 2.0, 1.5, 0.5])
+    covariate = np.array([1.0, -1.0, 0.5, 0.0])
 
     def model():
         slope = numpyro.sample("slope", dist.Normal(0, 0.2))
         spread = numpyro.sample("spread", dist.Uniform(1.0, 4.0))
-        counts = sample_process("rate", BetaGOS(2.0, 1.0, 2), dist.Gamma(2.0))
-        numpyro.sample("counts", dist.Poisson(counts), obs=np.array([1, 3]))
+        prior = GOS(logits=numpyro.sample("effect", dist.Normal(0, 1.5)) * covariate)
+        base = dist.Gamma(2.0, numpyro.sample("rate", dist.Gamma(3.0, 4.0)))
+        nu = sample_process("nu", prior, base, max_clusters=6)
+        numpyro.sample("counts", dist.Poisson(nu * exposure), obs=counts)
         with numpyro.plate("sequence", 2):
             base = dist.Normal(0.0, spread)
             mu = sample_process("mu", BetaGOS(2.0, 1.0, 4), base, lengths=lengths)
@@ -156,10 +110,17 @@ def test_a_covariate_far_from_zero_mixes_in_a_padded_plate_beside_another_proces
         return total
 
     weight = evidence(y[0], 4) * evidence(y[1], 3)
-    draws = run(BetaGOSGibbs(NUTS(model)), num_samples=4000)
+    draws = draw(model, "collapsed", num_samples=6_000)
     for name, grid in {"slope": slope, "spread": spread}.items():
         assert_mean(draws[name], np.average(grid, weights=weight))
         assert_mean(draws[name] ** 2, np.average(grid**2, weights=weight))
+
+    effect, rate = scattered(stats.norm(0, 1.5), stats.gamma(3, scale=1 / 4), count=1024)
+    weights = special.expit(np.outer(effect, covariate))
+    priors = partition_priors(4, weights, log_prior=enumeration.log_prior_given_weights)
+    atoms = quantiles(stats.gamma(2), 1000) / rate[:, None]
+    table = stats.poisson.logpmf(counts[:, None], exposure[:, None] * atoms[:, None])
+    assert_matches(draws, posterior(priors, table, atoms), "nu", effect=effect, rate=rate)
 
 
 def test_a_shift_that_only_has_a_custom_derivative_is_sampled_given_the_atoms():

@@ -33,9 +33,10 @@ def mcmc():
 
 def test_each_data_set_gets_its_own_posterior_from_one_compilation(mcmc, caplog):
     mcmc.run(KEY, data(3), extra_fields=FIELDS)
+    keys = {shift: jax.random.key(abs(shift)) for shift in (-4, 5, 8)}
     with jax.log_compiles():
-        for shift in (-4, 5, 8):
-            mcmc.run(jax.random.key(abs(shift)), data(shift), extra_fields=FIELDS)
+        for shift, key in keys.items():
+            mcmc.run(key, data(shift), extra_fields=FIELDS)
             mu = np.asarray(mcmc.get_samples(group_by_chain=True)["mu"])
             np.testing.assert_allclose(np.median(mu, (0, 1)), np.repeat([0, shift], 4), atol=0.4)
         assert "Compiling" not in caplog.text

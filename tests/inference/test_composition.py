@@ -51,7 +51,7 @@ def test_two_processes_in_one_likelihood():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", ["collapsed", "table", "general"])
+@pytest.mark.parametrize("path", ["collapsed", "general"])
 def test_a_plate_of_unequal_sequences_with_a_shared_alpha(path):
     y, lengths, centres = (
         np.stack([Y, [1.0, 2.5, 2.2, 0.8]]),

@@ -42,14 +42,7 @@ def assert_outliers(draws):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["sequential", "vectorized"])
-def test_a_flag_for_each_observation(method):
-    kernel = BetaGOSGibbs(NUTS(outliers))
-    assert_outliers(run(kernel, num_samples=6_000, num_chains=2, chain_method=method))
-
-
-@pytest.mark.slow
-def test_flags_under_parallel_chains():
+def test_a_flag_for_each_observation_under_parallel_chains():
     script = """
         kernel = BetaGOSGibbs(NUTS(outliers))
         mcmc = numpyro.infer.MCMC(
@@ -57,6 +50,7 @@ def test_flags_under_parallel_chains():
         )
         mcmc.run(jax.random.key(0))
         assert mcmc.chain_method == "parallel"
+        assert not np.array_equal(*mcmc.get_samples(group_by_chain=True)["tau"])
         assert_outliers(jax.tree.map(np.asarray, mcmc.get_samples()))
     """
     on_two_devices(__file__, script)
@@ -80,6 +74,7 @@ def test_a_global_choice_of_prior_and_base_above_local_flags():
     assert_matches(draws, posterior(priors, table, atoms), wide=wide, flag=FLAGS[row])
 
 
+@pytest.mark.slow
 def test_a_hidden_chain_in_a_scan():
     def model():
         def transition(last, _):

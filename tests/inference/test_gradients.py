@@ -94,8 +94,7 @@ def test_the_integral_over_atoms_has_the_gradient_of_its_closed_form(term, x):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", ["collapsed", "table"])
-def test_a_safe_square_root_does_not_freeze_the_chain(path):
+def test_a_safe_square_root_does_not_freeze_the_table_path():
     rng = np.random.default_rng(0)
     dose = rng.integers(0, 4, 90).astype("f")
     y = rng.normal(np.repeat([0.0, 2.0, -1.0], 30) + np.sqrt(2 * dose), 0.3)
@@ -105,14 +104,15 @@ def test_a_safe_square_root_does_not_freeze_the_chain(path):
         mu = sample_process("mu", BetaGOS(0.1, 1.0, 90, innovation=0.02), dist.Normal(0.0, 3.0))
         numpyro.sample("y", dist.Normal(mu + safe_root(b * dose), tau), obs=y)
 
-    kernel = BetaGOSGibbs(NUTS(model), fastest_path=path)
+    kernel = BetaGOSGibbs(NUTS(model), fastest_path="table")
     draws = run(kernel, num_warmup=200, num_samples=400)
-    assert kernel.paths == {"mu": path}
+    assert kernel.paths == {"mu": "table"}
     assert not draws["diverging"].any()
     assert draws["tau"].mean() == pytest.approx(0.3, abs=0.02)
     assert draws["b"].mean() == pytest.approx(2, abs=0.4)
 
 
+@pytest.mark.slow
 def test_a_loop_that_only_forward_mode_can_differentiate():
     def model():
         b = numpyro.sample("b", dist.Gamma(20.0, 5.0))

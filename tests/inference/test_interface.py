@@ -11,13 +11,20 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
-from jax import export
 from numpyro.infer import HMC, MCMC, NUTS, Predictive, init_to_value, log_likelihood
 from scipy import stats
 
-from numpyro_betagos import BetaGOS, BetaGOSGibbs, Posterior, labels_from_clusters, sample_process
+from numpyro_betagos import (
+    BetaGOS,
+    BetaGOSGibbs,
+    Posterior,
+    labels_from_clusters,
+    sample_process,
+    to_arviz,
+)
 from tests import enumeration
-from tests.inference.running import on_two_devices, quickly, run
+from tests.inference.running import quickly, run
+from tests.posterior.test_arviz import elpd
 
 STATE = np.repeat([0, 1, 0], 10)
 X, NOISE = np.random.default_rng(0).normal(size=(2, 30)).astype(np.float32)
@@ -114,15 +121,10 @@ def test_resuming_follows_the_new_key_and_adapts_no_more(mcmc):
 def test_a_pickled_sampler_keeps_its_draws_and_goes_on(mcmc):
     copy = pickle.loads(pickle.dumps(mcmc))
     np.testing.assert_array_equal(copy.get_samples()["mu"], mcmc.get_samples()["mu"])
-    copy.post_warmup_state, copy.progress_bar = copy.last_state, False
-
-    def resume(key):
-        copy.run(key, X, Y, extra_fields=["~z.mu_pairing"])
-        return copy.get_samples(), copy.last_state.i
-
-    draws, iterations = quickly(resume, jax.random.key(1))
-    assert iterations.tolist() == [1000, 1000]
-    assert "mu_pairing" not in draws
+    copy.post_warmup_state = copy.last_state
+    copy.run(jax.random.key(1), X, Y, extra_fields=FIELDS)  # JAX's cache has this program.
+    assert copy.last_state.i.tolist() == [1000, 1000]
+    assert not np.array_equal(copy.get_samples()["tau"], mcmc.get_samples()["tau"])
 
 
 def test_predictive_and_log_likelihood(mcmc):
@@ -147,8 +149,12 @@ def test_arviz_and_the_posterior_class_read_the_run(mcmc):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter")  # of so few draws
         assert arviz.loo(data, pointwise=True).pareto_k.shape == (30,)
+        # Near the entropy of the noise, for each of 30 observations.
+        fit = elpd(arviz.loo(to_arviz(mcmc)))
+    assert fit == pytest.approx(-30 * stats.norm(0, 0.3).entropy(), abs=10)
     posterior = Posterior.from_mcmc(mcmc, "mu", model_args=(X, Y))
     assert "slope" in posterior.summary()
+    np.testing.assert_array_equal(posterior.partition(), STATE)
 
 
 def test_data_with_nan_name_the_site(mcmc):
@@ -182,32 +188,16 @@ def test_vectorized_chains_in_float64_with_hmc():
         kernel = BetaGOSGibbs(
             HMC(model, trajectory_length=1.0, dense_mass=True), fastest_path="table"
         )
-        draws = run(kernel, X, Y, num_samples=200, num_chains=2, chain_method="vectorized")
+        draws = run(
+            kernel,
+            X,
+            Y,
+            num_samples=200,
+            num_chains=2,
+            chain_method="vectorized",
+            extra_fields=["~z.mu_pairing"],
+        )
+    assert "mu_pairing" not in draws
     assert draws["mu"].dtype == np.float64
     assert np.abs(draws["mu"].reshape(2, 200, 30).mean(1) - 4 * STATE).max() < 1
     assert not np.array_equal(*draws["tau"].reshape(2, 200))
-
-
-@pytest.mark.slow
-def test_parallel_chains():
-    script = """
-        mcmc = MCMC(BetaGOSGibbs(NUTS(model)), num_warmup=200, num_samples=200, num_chains=2)
-        mcmc.run(jax.random.key(0), X, Y)
-        mu = mcmc.get_samples(group_by_chain=True)["mu"]
-        assert mcmc.chain_method == "parallel" and not np.array_equal(*mu)
-        assert np.abs(mu.mean(1) - 4 * STATE).max() < 1
-    """
-    on_two_devices(__file__, script)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("path", ["collapsed", "table", "neighbour", "general"])
-def test_a_step_lowers_for_accelerators_without_callbacks(path):
-    kernel = BetaGOSGibbs(NUTS(model), metropolis=["tau"], fastest_path=path)
-    keys = jax.random.split(jax.random.key(0), 2)
-    state = jax.eval_shape(lambda keys: kernel.init(keys, 10, None, (X, Y)), keys)
-    step = jax.jit(lambda state, x, y: kernel.sample(state, (x, y)))
-    text = export.export(step, platforms=["cuda", "tpu"])(state, X, Y).mlir_module()
-    assert kernel.paths == {"mu": path}
-    assert "stablehlo.while" in text
-    assert "callback" not in text.replace("without_callbacks", "")

@@ -1,4 +1,4 @@
-"""The kernel with ``sweep="parallel"``, and what ``"auto"`` does on an accelerator."""
+"""The kernel with ``sweep="parallel"``. `benchmarks.device` compares it with enumeration."""
 
 import jax
 import jax.numpy as jnp
@@ -10,8 +10,7 @@ from numpyro.infer import NUTS
 
 from benchmarks.steps import counted
 from numpyro_betagos import BetaGOS, BetaGOSGibbs, sample_process
-from tests import enumeration
-from tests.inference.running import quickly, run
+from tests.inference.running import quickly
 
 
 def three_paths(y):
@@ -35,32 +34,10 @@ def test_no_loop_visits_the_observations_on_an_accelerator():
     # All zeros is a valid state but for these: one cluster, with an atom of zero.
     state = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
     state.z["stay"] = jnp.float32(0.95)
-    kernel.sweep = "auto"
     state, steps = quickly(counted(kernel.sample), state, (y,))
     assert kernel.paths == {"first": "collapsed", "second": "table", "third": "neighbour"}
     assert state.num_passes > 1
     assert steps < 3 * n
-
-
-@pytest.mark.slow
-def test_vectorized_chains_match_enumeration_and_report_their_passes():
-    y = np.array([0.3, 1.1, 0.1, 2.2, 1.9])
-
-    def model():
-        prior = BetaGOS(2.0, 1.0, 5, innovation=0.1, persistence=0.3)
-        numpyro.sample(
-            "y", dist.Normal(sample_process("mu", prior, dist.Normal(1.0, 1.5)), 0.6), obs=y
-        )
-
-    kernel = BetaGOSGibbs(NUTS(model), sweep="parallel")
-    options = {"num_chains": 4, "chain_method": "vectorized", "extra_fields": ["num_passes"]}
-    draws = run(kernel, num_samples=2500, num_warmup=20, **options)
-    law = {
-        ids: np.log(prior) + enumeration.normal_log_evidence(ids, y, 0.6, 1.0, 1.5)
-        for ids, prior in enumeration.partition_prior(5, 2.0, 1.0, 0.1, 0.3).items()
-    }
-    assert enumeration.total_variation(draws["mu_cluster"], enumeration.normalised(law)) < 0.03
-    assert 1 <= draws["num_passes"].min() < draws["num_passes"].max() <= 5
 
 
 def test_an_unknown_sweep_is_refused():

@@ -28,6 +28,12 @@ CONJUGATE = {
     "panel": (PAIR, lambda a, s: dist.Normal(s * a, 0.5), Y, "Normal"),
     "switching": (PAIR, lambda a, s: dist.Normal((a * X).sum(-1) + s, s), GAP, "Regression"),
     "correlated base": (CORRELATED, lambda a, s: dist.Normal(a, s), Y, "Regression"),
+    "correlated noise": (
+        PAIR,
+        lambda a, s: dist.MultivariateNormal(a * X, s * np.array([[0.6, 0.3], [0.3, 0.8]])),
+        Y,
+        "Regression",
+    ),
     "own variance": (
         BOTH,
         lambda a, s: dist.Normal(a[..., 0] + s, s * spread(a)),
@@ -100,7 +106,7 @@ def model_of(base, likelihood, y, lengths=None):
 
 
 @pytest.mark.parametrize("name", CONJUGATE)
-def test_a_family_has_the_model_s_own_density_in_a_padded_batch(name):
+def test_a_family_has_the_model_s_own_likelihood_and_base_in_a_padded_batch(name):
     base, likelihood, y, expected = CONJUGATE[name]
     lengths = np.array([4, 3])
     last = np.minimum(np.arange(N), lengths[:, None] - 1)
@@ -114,9 +120,9 @@ def test_a_family_has_the_model_s_own_density_in_a_padded_batch(name):
             atoms = jax.vmap(type(family).draw)(family, keys, data)[np.arange(2)[:, None], last]
             mu = as_atoms(atoms).reshape(given.values["mu"].shape)
             own = jax.vmap(type(family).log_likelihood)(family, data, atoms)
-            return jnp.stack(
-                [own.sum(), sum(map(jnp.sum, given.likelihood_terms({"mu": mu}).values()))]
-            )
+            theirs = sum(map(jnp.sum, given.likelihood_terms({"mu": mu}).values()))
+            priors = jax.vmap(type(family).log_prior)(family, atoms), base.log_prob(mu)
+            return jnp.array([[own.sum(), priors[0].sum()], [theirs, priors[1].sum()]])
 
         return jnp.diff(jax.vmap(fit)(keys), axis=0)[0]
 

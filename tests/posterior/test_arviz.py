@@ -1,18 +1,16 @@
 """These run against both ArviZ 0.23 and ArviZ 1."""
 
 import arviz
-import jax
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from numpyro.infer import MCMC, NUTS
 from scipy import stats
 
-from numpyro_betagos import BetaGOS, BetaGOSGibbs, Posterior, to_arviz
+from numpyro_betagos import BetaGOS, to_arviz
 from numpyro_betagos.posterior.diagnostics import ess, rhat
-from tests.posterior.models import regression, regression_likelihood, run_forward
+from tests.posterior.models import regression, run_forward
 
 DAYS = pd.date_range("2024-03-20", periods=30, name="day")
 
@@ -73,28 +71,6 @@ def test_our_diagnostics_are_arviz_s():
     trace = np.random.default_rng(0).normal(size=(4, 400)).cumsum(axis=1) % 5
     assert rhat(trace) == pytest.approx(float(arviz.rhat(trace)))
     assert ess(trace) == pytest.approx(float(arviz.ess(trace)), rel=0.02)
-
-
-@pytest.mark.slow
-def test_a_run_of_the_kernel_from_end_to_end():
-    rng, truth = np.random.default_rng(0), np.repeat([0, 1, 0], 10)
-    x = rng.normal(size=30)
-    args = x, rng.normal(3 * truth + 0.5 * x, 0.2)
-    mcmc = MCMC(BetaGOSGibbs(NUTS(regression)), num_warmup=300, num_samples=300, progress_bar=False)
-    mcmc.run(jax.random.key(0), *args)
-
-    data = to_arviz(mcmc, index=DAYS)
-    summary = arviz.summary(data, kind="stats", round_to=6)
-    assert len(summary) == 35
-    assert summary["mean"]["slope"] == pytest.approx(0.5, abs=0.15)
-    arviz.plot_trace(data, var_names=["tau", "mu_num_clusters", "log_density"])
-    # Near the entropy of the noise, for each of 30 observations.
-    assert elpd(arviz.loo(data)) == pytest.approx(-30 * stats.norm(0, 0.2).entropy(), abs=10)
-
-    posterior = Posterior.from_mcmc(mcmc, "mu", model_args=args, likelihood=regression_likelihood)
-    np.testing.assert_array_equal(posterior.partition(), truth)
-    y = posterior.forecast(1, covariates=[2.0], num_paths=300).y
-    assert np.mean(abs(y - 4) < 1) == pytest.approx(1 / 3, abs=0.1)
 
 
 @pytest.fixture(scope="module")

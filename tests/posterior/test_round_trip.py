@@ -12,6 +12,7 @@ import pytest
 from numpyro.infer import MCMC, NUTS, Predictive, log_likelihood
 
 from numpyro_betagos import BetaGOS, BetaGOSGibbs, sample_process, to_arviz
+from tests.posterior.models import run_forward
 
 Y = np.random.default_rng(0).normal(np.repeat([4.0, -4.0], 4), 0.5)
 PRIOR = BetaGOS(0.1, 1.0, 8, innovation=0.1)
@@ -46,10 +47,12 @@ def bare(y=None):
     ("model", "kept"),
     [(plain, set()), (padded_vectors, set()), (ties, NUMBERED), (bare, {"mu_pairing"})],
 )
-@pytest.mark.filterwarnings("ignore::numpyro_betagos.SlowPathWarning")
 def test_predictions_and_log_likelihoods_are_the_same(model, kept, tmp_path):
-    mcmc = MCMC(BetaGOSGibbs(NUTS(model)), num_warmup=50, num_samples=10, progress_bar=False)
-    mcmc.run(jax.random.key(0), Y)
+    if model is ties:  # Only the kernel knows that these levels do not tell the clusters.
+        mcmc = MCMC(BetaGOSGibbs(NUTS(model)), num_warmup=0, num_samples=10, progress_bar=False)
+        mcmc.run(jax.random.key(0), Y)
+    else:
+        mcmc = run_forward(model, Y)
     data = to_arviz(mcmc)
     data.to_netcdf(tmp_path / "run.nc", engine="h5netcdf")
     assert NUMBERED & set(data.posterior.data_vars) == kept
@@ -63,4 +66,5 @@ def test_predictions_and_log_likelihoods_are_the_same(model, kept, tmp_path):
         found = results({name: site.values for name, site in posterior.items()}, batch_ndims=2)
         jax.tree.map(partial(np.testing.assert_allclose, rtol=1e-6), found, right)
     if model is plain:
-        np.testing.assert_allclose(right[0]["y"].mean((0, 1)), np.repeat([4, -4], 4), atol=1)
+        drawn = mcmc.get_samples(True)
+        assert np.abs((right[0]["y"] - drawn["mu"]) / drawn["tau"][..., None]).max() < 4.5

@@ -60,20 +60,16 @@ def test_short_memory_innovation_and_the_base_are_recovered_in_any_units(runs):
 
 
 @pytest.mark.slow
-def test_long_memory_is_recovered_past_the_first_cap_on_clusters(monkeypatch):
-    y = simulate(BetaGOS.long_memory(LENGTH, 6.0, 2.0), SEQUENCES, seed=2, noise=0.02)
-    monkeypatch.setattr(estimation, "default_cap", lambda _: 4)
-    found = estimate(y, memory="long", beta=2.0, innovation=0)
+def test_long_memory_and_persistence_are_recovered_past_the_first_cap_on_clusters(monkeypatch):
+    prior = BetaGOS.long_memory(LENGTH, 6.0, 2.0, persistence=0.5)
+    y = simulate(prior, SEQUENCES, seed=2, noise=0.02)
+    monkeypatch.setattr(estimation, "default_cap", lambda _: 8)
+    found = estimate(y, memory="long", beta=2.0, innovation=0, persistence=None)
     assert_allclose(found.prior(3).alpha, [6, 7, 8], rtol=0.15)
+    assert_allclose([found.prior(3).persistence[2], found.trace["persistence"].iloc[-1]], 0.5, 0.04)
 
 
 @pytest.mark.slow
-def test_persistence_is_recovered():
-    y = simulate(BetaGOS.long_memory(LENGTH, 4.0, persistence=0.8), SEQUENCES, seed=3)
-    found = estimate(y, memory="long", alpha=4.0, innovation=0, persistence=None)
-    assert_allclose([found.prior(3).persistence[2], found.trace["persistence"].iloc[-1]], 0.8, 0.04)
-
-
 def test_an_unfinished_run_warns_and_a_seed_repeats(runs):
     def unfinished(seed):
         with pytest.warns(ConvergenceWarning, match="innovation was still moving"):

@@ -15,6 +15,7 @@ from tests.inference.exact import (
     posterior,
     product,
     quantiles,
+    scattered,
 )
 from tests.inference.running import draw
 
@@ -31,54 +32,42 @@ def observe(name, base):
     numpyro.sample(f"y_{name}", dist.Normal(sample_process(name, PRIOR, base), 0.5), obs=Y)
 
 
-def spike_and_slab(weight, slab, place=0.0):
+def spike_and_slab(weight, slab):
     """Return the posterior for each weight, and the same with 'is on the spike' as its level."""
-    nodes = np.append(place, quantiles(slab))
+    nodes = np.pad(np.atleast_2d(slab), ((0, 0), (1, 0)))
     masses = np.column_stack([weight, np.outer(1 - weight, np.full(400, 1 / 400))])
-    table = stats.norm.logpdf(Y[:, None], nodes, 0.5)
-    return [posterior(PRIORS, table, of, np.log(masses)) for of in (nodes, nodes == place)]
+    table = stats.norm.logpdf(Y[:, None], nodes[:, None], 0.5)
+    return [posterior(PRIORS, table, of, np.log(masses)) for of in (nodes, nodes == 0)]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("path", ["table", "general"])
-def test_a_spike_and_slab_with_a_learned_weight(path):
+def test_a_spike_and_slab_with_a_learned_weight_and_scale(path):
     def model():
         weight = numpyro.sample("weight", dist.Uniform())
-        observe("mu", mixture(weight, dist.Delta(0.0), dist.Normal(0.0, 1.5)))
+        scale = numpyro.sample("scale", dist.Uniform(0.1, 2.0))
+        observe("mu", mixture(weight, dist.Delta(0.0), dist.Normal(0.0, scale)))
 
-    weight = quantiles(stats.uniform(), 50)
-    draws, (exact, zeros) = (
-        draw(model, path, fastest_path=path),
-        spike_and_slab(weight, stats.norm(0, 1.5)),
-    )
-    assert_matches(draws, exact, weight=weight)
+    weight, scale = scattered(stats.uniform(), stats.uniform(0.1, 1.9), count=512)
+    exact, zeros = spike_and_slab(weight, np.outer(scale, quantiles(stats.norm())))
+    draws = draw(model, path, fastest_path=path)
+    assert_matches(draws, exact, weight=weight, scale=scale)
     assert_mean(draws["mu"] == 0, zeros.level)
 
 
 @pytest.mark.slow
-def test_without_data_the_weight_and_the_slab_keep_their_priors():
-    def model():
-        weight = numpyro.sample("weight", dist.Uniform())
-        scale = numpyro.sample("scale", dist.Uniform(0.1, 0.9))
-        sample_process("mu", PRIOR, mixture(weight, dist.Delta(0.0), dist.Normal(0.0, scale)))
-
-    draws = draw(model, "table")
-    assert_mean(np.column_stack([draws["weight"], draws["scale"], draws["mu"] == 0]), 0.5)
-
-
-@pytest.mark.slow
-def test_a_hurdle_a_spike_beside_its_slab_and_parts_on_different_supports():
+def test_a_hurdle_and_a_spike_beside_parts_on_different_supports():
     def model():
         gate = numpyro.sample("gate", dist.Uniform())
         observe("hurdle", dist.HurdleGamma(gate, 2.0, 2.0))
-        observe("beside", mixture(0.3, dist.Delta(-0.5), dist.Exponential(1.0)))
-        observe("apart", mixture(0.5, dist.Uniform(-1.0, 0.0), dist.LogNormal()))
+        parts = [dist.Delta(-0.1), dist.Uniform(-1.0, -0.2), dist.LogNormal()]
+        mixing = dist.Categorical(np.full(3, 1 / 3))
+        observe("apart", dist.MixtureGeneral(mixing, parts, support=dist.constraints.real))
 
     draws, gate = draw(model, "table"), quantiles(stats.uniform(), 50)
-    hurdle, _ = spike_and_slab(gate, stats.gamma(2, scale=0.5))
+    hurdle, _ = spike_and_slab(gate, quantiles(stats.gamma(2, scale=0.5)))
     assert_matches(draws, hurdle, "hurdle", gate=gate)
-    assert_matches(draws, spike_and_slab(np.array([0.3]), stats.expon(), -0.5)[0], "beside")
-    nodes = np.append(quantiles(stats.uniform(-1, 1)), quantiles(stats.lognorm(1)))
+    nodes = np.r_[[-0.1] * 400, quantiles(stats.uniform(-1, 0.8)), quantiles(stats.lognorm(1))]
     apart = posterior(PRIORS, stats.norm.logpdf(Y[:, None], nodes, 0.5), nodes)
     assert_matches(draws, apart, "apart")
 
