@@ -3,12 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 export JAX_COMPILATION_CACHE_DIR ?= $(abspath $(VENV))/jax-cache
 
-.PHONY: demo test test-all docs serve benchmarks
+.PHONY: demo test test-all test-notebooks test-device docs serve benchmarks
 
 demo: $(VENV)/has-package
 	$(VENV)/bin/python docs/demo.py
 
-PYTEST = $(VENV)/bin/python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile \
+# Checks mostly compile. These spare the compiler work: recording where each operation came from,
+# splitting its programs, and asking the system for memory.
+MALLOC = glibc.malloc.top_pad=67108864:glibc.malloc.tcache_count=2000:glibc.malloc.hugetlb=1
+CHECK = JAX_TRACEBACK_IN_LOCATIONS_LIMIT=0 XLA_FLAGS=--xla_cpu_parallel_codegen_split_count=1 \
+	GLIBC_TUNABLES=$(MALLOC):glibc.malloc.mxfast=0 PATH="$(abspath $(VENV))/bin:$$PATH"
+PYTEST = $(CHECK) python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile \
 	--no-loadscope-reorder
 
 test: $(VENV)/has-test
@@ -16,6 +21,13 @@ test: $(VENV)/has-test
 
 test-all: $(VENV)/has-test
 	$(PYTEST) $(ARGS)
+
+test-notebooks: $(VENV)/has-notebooks
+	rm -rf $(VENV)/notebooks && cp -r notebooks $(VENV)
+	$(CHECK) BETAGOS_QUICK=1 jupyter-execute --timeout=600 $(VENV)/notebooks/*.ipynb
+
+test-device: $(VENV)/has-package
+	$(CHECK) JAX_DISABLE_MOST_OPTIMIZATIONS=1 python -m benchmarks.device --quick --sweep=parallel
 
 docs: $(VENV)/has-docs
 	$(VENV)/bin/mkdocs build
