@@ -6,7 +6,6 @@ import numpy as np
 
 from numpyro_betagos.copynumber.calling.inputs import Track
 from numpyro_betagos.copynumber.calling.probe_positions import run_edges, spans, untie_edges
-from numpyro_betagos.copynumber.calling.rules import NEUTRAL
 from numpyro_betagos.copynumber.calling.summaries import Columns
 
 SURE_PROBABILITY = 0.75
@@ -21,7 +20,7 @@ def between(edges: np.ndarray, track: Track) -> Columns:
 
 
 def find_runs(pieces: Columns, track: Track) -> Columns:
-    """The ranges of consecutive probes with one verdict other than neutral, and that verdict.
+    """The ranges of consecutive probes with one verdict, and that verdict.
 
     Probes that share a start cannot be parted by an interval, so the middle one speaks for all.
     """
@@ -29,8 +28,7 @@ def find_runs(pieces: Columns, track: Track) -> Columns:
     speaker = np.repeat((ties[:-1] + ties[1:]) // 2, np.diff(ties))
     piece = np.repeat(np.arange(len(pieces["size"])), pieces["size"])[speaker]
     edges = run_edges(_codes(pieces)[piece])
-    runs = between(edges, track) | {name: pieces[name][piece[edges[:-1]]] for name in _VERDICT}
-    return {name: column[runs["call"] != NEUTRAL] for name, column in runs.items()}
+    return between(edges, track) | {name: pieces[name][piece[edges[:-1]]] for name in _VERDICT}
 
 
 def covering_segments(
@@ -67,22 +65,24 @@ def covering_segments(
 
 
 def altered_parts(
-    ranges: Columns, summarise: Callable[[Columns], Columns], sure: Columns, track: Track
+    ranges: Columns, summarise: Callable[[Columns], Columns], runs: Columns, track: Track
 ) -> Columns:
     """Summarise each range by its most severely altered part, or whole if it has none.
 
-    A part is the overlap with a sure run, where that overlap is sure too. The longest is taken.
+    A part is a whole run of calls, or a sure overlap with one: a run's uncertain edge does not
+    count against the gene next door. Of equally severe parts the longest is taken.
     """
-    low = np.searchsorted(sure["stop"], ranges["first"], "right")
-    counts = np.searchsorted(sure["first"], ranges["stop"]) - low
+    low = np.searchsorted(runs["stop"], ranges["first"], "right")
+    counts = np.searchsorted(runs["first"], ranges["stop"]) - low
     whole = np.arange(len(low))
     owner = whole.repeat(counts)
     run = np.arange(len(owner)) + (low - np.cumsum(counts) + counts)[owner]
-    first = np.append(ranges["first"], np.maximum(ranges["first"][owner], sure["first"][run]))
-    stop = np.append(ranges["stop"], np.minimum(ranges["stop"][owner], sure["stop"][run]))
+    first = np.append(ranges["first"], np.maximum(ranges["first"][owner], runs["first"][run]))
+    stop = np.append(ranges["stop"], np.minimum(ranges["stop"][owner], runs["stop"][run]))
     parts, owner = summarise({"first": first, "stop": stop}), np.append(whole, owner)
     is_part = np.arange(len(owner)) >= len(whole)
-    counted = ~is_part | (np.maximum(parts["p_loss"], parts["p_gain"]) >= SURE_PROBABILITY)
+    counted = ~is_part | (stop - first == np.append(0 * whole, runs["num_probes"][run]))
+    counted |= np.maximum(parts["p_loss"], parts["p_gain"]) >= SURE_PROBABILITY
     order = np.lexsort([stop - first, is_part, _SEVERITY[_codes(parts)], counted, owner])
     best = order[np.cumsum(counts + 1) - 1]
     place = {"part_start": track.start[first[best]], "part_end": track.end[stop[best] - 1]}

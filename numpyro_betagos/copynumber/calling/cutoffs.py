@@ -6,8 +6,6 @@ import numpy as np
 
 from numpyro_betagos.copynumber.calling.rules import CallRules
 
-_FOCAL, _FOCAL_SHARE = 10_000_000, 0.25  # The most bases, and the most of a chromosome.
-
 
 class Baseline(NamedTuple):
     """A chromosome's normal level. Where it is NaN nothing is called.
@@ -60,11 +58,6 @@ class Distances(NamedTuple):
             focal = broad
         high = max(min(focal, broad), gain), max(broad, gain)
         return Distances(loss, gain, max(rules.deep_threshold or self.deep, loss), *high)
-
-
-def is_broad(start: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """Which of a chromosome's segments are too long to be focal."""
-    return end - start > min(_FOCAL, _FOCAL_SHARE * end.max())
 
 
 class Cutoffs(NamedTuple):

@@ -11,11 +11,10 @@ from numpyro_betagos.copynumber.calling.baselines import Baselines, find_baselin
 from numpyro_betagos.copynumber.calling.call_runs import (
     SURE_PROBABILITY,
     altered_parts,
-    between,
     covering_segments,
     find_runs,
 )
-from numpyro_betagos.copynumber.calling.cutoffs import Cutoffs, Distances, is_broad
+from numpyro_betagos.copynumber.calling.cutoffs import Cutoffs, Distances
 from numpyro_betagos.copynumber.calling.diagnostics import diagnose, find_outliers, one_row
 from numpyro_betagos.copynumber.calling.genes import gene_ranges
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings, Track
@@ -29,6 +28,7 @@ from numpyro_betagos.copynumber.calling.point_segments import (
     simplify,
 )
 from numpyro_betagos.copynumber.calling.probe_positions import overlapping
+from numpyro_betagos.copynumber.calling.rough_segments import rough_segments
 from numpyro_betagos.copynumber.calling.rules import GAIN, LOSS, NEUTRAL, q_values
 from numpyro_betagos.copynumber.calling.sex import BY_NUMBER, plain_name, sex_chromosomes
 from numpyro_betagos.copynumber.calling.summaries import (
@@ -41,8 +41,7 @@ from numpyro_betagos.copynumber.calling.summaries import (
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws
 
 _SURE_Q = 0.05
-_HOVERING = 0.3  # Farther from its segment than this, a probe's level is its own.
-_ROUGH, _CLIP = Tolerance(2, 0, 0), 3.0
+_SURELY_NEUTRAL = 0.99
 
 # Plain arrays by table and column: cheap to send between machines, and stored exactly.
 SampleTables = dict[str, Columns]
@@ -69,11 +68,6 @@ class _Chromosome(NamedTuple):
         simplified = partial(simplify, *median_levels(self.draws), Noise.of(self.draws), tolerance)
         return self.with_baseline(covering_segments(simplified, self.summarised, sure, self.track))
 
-    def genes(self, sure: Columns, pieces: Columns) -> Columns:
-        genes = altered_parts(gene_ranges(self.track), self.summarised, sure, self.track)
-        genes = _with_calls_counted(self.with_baseline(genes), pieces)
-        return genes | _counts(genes, num_empty=self.track.empty)
-
 
 def call_sample(
     sample: Sample,
@@ -91,8 +85,8 @@ def call_sample(
         if not np.isfinite(pieces.means).all():
             raise FloatingPointError(f"the fit of chromosome {chrom} is not finite")
     rules, kinds = settings.rules, sex_chromosomes(sample.tracks)
-    rough = {c: _rough_segments(t, draws[c], precisions[c]) for c, t in sample.tracks.items()}
-    table = pd.DataFrame(concatenate([_on(chrom, own) for chrom, (own, _) in rough.items()]))
+    rough = {c: rough_segments(t, draws[c], precisions[c]) for c, t in sample.tracks.items()}
+    table = pd.DataFrame(concatenate([_on(chrom, own.segments) for chrom, own in rough.items()]))
     ladder = find_ladder(sample, table, measure_levels(sample, means, rules.genome).neutral)
     sample = sample._replace(neutral=ladder.neutral)
     sizes, levels = measure_levels(sample, means, rules.genome).autosomes
@@ -104,22 +98,20 @@ def call_sample(
     regions = _regions_by_chromosome(settings.regions, sample.tracks)
     chromosomes, parts = {}, {}
     for chrom, track in sample.tracks.items():
-        baseline, (found, excess) = baselines.chromosomes[chrom], rough[chrom]
+        baseline, (_, in_broad, excess) = baselines.chromosomes[chrom], rough[chrom]
         inner = one if chrom in kinds and baselines.sexes.sample == "male" else two
-        in_broad = is_broad(found["start"], found["end"]).repeat(found["num_probes"])
-        cutoffs = Cutoffs(
-            baseline, inner, two, in_broad, excess * (rules.amplification_sd is None), rules
-        )
+        excess = excess * (rules.amplification_sd is None)  # The paper's rule judges each probe.
+        cutoffs = Cutoffs(baseline, inner, two, in_broad, excess, rules)
         own = _Chromosome(track, draws[chrom].split_at(baseline.inner), cutoffs)
         chromosomes[chrom], parts[chrom] = own, _call(own, precisions[chrom], regions[chrom])
 
-    # Which runs are sure depends on the whole sample, and segments and genes depend on that.
+    # Which runs are sure depends on the whole sample, and the segments depend on that.
     runs = [part["runs"] for part in parts.values()]
     sure = _are_sure(concatenate(runs))
     each = np.split(sure, np.cumsum([len(own["first"]) for own in runs])[:-1])
     for (chrom, part), rows in zip(parts.items(), each, strict=True):
-        own, certain = chromosomes[chrom], {k: v[rows] for k, v in part["runs"].items()}
-        part["segments"], part["genes"] = own.segments(certain), own.genes(certain, part["pieces"])
+        part["segments"] = chromosomes[chrom].segments(_rows(part["runs"], rows))
+        part["runs"] = _rows(part["runs"], part["runs"]["call"] != NEUTRAL)
         for name in ("segments", "runs", "genes", "outliers", "diagnostics"):
             part[name] = _on(chrom, part[name])
     tables = {name: concatenate([part[name] for part in parts.values()]) for name in part}
@@ -135,33 +127,14 @@ def _on(chrom: str, table: Columns) -> Columns:
     return {"chrom": np.full(len(next(iter(table.values()))), chrom), **table}
 
 
-def _rough_segments(
-    track: Track, draws: LevelDraws, precision: np.ndarray
-) -> tuple[Columns, np.ndarray]:
-    """Segments, faint ones included, and each probe's level above that of its segment.
-
-    Their means are the probes' own, since the posterior has drawn them towards its states.
-    """
-    noise, (size, level) = Noise.of(draws), median_levels(draws)
-    edges = simplify(size, level, noise, _ROUGH, np.array([0, draws.length]))
-    level, weight, size = level.repeat(size), precision + 1e-9, np.diff(edges)
-    reach = _CLIP * noise.scale / np.sqrt(weight)
-    values = np.clip(track.log2, level - reach, level + reach)
-    mean = np.add.reduceat(weight * values, edges[:-1]) / np.add.reduceat(weight, edges[:-1])
-    found = {"mean": mean, "variance": noise.of_mean(size), "num_probes": size}
-    excess = level - (np.add.reduceat(level, edges[:-1]) / size).repeat(size)
-    return between(edges, track) | found, excess.clip(-_HOVERING, _HOVERING)
+def _rows(table: Columns, chosen: np.ndarray) -> Columns:
+    return {name: column[chosen] for name, column in table.items()}
 
 
-def _counts(ranges: Columns, **marks: np.ndarray) -> Columns:
-    """The number of probes with each mark in each range."""
+def _counted(ranges: Columns, marks: Columns) -> Columns:
+    """Add the number of probes with each mark in each range."""
     sums = {name: np.append(0, np.cumsum(mark)) for name, mark in marks.items()}
-    return {name: total[ranges["stop"]] - total[ranges["first"]] for name, total in sums.items()}
-
-
-def _with_calls_counted(ranges: Columns, pieces: Columns) -> Columns:
-    call = pieces["call"].repeat(pieces["size"])
-    return ranges | _counts(ranges, num_lost=call == LOSS, num_gained=call >= GAIN)
+    return ranges | {name: x[ranges["stop"]] - x[ranges["first"]] for name, x in sums.items()}
 
 
 def _call(own: _Chromosome, precision: np.ndarray, regions: Columns) -> SampleTables:
@@ -169,20 +142,29 @@ def _call(own: _Chromosome, precision: np.ndarray, regions: Columns) -> SampleTa
     pieces, baseline = summarise_pieces(draws, cutoffs), cutoffs.baseline.level
     first, stop = overlapping(track.start, track.end, regions["start"], regions["end"])
     ranges = {"region": regions["region"], "first": first, "stop": stop}
+    runs, call = own.summarised(find_runs(pieces, track)), pieces["call"].repeat(pieces["size"])
+    called, marks = (
+        _rows(runs, runs["call"] != NEUTRAL),
+        {"num_lost": call == LOSS, "num_gained": call >= GAIN},
+    )
+    genes = own.with_baseline(altered_parts(gene_ranges(track), own.summarised, called, track))
     # A lone probe was given little precision because it lies far out, which must not hide it.
     noise = draws.noise / np.sqrt(np.maximum(precision, 1e-6) if draws.length > 1 else 1)
     return {
         "pieces": pieces,
-        "runs": own.summarised(find_runs(pieces, track)),
-        "regions": _with_calls_counted(own.summarised(ranges), pieces),
+        "runs": runs,
+        "regions": _counted(own.summarised(ranges), marks),
+        "genes": _counted(genes, marks | {"num_empty": track.empty}),
         "outliers": find_outliers(track, pieces, noise, not math.isnan(baseline)),
         "diagnostics": diagnose(draws, pieces, baseline),
     }
 
 
 def _are_sure(runs: Columns) -> np.ndarray:
-    probability = np.maximum(runs["p_loss"], runs["p_gain"])
-    return (_q_values(runs)["q_value"] <= _SURE_Q) | (probability >= SURE_PROBABILITY)
+    is_called = runs["call"] != NEUTRAL
+    probability = np.maximum(runs["p_loss"], runs["p_gain"]) * is_called
+    altered = (q_values(probability).round(6) <= _SURE_Q) | (probability >= SURE_PROBABILITY)
+    return np.where(is_called, altered, 1 - runs["p_loss"] - runs["p_gain"] >= _SURELY_NEUTRAL)
 
 
 def _q_values(table: Columns) -> Columns:

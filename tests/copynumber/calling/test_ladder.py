@@ -112,6 +112,15 @@ def test_a_gene_s_row_is_that_of_its_most_altered_part():
     assert calls.regions[["call", "num_lost"]].values.tolist() == [["neutral", 3]]
 
 
+def test_a_doubtful_run_counts_against_its_gene_but_a_doubtful_edge_does_not(monkeypatch):
+    levels = np.zeros((2, 10, 100))
+    levels[..., :10] = levels[:, :6, 10] = levels[:, :6, 25] = -1
+    use_sampler(monkeypatch, lambda *_: [{"chr1": draws_of(levels)}])
+    table = profile(chr1=[(-1, 11), (0, 89)])
+    genes = call(table.assign(gene=table.index // 10)).genes[:3]
+    assert genes[["call", "p_loss"]].values.tolist() == [["loss", 1], ["neutral", 0], ["loss", 0.6]]
+
+
 @pytest.mark.parametrize(
     ("change", "df", "genes", "found"),
     [

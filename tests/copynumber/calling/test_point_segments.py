@@ -72,6 +72,12 @@ def test_segments_differ_by_the_least_step(pieces):
     assert (np.abs(np.diff(means)) > 0.3 - 1e-9).all()
 
 
+def test_a_gain_does_not_spread_over_probes_that_are_surely_neutral(monkeypatch):
+    use_sampler(monkeypatch)
+    calls = call(profile(chr1=[(0, 30), (0.3, 70)]), neutral=0, segment_penalty=1e4)
+    assert calls.segments["call"].tolist() == ["neutral", "gain"]
+
+
 @given(st.integers(0, 2**16), st.sampled_from([0, 0.5, 0.9]), st.integers(1, 3))
 def test_sure_runs_lie_in_segments_of_their_call_whatever_the_tolerance(seed, fraction, tied):
     rng = np.random.default_rng(seed)
