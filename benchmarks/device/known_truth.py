@@ -1,9 +1,11 @@
 """`segment` and the caller, on simulated data whose changes are known."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos import copynumber, segment
+from numpyro_betagos import ConvergenceWarning, copynumber, segment
 
 MARGIN = 2  # observations
 
@@ -12,11 +14,20 @@ def are_near(found, true):
     return len(found) == len(true) and bool(np.all(np.abs(np.subtract(found, true)) <= MARGIN))
 
 
+def lengths(options):
+    """Chains are short, and the truth is the judge of them."""
+    return {
+        "num_warmup": 10 if options.quick else 30,
+        "num_samples": 20 if options.quick else 60,
+        "num_chains": 2,
+    }
+
+
 def check_segment(options):
     level = np.repeat([0.0, 4.0, 0.0, -3.0], 60 if options.quick else 250)
     y = np.random.default_rng(0).normal(level, 0.7)
-    lengths = {"num_warmup": 30, "num_samples": 100, "num_chains": 2}
-    result = segment(y, sweep=options.sweep, progress_bar=False, **lengths)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        result = segment(y, sweep=options.sweep, progress_bar=False, **lengths(options))
     changes, true = result.changes().tolist(), (np.flatnonzero(np.diff(level)) + 1).tolist()
     yield "The changes of segment", are_near(changes, true), f"{changes} for {true}"
     error = np.median(np.abs(result.table()["level"] - level))
@@ -34,7 +45,7 @@ def check_caller(options):
         .assign(log2=values)
         for name, values in tables.items()
     )  # fmt: skip
-    runs = copynumber.call(table, sweep=options.sweep, progress=False).runs
+    runs = copynumber.call(table, sweep=options.sweep, progress=False, **lengths(options)).runs
     found = [(str(x.chrom), x.start // 1000 - 1, x.end // 1000, x.call) for x in runs.itertuples()]
     is_right = len(found) == len(true) and all(
         ours[::3] == theirs[::3] and are_near(ours[1:3], theirs[1:3])

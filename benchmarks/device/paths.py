@@ -95,7 +95,8 @@ def lowered(case, sweep, chains, num_warmup, num_samples):
         return state, jax.vmap(kernel.postprocess_fn((), {}))(state.z)
 
     def run():
-        start = kernel.init(jax.random.split(jax.random.key(0), chains), num_warmup)
+        keys = jax.random.split(jax.random.key(0), chains)
+        start = jax.vmap(partial(kernel.init, num_warmup=num_warmup))(keys)
         draws = jax.lax.scan(advance, start, length=num_warmup + num_samples)[1]
         return {name: draws[name][num_warmup:] for name in ("tau", "mu", "mu_cluster")}
 
@@ -105,7 +106,7 @@ def lowered(case, sweep, chains, num_warmup, num_samples):
 
 def check(options):
     cases = dict(list(CASES.items())[: 4 if options.quick else None])
-    sizes = (64, 30, 60) if options.quick else (256, 30, 60)
+    sizes = (64, 20, 40) if options.quick else (256, 20, 40)
     # NumPyro traces in one thread only, but the programs can compile side by side.
     with ThreadPoolExecutor() as compilers:
         programs = []

@@ -40,7 +40,7 @@ def prepare(shape, sweep, compilers):
 
     def advance(state, y):
         state = kernel.sample(state, (y,))
-        return state, jax.numpy.stack([jax.numpy.exp(state.z["tau"]), state.log_density])
+        return state, jax.numpy.stack([state.z["tau"], state.log_density])
 
     data = jax.device_put((y, truth))
     first = jax.jit(start).lower(*data)

@@ -22,7 +22,7 @@ def test_a_failed_check_or_an_error_fails_the_command_after_the_other_parts(monk
 
 def test_exact_draws_pass_and_those_of_a_slightly_different_prior_do_not():
     def draws(law, means):
-        rng, size = np.random.default_rng(0), (60, 64)
+        rng, size = np.random.default_rng(0), (40, 64)
         noisy = rng.normal(means, 0.5, (*size, len(means)))
         cluster = rng.choice(list(law), size, p=list(law.values()))
         return {"mu_cluster": cluster, "tau": noisy[..., 0], "mu": noisy[..., 1:]}
