@@ -62,6 +62,7 @@ def test_the_units_do_not_matter(shift, factor):
     np.testing.assert_allclose(level, plain.samples["mu"].mean((0, 1)), atol=0.1)
 
 
+@pytest.mark.slow
 def test_a_missing_value_gets_a_posterior_from_its_neighbours():
     y = pd.Series(Y, pd.date_range("2020", periods=100), dtype="Float64", name="load")
     y.iloc[[0, 35, 99]] = pd.NA
@@ -80,6 +81,7 @@ def test_one_value_and_constant_series(y):
     assert np.isfinite(result.samples["log_density"]).all()
 
 
+@pytest.mark.slow
 def test_it_raises_the_cap_itself():
     y = np.repeat(np.arange(20.0), 5) + np.random.default_rng(0).normal(0, 0.02, 100)
     result = fit(y, BetaGOS(0.1, 1.0, 100, innovation=0.1), max_clusters=16, **QUICK)
@@ -112,6 +114,7 @@ def test_it_warns_when_chains_disagree_and_shows_progress(capsys):
     assert "100%" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_given_weights_and_heavy_tails():
     y = np.where(np.arange(100) == 10, 1.5, Y)
     result = fit(y, GOS(probs=0.05, length=100, innovation=0.01), df=3, **QUICK)

@@ -54,6 +54,7 @@ def test_a_whole_parallel_iteration_is_exact_under_a_cap():
     check(iterate_family, "poisson", 3, [PAPERS[0], PERSISTING[1]], form="parallel")
 
 
+@pytest.mark.slow
 def test_parallel_change_points_are_exact_when_chains_are_too_long(monkeypatch):
     for module in (change_points, change_point_filter):
         monkeypatch.setattr(module, "LONGEST_CHAIN", 2)
@@ -73,6 +74,7 @@ def test_redrawing_pairs_is_exact(monkeypatch):
     check(move, "poisson", 4, PAPERS, least_moved=0.03)
 
 
+@pytest.mark.slow
 def test_the_sweep_is_exact_when_clusters_retire_early_in_the_form_for_accelerators(monkeypatch):
     monkeypatch.setattr(sweep, "_LEAST_MARGIN", 0.05)
     monkeypatch.setattr(sweep, "choose_in_turn", choice.choose_at_once)
@@ -81,6 +83,7 @@ def test_the_sweep_is_exact_when_clusters_retire_early_in_the_form_for_accelerat
     check(collapsed_sweep.__wrapped__, "poisson", 4, [Prior((0.6,) * N, (0.4,) * N), PERSISTING[1]])
 
 
+@pytest.mark.slow
 def test_change_points_are_exact_in_the_form_for_accelerators(monkeypatch):
     monkeypatch.setattr(change_point_filter, "choose_in_turn", choice.choose_at_once)
     check(

@@ -44,6 +44,7 @@ def test_the_bayes_factor_for_joining_two_groups(name):
     assert_bayes_factor(families.SMALL[name](), np.array([0, 1, 0, 0, 1, 2, 2]), 1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LARGE)
 def test_float32_holds_it_for_large_groups(name):
     assert_bayes_factor(LARGE[name](), np.arange(SIZE) * 3 // SIZE % 2, 0.01)
@@ -58,6 +59,7 @@ def test_lines_hold_it_on_short_stretches_of_a_long_series(prior, length, tolera
     assert_bayes_factor(case, np.arange(length) * 3 // length % 2, tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", families.SMALL)
 def test_atoms_are_drawn_from_the_posterior_that_the_likelihood_gives(name):
     case, count = families.SMALL[name](), 200_000
@@ -76,6 +78,7 @@ def test_atoms_are_drawn_from_the_posterior_that_the_likelihood_gives(name):
     np.testing.assert_allclose(np.cov(posterior.T), weighted, rtol=0.1, atol=0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", families.SMALL)
 def test_the_base_s_density_is_that_of_its_draws(name):
     """Draws that are shrunk and reweighted have the mass of the region that they reach."""

@@ -113,6 +113,7 @@ def test_redrawing_lone_members(monkeypatch):
     check(move, ALONE, 0.03, PAPERS)
 
 
+@pytest.mark.slow
 def test_splitting_and_merging():
     def move(key, labels, column, links, table):
         return split_or_merge(key, labels, column, links, likelihood(table), WIDTH)

@@ -23,6 +23,7 @@ from tests.inference.running import quickly
 MILLION = 1_000_000
 
 
+@pytest.mark.slow
 def test_swept_lags_at_the_end_of_a_million_are_geometric():
     prior, nothing = GOS(0.75, length=MILLION), jnp.zeros((MILLION, 1))
     given = (
@@ -46,6 +47,7 @@ def test_pooling_a_million_values_keeps_their_mean():
     assert pooled.sums[0] == pytest.approx(0.37 * MILLION, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_million_counts_with_an_awkward_exposure_show_no_change():
     prior, family = GOS(0.01, length=MILLION, innovation=1e-7), GammaPoisson(*jnp.ones((2, 1)))
     count = np.random.default_rng(0).poisson(37, (MILLION, 1)).astype(float)
@@ -127,6 +129,7 @@ def test_a_zero_on_the_long_link_of_a_high_rate_is_freed():
     assert rates[-20:].max() < 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["cpu", "parallel"])
 def test_starts_fit_the_data_and_differ(form):
     rng = np.random.default_rng(0)

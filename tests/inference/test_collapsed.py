@@ -28,6 +28,7 @@ ATOMS = quantiles(stats.norm(0.3, 1.5))
 BASE = dist.Normal(0.3, 1.5)
 
 
+@pytest.mark.slow
 def test_unknown_noise_with_regression_weights_masks_and_a_second_site():
     x, weight = np.array([0.5, -1.0, 1.5, 0.0]), np.array([1.0, 2.0, 0.5, 1.0])
     other = np.array([np.nan, 0.1, np.nan, -1.0])

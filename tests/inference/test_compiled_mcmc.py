@@ -11,6 +11,7 @@ from numpyro.infer import MCMC, NUTS
 import numpyro_betagos as bg
 from numpyro_betagos.inference.start import compiled
 
+pytestmark = pytest.mark.slow
 KEY, FIELDS = jax.random.key(0), ("adapt_state.step_size", "~z.mu_cluster")
 LENGTHS = {"num_warmup": 60, "num_samples": 101, "thinning": 2, "num_chains": 2}
 

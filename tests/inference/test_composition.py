@@ -99,6 +99,7 @@ def test_as_a_block_of_gibbs_beside_discrete_sites():
     assert_matches(draws, exact, tau=tau, shifted=shifted)
 
 
+@pytest.mark.slow
 def test_observed_labels_need_only_nuts_or_svi():
     labels = np.asarray(BetaGOS(3.0, 1.5, 60).sample(jax.random.key(1)))
 

@@ -13,6 +13,7 @@ from tests import enumeration
 from tests.inference.exact import assert_law, assert_mean, quantiles
 from tests.inference.running import draw
 
+pytestmark = pytest.mark.slow
 Y = np.array([-0.9, -0.4, 1.3, 0.2])
 
 
@@ -47,7 +48,6 @@ def test_dependence_on_the_previous_atom_and_on_the_mean_under_a_cap():
     np.testing.assert_array_equal(draws["saturated"], draws["mu_num_clusters"] == 3)
 
 
-@pytest.mark.slow
 def test_dependence_on_the_previous_atom_in_a_padded_batch():
     """The padding is not masked, so it counts as more observations of the last atom."""
 

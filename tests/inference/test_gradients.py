@@ -52,6 +52,7 @@ LABELS, CLUSTER = np.array([0, 0, 2, 2, 1]), np.array([0, 0, 1, 1, 0])
 Y = np.array([0.4, 1.1, 2.9, 2.2, -0.3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("term", "x"),
     [

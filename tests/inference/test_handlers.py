@@ -83,16 +83,19 @@ def assert_slope_given_levels(draws):
     assert (draws["seen"] == GIVEN["mu"]).all()
 
 
+@pytest.mark.slow
 def test_do_on_the_levels_fixes_them_and_leaves_the_process_its_prior():
     draws = run(BetaGOSGibbs(NUTS(handled("do", "mu"))))
     assert_slope_given_levels(draws)
     assert_law(draws["mu_cluster"], enumeration.partition_prior(4, 2.0, 1.0))
 
 
+@pytest.mark.slow
 def test_conditioning_on_labels_and_atoms_fixes_the_levels_for_nuts():
     assert_slope_given_levels(run(NUTS(handled("condition", *GIVEN))))
 
 
+@pytest.mark.slow
 def test_conditioning_on_the_atoms_leaves_the_labels_to_sample():
     with pytest.warns(SlowPathWarning, match="'mu_atoms' is observed"):
         draws = draw(handled("condition", "mu_atoms"), "general")

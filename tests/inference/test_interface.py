@@ -53,14 +53,15 @@ def fitted():
         jit_model_args=True,
     )
     mcmc.progress_bar = True  # which NumPyro turns off in CI
+    mcmc.run(jax.random.key(0), X, Y, extra_fields=FIELDS)
     return mcmc
 
 
 @pytest.fixture
 def mcmc(fitted):
-    fitted.post_warmup_state = None
-    fitted.run(jax.random.key(0), X, Y, extra_fields=FIELDS)
-    return fitted
+    before = vars(fitted).copy()
+    yield fitted
+    vars(fitted).update(before)
 
 
 def test_draws_fields_and_summary(mcmc, capsys):
@@ -104,6 +105,7 @@ def test_new_data_compiles_nothing(mcmc, caplog):
     assert np.abs(mcmc.get_samples()["mu"].mean(0) - 4 * STATE - 3).max() < 1
 
 
+@pytest.mark.slow
 def test_resuming_follows_the_new_key_and_adapts_no_more(mcmc):
     mcmc.post_warmup_state = warm = mcmc.last_state
     draws = []
@@ -118,6 +120,7 @@ def test_resuming_follows_the_new_key_and_adapts_no_more(mcmc):
     )
 
 
+@pytest.mark.slow
 def test_a_pickled_sampler_keeps_its_draws_and_goes_on(mcmc):
     copy = pickle.loads(pickle.dumps(mcmc))
     np.testing.assert_array_equal(copy.get_samples()["mu"], mcmc.get_samples()["mu"])
@@ -157,6 +160,7 @@ def test_arviz_and_the_posterior_class_read_the_run(mcmc):
     np.testing.assert_array_equal(posterior.partition(), STATE)
 
 
+@pytest.mark.slow
 def test_data_with_nan_name_the_site(mcmc):
     with (
         pytest.raises(RuntimeError, match=r"\['y'\] is not finite"),

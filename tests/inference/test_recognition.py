@@ -105,6 +105,7 @@ def model_of(base, likelihood, y, lengths=None):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CONJUGATE)
 def test_a_family_has_the_model_s_own_likelihood_and_base_in_a_padded_batch(name):
     base, likelihood, y, expected = CONJUGATE[name]

@@ -297,6 +297,7 @@ OPERATIONS = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.lists(st.tuples(*[st.integers(0, len(OPERATIONS) - 1)] * 2), min_size=1, max_size=5))
 def test_whatever_is_proved_to_factorise_does(recipe):

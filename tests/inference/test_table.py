@@ -23,6 +23,7 @@ Y = np.array([-0.9, -0.4, 1.3, 0.2])
 COUNTS = np.array([1, 4, 9, 2])
 
 
+@pytest.mark.slow
 def test_a_bounded_base_under_a_factor_with_a_learned_scale_and_a_support_that_the_atom_sets():
     heights = np.array([0.1, 0.4, 1.7, 0.9])
 

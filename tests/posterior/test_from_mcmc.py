@@ -63,6 +63,7 @@ def test_traces_and_tables(settled):
     assert "4 of 40 transitions diverged" in posterior.summary()
 
 
+@pytest.mark.slow
 def test_one_padded_sequence_of_a_plate_has_its_own_length_prior_and_base(ragged):
     mcmc, args = ragged
     posterior = Posterior.from_mcmc(mcmc, "rate", sequence=1, model_args=args, likelihood=poisson)
@@ -78,6 +79,7 @@ def test_one_padded_sequence_of_a_plate_has_its_own_length_prior_and_base(ragged
     assert len(Posterior.from_mcmc(mcmc, "rate", sequence=-1, length=3).index) == 3
 
 
+@pytest.mark.slow
 def test_vector_atoms_and_observations_under_a_cap():
     def model():
         numpyro.sample("shift", dist.Normal(jnp.zeros(2)).to_event(1))
@@ -112,6 +114,7 @@ def test_bare_labels_are_told_from_cluster_ids():
         Posterior.from_mcmc(mcmc, "c", model_args=())
 
 
+@pytest.mark.slow
 def test_a_dropped_latent_site_is_not_replaced_by_its_prior():
     mcmc = run_forward(regression, *ARGS, extra_fields=("~z.theta", "~z.mu_cluster"))
     assert len(Posterior.from_mcmc(mcmc, "mu").table()) == 3

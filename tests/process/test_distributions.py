@@ -106,6 +106,7 @@ def test_float64_log_prob_has_full_precision():
     assert found == pytest.approx(exact.log_prior(labels, ALPHA, BETA), abs=1e-11)
 
 
+@pytest.mark.slow
 def test_lags_at_the_end_of_a_million_follow_the_exact_law():
     n = 1_000_000
     labels = BetaGOS(3.0, 1.0, n).sample(jax.random.key(2))
@@ -133,6 +134,7 @@ def test_padding_counts_for_nothing():
     assert padded.sum() == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_batches_expand_and_map_as_pytrees():
     prior = BetaGOS.long_memory(4, theta=np.array([[1.0], [5.0]]))
     assert (prior.batch_shape, prior.event_shape) == ((2,), (4,))

@@ -35,6 +35,7 @@ def test_a_prefix_scan_equals_a_loop(size, seed):
     )
 
 
+@pytest.mark.slow
 @given(SIZES, SEEDS, st.sampled_from([0.01, 1.0, 50.0]))
 def test_doubling_finds_the_clusters(size, seed, alpha):
     labels = BetaGOS(alpha, 1.0, size, innovation=0.002, persistence=0.4).sample(

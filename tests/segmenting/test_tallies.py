@@ -39,6 +39,7 @@ def test_the_changes_of_counts_have_the_posterior_that_enumeration_gives():
     np.testing.assert_allclose(result.change_probability()[1:], exact, atol=0.025)
 
 
+@pytest.mark.slow
 def test_rates_allow_for_exposure_and_a_season():
     rng = np.random.default_rng(0)
     exposure, season = (
@@ -67,6 +68,7 @@ def test_overdispersion_is_not_taken_for_changes():
     assert len(quick(y, kind="counts", dispersion=1).changes()) > 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("y", [[4], np.zeros(30)], ids=["one", "zeros"])
 def test_counts_with_nothing_to_see(y):
     assert quick(y, kind="counts").segments()["level"].tolist() == pytest.approx([y[0]], abs=0.2)

@@ -69,6 +69,7 @@ def test_it_finds_the_changes_and_the_parts_that_the_model_needs(name):
     assert (result.change_table()["probability"] > 0.95).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STEADY)
 def test_it_finds_no_change_where_there_is_none(name):
     result = quick(np.asarray(STEADY[name], float))
@@ -89,6 +90,7 @@ def test_sizes_slopes_and_spreads_are_in_the_units_of_the_data():
     assert (change.slope_change, change.spread_ratio) == pytest.approx((-3, 3), rel=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("origin", "unit"), [(1e12, 1), (0, 1e-200), (-5, -1e100)])
 def test_the_units_do_not_matter(origin, unit):
     y = CHANGES["mean"][0]
@@ -128,6 +130,7 @@ def test_each_choice_can_be_set_and_is_reported():
     np.testing.assert_allclose(given._record.samples["rate"], 0.1, rtol=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["slope", "spread", "jump in correlated noise"])
 def test_dropping_candidates_early_as_for_long_series_keeps_the_right_one(name, monkeypatch):
     monkeypatch.setattr(model_selection, "_LONG", 0)

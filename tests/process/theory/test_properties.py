@@ -32,6 +32,7 @@ def test_the_three_methods_agree(log_alpha, log_beta, innovation, grows):
     assert 1 - 1e-5 <= run <= N / mean * (1 + 1e-5)
 
 
+@pytest.mark.slow
 def test_against_draws_from_the_prior():
     prior = BetaGOS.long_memory(N, 0.7, 3.0, innovation=0.05)
     ids = np.asarray(bg.cluster_ids(prior.sample(jax.random.key(0), (20_000,))))
@@ -41,6 +42,7 @@ def test_against_draws_from_the_prior():
     assert_allclose(bg.expected_run_length(prior), N / runs, rtol=0.015)
 
 
+@pytest.mark.slow
 def test_float32_at_a_million():
     n = 1_000_000
     long = BetaGOS.long_memory(n, 2.0)
