@@ -1,6 +1,6 @@
 """The time of an iteration, and the effective samples that it buys, on the device and on the CPU.
 
-The model is the README's, with persistence in place of innovation, on four levels that recur.
+The model is the paper's, with long memory and an unknown noise, on four levels that recur.
 Chains start at the truth, so convergence plays no part. Times leave out compilation and warm-up.
 """
 
@@ -24,7 +24,7 @@ NOISE, WARMUP, LEAST_ITERATIONS = 0.25, 5, 12
 
 def model(y):
     tau = numpyro.sample("tau", dist.HalfNormal())
-    prior = BetaGOS.long_memory(y.shape[-1], persistence=0.95).expand(y.shape[:-1])
+    prior = BetaGOS.long_memory(y.shape[-1]).expand(y.shape[:-1])
     mu = sample_process("mu", prior, dist.Normal(0.0, 3.0), max_clusters=32)
     numpyro.sample("y", dist.Normal(mu, tau), obs=y)
 
