@@ -1,22 +1,27 @@
 """``CompiledMCMC``: one compiled sampler for many data sets."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial, reduce
 from operator import itemgetter
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+from jax.sharding import Mesh, PartitionSpec
 from numpyro.diagnostics import print_summary
 from numpyro.infer import MCMC
+from tqdm.auto import tqdm
 
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.inference.density import Values
 from numpyro_betagos.inference.kernel import BetaGOSGibbs, layouts
 from numpyro_betagos.inference.start.compiled import CompiledOverData
-from numpyro_betagos.inference.state import BetaGOSGibbsState
+from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
 
+_UPDATES = 20
 _ALWAYS_WARMS_UP = "CompiledMCMC warms up in every run. To continue a chain, use NumPyro's MCMC."
 
 
@@ -26,7 +31,7 @@ class CompiledMCMC(MCMC):
     NumPyro's ``MCMC`` can compile again for every run and chain, and keeps each program until the
     process runs out of memory maps. This takes its place in a loop. It has the same ``run``,
     ``get_samples``, ``get_extra_fields``, ``print_summary`` and ``last_state``, and works with
-    :meth:`Posterior.from_mcmc` and :func:`to_arviz`. It has no progress bar and no ``warmup``.
+    :meth:`Posterior.from_mcmc` and :func:`to_arviz`. It has no ``warmup``.
 
     Arrays among the model's arguments may change freely between runs. Another shape, or another
     Python number, needs another program; only the latest few are kept. Give such numbers as
@@ -38,7 +43,12 @@ class CompiledMCMC(MCMC):
         num_samples: Iterations of each chain after warm-up.
         num_chains: The number of chains.
         thinning: Keep every such draw.
-        chain_method: ``"sequential"``, or ``"vectorized"``, which suits a GPU or TPU.
+        postprocess_fn: Turns the kernel's ``state.z`` into a draw, in place of the kernel's own.
+        chain_method: ``"sequential"``; ``"vectorized"``, which suits a GPU or TPU; ``"parallel"``,
+            for a device each; or a transformation such as ``jax.vmap``.
+        progress_bar: Whether to show one. Unlike NumPyro's, it is off by default.
+        progress_rate: Iterations between its updates. By default it has about twenty.
+        jit_model_args: Has no effect, since arrays are always traced if the model allows it.
 
     Example:
         >>> from numpyro.infer import NUTS
@@ -54,12 +64,14 @@ class CompiledMCMC(MCMC):
         num_samples: int,
         num_chains: int = 1,
         thinning: int = 1,
-        chain_method: str = "sequential",
+        postprocess_fn: Callable[[Sites], Values] | None = None,
+        chain_method: str | Callable[..., Any] = "sequential",
+        progress_bar: bool = False,
+        progress_rate: int | None = None,
+        jit_model_args: bool = True,
     ) -> None:
         if not isinstance(sampler, BetaGOSGibbs):
             raise TypeError(f"CompiledMCMC takes BetaGOSGibbs(NUTS(model)), not {sampler!r}.")
-        if chain_method not in ("sequential", "vectorized"):
-            raise ValueError(f"chain_method is 'sequential' or 'vectorized', not {chain_method!r}.")
         super().__init__(
             sampler,
             num_warmup=whole_number("num_warmup", num_warmup, 0),
@@ -67,7 +79,9 @@ class CompiledMCMC(MCMC):
             thinning=whole_number("thinning", thinning, 1),
             num_samples=whole_number("num_samples", num_samples, thinning),
             chain_method=chain_method,
-            progress_bar=False,
+            postprocess_fn=postprocess_fn,
+            progress_bar=progress_bar,
+            progress_rate=progress_rate and whole_number("progress_rate", progress_rate, 1),
         )
         self._final: BetaGOSGibbsState | None = None
         self._fields: dict[str, Any] = {}
@@ -88,25 +102,57 @@ class CompiledMCMC(MCMC):
         self._args, self._kwargs = args, kwargs  # ArviZ reads these.
         is_single, kernel = self.num_chains == 1, self.sampler
         keys = rng_key if is_single else jax.random.split(rng_key, self.num_chains)
-        starts = kernel.init(keys, self.num_warmup, init_params, args, kwargs)
+        state = kernel.init(keys, self.num_warmup, init_params, args, kwargs)
         names = tuple(dict.fromkeys([*kernel.default_fields, *extra_fields]))
-        lengths = self.num_warmup, self.num_samples, self.thinning
-        chain, setting = (
-            partial(_chain, kernel, names, *lengths),
-            (*layouts(kernel), names, lengths),
-        )
-        if is_single:
-            self._final, fields = self._compiled(setting, chain, (args, kwargs), starts)
-            self._fields = jax.tree.map(lambda x: x[None], fields)
-        elif self.chain_method == "vectorized":
-            together = jax.vmap(chain, (None, 0))
-            self._final, self._fields = self._compiled(setting, together, (args, kwargs), starts)
-        else:
-            chains = [
-                self._compiled(setting, chain, (args, kwargs), jax.tree.map(itemgetter(k), starts))
-                for k in range(self.num_chains)
-            ]
-            self._final, self._fields = jax.tree.map(lambda *x: jnp.stack(x), *chains)
+        kept, blocks = self.num_samples // self.thinning, []
+        with tqdm(total=self.num_warmup + self.num_samples, disable=not self.progress_bar) as bar:
+            for steps, is_kept in self._schedule():
+                state, fields = self._advance(names, (args, kwargs), state, steps)
+                blocks += [fields] * is_kept
+                if self.progress_bar:
+                    jax.block_until_ready(state)
+                    bar.update(int(steps.sum()))
+        if len(blocks) > 1:
+            fields = jax.tree.map(lambda *x: jnp.concatenate(x, 1)[:, :kept], *blocks)
+        self._final, self._fields = state, fields
+
+    def _schedule(self) -> Iterator[tuple[np.ndarray, bool]]:
+        """Yield, for each call of the program, the iterations before each draw, and if it counts.
+
+        Warm-up is part of the way to a draw, so that the step is compiled only once.
+        """
+        steps = np.full(self.num_samples // self.thinning, self.thinning, np.int32)
+        unrecorded, size = self.num_warmup + self.num_samples % self.thinning, len(steps)
+        if self.progress_bar:
+            rate = self.progress_rate or math.ceil((self.num_warmup + self.num_samples) / _UPDATES)
+            size = min(math.ceil(rate / self.thinning), size)
+            for _ in range(unrecorded // rate):
+                yield np.pad(np.array([rate], np.int32), (0, size - 1)), False
+            unrecorded %= rate
+        steps[0] += unrecorded
+        for block in np.pad(steps, (0, -len(steps) % size)).reshape(-1, size):
+            yield block, True
+
+    def _advance(
+        self, names: tuple[str, ...], data: Any, state: BetaGOSGibbsState, steps: np.ndarray
+    ) -> tuple[BetaGOSGibbsState, dict[str, Any]]:
+        """Run every chain for one block. The fields have an axis of chains, even for one."""
+        chain = partial(_chain, self.sampler, self.postprocess_fn, names)
+        setting = *layouts(self.sampler), names, self.num_warmup
+        if self.num_chains == 1:
+            state, fields = self._compiled(setting, chain, data, state, steps)
+            return state, jax.tree.map(lambda x: x[None], fields)
+        if self.chain_method == "sequential":
+            states = (jax.tree.map(itemgetter(k), state) for k in range(self.num_chains))
+            chains = [self._compiled(setting, chain, data, own, steps) for own in states]
+            return jax.tree.map(lambda *x: jnp.stack(x), *chains)
+        named = {"vectorized": jax.vmap, "parallel": partial(_on_devices, self.num_chains)}
+        spread = named.get(self.chain_method, self.chain_method)
+
+        def together(data: Any, states: BetaGOSGibbsState, steps: Array) -> Any:
+            return spread(lambda own: chain(data, own, steps))(states)
+
+        return self._compiled(setting, together, data, state, steps)
 
     @property
     def last_state(self) -> BetaGOSGibbsState | None:
@@ -145,27 +191,32 @@ class CompiledMCMC(MCMC):
         return jax.tree.map(lambda x: x.reshape(len(x) * x.shape[1], *x.shape[2:]), self._fields)
 
 
+def _on_devices(count: int, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Map a function over a first axis of length ``count``, with a device for each entry."""
+    mesh, split = Mesh(np.array(jax.local_devices()[:count]), ("chains",)), PartitionSpec("chains")
+    own = partial(lax.map, function)
+    return jax.shard_map(own, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+
+
 def _chain(
     kernel: BetaGOSGibbs,
+    postprocess: Callable[[Sites], Values] | None,
     names: tuple[str, ...],
-    num_warmup: int,
-    num_samples: int,
-    thinning: int,
     data: tuple[tuple[Any, ...], dict[str, Any]],
     state: BetaGOSGibbsState,
+    steps: Array,
 ) -> tuple[BetaGOSGibbsState, dict[str, Any]]:
-    """Warm-up is part of the way to the first draw, so that the step is compiled only once."""
+    """Record the named fields after each number of iterations in ``steps``."""
     hidden = {name.removeprefix("~z.") for name in names if name.startswith("~z.")}
 
     def advance(state: BetaGOSGibbsState, steps: Array) -> tuple[BetaGOSGibbsState, dict[str, Any]]:
         state = lax.fori_loop(0, steps, lambda _, now: kernel.sample(now, *data), state)
         kept = (name for name in names if not name.startswith("~z."))
         fields = {name: reduce(_part, name.split("."), state) for name in kept}
-        sites = kernel.postprocess_fn(*data)(state.z)
+        sites = (postprocess or kernel.postprocess_fn(*data))(state.z)
         return state, fields | {"z": {k: v for k, v in sites.items() if k not in hidden}}
 
-    steps = jnp.full(num_samples // thinning, thinning)
-    return lax.scan(advance, state, steps.at[0].add(num_warmup + num_samples % thinning))
+    return lax.scan(advance, state, steps)
 
 
 def _part(whole: Any, name: str) -> Any:

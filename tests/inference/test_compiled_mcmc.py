@@ -1,5 +1,7 @@
 import gc
+import inspect
 import weakref
+from collections import namedtuple
 
 import jax
 import numpy as np
@@ -10,8 +12,10 @@ from numpyro.infer import MCMC, NUTS
 
 import numpyro_betagos as bg
 from numpyro_betagos.inference.start import compiled
+from tests.inference.running import on_two_devices
 
 pytestmark = pytest.mark.slow
+Count = namedtuple("Count", "z")
 KEY, FIELDS = jax.random.key(0), ("adapt_state.step_size", "~z.mu_cluster")
 LENGTHS = {"num_warmup": 60, "num_samples": 101, "thinning": 2, "num_chains": 2}
 
@@ -78,19 +82,68 @@ def test_a_failed_run_leaves_no_draws_of_the_last(mcmc):
         mcmc.warmup(KEY, data(3))
 
 
-def test_vectorized_chains_differ_and_find_the_levels(mcmc):
-    together = bg.CompiledMCMC(mcmc.sampler, **LENGTHS, chain_method="vectorized")
+def test_it_takes_every_argument_of_mcmc():
+    assert list(inspect.signature(bg.CompiledMCMC).parameters) == list(
+        inspect.signature(MCMC).parameters
+    )
+
+
+def test_vectorized_chains_under_a_progress_bar_differ_and_find_the_levels(mcmc, capsys):
+    options = {"chain_method": "vectorized", "progress_rate": 7, "jit_model_args": False}
+    together = bg.CompiledMCMC(mcmc.sampler, **LENGTHS, **options)
+    together.progress_bar = True  # which NumPyro turns off in CI
     together.run(KEY, data(5))
+    assert "161/161" in capsys.readouterr().err
+    assert together.last_state.i.tolist() == [161, 161]
     mu = np.asarray(together.get_samples(group_by_chain=True)["mu"])
+    assert mu.shape == (2, 50, 8)
     np.testing.assert_allclose(np.median(mu, 1), [np.repeat([0, 5], 4)] * 2, atol=0.4)
     assert (mu[0] != mu[1]).all()
+
+
+class Counter(bg.BetaGOSGibbs):
+    """Only counts its iterations, and so compiles at once."""
+
+    default_fields = ("z",)
+
+    def init(self, keys, *_):
+        return Count(jax.numpy.zeros(keys.shape, int))
+
+    def sample(self, state, *_):
+        return Count(state.z + 1)
+
+
+def counted(has_bar=False, **options):
+    mcmc = bg.CompiledMCMC(
+        Counter(NUTS(model)), postprocess_fn=lambda z: {"i": z}, **LENGTHS | options
+    )
+    mcmc.progress_bar = has_bar
+    mcmc.run(KEY)
+    return mcmc.get_samples(group_by_chain=True)["i"]
+
+
+@pytest.mark.parametrize("rate", [None, 1, 7, 1000])
+@pytest.mark.parametrize("options", [{}, {"num_chains": 1}, {"chain_method": jax.vmap}])
+def test_a_progress_bar_changes_no_iteration_that_is_kept(rate, options):
+    kept = counted(True, progress_rate=rate, **options)
+    assert kept.tolist() == [list(range(63, 162, 2))] * options.get("num_chains", 2)
+
+
+def test_parallel_chains_take_a_device_each_or_else_turns():
+    with pytest.warns(UserWarning, match="not enough devices"):
+        assert counted(chain_method="parallel")[:, -1].tolist() == [161, 161]
+    script = """
+        kept = counted(chain_method="parallel")
+        assert kept[:, -1].tolist() == [161, 161] and len(kept.devices()) == 2
+    """
+    on_two_devices(__file__, script)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"sampler": NUTS(model)}, "takes BetaGOSGibbs"),
-        ({"chain_method": "parallel"}, "chain_method is"),
+        ({"chain_method": "threads"}, "Only supporting"),
         ({"thinning": 200}, "num_samples"),
     ],
 )
