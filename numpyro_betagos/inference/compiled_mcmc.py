@@ -146,7 +146,10 @@ class CompiledMCMC(MCMC):
             states = (jax.tree.map(itemgetter(k), state) for k in range(self.num_chains))
             chains = [self._compiled(setting, chain, data, own, steps) for own in states]
             return jax.tree.map(lambda *x: jnp.stack(x), *chains)
-        named = {"vectorized": jax.vmap, "parallel": partial(_on_devices, self.num_chains)}
+        named: dict[Any, Any] = {
+            "vectorized": jax.vmap,
+            "parallel": partial(_on_devices, self.num_chains),
+        }
         spread = named.get(self.chain_method, self.chain_method)
 
         def together(data: Any, states: BetaGOSGibbsState, steps: Array) -> Any:

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from numpyro_betagos.gibbs.loops.in_order import in_order
 from numpyro_betagos.process.loop_forms import by_platform
 
 State = tuple[Array, ...]
@@ -51,11 +52,11 @@ def native_loop(count: Array | int, body: Callable[[Array, Any], State], start: 
     wrapped in ``per_sequence``.
     """
 
-    def loop() -> State:
+    def loop(body: Callable[[Array, Any], State] = body) -> State:
         return lax.fori_loop(jnp.int32(0), jnp.int32(count), body, start)
 
     if not _MUST_ASK:
-        return loop()
+        return by_platform(cpu=lambda: loop(in_order(body)), default=loop)
     closed, shapes = jax.make_jaxpr(loop, return_shape=True)()
 
     def run(inputs: list[Array]) -> list[Array]:
