@@ -11,11 +11,8 @@ ACCURACY = [
     *["series --only real", "series --only null regimes", "mixing --only regimes"],
     *["mixing --only shapes ridges", "recovery"],
 ]
-# What runs by default: the README's comparisons with peers. The rest are long studies.
-HEADLINE = [
-    *["kernel", "sweep", "everyday", "genome"],
-    *["labels", "series --only real", "mixing --only regimes"],
-]
+# What runs by default: speed beside the peers, and the label error. The rest are long studies.
+HEADLINE = ["kernel", "sweep", "everyday", "genome", "labels"]
 NEED_DATA = ["everyday", "labels", "copynumber", "series"]
 
 

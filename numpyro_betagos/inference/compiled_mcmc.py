@@ -150,7 +150,7 @@ class CompiledMCMC(MCMC):
             "vectorized": jax.vmap,
             "parallel": partial(_on_devices, self.num_chains),
         }
-        spread = named.get(self.chain_method, self.chain_method)
+        spread: Any = named.get(self.chain_method, self.chain_method)
 
         def together(data: Any, states: BetaGOSGibbsState, steps: Array) -> Any:
             return spread(lambda own: chain(data, own, steps))(states)

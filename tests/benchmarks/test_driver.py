@@ -34,7 +34,7 @@ def test_a_resumed_run_repeats_only_what_did_not_finish(tmp_path, ran):
 def test_long_studies_run_only_when_they_are_named(tmp_path, ran):
     with pytest.raises(SystemExit, match="sweep"):
         driver.main(["--output", str(tmp_path)])
-    assert ran == [part.split()[0] for part in plan.HEADLINE]
+    assert ran == plan.HEADLINE
     driver.main(["--output", str(tmp_path), "--only", "all"])
     assert len(ran) == len(plan.HEADLINE + plan.SPEED + plan.ACCURACY)
 
