@@ -23,9 +23,13 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """Slow files go first, so that no core waits for another at the end."""
-    first = ("test_docs.py", "test_package.py", "test_values.py")
-    items.sort(key=lambda item: item.path.name not in first)
+    """Slow files go first, so that no core waits for another at the end.
+
+    The manual's examples follow the files whose programs they can take from JAX's cache.
+    """
+    first = "test_values.py", "test_normal.py", "test_tallies.py", "test_docs.py", "test_package.py"
+    rank = {name: k for k, name in enumerate(first)}
+    items.sort(key=lambda item: rank.get(item.path.name, len(first)))
 
 
 @pytest.fixture(autouse=True, scope="session")
