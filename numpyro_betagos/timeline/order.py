@@ -166,7 +166,7 @@ def _order(times: pd.Index, labels: pd.Index, place: Callable[[int], str]) -> np
     restarts = np.flatnonzero(min(downs, ups, key=np.sum)) + 1
     if times.duplicated().mean() > 0.25 and len(restarts) < times.value_counts().max():
         raise ValueError(
-            f"{place(restarts[0])}: the dates start again with {labels[restarts[0]]}, as when "
+            f"{place(int(restarts[0]))}: the dates start again with {labels[restarts[0]]}, as when "
             "several series are stacked. Give one series at a time."
         )
     return times.argsort(kind="stable")
