@@ -230,7 +230,7 @@ def test_on_the_neighbour_path_a_share_involves_its_atom_and_the_one_before(name
         return jax.jacfwd(given.shares)(mu), whole(mu)
 
     by_share, whole = quickly(*inspected(model, slopes))
-    np.testing.assert_allclose(np.diag(by_share) + np.append(np.diag(by_share, -1), 0), whole, 1e-4)
+    np.testing.assert_allclose(np.diag(by_share) + np.r_[np.diag(by_share, -1), 0], whole, 1e-4)
 
 
 def test_the_end_of_one_sequence_is_no_neighbour_of_the_next_one_s_start():
