@@ -1,7 +1,8 @@
 """The time of an iteration, and the effective samples that it buys, on the device and on the CPU.
 
-The model is the paper's, with long memory and an unknown noise, on four levels that recur.
-Chains start at the truth, so convergence plays no part. Times leave out compilation and warm-up.
+The model is the paper's, with long memory and an unknown noise.
+The data are drawn from it and chains start at the truth, so they start in their posterior and must
+stay near the true noise. Times leave out compilation and warm-up.
 """
 
 import time
@@ -13,9 +14,8 @@ import numpyro
 import numpyro.distributions as dist
 from numpyro.infer import NUTS
 
-from benchmarks import measure
 from benchmarks.chains import header, show
-from numpyro_betagos import BetaGOS, BetaGOSGibbs, labels_from_clusters, sample_process
+from numpyro_betagos import BetaGOS, BetaGOSGibbs, cluster_ids, labels_from_clusters, sample_process
 from numpyro_betagos.posterior.diagnostics import ess
 
 SHAPES = [(1_000,), (100_000,), (1_000_000,), (1_024, 100)]
@@ -29,9 +29,17 @@ def model(y):
     numpyro.sample("y", dist.Normal(mu, tau), obs=y)
 
 
+def simulate(shape):
+    """Return data from the model, and their clusters."""
+    prior, rng = BetaGOS.long_memory(shape[-1]).expand(shape[:-1]), np.random.default_rng(0)
+    truth = np.asarray(cluster_ids(prior.sample(jax.random.key(0))))
+    atoms = rng.normal(0.0, 3.0, (*shape[:-1], truth.max() + 1))
+    return rng.normal(np.take_along_axis(atoms, truth, -1), NOISE), truth
+
+
 def prepare(shape, sweep, compilers):
     """Start compiling for the default device. Return the data and the two programs to come."""
-    y, truth = (x.reshape(shape) for x in measure.states(int(np.prod(shape)), noise=NOISE))
+    y, truth = simulate(shape)
     kernel = BetaGOSGibbs(NUTS(model), sweep=sweep)
 
     def start(y, truth):
