@@ -84,8 +84,8 @@ def test_the_sweep_is_exact_when_clusters_retire_early_in_the_form_for_accelerat
 
 
 @pytest.mark.slow
-def test_change_points_are_exact_in_the_form_for_accelerators(monkeypatch):
-    monkeypatch.setattr(change_point_filter, "choose_in_turn", choice.choose_at_once)
+def test_change_points_are_exact_across_several_blocks_of_runs(monkeypatch):
+    monkeypatch.setattr(change_point_filter, "_CPU_LANES", 2)
     check(
         redraw_change_points.__wrapped__,
         "normal",

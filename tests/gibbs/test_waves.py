@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
-from numpyro_betagos.gibbs.moves.change_point_blocks import filter_in_blocks
+from numpyro_betagos.gibbs.moves import change_point_filter
 from numpyro_betagos.gibbs.waves import change_points, model
 from numpyro_betagos.gibbs.waves.change_points import Gaps, WavyRuns
 from numpyro_betagos.gibbs.waves.kalman import Stretch
@@ -161,7 +161,8 @@ def test_a_run_weighs_what_dense_algebra_says():
         )
 
 
-def test_the_filter_in_blocks_draws_each_start_with_its_exact_probability():
+@pytest.mark.parametrize("lanes", [8, 256])
+def test_the_filter_draws_each_start_with_its_exact_probability(lanes):
     rng, size, wave = np.random.default_rng(2), 29, Wave(jnp.log(0.3), jnp.log(4.0))
     runs = WavyRuns(States.first(jax.tree.map(jnp.asarray, STATES)), wave.variance)
     ones = Stretch.of_one(rng.normal(0, 1, size), rng.uniform(1, 9, size), wave.decay, wave.fresh)
@@ -181,7 +182,7 @@ def test_the_filter_in_blocks_draws_each_start_with_its_exact_probability():
     def draw(uniform):
         steps = jnp.column_stack([starting, continuing, free, jnp.full(size, uniform)])
         with in_form("cpu"):
-            return filter_in_blocks(runs, pieces, steps, jnp.int32(size))
+            return change_point_filter._filter(lanes, runs, pieces, steps, jnp.int32(size))
 
     drawn = quickly(lambda grid: jax.lax.map(draw, grid), (np.arange(1000) + 0.5) / 1000)
     shares = (np.asarray(drawn)[..., None] == np.arange(size)).mean(0)

@@ -4,7 +4,6 @@ A run's weight is that of starting it and of continuing it, times the predictive
 of its pieces given those before.
 """
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
@@ -14,13 +13,7 @@ from jax import Array, lax
 from jax.nn import logsumexp
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, log_predictive
-from numpyro_betagos.gibbs.loops.choice import (
-    IMPOSSIBLE,
-    Offer,
-    choose_at_once,
-    choose_in_turn,
-    draw,
-)
+from numpyro_betagos.gibbs.loops.choice import IMPOSSIBLE, draw
 from numpyro_betagos.gibbs.loops.serial import native_loop, read, write
 from numpyro_betagos.gibbs.loops.subtrees import subtree_sizes
 from numpyro_betagos.process.labels import positions
@@ -29,23 +22,24 @@ from numpyro_betagos.process.parallel import fixed_point
 
 LONGEST_CHAIN = 96  # in the parallel form
 _HELD = 1 / 8
+_CPU_LANES, _ACCELERATOR_LANES = 8, 256  # runs that the serial form weighs at a time
 
 
 class RunLikelihood(Protocol):
     """The marginal likelihood of runs: a tree of arrays. Pieces and runs are vectors."""
 
     def empty(self, pieces: Array) -> Array:
-        """Return, for each piece, the run that starts there and holds nothing yet."""
+        """Return a row for each piece: the run that starts there and holds nothing yet."""
 
-    def extend(self, first: Array, run: Array, piece: Array) -> tuple[Array, Array]:
-        """Add a piece to the run from ``first``. Return the gain in log weight, and the run."""
+    def extend(self, runs: Array, piece: Array) -> tuple[Array, Array]:
+        """Add a piece to each column of ``runs``. Return the gains in log weight, and the runs."""
 
     def gains(self, pieces: Array, later: Array) -> Array:
         """Return the gains, as the run from each piece takes in those in its row of ``later``."""
 
 
 class FamilyRuns(NamedTuple):
-    """Runs with an atom each. A piece is its summary, and a run its sums about the first origin."""
+    """Runs with an atom each. Pieces and runs are summaries, and a run keeps its first origin."""
 
     family: Family
     no_origin: Array
@@ -55,11 +49,12 @@ class FamilyRuns(NamedTuple):
         return cls(family, jnp.zeros_like(pieces.origin[0])), jnp.column_stack(pieces)
 
     def empty(self, pieces: Array) -> Array:
-        return jnp.zeros_like(self._summary(pieces).sums)
+        return jnp.column_stack(self._summary(pieces).emptied())
 
-    def extend(self, first: Array, run: Array, piece: Array) -> tuple[Array, Array]:
-        known, new = Summary(self._summary(first).origin, run), self._summary(piece)
-        return log_predictive(self.family, known, new), run + self.family.restate(new, known.origin)
+    def extend(self, runs: Array, piece: Array) -> tuple[Array, Array]:
+        known, new = self._summary(runs.T), self._summary(piece)
+        grown = known.origin, known.sums + self.family.restate(new, known.origin)
+        return log_predictive(self.family, known, new), jnp.column_stack(grown).T
 
     def gains(self, pieces: Array, later: Array) -> Array:
         piece, origin = self._summary(pieces[later]), self._summary(pieces).origin[:, None]
@@ -87,7 +82,6 @@ def draw_cuts(
     was_cut: Array,
     uniform: Array,
     longest: int,
-    on_cpu: Callable[..., Array] | None = None,
 ) -> Array:
     """Draw which pieces start a run.
 
@@ -100,7 +94,6 @@ def draw_cuts(
         was_cut: The answer for chains that are too long for the parallel form.
         uniform: An open uniform variate for each piece.
         longest: The most pieces in a chain of the parallel form.
-        on_cpu: A quicker filter that suits this likelihood.
     """
     number = positions(free)
     place = jnp.where(chained, jnp.cumsum(chained) - 1, len(number))
@@ -111,14 +104,15 @@ def draw_cuts(
     steps, pieces = jnp.split(steps, [4], axis=1)
     count = jnp.sum(chained, dtype=jnp.int32)
     given = likelihood, pieces, steps, count
-    in_turn = partial(_in_turn, on_cpu or partial(_filter, choose_in_turn))
-    found = by_form(*given, serial=in_turn, parallel=partial(_at_once, longest))
+    found = by_form(*given, serial=_in_turn, parallel=partial(_at_once, longest))
     cut, rests = (part.at[place].get(mode="clip") for part in found)
     return jnp.where(rests, was_cut, cut)
 
 
-def _in_turn(on_cpu: Callable[..., Array], *given: Any) -> tuple[Array, Array]:
-    run_start = by_platform(*given, cpu=on_cpu, default=partial(_filter, choose_at_once))
+def _in_turn(*given: Any) -> tuple[Array, Array]:
+    run_start = by_platform(
+        *given, cpu=partial(_filter, _CPU_LANES), default=partial(_filter, _ACCELERATOR_LANES)
+    )
 
     def trace_back(state: tuple[Array, Array]) -> tuple[Array, Array]:
         start = read(run_start, state[0] - 1)
@@ -158,35 +152,52 @@ def _at_once(
 
 
 def _filter(
-    choose: Callable[[Offer, Array, Array], tuple[Array, Array, Array]],
-    likelihood: RunLikelihood,
-    pieces: Array,
-    steps: Array,
-    count: Array,
+    lanes: int, likelihood: RunLikelihood, pieces: Array, steps: Array, count: Array
 ) -> Array:
     """For each piece, draw where its run starts, as if the run ended with it.
 
-    Row ``k`` describes the run from piece ``k``: its log weight, and then its vector.
+    Run ``k`` starts at piece ``k``. The runs are kept in blocks of ``lanes``, side by side.
     """
+    lane = jnp.arange(lanes, dtype=jnp.int32)
 
-    def extend(j: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        first, log_total, rows, run_start = state
+    def take_in(j: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        first, log_total, log_weights, runs, run_start = state
         _, continuing, free, uniform = read(steps, j)
         piece, shift = read(pieces, j), continuing - log_total
+        first = jnp.where(free > 0, first, j)
+        blocks = lax.div(first, jnp.int32(lanes)), lax.div(j, jnp.int32(lanes)) + 1
 
-        def update(k: Array, row: Array) -> Array:
-            gain, run = likelihood.extend(read(pieces, k), row[1:], piece)
-            return jnp.append(row[0] + (jnp.where(k < j, shift, 0) + gain), run)
+        def update(block: Array, now: tuple[Array, ...]) -> tuple[Array, ...]:
+            (log_weights, runs, top), k = now, block * lanes + lane
+            gain, grown = likelihood.extend(old := read(runs, block), piece)
+            new = read(log_weights, block) + jnp.where(k < j, shift, 0) + jnp.where(k <= j, gain, 0)
+            log_weights = write(log_weights, block, jnp.where(k < first, IMPOSSIBLE, new))
+            top = jnp.maximum(top, jnp.where(k <= j, read(log_weights, block), IMPOSSIBLE))
+            return log_weights, write(runs, block, jnp.where(k <= j, grown, old)), top
 
-        def weigh(k: Array, row: Array) -> tuple[Array, Array]:
-            return row[0], jnp.ones_like(shift)
+        nothing = jnp.zeros(lanes, shift.dtype)
+        start = log_weights, runs, nothing + IMPOSSIBLE
+        log_weights, runs, tops = lax.fori_loop(*blocks, update, start)
+        top = tops.max()
 
-        first, nothing = jnp.where(free > 0, first, j), jnp.full_like(shift, IMPOSSIBLE)
-        start, log_total, rows = choose(
-            Offer(first, j + 1, update, weigh, j, nothing), rows, uniform
+        def weights(block: Array) -> Array:
+            return jnp.where(block * lanes + lane <= j, jnp.exp(read(log_weights, block) - top), 0)
+
+        total = lax.fori_loop(*blocks, lambda block, sums: sums + weights(block), nothing).sum()
+        block, goal = lax.while_loop(
+            lambda at: (at[1] > weights(at[0]).sum()) & (at[0] + 1 < blocks[1]),
+            lambda at: (at[0] + 1, at[1] - weights(at[0]).sum()),
+            (blocks[0], uniform * total),
         )
-        return first, log_total, rows, write(run_start, j, start)
+        running = jnp.where(lane[:, None] >= lane, weights(block), 0).sum(1)
+        chosen = block * lanes + jnp.sum(running < goal, dtype=jnp.int32)
+        run_start = write(run_start, j, jnp.minimum(chosen, j))
+        return first, top + jnp.log(total), log_weights, runs, run_start
 
-    rows = jnp.column_stack([steps[:, 0], likelihood.empty(pieces)])
-    start: tuple[Array, ...] = (jnp.int32(0), jnp.zeros(()), rows, jnp.zeros(len(steps), jnp.int32))
-    return native_loop(count, extend, start)[-1]
+    def in_blocks(rows: Array) -> Array:
+        rows = jnp.pad(rows, ((0, -len(rows) % lanes), (0, 0)))
+        return rows.reshape(-1, lanes, rows.shape[1]).swapaxes(1, 2)
+
+    runs = in_blocks(steps[:, :1])[:, 0], in_blocks(likelihood.empty(pieces))
+    start = jnp.int32(0), jnp.zeros(()), *runs, jnp.zeros(len(steps), jnp.int32)
+    return native_loop(count, take_in, start)[-1]

@@ -9,11 +9,9 @@ from functools import partial
 from math import isqrt
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.moves.change_point_blocks import filter_in_blocks
 from numpyro_betagos.gibbs.moves.change_point_filter import draw_cuts, held_candidates
 from numpyro_betagos.gibbs.waves.kalman import Stretch, join_groups
 from numpyro_betagos.gibbs.waves.states import Runs, States
@@ -60,8 +58,8 @@ class WavyRuns(NamedTuple):
         start = pieces[:, -3], nothing, nothing, nothing, nothing + self.wave_variance
         return jnp.stack([*start, nothing, nothing], 1)
 
-    def extend(self, first: Array, run: Array, piece: Array) -> tuple[Array, Array]:
-        mean, precision, wave, pull, variance, length, log_weight = run
+    def extend(self, runs: Array, piece: Array) -> tuple[Array, Array]:
+        mean, precision, wave, pull, variance, length, log_weight = runs
         *fields, origin, size, is_last = piece
         earlier = Stretch.of_none(variance)._replace(wave=wave, pull=pull, xx=precision)
         later, misfit = Stretch(*fields).about(mean - origin)
@@ -77,9 +75,9 @@ class WavyRuns(NamedTuple):
 
     def gains(self, pieces: Array, later: Array) -> Array:
         def extend_all(runs: Array, index: Array) -> tuple[Array, Array]:
-            return jax.vmap(self.extend)(pieces, runs, pieces[index])[::-1]
+            return self.extend(runs, pieces[index].T)[::-1]
 
-        return lax.scan(extend_all, self.empty(pieces), later.T)[1].T
+        return lax.scan(extend_all, self.empty(pieces).T, later.T)[1].T
 
 
 def redraw_cuts(
@@ -130,7 +128,7 @@ def redraw_cuts(
     log_odds = jnp.where(free, -jnp.log(at(start, gaps.offer) / at(start, gaps.release)), 0)
     likelihood = WavyRuns(states, wave.variance)
     chains = free, is_used, was_cut, path_uniform, LONGEST_CHAIN
-    drawn = draw_cuts(likelihood, pieces, log_odds, *chains, on_cpu=filter_in_blocks)
+    drawn = draw_cuts(likelihood, pieces, log_odds, *chains)
     starts_run = jnp.where(free, drawn, True) & is_used
     run = running_sum(starts_run) - 1
     place = jnp.where(starts_run, run, max_runs)

@@ -87,10 +87,7 @@ class States(NamedTuple):
         return self.log_share + lasting - misfit / 2, factor
 
     def log_weight(self, runs: Runs) -> Array:
-        """Return the log weight of one run or a row of them, summed over the states."""
-        if not runs.mean.ndim:
-            score, factor = self.weigh(runs)
-            return score.max() + jnp.log(jnp.sum(factor * jnp.exp(score - score.max())))
+        """Return the log weight of each of a row of runs, summed over the states."""
         # Written out state by state, the reductions work on whole rows.
         score, factor = States(*(part[:, None] for part in self)).weigh(runs)
         top = reduce(jnp.maximum, list(score))
