@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from numpyro_betagos.caches import TRUST, prepare_cache
+from numpyro_betagos.caches.trust import TRUST, prepare_cache
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs owners and modes")
 

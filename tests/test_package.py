@@ -18,9 +18,9 @@ PACKAGE = Path(numpyro_betagos.__file__).parent
 ROOT = Path(__file__).parents[1]
 # Each may import those before it.
 LAYERS = [
-    *["caches", "checks", "files", "tables", "timeline", "series_reader", "process", "gibbs"],
-    *["batching", "inference", "posterior", "fitting", "segmenting", "priors", "copynumber"],
-    *["cli", "__main__"],
+    *["checks", "cores", "files", "caches", "tables", "timeline", "series_reader", "process"],
+    *["gibbs", "batching", "inference", "posterior", "fitting", "segmenting", "priors"],
+    *["copynumber", "cli", "__main__"],
 ]
 
 
@@ -134,13 +134,14 @@ def test_programs_are_the_same_in_every_process_so_that_caches_hit():
     script = """
 import hashlib, jax, numpyro, numpyro.distributions as dist, numpyro_betagos as bg
 from numpyro_betagos.batching.normal_chain import NormalChain, Problem
-from numpyro_betagos.batching.programs import Layout, Shape, advance_program
+from numpyro_betagos.batching.programs import PaddedLayout, Shape, advance_program
 from numpyro_betagos.process.devices import Placement
 def model(y):
     prior = bg.BetaGOS(numpyro.sample("alpha", dist.Exponential()), 1.0, 5)
     numpyro.sample("y", dist.Poisson(bg.sample_process("mu", prior, dist.Gamma(2.0))), obs=y)
 kernel, y = bg.BetaGOSGibbs(numpyro.infer.NUTS(model)), jax.numpy.arange(5)
-layout = Layout.of(Problem(y, y, {"alpha": 1, "beta": 1, "innovation": 0.1}, 0, 1, 1, 1, 4), 8)
+problem = Problem(y, y, {"alpha": 1, "beta": 1, "innovation": 0.1}, 0, 1, 1, 1, 4)
+layout = PaddedLayout.of(problem, 8)
 shape = Shape(NormalChain(bg.BetaGOS), layout, 8, 8, 2, 1, Placement.current(), "cpu")
 run = jax.jit(lambda key: kernel.sample(kernel.init(key, 5, None, (y,)), (y,)))
 advance, arguments = advance_program(shape)

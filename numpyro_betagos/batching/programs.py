@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 
-from numpyro_betagos.batching.compiling import Program
+from numpyro_betagos.batching.compiling import Jitted
 from numpyro_betagos.batching.jobs import Chain, Draws, Problem
 from numpyro_betagos.gibbs.loops.serial import write
 from numpyro_betagos.process.devices import Placement
@@ -28,14 +28,14 @@ class Lane(NamedTuple):
     key_data: Any
 
 
-class Layout(NamedTuple):
+class PaddedLayout(NamedTuple):
     """The structure of a padded problem, and the shape and type of each of its arrays."""
 
     tree: Any
     leaves: tuple[tuple[tuple[int, ...], Any], ...]
 
     @classmethod
-    def of(cls, problem: Problem, size: int) -> "Layout":
+    def of(cls, problem: Problem, size: int) -> "PaddedLayout":
         leaves, tree = jax.tree.flatten(problem.padded(size))
         arrays = map(np.asarray, leaves)
         return cls(
@@ -58,7 +58,7 @@ class Shape(NamedTuple):
     """
 
     chain: Chain
-    layout: Layout
+    layout: PaddedLayout
     size: int
     max_clusters: int
     chunk: int
@@ -96,19 +96,19 @@ class Shape(NamedTuple):
         return jax.tree.map(lambda x: self.stacked(x.shape[1:], x.dtype), states)
 
 
-def start_program(shape: Shape) -> Program:
+def start_program(shape: Shape) -> Jitted:
     """Return the program that takes lanes and gives their first states."""
-    return Program(_spread(partial(_start, shape), shape), ((shape.lanes(),),))
+    return Jitted(_spread(partial(_start, shape), shape), ((shape.lanes(),),))
 
 
-def advance_program(shape: Shape) -> Program:
+def advance_program(shape: Shape) -> Jitted:
     """Return the program that runs some iterations.
 
     It takes lanes and states, and then the number of the first iteration, how many to run and
     whether to record them. It gives the new states, and :class:`Draws` with ``chunk`` rows.
     """
     arguments = (shape.lanes(), shape.states()), np.int32(0), np.int32(0), np.False_
-    return Program(_spread(partial(_advance, shape), shape, shared=3), arguments)
+    return Jitted(_spread(partial(_advance, shape), shape, shared=3), arguments)
 
 
 def _spread(one_chain: Callable[..., Any], shape: Shape, shared: int = 0) -> Any:

@@ -11,16 +11,16 @@ from operator import itemgetter
 import jax
 import numpy as np
 
-from numpyro_betagos.batching.compiling import compiled, cores
+from numpyro_betagos.batching.compiling import compiled
 from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, Recorder, default_cap
 from numpyro_betagos.batching.programs import (
     Lane,
-    Layout,
+    PaddedLayout,
     Shape,
     advance_program,
     start_program,
 )
-from numpyro_betagos.batching.waiting import do_chores
+from numpyro_betagos.cores import cores
 from numpyro_betagos.process.devices import Placement
 from numpyro_betagos.process.loop_forms import Form, Sweep, form_on
 
@@ -63,7 +63,6 @@ def run_chains(
             while pending:
                 batches = list(_batches(jobs, pending, place, budget, form))
                 running = [workers.submit(run.batch, s, own, *_programs(s)) for s, own in batches]
-                do_chores()
                 pending = {i: cap for future in running for i, cap in future.result().items()}
         finally:
             run.stop.set()
@@ -151,7 +150,7 @@ def _batches(
     groups, (devices, x64) = defaultdict(list), place
     for i in sorted(caps, key=lambda i: -jobs[i].length):
         job, size = jobs[i], jobs[i].size
-        groups[job.chain, Layout.of(job.problem, size), size, caps[i]].append(i)
+        groups[job.chain, PaddedLayout.of(job.problem, size), size, caps[i]].append(i)
     for (chain, layout, size, cap), members in groups.items():
         chunk = min(max(_CHUNK_OBSERVATIONS // size, 1), _LONGEST_CHUNK)
         affordable = budget // (_bytes(size, x64, form) + 12 * chunk * size)

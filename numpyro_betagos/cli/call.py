@@ -3,19 +3,22 @@
 import argparse
 import errno
 import sys
+from concurrent.futures import Executor
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpyro_betagos.cli.call_options import add_call_options, analysis_options, excluded
-from numpyro_betagos.cli.early_imports import importing_meanwhile
-from numpyro_betagos.cli.parallel_writing import share_out
+from numpyro_betagos.cli.plot_pool import plot_pool
 from numpyro_betagos.cli.reading import read_inputs
+from numpyro_betagos.cores import cores
+
+if TYPE_CHECKING:
+    from numpyro_betagos.copynumber.cohort.collect import Collected
+    from numpyro_betagos.copynumber.result import Calls
 
 _SOME_SAMPLES_FAILED = 1
 _CHECKPOINTS = "checkpoints"
-_PLOTS = "numpyro_betagos.copynumber.output.folder_plots"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
@@ -37,7 +40,9 @@ def run(args: argparse.Namespace) -> int:
         raise NotADirectoryError(f"{args.output} is a file. Give a folder to --output.")
     try:
         with ExitStack() as stack:
-            calls, written = _call_and_write(args, stack)
+            is_shared = args.owns_process and args.plots != "none"
+            pool = stack.enter_context(plot_pool(cores() if is_shared else 1))
+            calls, written = _call_and_write(args, stack, pool)
     except OSError as error:
         if error.errno not in _NO_ROOM:
             raise
@@ -49,7 +54,9 @@ def run(args: argparse.Namespace) -> int:
     return _SOME_SAMPLES_FAILED if calls.failed else 0
 
 
-def _call_and_write(args: argparse.Namespace, stack: ExitStack) -> tuple[Any, list[Path]]:
+def _call_and_write(
+    args: argparse.Namespace, stack: ExitStack, pool: Executor | None
+) -> tuple["Calls", list[Path]]:
     from numpyro_betagos.copynumber.cohort.checkpoints import MANIFEST
     from numpyro_betagos.copynumber.cohort.intake import take_in
     from numpyro_betagos.copynumber.cohort.pipeline import call_cohort
@@ -66,10 +73,7 @@ def _call_and_write(args: argparse.Namespace, stack: ExitStack) -> tuple[Any, li
     replace = args.overwrite or (args.resume and (checkpoint / MANIFEST).exists())
     if not replace:
         refuse_taken(args.output, list(cohort.sizes))
-    with (
-        _connect(args.scheduler) as client,
-        importing_meanwhile(*[_PLOTS] * (args.plots != "none")),
-    ):
+    with _connect(args.scheduler) as client:
         found = call_cohort(
             cohort,
             new_store(),
@@ -83,17 +87,17 @@ def _call_and_write(args: argparse.Namespace, stack: ExitStack) -> tuple[Any, li
     found = found.centred() if args.centre else found
     if not args.quiet:
         print("Writing tables and plots", file=sys.stderr)
-    return found.overview, _write(found, args, replace)
+    return found.overview, _write(found, args, replace, pool)
 
 
-def _write(found: Any, args: argparse.Namespace, overwrite: bool) -> list[Path]:
-    from numpyro_betagos.batching.compiling import cores
+def _write(
+    found: "Collected", args: argparse.Namespace, overwrite: bool, pool: Executor | None
+) -> list[Path]:
     from numpyro_betagos.copynumber.output.folder import write_folder
 
     try:
         how = args.output, overwrite, args.plots, args.seg_format
-        carry_out = partial(share_out, cores=cores() if args.owns_process else 1)
-        return write_folder(found.overview, found.by_sample(), *how, carry_out)
+        return write_folder(found.overview, found.by_sample(), *how, pool)
     except Exception as error:
         if isinstance(error, OSError) and error.errno in _NO_ROOM:
             raise

@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 
 from numpyro_betagos import __version__
+from numpyro_betagos.caches.folders import configure_cache
 from numpyro_betagos.cli import call, fit, segment
-from numpyro_betagos.cli.cache import configure_cache
 
 BAD_INPUT = 2
 INTERRUPTED = 130

@@ -70,11 +70,11 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 def read_inputs(args: argparse.Namespace, new_store: Callable[[], Any]) -> Iterable[Any]:
     """Read the input files as the options say, and give tables that hold whole samples."""
     from numpyro_betagos.copynumber.readers.profiles import read_by_sample, read_profiles
-    from numpyro_betagos.copynumber.readers.tidy import Reading
+    from numpyro_betagos.copynumber.readers.tidy import ContentOptions
     from numpyro_betagos.tables.read import TextOptions
 
     named = {role: getattr(args, f"{role}_column") for role in _COLUMNS}
-    reading = Reading(
+    reading = ContentOptions(
         args.scale,
         {role: name for role, name in named.items() if name is not None},
         args.samples,

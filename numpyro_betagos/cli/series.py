@@ -7,10 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numpyro_betagos.cli.early_imports import importing_meanwhile
-
 SAMPLER_OPTIONS = "num_warmup", "num_samples", "num_chains", "seed", "thinning", "sweep"
-_WRITERS = "numpyro_betagos.posterior.plots.summaries", "xarray", "h5netcdf", "h5py"
 
 
 def add_file_options(parser: argparse.ArgumentParser, suffix: str, **column: Any) -> None:
@@ -60,7 +57,7 @@ def sampling(args: argparse.Namespace, notes: list[str]) -> Iterator[None]:
 
     from numpyro_betagos.posterior import ConvergenceWarning
 
-    with warnings.catch_warnings(), importing_meanwhile(*_WRITERS):
+    with warnings.catch_warnings():
         warnings.simplefilter("always" if args.quiet else "ignore", ConvergenceWarning)
         yield
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpyro_betagos.copynumber.cohort.notes import far_neutral_levels, some
 from numpyro_betagos.copynumber.output import folder
 from numpyro_betagos.copynumber.output.formats import without_absent
-from numpyro_betagos.copynumber.record import Record
+from numpyro_betagos.copynumber.record import CallsRecord, SampleRows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,7 +32,7 @@ _WITH_LEVELS = (
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Calls(Record):
+class Calls(CallsRecord):
     """Copy-number calls, as :func:`call` returns them. Positions are 1-based and closed.
 
     ``mean``, ``lower`` and ``upper`` are a posterior mean and credible interval on the input's log2
@@ -104,12 +104,12 @@ class Calls(Record):
         name = self._chosen(sample)
         tables = [t[t["sample"] == name] for t in (self.probes, self.segments, self.diagnostics)]
         if chrom is None:
-            return plots.draw_genome(pyplot.figure(), plots.Profile(*without_absent(*tables)))
-        profile = plots.Profile(*tables)
+            return plots.draw_genome(pyplot.figure(), SampleRows(*without_absent(*tables)))
+        profile = SampleRows(*tables)
         chromosomes = profile.diagnostics["chrom"].tolist()
         if str(chrom) not in chromosomes:
             raise ValueError(f"Choose a chromosome among {some(chromosomes)}, not {chrom!r}.")
-        return plots.draw_chromosome(pyplot.figure(), profile, str(chrom))
+        return plots.draw_chromosome(pyplot.figure(), *profile.of_chromosome(str(chrom)))
 
     def plot_frequencies(self) -> "Figure":
         """Draw the cohort's gains and losses, and below them its amplifications."""

@@ -12,9 +12,9 @@ import pandas as pd
 from numpyro_betagos.copynumber.ordering import natural_key, ranks, sorted_rows
 from numpyro_betagos.copynumber.readers.depths import centre_depths
 from numpyro_betagos.copynumber.readers.scales import refuse_off_scale, samples_off_scale
-from numpyro_betagos.copynumber.readers.tidy import Reading, tidy
+from numpyro_betagos.copynumber.readers.tidy import ContentOptions, tidy
 from numpyro_betagos.copynumber.repeats import without_repeats
-from numpyro_betagos.tables.table import Table
+from numpyro_betagos.tables.table import InputTable
 
 # No instrument measures a ratio of 2**100: such values are codes for "missing", like -999.
 MAX_LOG2 = 100.0
@@ -70,9 +70,9 @@ def validate(
            sample         reason  count
         0  tumour  missing value      1
     """
-    validator, reading = Validator(), Reading.of(scale, columns, samples, zero_based)
+    validator, reading = Validator(), ContentOptions.of(scale, columns, samples, zero_based)
     if isinstance(table, Probes):
-        if reading == Reading():
+        if reading == ContentOptions():
             return table
         table = table.table
     return Probes(validator.add(table, reading), *validator.conclude())
@@ -90,10 +90,12 @@ class Validator:
         self._off_scale: dict[str, str] = {}
         self._is_cleared = False
 
-    def add(self, table: pd.DataFrame | Probes, reading: Reading | None = None) -> pd.DataFrame:
+    def add(
+        self, table: pd.DataFrame | Probes, reading: ContentOptions | None = None
+    ) -> pd.DataFrame:
         """Return the usable rows of a part, if any."""
         if not isinstance(table, Probes):
-            table = self._usable(*_recognised(table, reading or Reading()))
+            table = self._usable(*_recognised(table, reading or ContentOptions()))
         self.contigs |= dict.fromkeys(table.table["chrom"].unique())
         self._dropped.append(table.dropped)
         self._notes += table.notes
@@ -137,7 +139,7 @@ class Validator:
 
 
 def _recognised(
-    table: pd.DataFrame, reading: Reading
+    table: pd.DataFrame, reading: ContentOptions
 ) -> tuple[pd.DataFrame, list[str], str | None]:
     """Return the table in the standard columns, what was guessed, and its scale if that is sure."""
     if not isinstance(table, pd.DataFrame):
@@ -152,7 +154,7 @@ def _recognised(
         raise ValueError(f"The table was already converted from {scale} to log2. Omit scale here.")
     if reading.zero_based is None and "converted_from" in table.attrs:  # It is already 1-based.
         reading = reading._replace(zero_based=False)
-    cells = Table.from_frame(table)
+    cells = InputTable.from_frame(table)
     frame = centre_depths(tidy(cells, Path("sample"), reading))
     reading.refuse_absent(frame["sample"].unique())
     return frame, [*table.attrs.get("notes", []), *cells.notes], scale or converted_from

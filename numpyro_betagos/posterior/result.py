@@ -11,7 +11,7 @@ from numpyro_betagos.files import atomic_path
 from numpyro_betagos.posterior import diagnostics
 from numpyro_betagos.posterior.fit_record import FitRecord
 from numpyro_betagos.posterior.posterior import Posterior
-from numpyro_betagos.posterior.prediction.models import NormalModel
+from numpyro_betagos.posterior.prediction.models import FittedNormal
 from numpyro_betagos.posterior.saving import fit_file
 
 _TRACES = ("tau", "num_clusters", "log_density")
@@ -65,7 +65,7 @@ class Fit(Posterior):
         self.settings = dict(settings)
         self._pairing = self.samples["pairing"]
         tau, df = self.samples["tau"].ravel(), self._record().df
-        self._model = NormalModel(prior, self.base_loc, self.base_scale, tau, df)
+        self._model = FittedNormal(prior, self.base_loc, self.base_scale, tau, df)
 
     def summary(self, *, prob: float = 0.9) -> str:
         """That of :meth:`Posterior.summary`. If neighbours are alike, it points to `segment`."""

@@ -28,7 +28,7 @@ _PACE = np.array([1.0, 1.0, 1.0, 1.0, 0.1, 0.25])
 _ADAM = optax.scale_by_adam(b1=0.5, b2=0.98)
 
 
-class Problem(NamedTuple):
+class EMProblem(NamedTuple):
     """What stays fixed.
 
     Attributes:
@@ -54,7 +54,7 @@ class State(NamedTuple):
 
 @partial(jax.jit, static_argnames=("max_clusters", "persists"))
 @for_device()
-def init(key: Array, problem: Problem, *, max_clusters: int, persists: bool) -> State:
+def init(key: Array, problem: EMProblem, *, max_clusters: int, persists: bool) -> State:
     """Start the chains from the data, and the parameters from the problem's.
 
     Without ``persists``, the moves that only persistence needs are left out.
@@ -75,7 +75,7 @@ def init(key: Array, problem: Problem, *, max_clusters: int, persists: bool) -> 
 @partial(jax.jit, static_argnames="persists")
 @for_device()
 def advance(
-    key: Array, state: State, problem: Problem, rates: Array, *, persists: bool
+    key: Array, state: State, problem: EMProblem, rates: Array, *, persists: bool
 ) -> tuple[State, Array, Array]:
     """Take one step at each learning rate.
 
@@ -117,7 +117,7 @@ def advance(
     return state, trace, clusters.max()
 
 
-def _parameters(point: Array, problem: Problem) -> Array:
+def _parameters(point: Array, problem: EMProblem) -> Array:
     # Data fix alpha / beta far better than either, so the ratio is a coordinate of its own.
     beta = jnp.where(problem.free[1], jnp.exp(point[1]), problem.start[1])
     odds = jnp.where(problem.free[2:4], jnp.exp(point[2:4]), 0)
@@ -126,7 +126,7 @@ def _parameters(point: Array, problem: Problem) -> Array:
     return jnp.where(problem.free, moved, jnp.append(problem.start, jnp.array([0, 1])))
 
 
-def _prior(point: Array, problem: Problem, persists: bool) -> Any:
+def _prior(point: Array, problem: EMProblem, persists: bool) -> Any:
     *others, persistence = _parameters(point, problem)[:4]
     parameters = *others, persistence if persists else 0.0
     return family_prior(problem.models.y.shape[-1], problem.growth, parameters)

@@ -146,7 +146,7 @@ def empirical_bayes(
         noise_scale=noise_scale,
     )
     moving = jnp.array([*free, base_loc is None, base_scale is None])
-    problem = em.Problem(models, jnp.array(GROWTH[memory]), jnp.array(start), moving)
+    problem = em.EMProblem(models, jnp.array(GROWTH[memory]), jnp.array(start), moving)
     rates = np.asarray(schedule(jnp.arange(steps)))
     trace = _run(key, problem, rates, persistence != 0, progress_bar)
     trace[:, :4] = np.where(free, trace[:, :4], start)
@@ -161,7 +161,7 @@ def empirical_bayes(
 
 
 def _run(
-    key: Array, problem: em.Problem, rates: np.ndarray, persists: bool, progress_bar: bool
+    key: Array, problem: em.EMProblem, rates: np.ndarray, persists: bool, progress_bar: bool
 ) -> np.ndarray:
     """Return the parameters after each step. Steps that reach the cap on clusters are redone."""
     size = problem.models.y.shape[-1]

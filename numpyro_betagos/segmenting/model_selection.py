@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from numpyro_betagos.batching.compiling import Program, compiled, cores
+from numpyro_betagos.batching.compiling import Jitted, compiled
 from numpyro_betagos.batching.jobs import bucket, default_cap
-from numpyro_betagos.batching.waiting import do_chores
+from numpyro_betagos.cores import cores
 from numpyro_betagos.gibbs.series.evidence import Assessment, assess
 from numpyro_betagos.gibbs.series.measurements import (
     LEAST_SLOPE_SCALE,
@@ -87,7 +87,6 @@ class Chooser:
                 if number and self.length > _LONG:
                     candidates = _survivors(candidates, 2 ** (_ROUNDS - 1 - number))
                 assessed = workers.map(partial(refined, number), candidates)
-                do_chores()
                 candidates = sorted(assessed, key=lambda candidate: -candidate.score)
         best = candidates[0]
         rivals = [other.structure for other in candidates if other.score > best.score - _CLOSE]
@@ -159,7 +158,7 @@ class Chooser:
             form = form_on(self.place.platform, "auto")
             name = "assess", tree, form, *((x.shape, x.dtype) for x in leaves)
             look = partial(_look, max(default_cap(self.size), self.size // 8), form)
-            program = compiled(name, lambda: Program(jax.jit(look), arguments), self.place)
+            program = compiled(name, lambda: Jitted(jax.jit(look), arguments), self.place)
             return jax.device_get(program.result()(*arguments))
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.numbers import is_quantity
-from numpyro_betagos.tables.table import Table
+from numpyro_betagos.tables.table import InputTable
 from numpyro_betagos.timeline import dates
 from numpyro_betagos.timeline.order import are_years, is_count, names_time, possible_times
 
@@ -22,7 +22,7 @@ _PARTS = (
 
 
 def find_times(
-    table: Table, free: list[int], given: int | None, date_format: str | None
+    table: InputTable, free: list[int], given: int | None, date_format: str | None
 ) -> tuple[pd.Index | None, list[int]]:
     """Return the rows' times, from the ``given`` column or the finest, and all columns of times."""
     found = {k: x for k in free if (x := _times(table, k, date_format, k == given)) is not None}
@@ -46,7 +46,7 @@ def find_times(
     return times, [k for k, x in found.items() if x is times or x.dtype.kind not in "iuf"]
 
 
-def find_places(table: Table, free: list[int]) -> tuple[pd.Index | None, list[int]]:
+def find_places(table: InputTable, free: list[int]) -> tuple[pd.Index | None, list[int]]:
     """Without times, return the labels in a column named like a position, or in a leading count."""
     found = [k for name in PLACES for k in free if simplify(table.names[k]) == name]
     found += [k for k in free[:1] if table.names[k] and is_count(read_labels(table, k))]
@@ -59,7 +59,7 @@ def find_places(table: Table, free: list[int]) -> tuple[pd.Index | None, list[in
     return places, found[:1]
 
 
-def read_labels(table: Table, column: int) -> pd.Index:
+def read_labels(table: InputTable, column: int) -> pd.Index:
     """Return a column as whole numbers, numbers or text."""
     name = table.names[column]
     with suppress(ValueError):  # Labels such as 1, 2, 2b are text.
@@ -68,13 +68,15 @@ def read_labels(table: Table, column: int) -> pd.Index:
     return pd.Index(np.asarray(table.words(column)), object, name=name)
 
 
-def is_dated(table: Table, column: int) -> bool:
+def is_dated(table: InputTable, column: int) -> bool:
     """Whether most cells have the parts of a date, even if those cannot be read."""
     found = [re.match(dates.DATE, cell) and not is_quantity(cell) for cell in table.sample(column)]
     return sum(map(bool, found)) > len(found) / 2
 
 
-def _times(table: Table, column: int, date_format: str | None, is_given: bool) -> pd.Index | None:
+def _times(
+    table: InputTable, column: int, date_format: str | None, is_given: bool
+) -> pd.Index | None:
     """Return a column's labels if they tell the time, as dates where those are certain."""
     name = table.names[column]
     if not (is_given or column == 0 or names_time(name) or table.kind(column) == "text"):
@@ -104,7 +106,7 @@ def _times(table: Table, column: int, date_format: str | None, is_given: bool) -
     return _dates_if_certain(labels, times)
 
 
-def _joined(table: Table, free: list[int]) -> pd.Index | None:
+def _joined(table: InputTable, free: list[int]) -> pd.Index | None:
     columns = {simplify(table.names[k]): k for k in free}
     for pattern in _PARTS:
         parts = [table.text(columns[x]) for x in re.findall(r"{(\w+)", pattern) if x in columns]

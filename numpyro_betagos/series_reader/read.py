@@ -13,7 +13,7 @@ from numpyro_betagos.series_reader import labels
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.numbers import UNIT
 from numpyro_betagos.tables.read import TextOptions, read_table
-from numpyro_betagos.tables.table import TEXT, Table
+from numpyro_betagos.tables.table import TEXT, InputTable
 from numpyro_betagos.timeline.order import tells_series_apart, timeline
 
 _VALUES = "y", "value", "values", "log2"
@@ -68,7 +68,7 @@ def read_series(
     return pd.DataFrame(data, None if rows is None else rows[order]), numbers, table.notes
 
 
-def _value_column(table: Table, free: list[int]) -> int:
+def _value_column(table: InputTable, free: list[int]) -> int:
     """Choose only if no other column could be meant. A constant one cannot, but ``5 kg`` can."""
     if len(usual := [k for k in free if simplify(table.names[k]) in _VALUES]) == 1:
         return usual[0]
@@ -84,7 +84,7 @@ def _value_column(table: Table, free: list[int]) -> int:
     )
 
 
-def _refuse_several_series(table: Table, free: list[int], index: pd.Index | None) -> None:
+def _refuse_several_series(table: InputTable, free: list[int], index: pd.Index | None) -> None:
     """Look for a column that names series, or that tells apart the rows of each label."""
     has_repeats = index is not None and index.has_duplicates
     for k in free:
@@ -98,7 +98,7 @@ def _refuse_several_series(table: Table, free: list[int], index: pd.Index | None
             )
 
 
-def _observations(table: Table, column: int, as_text: bool) -> np.ndarray | pd.Categorical:
+def _observations(table: InputTable, column: int, as_text: bool) -> np.ndarray | pd.Categorical:
     values = table.words(column) if as_text else _numbers(table, column)
     if (missing := pd.isna(values)).all():
         raise ValueError(f"{table.source}: column {table.names[column]!r} has no values.")
@@ -110,7 +110,7 @@ def _observations(table: Table, column: int, as_text: bool) -> np.ndarray | pd.C
     return values
 
 
-def _numbers(table: Table, column: int) -> np.ndarray:
+def _numbers(table: InputTable, column: int) -> np.ndarray:
     """Finite numbers, as written: ``$960`` is 960 and ``9.6%`` is 9.6."""
     name = table.names[column]
     if unit := UNIT.search(" ".join(table.sample(column))):

@@ -23,7 +23,7 @@ _STATISTIC = re.compile(
 )
 
 
-class Layout(NamedTuple):
+class FileLayout(NamedTuple):
     """How a file is laid out. ``header`` and ``first_row`` count lines from 0."""
 
     delimiter: str
@@ -64,7 +64,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 def find_layout(
     lines: list[str], source: str, known: Collection[str], delimiter: str | None, header: int | None
-) -> Layout:
+) -> FileLayout:
     """Work out a table's layout from its first lines. The arguments are as in ``read_table``."""
     if header is not None and header > len(lines):
         raise ValueError(f"{source} has no line {header} to take the column names from.")
@@ -104,7 +104,7 @@ def _layout(
     source: str,
     known: Collection[str],
     header: int | None,
-) -> Layout:
+) -> FileLayout:
     body = list(rows.values())[len(rows) // 2 :]
     width = sorted(map(_filled_width, body))[(len(body) - 1) // 2]
     numeric = [k for k in range(min(width, _JUDGED)) if _mostly_numbers(body, k)]
@@ -153,11 +153,11 @@ def _layout(
             chosen = chosen if fits or familiar(chosen) >= min(2, width) else None
     if chosen is None:
         names = [f"V{k + 1}" for k in range(widest)]
-        return Layout(delimiter, names, None, min(rows) if header == 0 else first)
+        return FileLayout(delimiter, names, None, min(rows) if header == 0 else first)
     names = [""] * lacks_row_name(chosen) + rows[chosen]
     while len(names) > widest and not names[-1]:
         names.pop()
-    return Layout(delimiter, names, chosen, chosen + 1)
+    return FileLayout(delimiter, names, chosen, chosen + 1)
 
 
 def _filled_width(row: list[str]) -> int:
@@ -190,7 +190,7 @@ def _choose_header(
     )
 
 
-def find_footer(lines: list[str], layout: Layout) -> dict[int, str]:
+def find_footer(lines: list[str], layout: FileLayout) -> dict[int, str]:
     """Return the labels of the closing lines by their numbers, counted from 0."""
     last = [k for k in range(layout.first_row, len(lines))[-_JUDGED:] if not is_comment(lines[k])]
     rows = {k: row for k in last if any(row := split(lines[k], layout.delimiter))}
@@ -206,7 +206,7 @@ def find_footer(lines: list[str], layout: Layout) -> dict[int, str]:
     return footer
 
 
-def _remarks(label: str, row: list[str], shapes: set[str], layout: Layout) -> bool:
+def _remarks(label: str, row: list[str], shapes: set[str], layout: FileLayout) -> bool:
     """Whether a row is a statistic of, or a remark on, rows whose first cells have these shapes."""
     is_prose = bool(re.search(r": |:$|[^\W\d]{2} [^\W\d]{2}|\d rows", label))
     if all("9" in other for other in shapes):  # Dates or numbers, among which words stand out.

@@ -1,4 +1,4 @@
-"""Read a delimited text file into a :class:`Table`."""
+"""Read a delimited text file into an :class:`InputTable`."""
 
 import os
 from collections.abc import Callable, Collection, Iterator
@@ -12,7 +12,7 @@ from numpyro_betagos.tables import limits
 from numpyro_betagos.tables.layout import find_footer, find_layout, holds_units, is_comment
 from numpyro_betagos.tables.numbers import GROUPED, UNIT, decimal_marks
 from numpyro_betagos.tables.rows import read_rows
-from numpyro_betagos.tables.table import Table
+from numpyro_betagos.tables.table import InputTable
 from numpyro_betagos.tables.text import read_lines
 
 _HEAD_ROWS = 200
@@ -49,7 +49,7 @@ def read_table(
     known: Collection[str] = (),
     ragged: bool = False,
     translate: Callable[[str, Iterator[str]], Iterator[str]] | None = None,
-) -> Table:
+) -> InputTable:
     """Read a text table, keeping every cell as text until it is asked for.
 
     The ``known`` column names, simplified, help to find the header. ``ragged`` rows may differ in
@@ -97,6 +97,6 @@ def read_table(
         return np.concatenate([block[:, column] for block in blocks])
 
     header = None if layout.header is None else f"{source}, line {layout.header + 1}"
-    return Table(
+    return InputTable(
         source, layout.names, cells, numbers, header, options.decimal, likely, comments, notes
     )

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from numpyro_betagos.tables.layout import Layout, is_comment, simplify
+from numpyro_betagos.tables.layout import FileLayout, is_comment, simplify
 from numpyro_betagos.tables.table import TEXT
 
 _CELLS_PER_BLOCK = 50_000
 
 
 def read_rows(
-    lines: list[str], source: str, layout: Layout, comments: dict[int, str], ragged: bool
+    lines: list[str], source: str, layout: FileLayout, comments: dict[int, str], ragged: bool
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Return blocks of cells and the line on which each row starts, and add to ``comments``."""
     (delimiter, names, _, done), width = layout, len(layout.names)

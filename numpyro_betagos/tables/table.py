@@ -15,7 +15,7 @@ _SPREADSHEET_TEXT = re.compile(r'="(.*)"')  # How exports stop a spreadsheet dro
 
 
 @dataclass
-class Table:
+class InputTable:
     """The columns of a file or of a pandas table, addressed by position.
 
     Attributes:
@@ -41,7 +41,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame) -> "Table":
+    def from_frame(cls, frame: pd.DataFrame) -> "InputTable":
         """Wrap a pandas table. Named index levels count as columns."""
         labels = frame.index
         if named := [n for n in labels.names if n is not None and n not in frame.columns]:
@@ -91,7 +91,7 @@ class Table:
         text = self.text(column)
         return text.remove_categories(list(filter(is_missing, text.categories)))
 
-    def rows_with(self, column: int, text: str) -> "Table":
+    def rows_with(self, column: int, text: str) -> "InputTable":
         """The rows that have this text in this column."""
         if not (keep := np.asarray(self.text(column) == text)).any():
             raise ValueError(f"{self.source}: no row has {text!r} in {self.listing([column])}.")

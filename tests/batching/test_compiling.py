@@ -1,37 +1,35 @@
 import os
-from collections import OrderedDict
 
 import jax
 import numpy as np
 import pytest
 
-from numpyro_betagos import caches
 from numpyro_betagos.batching import compiling
 from numpyro_betagos.batching.jobs import Draws
-from numpyro_betagos.batching.waiting import do_chores, while_waiting
+from numpyro_betagos.caches import folders, traced
 from numpyro_betagos.process.devices import Placement, chosen_devices
 
 
 @pytest.fixture
 def fresh_process(tmp_path, monkeypatch):
     """Runs a program as a new process would, and says whether it had to be traced."""
-    monkeypatch.setattr(caches, "traced_folder", tmp_path)
+    monkeypatch.setattr(folders, "traced_folder", tmp_path)
 
     def run(name="scale", factor=2.0, x64=False):
-        monkeypatch.setattr(compiling, "_programs", OrderedDict())
-        traced, given = [], {"x": np.arange(3, dtype=np.float32)}
+        compiling._programs.kept.clear()
+        traces, given = [], {"x": np.arange(3, dtype=np.float32)}
 
         def scale(given):
-            traced.append(True)
+            traces.append(True)
             return Draws(None, None, factor * given["x"], {"sum": given["x"].sum()})
 
         place = Placement(chosen_devices(), x64)
         program = compiling.compiled(
-            name, lambda: compiling.Program(jax.jit(scale), (given,)), place
+            name, lambda: compiling.Jitted(jax.jit(scale), (given,)), place
         )
         draws = program.result()(given)
         assert (draws.labels, draws.traces["sum"]) == (None, 3)
-        return draws.atoms.tolist(), bool(traced)
+        return draws.atoms.tolist(), bool(traces)
 
     return run
 
@@ -41,17 +39,17 @@ def test_a_program_is_traced_once_for_each_name_and_version_of_the_code(fresh_pr
     assert fresh_process() == ([0, 2, 4], False)
     assert fresh_process("triple", 3.0) == ([0, 3, 6], True)
     assert fresh_process(x64=True) == ([0, 2, 4], True)
-    monkeypatch.setattr(compiling, "_code", lambda: b"edited")
+    monkeypatch.setattr(traced, "_code", lambda: b"edited")
     assert fresh_process(factor=5.0) == ([0, 5, 10], True)
 
 
 def test_an_edit_anywhere_in_the_package_is_another_version(tmp_path, monkeypatch):
-    monkeypatch.setattr(caches, "__file__", str(tmp_path / "caches.py"))
+    monkeypatch.setattr(traced, "_PACKAGE", tmp_path)
     (tmp_path / "moves").mkdir()
     digests = set()
     for text in ("a = 1", "a = 2", "a = 1"):
         (tmp_path / "moves" / "sweep.py").write_text(text)
-        digests.add(compiling._code.__wrapped__())
+        digests.add(traced._code.__wrapped__())
     assert len(digests) == 2
 
 
@@ -64,7 +62,7 @@ def test_a_damaged_program_is_made_again(fresh_process, tmp_path, damage):
 
 
 def test_only_the_newest_programs_are_kept(fresh_process, tmp_path, monkeypatch):
-    monkeypatch.setattr(compiling, "_PROGRAMS_KEPT", 2)
+    monkeypatch.setattr(traced, "_FILES_KEPT", 2)
     for name in "abc":
         fresh_process(name)
         for entry in tmp_path.iterdir():
@@ -74,16 +72,18 @@ def test_only_the_newest_programs_are_kept(fresh_process, tmp_path, monkeypatch)
 
 def test_a_folder_that_cannot_be_written_costs_only_time(fresh_process, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
-    monkeypatch.setattr(caches, "traced_folder", tmp_path / "file" / "traced")
+    monkeypatch.setattr(folders, "traced_folder", tmp_path / "file" / "traced")
     assert fresh_process() == fresh_process() == ([0, 2, 4], True)
 
 
-def test_chores_are_done_once_and_only_in_their_block():
-    done = []
-    with while_waiting(lambda: done.append("left over")):
-        pass
-    with while_waiting(lambda: done.append(1), lambda: done.append(2)):
-        do_chores()
-        do_chores()
-    do_chores()
-    assert done == [1, 2]
+def test_a_compilation_that_failed_is_tried_again():
+    place, given = Placement.current(), np.float32(2)
+
+    def interrupted():
+        raise MemoryError
+
+    with pytest.raises(MemoryError):
+        compiling.compiled("twice", interrupted, place).result()
+    program = compiling.compiled("twice", lambda: compiling.Jitted(jax.jit(abs), (given,)), place)
+    assert compiling.compiled("twice", interrupted, place) is program
+    assert program.result()(-given) == 2

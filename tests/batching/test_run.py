@@ -61,8 +61,8 @@ class Walk:
 
 
 def devices_used():
-    shardings = [program.result().output_shardings for program in compiling._programs.values()]
-    compiling._programs.clear()
+    shardings = [program.result().output_shardings for program in compiling._programs.kept.values()]
+    compiling._programs.kept.clear()
     return {device for one in jax.tree.leaves(shardings) for device in one.device_set}
 
 
@@ -75,7 +75,7 @@ def on_three_devices(path):
     assert devices_used() == {jax.devices()[1]}
     run._width_limit = lambda place: 64
     np.testing.assert_allclose(noise(walks), plain, atol=1e-4)
-    assert {shape.width for (_, shape), _ in compiling._programs} == {2}
+    assert {shape.width for (_, shape), _ in compiling._programs.kept} == {2}
     assert devices_used() == set(jax.devices())
     np.save(path, noise(JOBS, sweep="parallel"))
 

@@ -4,11 +4,12 @@ import sys
 
 import pytest
 
-from numpyro_betagos.cli import cache, fit
+from numpyro_betagos.caches import folders
+from numpyro_betagos.cli import fit
 from numpyro_betagos.cli.main import main
 
 DOUBLE = (
-    "from numpyro_betagos.cli.cache import configure_cache; configure_cache({});"
+    "from numpyro_betagos.caches.folders import configure_cache; configure_cache({});"
     "import jax; print(jax.jit(lambda x: 2 * x)(2))"
 )
 
@@ -101,7 +102,7 @@ def test_the_cache_is_bounded_even_if_an_earlier_release_filled_it(tmp_path):
     folder = tmp_path / "jax"
     folder.mkdir(mode=0o700)
     with open(folder / "old-cache", "wb") as sparse:
-        sparse.truncate(cache.MAX_BYTES)
+        sparse.truncate(folders.MAX_BYTES)
     (folder / "notes.txt").touch()
     assert python(DOUBLE.format(True), BETAGOS_CACHE_DIR=str(tmp_path)) == "4\n"
     (entry,) = folder.glob("*-cache")

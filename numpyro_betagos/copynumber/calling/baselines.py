@@ -7,7 +7,7 @@ import numpy as np
 
 from numpyro_betagos.copynumber.calling.cutoffs import Baseline
 from numpyro_betagos.copynumber.calling.inputs import Sample, Track
-from numpyro_betagos.copynumber.calling.karyotype import Evidence, find_karyotype
+from numpyro_betagos.copynumber.calling.karyotype import SexEvidence, find_karyotype
 from numpyro_betagos.copynumber.calling.neutral import neutral_level, weighted_median
 from numpyro_betagos.copynumber.calling.pseudoautosomal import shared_ends
 from numpyro_betagos.copynumber.calling.rules import CallRules
@@ -29,12 +29,12 @@ class Levels(NamedTuple):
         """Those of X and Y, or NaN for one with too few probes."""
         return _median(self.x), _median(self.y)
 
-    def evidence(self) -> Evidence:
+    def evidence(self) -> SexEvidence:
         """Reads cannot be placed on most of Y, so its upper quartile stands for it."""
         x, y = self.medians()
         if not math.isnan(y):
             y = float(np.quantile(self.y.means, 0.75, weights=self.y.sizes, method="inverted_cdf"))
-        return Evidence(self.autosomes, _join([]) if math.isnan(x) else self.x, y)
+        return SexEvidence(self.autosomes, _join([]) if math.isnan(x) else self.x, y)
 
 
 class Baselines(NamedTuple):

@@ -45,7 +45,7 @@ _NO_READS = -5.0  # No array shows a level this low.
 _SURE = 0.9
 
 
-class Evidence(NamedTuple):
+class SexEvidence(NamedTuple):
     """Levels above neutral: those of the autosomes and X, and one for Y, which may be NaN."""
 
     autosomes: Pieces
@@ -78,7 +78,7 @@ class Karyotype(NamedTuple):
 
 
 def find_karyotype(
-    evidence: Evidence,
+    evidence: SexEvidence,
     assay: Assay,
     sex: str | None,
     reference: str | None,
@@ -109,7 +109,7 @@ def find_karyotype(
 
 
 def weigh(
-    evidence: Evidence,
+    evidence: SexEvidence,
     assay: Assay,
     sex: str | None,
     reference: str | None,

@@ -32,7 +32,7 @@ class Tolerance(NamedTuple):
 DEFAULT_TOLERANCE = Tolerance()
 
 
-class Noise(NamedTuple):
+class NoiseScales(NamedTuple):
     """The scale of the independent noise, and the height and length of the waves."""
 
     scale: float
@@ -40,7 +40,7 @@ class Noise(NamedTuple):
     length: float = 1.0
 
     @classmethod
-    def of(cls, draws: LevelDraws) -> "Noise":
+    def of(cls, draws: LevelDraws) -> "NoiseScales":
         return cls(draws.noise, *(draws.waves if np.isfinite(draws.waves[0]) else ()))
 
     def of_mean(self, size: Any) -> Any:
@@ -57,7 +57,7 @@ def median_levels(draws: LevelDraws) -> tuple[np.ndarray, np.ndarray]:
 
 
 def simplify(
-    size: np.ndarray, level: np.ndarray, noise: Noise, tolerance: Tolerance, walls: np.ndarray
+    size: np.ndarray, level: np.ndarray, noise: NoiseScales, tolerance: Tolerance, walls: np.ndarray
 ) -> np.ndarray:
     """Merge pieces, but not across ``walls``, and return the edges of what remains.
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpyro_betagos.copynumber.calling.call_runs import between
 from numpyro_betagos.copynumber.calling.inputs import Track
 from numpyro_betagos.copynumber.calling.point_segments import (
-    Noise,
+    NoiseScales,
     Tolerance,
     median_levels,
     simplify,
@@ -31,7 +31,7 @@ class Rough(NamedTuple):
 
 def rough_segments(track: Track, draws: LevelDraws, precision: np.ndarray) -> Rough:
     """The means are the probes' own, since the posterior has drawn them towards its states."""
-    noise, (size, level) = Noise.of(draws), median_levels(draws)
+    noise, (size, level) = NoiseScales.of(draws), median_levels(draws)
     edges = simplify(size, level, noise, _TOLERANCE, np.array([0, draws.length]))
     level, weight, size = level.repeat(size), precision + 1e-9, np.diff(edges)
     reach = _CLIP * noise.scale / np.sqrt(weight)

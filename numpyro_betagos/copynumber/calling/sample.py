@@ -22,7 +22,7 @@ from numpyro_betagos.copynumber.calling.ladder import find_ladder
 from numpyro_betagos.copynumber.calling.lone_exons import with_lone_exons
 from numpyro_betagos.copynumber.calling.point_segments import (
     DEFAULT_TOLERANCE,
-    Noise,
+    NoiseScales,
     Tolerance,
     median_levels,
     simplify,
@@ -65,7 +65,9 @@ class _Chromosome(NamedTuple):
         rules = self.cutoffs.rules
         least = min(DEFAULT_TOLERANCE.least, self.cutoffs.ends.gain)
         tolerance = Tolerance(rules.segment_penalty, rules.segment_step, least)
-        simplified = partial(simplify, *median_levels(self.draws), Noise.of(self.draws), tolerance)
+        simplified = partial(
+            simplify, *median_levels(self.draws), NoiseScales.of(self.draws), tolerance
+        )
         return self.with_baseline(covering_segments(simplified, self.summarised, sure, self.track))
 
 

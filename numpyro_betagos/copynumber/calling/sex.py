@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
 from numpyro_betagos.copynumber.calling.builds import HUMAN, LENGTHS
-from numpyro_betagos.copynumber.calling.inputs import Track
+
+if TYPE_CHECKING:  # The processes that draw plots use this module, and have no need of JAX.
+    from numpyro_betagos.copynumber.calling.inputs import Track
 
 SEXES = ("female", "male")
 BY_NUMBER = {"23": "X", "24": "Y"}
@@ -39,7 +41,7 @@ def is_primary(chrom: str) -> bool:
     return bool(_PRIMARY.fullmatch(plain_name(chrom)))
 
 
-def sex_chromosomes(genome: Mapping[str, Track] | pd.DataFrame) -> dict[str, str]:
+def sex_chromosomes(genome: Mapping[str, "Track"] | pd.DataFrame) -> dict[str, str]:
     """Map the names of the sex chromosomes to ``X`` or ``Y``.
 
     Among Roman numbers X is the tenth chromosome. 23 and 24 are X and Y if the genome may be human.
@@ -62,7 +64,7 @@ def sex_chromosomes(genome: Mapping[str, Track] | pd.DataFrame) -> dict[str, str
     return {name: meanings[plain_name(name)] for name in ends if plain_name(name) in meanings}
 
 
-def human_names(genome: Mapping[str, Track] | pd.DataFrame) -> dict[str, str]:
+def human_names(genome: Mapping[str, "Track"] | pd.DataFrame) -> dict[str, str]:
     """Map the names of the chromosomes that a human has to 1 to 22, ``X`` or ``Y``."""
     names = genome["chrom"].unique() if isinstance(genome, pd.DataFrame) else genome
     autosomes = {name: plain_name(name) for name in names if plain_name(name) in HUMAN[:22]}

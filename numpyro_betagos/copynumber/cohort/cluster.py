@@ -13,7 +13,7 @@ import jax
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 
 from numpyro_betagos import __version__
-from numpyro_betagos.caches import prepare_cache
+from numpyro_betagos.caches.trust import prepare_cache
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.cohort.groups import (
     MAX_GROUP_SAMPLES,

@@ -4,6 +4,7 @@ import os
 import pickle
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
@@ -11,31 +12,28 @@ NewStore = Callable[[], MutableMapping[Any, Any]]
 
 
 class Shelf(MutableMapping[Any, Any]):
-    """A dictionary in a temporary file, which has no name and goes when the process does."""
+    """A dictionary in a temporary file, which has no name and goes when the process does.
+
+    That of :mod:`shelve` has a name, so a run that was killed would leave its cohort on the disk.
+    """
 
     def __init__(self) -> None:
-        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-        self._places: dict[Any, tuple[int, int]] = {}
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        self._places: dict[Any, int] = {}
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        start, rest = self._file.seek(0, os.SEEK_END), memoryview(pickle.dumps(value, -1))
-        size = len(rest)
         try:
-            while rest:
-                rest = rest[self._file.write(rest) :]
+            start = self._file.seek(0, os.SEEK_END)
+            pickle.dump(value, self._file, pickle.HIGHEST_PROTOCOL)
+            self._file.flush()
         except OSError as error:
             place = f"a temporary file in {tempfile.gettempdir()} (set by TMPDIR)"
             raise OSError(error.errno, error.strerror, place) from error
-        self._places[key] = start, size
+        self._places[key] = start
 
     def __getitem__(self, key: Any) -> Any:
-        start, size = self._places[key]
-        content = bytearray()
-        while len(content) < size and (
-            more := self._read(start + len(content), size - len(content))
-        ):
-            content += more
-        return pickle.loads(content)
+        self._file.seek(self._places[key])
+        return pickle.load(self._file)
 
     def __delitem__(self, key: Any) -> None:
         del self._places[key]
@@ -49,14 +47,9 @@ class Shelf(MutableMapping[Any, Any]):
     def __len__(self) -> int:
         return len(self._places)
 
-    def _read(self, start: int, size: int) -> bytes:
-        if hasattr(os, "pread"):  # Copies of a process share the position in a file.
-            return os.pread(self._file.fileno(), size, start)
-        self._file.seek(start)
-        return self._file.read(size)
-
     def close(self) -> None:
-        self._file.close()
+        with suppress(OSError):  # It would try again to write what found no room.
+            self._file.close()
 
 
 class Lazy(Mapping[str, Value]):

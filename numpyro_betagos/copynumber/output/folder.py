@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -9,13 +10,14 @@ import pandas as pd
 
 from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES
 from numpyro_betagos.copynumber.ordering import consecutive_rows
+from numpyro_betagos.copynumber.output.folder_plots import chosen_plots, write_plots
 from numpyro_betagos.copynumber.output.formats import (
     SEG_FORMATS,
     cns_table,
     seg_table,
     without_absent,
 )
-from numpyro_betagos.copynumber.record import Record
+from numpyro_betagos.copynumber.record import CallsRecord, SampleRows
 from numpyro_betagos.files import atomic_path, file_stems, refuse_existing, write_table
 
 FORMAT_VERSION = 1
@@ -48,25 +50,19 @@ def refuse_taken(directory: Path, samples: list[str]) -> None:
     refuse_existing(directory / name for name in names)
 
 
-def _in_turn(tables: list[Callable[[], None]], plots: list[Callable[[], None]]) -> None:
-    for write in (*tables, *plots):
-        write()
-
-
 def write_folder(
-    calls: Record,
+    calls: CallsRecord,
     long: Mapping[str, BySample],
     directory: Path,
     overwrite: bool,
     plots: str,
     seg_format: str,
-    carry_out: Callable[[list, list], None] = _in_turn,
+    pool: Executor | None = None,
 ) -> list[Path]:
     """Write every file. The record comes last, so its presence marks a complete result.
 
     The ``LONG_TABLES`` of ``calls`` are not read. ``long`` has those of them that are not empty,
-    and one sample's rows are held at a time. ``carry_out`` calls the functions that write the
-    tables, and those that write the plots.
+    and one sample's rows are held at a time. The processes of ``pool`` draw the plots.
     """
     if plots not in _PLOT_CHOICES:
         raise ValueError(f"plots must be one of {', '.join(_PLOT_CHOICES)}, not {plots!r}.")
@@ -77,8 +73,8 @@ def write_folder(
     segments, diagnostics = by_sample(calls.segments), by_sample(calls.diagnostics)
 
     @lru_cache(1)
-    def profile(name: str) -> list[pd.DataFrame]:
-        return without_absent(probes(name), segments(name), diagnostics(name))
+    def profile(name: str) -> SampleRows:
+        return SampleRows(*without_absent(probes(name), segments(name), diagnostics(name)))
 
     def write_cns(name: str, path: Path, *, overwrite: bool) -> None:
         own_probes, own_segments, _ = profile(name)
@@ -89,12 +85,7 @@ def write_folder(
     writers: dict[str, Callable[..., None]] = {"segments.seg": partial(write_table, seg)}
     writers |= _table_writers(calls, {**long, "probes": probes}, list(stems))
     writers |= {f"{stem}.cns": partial(write_cns, name) for name, stem in stems.items()}
-    figures: dict[str, Callable[..., None]] = {}
-    if plots != "none":
-        from numpyro_betagos.copynumber.output.folder_plots import chosen_plots, write_plot
-
-        chosen = chosen_plots(calls, profile, plots)
-        figures = {name: partial(write_plot, draw) for name, draw in chosen}
+    figures = {} if plots == "none" else dict(chosen_plots(calls, profile, plots))
     names = [*writers, *figures]
     paths = [directory / name for name in (*names, _RECORD)]
     if overwrite:
@@ -102,16 +93,18 @@ def write_folder(
         _remove_partial(paths)
     else:
         refuse_existing(paths)
-    tables, images = (
-        [partial(write, directory / name, overwrite=overwrite) for name, write in group.items()]
-        for group in (writers, figures)
-    )
-    carry_out(tables, images)
+
+    def write_tables() -> None:
+        for name, write in writers.items():
+            write(directory / name, overwrite=overwrite)
+
+    images = {directory / name: fetch for name, fetch in figures.items()}
+    write_plots(images, overwrite, pool, write_tables)
     _write_record(calls, names, directory / _RECORD, overwrite=overwrite)
     return paths
 
 
-def _table_writers(calls: Record, long: Mapping[str, BySample], samples: list[str]) -> Writers:
+def _table_writers(calls: CallsRecord, long: Mapping[str, BySample], samples: list[str]) -> Writers:
     probes = (rows.filter(_PROBE_COLUMNS) for rows in map(long["probes"], samples))
     yield "probes.tsv.gz", partial(write_table, probes)
     for name in _TABLES + _TABLES_IF_ANY:
@@ -121,7 +114,7 @@ def _table_writers(calls: Record, long: Mapping[str, BySample], samples: list[st
             yield f"{name}.tsv", partial(write_table, getattr(calls, name))
 
 
-def _write_record(calls: Record, files: list[str], path: Path, *, overwrite: bool) -> None:
+def _write_record(calls: CallsRecord, files: list[str], path: Path, *, overwrite: bool) -> None:
     record = {
         "format_version": FORMAT_VERSION,
         "settings": calls.settings,

@@ -1,47 +1,46 @@
-"""The plots in a result's folder."""
+"""The plots in a result's folder. Only the process that draws them imports Matplotlib."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor
+from functools import cache, partial
+from itertools import islice
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
-from numpyro_betagos.copynumber.output import plots, purity_plot
-from numpyro_betagos.copynumber.record import Record
+from numpyro_betagos.copynumber.record import CallsRecord, SampleRows
 from numpyro_betagos.files import atomic_path, file_stems
 
 _AUTO_PLOTS = 24
 _DPI = 110
+_PLOTS_AHEAD = 6  # Each that waits for a process holds its sample's probes in memory.
+_GENOME_COLUMNS = ["chrom", "start", "end", "log2", "mean", "call"]
+
+# The kind of a plot, and the data that it shows.
+Plot = tuple[Literal["frequencies", "genome", "purity", "chromosome"], tuple[object, ...]]
 
 
 def chosen_plots(
-    calls: Record, profile: Callable[[str], list[pd.DataFrame]], choice: str
-) -> Iterator[tuple[str, Callable[[], Figure]]]:
-    """Yield each plot's file name, and what draws it. ``profile`` gives a sample's rows."""
-    # A figure that keeps its canvas remembers the sizes of its texts.
-    wide, narrow = (FigureCanvasAgg(Figure(dpi=_DPI)).figure for _ in range(2))
+    calls: CallsRecord, rows: Callable[[str], SampleRows], choice: str
+) -> Iterator[tuple[str, Callable[[], Plot]]]:
+    """Yield each plot's file name, and what fetches its data. ``rows`` gives a sample's."""
 
-    def blank() -> Figure:
-        wide.clear()
-        return wide
+    def genome(name: str) -> Plot:
+        return "genome", (rows(name)._replace(probes=rows(name).probes[_GENOME_COLUMNS]),)
 
-    def genome(name: str) -> Figure:
-        return plots.draw_genome(blank(), plots.Profile(*profile(name)))
-
-    def purity(name: str) -> Figure:
+    def purity(name: str) -> Plot:
         candidates = calls.purity_candidates[calls.purity_candidates["sample"] == name]
-        return purity_plot.draw_candidates(blank(), profile(name)[1], candidates)
+        return "purity", (rows(name).segments, candidates)
 
-    def chromosome(name: str, chrom: str) -> Figure:
-        return plots.draw_chromosome(narrow, plots.Profile(*profile(name)), chrom)
+    def chromosome(name: str, chrom: str) -> Plot:
+        return "chromosome", rows(name).of_chromosome(chrom)
 
     stems = file_stems(calls.samples["sample"].tolist())
-    cohort = calls.frequencies, len(stems)
-    yield "plots/frequencies.png", lambda: plots.draw_frequencies(blank(), *cohort)
+    yield "plots/frequencies.png", lambda: ("frequencies", (calls.frequencies, len(stems)))
     for name, stem in stems.items():
         yield f"plots/genome/{stem}.png", partial(genome, name)
     if choice == "genome":
@@ -55,14 +54,67 @@ def chosen_plots(
         yield path, partial(chromosome, name, chrom)
 
 
-def write_plot(draw: Callable[[], Figure], path: Path, *, overwrite: bool) -> None:
-    with atomic_path(path, overwrite=overwrite) as temporary, warnings.catch_warnings():
-        # A name in a script that the font lacks shows as boxes; the tables have it right.
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
-        draw().savefig(temporary, dpi=_DPI, pil_kwargs={"compress_level": 2})
+def write_plots(
+    plots: Mapping[Path, Callable[[], Plot]],
+    overwrite: bool,
+    pool: Executor | None,
+    write_tables: Callable[[], None],
+) -> None:
+    """Write the tables and then the plots, which a pool of processes may begin meanwhile."""
+    write_tables = cache(write_tables)
+    if pool is not None:
+        tasks = (pool.submit(_write, fetch(), path, overwrite) for path, fetch in plots.items())
+        try:
+            running = deque(islice(tasks, _PLOTS_AHEAD))
+            write_tables()
+            while running:
+                running.popleft().result()
+                running.extend(islice(tasks, 1))
+            return
+        except BrokenExecutor:  # A process was killed, perhaps for memory.
+            pool.shutdown()
+            overwrite = True
+    write_tables()
+    if plots:
+        painter = Painter()
+        for path, fetch in plots.items():
+            painter.write(fetch(), path, overwrite)
 
 
-def _strongest_first(calls: Record) -> list[tuple[str, str]]:
+class Painter:
+    """Draws plot after plot on two figures, which remember the sizes of their texts."""
+
+    def __init__(self) -> None:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        from numpyro_betagos.copynumber.output import plots, purity_plot
+
+        self._wide, narrow = (FigureCanvasAgg(Figure(dpi=_DPI)).figure for _ in range(2))
+        self._draw: dict[str, Callable[..., Figure]] = {
+            "frequencies": partial(plots.draw_frequencies, self._wide),
+            "genome": partial(plots.draw_genome, self._wide),
+            "purity": partial(purity_plot.draw_candidates, self._wide),
+            "chromosome": partial(plots.draw_chromosome, narrow),
+        }
+
+    def write(self, plot: Plot, path: Path, overwrite: bool) -> None:
+        kind, data = plot
+        self._wide.clear()
+        with atomic_path(path, overwrite=overwrite) as temporary, warnings.catch_warnings():
+            # A name in a script that the font lacks shows as boxes; the tables have it right.
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+            self._draw[kind](*data).savefig(temporary, dpi=_DPI, pil_kwargs={"compress_level": 2})
+
+
+shared_painter = cache(Painter)  # That of one process of a pool.
+
+
+def _write(plot: Plot, path: Path, overwrite: bool) -> None:
+    shared_painter().write(plot, path, overwrite)
+
+
+def _strongest_first(calls: CallsRecord) -> list[tuple[str, str]]:
     runs = calls.runs.merge(calls.diagnostics[["sample", "chrom", "baseline"]])
     strength = (runs["mean"] - runs["baseline"]).abs() * np.sqrt(runs["num_probes"])
     strongest = strength.groupby([runs["sample"], runs["chrom"]]).max().to_dict()

@@ -3,8 +3,6 @@
 Margins are fixed: a layout engine would draw each figure twice, and a cohort has many.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -20,6 +18,7 @@ from numpyro_betagos.copynumber.output.genome_axis import (
     name_genes,
     short_name,
 )
+from numpyro_betagos.copynumber.record import SampleRows
 
 _COLOURS = {"neutral": "#a0a0a0", "loss": "#0072b2", "gain": "#e69f00", "amplification": "#c1121f"}
 _DEEPEST = -4.0  # Bins without reads sit near -20, and would flatten everything else.
@@ -27,15 +26,7 @@ _FOCAL_SHARE = 0.002
 _MAX_STEPS = 1000
 
 
-class Profile(NamedTuple):
-    """One sample's rows of three tables."""
-
-    probes: pd.DataFrame
-    segments: pd.DataFrame
-    diagnostics: pd.DataFrame
-
-
-def draw_genome(figure: Figure, profile: Profile) -> Figure:
+def draw_genome(figure: Figure, profile: SampleRows) -> Figure:
     """Probes coloured by call under the segment levels, all chromosomes in a row."""
     probes, segments, diagnostics = profile
     figure.set_size_inches(12, 3.6)
@@ -59,15 +50,11 @@ def draw_genome(figure: Figure, profile: Profile) -> Figure:
     return figure
 
 
-def draw_chromosome(figure: Figure, profile: Profile, chrom: str) -> Figure:
+def draw_chromosome(figure: Figure, probes: pd.DataFrame, about: pd.Series) -> Figure:
     """Probes with the posterior mean and its interval, above the probability of each call.
 
     The figure may hold another chromosome. Making axes and ticks takes longer than drawing.
     """
-    row = profile.diagnostics["chrom"].tolist().index(chrom)
-    about = profile.diagnostics.iloc[row]
-    stop = profile.diagnostics["num_probes"].iloc[: row + 1].sum()
-    probes = profile.probes.iloc[stop - about["num_probes"] : stop]
     top, bottom = _chromosome_axes(figure)
     if bunched(probes):
         place = np.arange(1.0, len(probes) + 1)
@@ -88,7 +75,7 @@ def draw_chromosome(figure: Figure, profile: Profile, chrom: str) -> Figure:
     top.step(x, mean, where="mid", color="k", lw=1, zorder=4, clip_on=False)
     if np.isfinite(about["baseline"]):
         top.axhline(about["baseline"], color="0.4", lw=0.7, ls=":")
-    title = f"{label(about['sample'])}, chromosome {label(short_name(chrom))}"
+    title = f"{label(about['sample'])}, chromosome {label(short_name(about['chrom']))}"
     top.set_title(title, loc="left", y=1)
     for state in ("loss", "gain", "amplification"):
         if (chance := steps[f"p_{state}"].to_numpy()).any():

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from numpyro_betagos.tables.layout import simplify
-from numpyro_betagos.tables.table import Table
+from numpyro_betagos.tables.table import InputTable
 
 # For each role, groups of simplified names. A later group counts only if no earlier one is found.
 _ALIASES = {
@@ -53,7 +53,9 @@ SAMPLE_NAMES, VALUE_NAMES = (set(" ".join(_ALIASES[role]).split()) for role in (
 _ALLELE_COUNT = re.compile(r"file\d+[ra]|count[acgt]|.*(ref|alt)(count|depth|reads)s?")
 
 
-def find_roles(table: Table, named: Mapping[str, str], wanted: Sequence[str]) -> dict[str, int]:
+def find_roles(
+    table: InputTable, named: Mapping[str, str], wanted: Sequence[str]
+) -> dict[str, int]:
     """The columns of the wanted roles: as the user named them, or else by their usual names."""
     if not isinstance(named, Mapping) or set(named) - set(ROLES):
         raise ValueError(f"columns must map some of {', '.join(ROLES)} to names, not {named!r}.")
@@ -88,7 +90,7 @@ def find_roles(table: Table, named: Mapping[str, str], wanted: Sequence[str]) ->
 
 
 def recognise(
-    table: Table, named: Mapping[str, str], samples: Sequence[str] | None
+    table: InputTable, named: Mapping[str, str], samples: Sequence[str] | None
 ) -> tuple[dict[str, int], dict[int, str]]:
     """Return the column of each role, and for a wide table the sample in each column."""
     roles = find_roles(table, named, ROLES[1:])
@@ -134,7 +136,7 @@ def is_annotation(name: str) -> bool:
     return bool(_ANNOTATION.fullmatch(simplify(name)) or _ANNOTATION_ENDING.fullmatch(name))
 
 
-def _measurements(table: Table, spare: list[int], chrom: int) -> list[int]:
+def _measurements(table: InputTable, spare: list[int], chrom: int) -> list[int]:
     """The columns of a wide table that are samples rather than notes about the probes."""
     counts = [k for k in spare if _ALLELE_COUNT.fullmatch(simplify(table.names[k]))]
     kinds = {k: table.kind(k) for k in spare if not (is_annotation(table.names[k]) or k in counts)}
@@ -152,12 +154,12 @@ def _measurements(table: Table, spare: list[int], chrom: int) -> list[int]:
     return [k for k, kind in kinds.items() if k in measured or kind == "empty"]
 
 
-def _has_fractions(table: Table, column: int) -> bool:
+def _has_fractions(table: InputTable, column: int) -> bool:
     cells = table.text(column).categories
     return table.kind(column) == "numbers" and any("." in c or "," in c for c in cells)
 
 
-def _range(table: Table, column: int) -> str | None:
+def _range(table: InputTable, column: int) -> str | None:
     """Whether a column holds ``codes`` such as identifiers, ``shares`` or ``signed`` values."""
     values = table.numbers(column)
     values = values[np.isfinite(values)]

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.tables.numbers import is_missing
-from numpyro_betagos.tables.table import Table
+from numpyro_betagos.tables.table import InputTable
 
 MAX_POSITION = 10**12
 
 
-def read_chromosomes(table: Table, column: int) -> pd.Categorical:
+def read_chromosomes(table: InputTable, column: int) -> pd.Categorical:
     """Contig names as they are written, with missing ones as NaN."""
     names = table.text(column)
     names = names.remove_categories([name for name in names.categories if is_missing(name)])
@@ -24,7 +24,7 @@ def read_chromosomes(table: Table, column: int) -> pd.Categorical:
 
 
 def read_intervals(
-    table: Table, roles: dict[str, int], zero_based: bool | None
+    table: InputTable, roles: dict[str, int], zero_based: bool | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Starts and ends as floats, NaN where missing. A lone position is both.
 
@@ -50,7 +50,7 @@ def read_intervals(
     return start, end
 
 
-def _positions(table: Table, column: int) -> np.ndarray:
+def _positions(table: InputTable, column: int) -> np.ndarray:
     values = table.numbers(column, whole=True)
     values[np.isinf(values)] = np.nan
     table.refuse(

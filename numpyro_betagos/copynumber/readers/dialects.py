@@ -11,7 +11,7 @@ from numpyro_betagos.copynumber.readers.columns import SAMPLE_NAMES, VALUE_NAMES
 from numpyro_betagos.copynumber.readers.non_tabular import AGILENT_FLAG, WIG_MARK
 from numpyro_betagos.copynumber.readers.scales import are_counts
 from numpyro_betagos.tables.layout import simplify
-from numpyro_betagos.tables.table import Table
+from numpyro_betagos.tables.table import InputTable
 
 _BEDGRAPH_SUFFIXES = (".bedgraph", ".bdg", ".bg", ".bed")
 _ZERO_BASED_SUFFIXES = (*_BEDGRAPH_SUFFIXES, ".cnr", ".cnn", ".cns", ".igv", ".cn")
@@ -36,7 +36,9 @@ class Dialect(NamedTuple):
     names_track: bool = False
 
 
-def identify(table: Table, file: str, named: Mapping[str, str], zero_based: bool | None) -> Dialect:
+def identify(
+    table: InputTable, file: str, named: Mapping[str, str], zero_based: bool | None
+) -> Dialect:
     """Recognise a table by its file's name, its preamble and its columns. The user's word wins.
 
     Columns without a header get their names here, unless the user has named some.
@@ -61,7 +63,7 @@ def identify(table: Table, file: str, named: Mapping[str, str], zero_based: bool
     return dialect if zero_based is None else dialect._replace(zero_based=zero_based)
 
 
-def flagged(table: Table) -> np.ndarray:
+def flagged(table: InputTable) -> np.ndarray:
     """The features that Agilent's software marks as controls, saturated or outliers."""
     flags = [table.text(k) for k, name in enumerate(table.names) if AGILENT_FLAG.fullmatch(name)]
     rows = np.zeros(len(table), bool)
@@ -72,7 +74,7 @@ def flagged(table: Table) -> np.ndarray:
     return rows
 
 
-def unplaced(table: Table, chrom: pd.Categorical, position: np.ndarray) -> np.ndarray:
+def unplaced(table: InputTable, chrom: pd.Categorical, position: np.ndarray) -> np.ndarray:
     """Illumina and PLINK give chromosome 0, or position 0, to a marker that has no place."""
     rows = chrom.isin(["0", "chr0"])
     if any(simplify(name).endswith(("logrratio", "lrr")) for name in table.names):
@@ -80,7 +82,7 @@ def unplaced(table: Table, chrom: pd.Categorical, position: np.ndarray) -> np.nd
     return rows & ~np.any(position[rows] > 1)  # Others may count chromosomes from 0.
 
 
-def _without_header(table: Table, file_name: str) -> Dialect:
+def _without_header(table: InputTable, file_name: str) -> Dialect:
     width = len(table.names)
     is_mosdepth = file_name.endswith((".regions.bed", ".per-base.bed")) and width in (4, 5)
     if is_mosdepth and table.kind(width - 1) == "numbers" and not any(table.numbers(width - 1) < 0):
@@ -104,7 +106,7 @@ def _without_header(table: Table, file_name: str) -> Dialect:
     return Dialect(True)
 
 
-def _is_zero_based(table: Table, file_name: str, names: list[str]) -> bool | None:
+def _is_zero_based(table: InputTable, file_name: str, names: list[str]) -> bool | None:
     for line in table.comments.values():
         if found := _COORDS.search(line):
             return found[1] == "0"
@@ -133,11 +135,11 @@ def _is_zero_based(table: Table, file_name: str, names: list[str]) -> bool | Non
     return True if tool else None
 
 
-def _is_bedgraph(table: Table, file_name: str) -> bool:
+def _is_bedgraph(table: InputTable, file_name: str) -> bool:
     declared = any("type=bedgraph" in line.lower() for line in table.comments.values())
     return declared or file_name.endswith(_BEDGRAPH_SUFFIXES)
 
 
-def _start_in_name(table: Table, column: int) -> str | None:
+def _start_in_name(table: InputTable, column: int) -> str | None:
     found = re.fullmatch(r"[^:]+:(\d+)-\d+", table.text(column)[0])
     return found[1] if found else None

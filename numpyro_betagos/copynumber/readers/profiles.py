@@ -12,7 +12,7 @@ from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES
 from numpyro_betagos.copynumber.readers.depths import centre_depths
 from numpyro_betagos.copynumber.readers.non_tabular import translate_profile
 from numpyro_betagos.copynumber.readers.scales import refuse_off_scale, samples_off_scale
-from numpyro_betagos.copynumber.readers.tidy import Reading, refuse_too_many, tidy
+from numpyro_betagos.copynumber.readers.tidy import ContentOptions, refuse_too_many, tidy
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import TextOptions, read_table
 
@@ -67,7 +67,7 @@ def read_profiles(
     options = TextOptions(
         encoding=encoding, delimiter=delimiter, decimal=decimal, header_line=header_line
     )
-    reading, parts, notes = Reading.of(scale, columns, samples, zero_based), [], list[str]()
+    reading, parts, notes = ContentOptions.of(scale, columns, samples, zero_based), [], list[str]()
     for part in _read_each(files, reading, options, notes):
         parts.append(part)
         refuse_too_many(sum(map(len, parts)), str(files[len(parts) - 1]))
@@ -79,7 +79,10 @@ def read_profiles(
 
 
 def read_by_sample(
-    files: list[Path], reading: Reading, options: TextOptions, store: MutableMapping[Any, Any]
+    files: list[Path],
+    reading: ContentOptions,
+    options: TextOptions,
+    store: MutableMapping[Any, Any],
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows of :func:`read_profiles`, one sample at a time, in their natural order.
 
@@ -99,7 +102,7 @@ def read_by_sample(
 
 
 def _read_each(
-    files: list[Path], reading: Reading, options: TextOptions, notes: list[str]
+    files: list[Path], reading: ContentOptions, options: TextOptions, notes: list[str]
 ) -> Iterator[pd.DataFrame]:
     if not files:
         raise ValueError("No input files were given.")

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.readers.columns import is_annotation, option_for
-from numpyro_betagos.tables.table import Table
+from numpyro_betagos.tables.table import InputTable
 
 _READ_GROUP = re.compile(r'"?@RG\b.*?([\t,;]) ?"?SM:(.*?)"?(?:\1|$)')
 _TRACK_NAME = re.compile(r"""\bname=(?:"+([^"]*)"|'([^']*)'|([^\s,;]+))""")
 
 
-def default_sample(table: Table, stem: str, names_track: bool) -> str | list[str]:
+def default_sample(table: InputTable, stem: str, names_track: bool) -> str | list[str]:
     """The name in a GATK read group, or those of several bedGraph tracks, or else the file's."""
     for line in table.comments.values():
         if (found := _READ_GROUP.match(line.rstrip("\n"))) and found[2].strip():
@@ -27,7 +27,9 @@ def default_sample(table: Table, stem: str, names_track: bool) -> str | list[str
     return [names[k] for k in np.searchsorted(list(tracks), table.rows)]
 
 
-def check_one_sample(table: Table, used: set[int], chrom: np.ndarray, start: np.ndarray) -> None:
+def check_one_sample(
+    table: InputTable, used: set[int], chrom: np.ndarray, start: np.ndarray
+) -> None:
     """Look for a column whose few values take turns along the genome, as pooled samples do.
 
     It is an error if they share positions, or if each has a sorted block of the file.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from numpyro_betagos.copynumber.readers.depths import LOG2_OF_ZERO
 from numpyro_betagos.tables.layout import simplify
-from numpyro_betagos.tables.table import Table
+from numpyro_betagos.tables.table import InputTable
 
 _QDNASEQ_ZERO = -1022.0  # It adds the least positive double before it takes the logarithm.
 _MISSING_RATIO = -1.0  # Control-FREEC's code
@@ -23,7 +23,7 @@ SCALES = {
 _LEAST_VALUES = 10
 
 
-def assume_scale(table: Table, columns: list[int], of_format: str | None) -> str:
+def assume_scale(table: InputTable, columns: list[int], of_format: str | None) -> str:
     """Choose a scale for the user who gave none, and say so unless the columns' names do."""
     names = [simplify(table.names[k]) for k in columns]
     scale = of_format or "log2"
@@ -53,7 +53,7 @@ def are_counts(values: np.ndarray, least: float) -> bool:
     return bool(is_whole and np.mean(values >= least) >= 0.01)
 
 
-def read_log2(table: Table, column: int, scale: str) -> np.ndarray:
+def read_log2(table: InputTable, column: int, scale: str) -> np.ndarray:
     """A column of measurements on the log2 scale. Depths are not yet centred."""
     values, name = table.numbers(column), table.names[column]
     if scale == "log2":
@@ -121,7 +121,7 @@ def _cannot_be_log2(values: np.ndarray) -> bool:
     return bool(is_bimodal or (are_counts(values, 2) and not _is_positive(values)))
 
 
-def _zeros_marked(table: Table, name: str, log2: np.ndarray, zero: np.ndarray) -> np.ndarray:
+def _zeros_marked(table: InputTable, name: str, log2: np.ndarray, zero: np.ndarray) -> np.ndarray:
     if zero.any():
         table.notes.append(
             f"{table.source}: {zero.sum():,} value(s) of {name!r} stand for no reads and were read "

@@ -13,12 +13,12 @@ from numpyro_betagos.copynumber.readers.coordinates import read_chromosomes, rea
 from numpyro_betagos.copynumber.readers.dialects import flagged, identify, unplaced
 from numpyro_betagos.copynumber.readers.sample_names import check_one_sample, default_sample
 from numpyro_betagos.copynumber.readers.scales import SCALES, assume_scale, read_log2
-from numpyro_betagos.tables.table import Table
+from numpyro_betagos.tables.table import InputTable
 
 MAX_MEASUREMENTS = 200_000_000
 
 
-class Reading(NamedTuple):
+class ContentOptions(NamedTuple):
     """What the user says of a table's content, as in ``read_profiles``."""
 
     scale: str | None = None
@@ -53,7 +53,7 @@ def refuse_too_many(measurements: int, source: str) -> None:
         )
 
 
-def tidy(table: Table, file: Path, reading: Reading) -> pd.DataFrame:
+def tidy(table: InputTable, file: Path, reading: ContentOptions) -> pd.DataFrame:
     """Give sample, chrom, start, end and log2, and any weight, gene and depth.
 
     Rows with missing values are kept, for the validator to count. Depths are not yet centred.

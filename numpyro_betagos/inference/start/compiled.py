@@ -6,7 +6,9 @@ from typing import Any
 import jax
 import numpy as np
 
-_PROGRAMS_KEPT = 8  # Each takes thousands of the 65,530 memory maps that Linux allows a process.
+from numpyro_betagos.caches.recent import RecentPrograms
+
+_PROGRAMS_KEPT = 8
 
 
 class CompiledOverData:
@@ -16,7 +18,7 @@ class CompiledOverData:
     """
 
     def __init__(self) -> None:
-        self._compiled: dict[Hashable, Callable[..., Any]] = {}
+        self._compiled: RecentPrograms[Callable[..., Any]] = RecentPrograms(_PROGRAMS_KEPT)
 
     def __call__(self, key: Hashable, function: Callable[..., Any], data: Any, *arrays: Any) -> Any:
         """Return ``function(data, *arrays)``. Calls with equal keys must pass equal functions."""
@@ -35,12 +37,7 @@ class CompiledOverData:
             names = (x if isinstance(x, int | float | str) else id(x) for x in fixed)
             traced = [x if t else None for x, t in zip(leaves, is_traced, strict=True)]
             own = key, structure, *names, *(getattr(x, "shape", None) for x in traced)
-            compiled = self._compiled.pop(own, None) or jax.jit(merged)
-            result = compiled(traced, *arrays)
-            self._compiled[own] = compiled
-            if len(self._compiled) > _PROGRAMS_KEPT:
-                del self._compiled[next(iter(self._compiled))]
-            return result
+            return self._compiled.get(own, lambda: jax.jit(merged))(traced, *arrays)
 
         try:
             return call([_is_array(leaf) for leaf in leaves])
@@ -48,9 +45,6 @@ class CompiledOverData:
             # The model treats its arguments as NumPy arrays, which MCMC allows by default. Any
             # other fault is raised again here.
             return call([isinstance(leaf, jax.core.Tracer) for leaf in leaves])
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return type(self), ()
 
 
 def _is_array(leaf: Any) -> bool:

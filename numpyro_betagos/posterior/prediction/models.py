@@ -47,7 +47,7 @@ class Model(Protocol):
 
 
 @dataclass(frozen=True)
-class NormalModel:
+class FittedNormal:
     """Normal atoms under Normal noise, or Student-t noise with `df` degrees of freedom."""
 
     distribution: Any

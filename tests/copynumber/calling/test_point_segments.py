@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from benchmarks.copynumber.agreement import uncovered
 from numpyro_betagos.batching.jobs import Draws
 from numpyro_betagos.copynumber.calling.point_segments import (
-    Noise,
+    NoiseScales,
     Tolerance,
     median_levels,
     simplify,
@@ -17,7 +17,7 @@ from tests.copynumber.profiles import call, draws_of, profile, use_sampler
 
 
 def merged(size, level, tolerance, *walls):
-    return simplify(size, level, Noise(0.2), tolerance, np.array([0, *walls, size.sum()]))
+    return simplify(size, level, NoiseScales(0.2), tolerance, np.array([0, *walls, size.sum()]))
 
 
 def dense(draws, *span):
@@ -59,8 +59,8 @@ def test_slight_and_short_changes_are_merged():
 
 def test_a_step_is_weighed_against_noise_and_waves_however_noisy_one_probe_is():
     size, level, walls = np.array([300, 300]), np.array([0.26, 0.46]), np.array([0, 600])
-    assert len(simplify(size, level, Noise(0.3), Tolerance(), walls)) == 3
-    assert len(simplify(size, level, Noise(0.3, 0.1, 50), Tolerance(), walls)) == 2
+    assert len(simplify(size, level, NoiseScales(0.3), Tolerance(), walls)) == 3
+    assert len(simplify(size, level, NoiseScales(0.3, 0.1, 50), Tolerance(), walls)) == 2
 
 
 @given(st.lists(st.tuples(st.integers(1, 50), st.floats(-2, 2)), min_size=1, max_size=30))

@@ -7,6 +7,7 @@ import pytest
 from matplotlib import pyplot
 
 from numpyro_betagos.copynumber.output import folder_plots
+from numpyro_betagos.copynumber.record import SampleRows
 from numpyro_betagos.files import atomic_path
 from tests.copynumber.profiles import call, cohort, profile, use_sampler
 
@@ -145,12 +146,13 @@ def test_a_chromosome_s_plot_does_not_depend_on_those_drawn_before(tmp_path):
     table = profile(noise=0.01, chr1=[(0, 90), (2, 30)], chr2=[(0, 8)], chr3=[(-1, 5), (0, 45)])
     table.loc[table["chrom"] == "chr3", "pos"] += np.repeat([0, 10**7], 25)  # a gene panel
     calls = call(table.assign(gene=np.repeat(["A", "B"], [150, 28])))
-    rows = [calls.probes, calls.segments, calls.diagnostics]
+    rows = SampleRows(calls.probes, calls.segments, calls.diagnostics)
     drawn = []
     for order in ([0, 1, 2], [2, 1, 0], [1, 2, 0]):
         plots = list(folder_plots.chosen_plots(calls, lambda _: rows, "all"))[-3:]
-        for name, draw in (plots[k] for k in order):
-            folder_plots.write_plot(draw, tmp_path / name, overwrite=True)
+        painter = folder_plots.Painter()
+        for name, fetch in (plots[k] for k in order):
+            painter.write(fetch(), tmp_path / name, overwrite=True)
         drawn.append([(tmp_path / name).read_bytes() for name, _ in plots])
     assert drawn[0] == drawn[1] == drawn[2]
     assert len(set(drawn[0])) == 3

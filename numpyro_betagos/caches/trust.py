@@ -10,8 +10,6 @@ _MAX_LINKS = 40
 _OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
 _OTHERS_ENTER = stat.S_IXGRP | stat.S_IXOTH
 
-traced_folder: Path | None = None  # Where lowered programs are kept. Only the command line sets it.
-
 
 def prepare_cache(place: str) -> str | None:
     """Make the folder, for this user alone. If it must not be used, return a note that says why.

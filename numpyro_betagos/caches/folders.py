@@ -1,4 +1,4 @@
-"""Keep compiled programs between runs of the command."""
+"""Where the commands keep their programs between runs."""
 
 import os
 import sys
@@ -6,21 +6,21 @@ import warnings
 from contextlib import suppress
 from pathlib import Path
 
-from numpyro_betagos import caches
-from numpyro_betagos.caches import prepare_cache
+from platformdirs import user_cache_path
+
+from numpyro_betagos.caches.trust import prepare_cache
 
 MAX_BYTES = 2**30
 _FOLDER, _ENABLED = "JAX_COMPILATION_CACHE_DIR", "JAX_ENABLE_COMPILATION_CACHE"
 _FALSE = ("n", "no", "f", "false", "off", "0")
 
+traced_folder: Path | None = None  # Nothing is kept on disk until configure_cache sets it.
+
 
 def cache_folder() -> Path:
     """``BETAGOS_CACHE_DIR``, or else the platform's place for a user's caches."""
-    if chosen := os.environ.get("BETAGOS_CACHE_DIR"):
-        return Path(chosen)
-    base = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
-    usual = "Library/Caches" if sys.platform == "darwin" else ".cache"
-    return Path(base or Path.home() / usual) / "numpyro-betagos"
+    chosen = os.environ.get("BETAGOS_CACHE_DIR")
+    return Path(chosen or user_cache_path("numpyro-betagos", appauthor=False, opinion=False))
 
 
 def configure_cache(enabled: bool) -> None:
@@ -29,6 +29,7 @@ def configure_cache(enabled: bool) -> None:
     A program that has already imported JAX keeps its own settings, and a folder that the user has
     chosen for JAX is left to JAX to manage. One that cannot be used only makes the run slower.
     """
+    global traced_folder
     if "jax" in sys.modules:
         return
     is_wanted = enabled and os.environ.get(_ENABLED, "true").lower() not in _FALSE
@@ -41,7 +42,7 @@ def configure_cache(enabled: bool) -> None:
         return
     with suppress(OSError, RuntimeError):
         if _is_ready(str(traced := cache_folder() / "traced")):
-            caches.traced_folder = traced
+            traced_folder = traced
 
 
 def _choose_folder() -> bool:
