@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks import measure, numba_sweep
 from numpyro_betagos import BetaGOS, labels_from_clusters
-from numpyro_betagos.copynumber.sampling.model import ModelSettings, Profile, sample_profiles
+from numpyro_betagos.copynumber.sampling.model import ModelSettings, SampleRatios, sample_profiles
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
@@ -108,7 +108,9 @@ def main(argv=None):
         measure.report(f"Quadratic / linear sweep at n = {n}", quadratic / ours, detail)
 
     n = 12_000 if quick else 65_000
-    profiles = [[Profile("a", {"1": (measure.segments(n, count), None)})] for count in (10, 500)]
+    profiles = [
+        [SampleRatios("a", {"1": (measure.segments(n, count), None)})] for count in (10, 500)
+    ]
     runs = [partial(sample_profiles, profile, ModelSettings()) for profile in profiles]
     few, many = measure.best_times(*runs, repeats=1)
     detail = f"{many:.1f} against {few:.1f} s for a chromosome of {n:,} probes"

@@ -24,7 +24,7 @@ from numpyro_betagos.segmenting.data import Kind, Series, checked_series
 from numpyro_betagos.segmenting.model_selection import Candidate, Chooser
 from numpyro_betagos.segmenting.options import Choices, checked_choices
 from numpyro_betagos.segmenting.preparing import Scales, prepare
-from numpyro_betagos.segmenting.record import Record
+from numpyro_betagos.segmenting.record import SegmentRecord
 from numpyro_betagos.segmenting.result import Segmentation
 
 _SHORT = 1024  # Longer series often need a higher cap on clusters, and so another program.
@@ -116,13 +116,13 @@ def segment(
     slopes, own_spread = map(bool, chosen.structure[:2])
     settings = {
         **choices._replace(
-            slopes=slopes, own_spread=own_spread, recurrence=problems[0].recurs
+            slopes=slopes, own_spread=own_spread, recurrence=problems[0].prior.recurs
         )._asdict(),
         "given": [name for name, value in choices._asdict().items() if value is not None],
         "close_calls": list(chosen.close_calls),
         **sampling.settings(),
     }
-    result = Segmentation(Record(series, scales, *recorded[:3], settings))
+    result = Segmentation(SegmentRecord(series, scales, *recorded[:3], settings))
     for text in result.problems():
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return result
@@ -167,7 +167,7 @@ def _unpack(
         return {"level": along(level)}, traces
     line, (middle, step) = Line._make(np.moveaxis(atoms, -1, 0)), series.clock
     traces["noise"] = traces.pop("scale") * scales.unit / np.sqrt(1 - traces["correlation"] ** 2)
-    slope = np.asarray(line.slope) * chosen.structure.slopes * step * scales.unit
+    slope = np.asarray(line.slope) * step * scales.unit
     first = scales.centre + line.level * scales.unit - slope * (line.time / step + middle)
     sequences = {"level": along(first)}
     if chosen.structure.slopes:

@@ -10,16 +10,14 @@ from jax import Array
 
 from numpyro_betagos.batching.jobs import Draws
 from numpyro_betagos.gibbs.series import model
-from numpyro_betagos.gibbs.series.model import SeriesModel, SeriesState
+from numpyro_betagos.gibbs.series.model import ChangePrior, SeriesModel, SeriesState
 
 
 class SeriesProblem(NamedTuple):
     """The fields of a ``SeriesModel``, and where one chain starts, in NumPy."""
 
     observations: Any
-    rate_prior: Any
-    novelty_prior: Any
-    recurs: Any
+    prior: ChangePrior
     noise: Any
     labels: Any
     mode: Any
@@ -34,7 +32,7 @@ class SeriesProblem(NamedTuple):
         return self._replace(observations=observations, labels=labels, mode=_pad(self.mode, size))
 
     def model(self, length: Array) -> SeriesModel:
-        return SeriesModel._make([*self[:4], length])
+        return SeriesModel(self.observations, self.prior, length)
 
 
 def padded_observations(observations: Any, size: int) -> Any:

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from numpyro_betagos.posterior.export.groups import SAMPLE_DIMS, coordinates, dimension_name, signed
-from numpyro_betagos.segmenting.record import Record
+from numpyro_betagos.segmenting.record import SegmentRecord
 
 
-def groups(record: Record) -> dict[str, xr.Dataset]:
+def groups(record: SegmentRecord) -> dict[str, xr.Dataset]:
     series, samples = record.series, record.samples
     dim = dimension_name(record.series.index, {*samples, "y", "column", "component"}, "observation")
     coords = coordinates(dim, record.series.index)

@@ -17,10 +17,10 @@ from numpyro_betagos.gibbs.series.measurements import (
     LEAST_SLOPE_SCALE,
     WIDE_PRIOR,
     Measurements,
-    Noise,
-    Structure,
+    SeriesNoise,
+    SeriesParts,
 )
-from numpyro_betagos.gibbs.series.model import SeriesModel
+from numpyro_betagos.gibbs.series.model import ChangePrior, SeriesModel
 from numpyro_betagos.process.devices import Placement
 from numpyro_betagos.process.loop_forms import Form, form_on, in_form
 from numpyro_betagos.segmenting.chain import SeriesProblem, padded_observations
@@ -34,7 +34,6 @@ _CLOSE = 2.0  # nats
 _WANDERING = 0.9  # a correlation at which levels are too vague to be said to recur
 # The second shape of the Beta law of novelty. With a few regimes, a broad one would let each split.
 _OFTEN, _SELDOM = 0.5, 40.0  # the latter for each run
-_SURE = 1e9  # the weight of a run length that is given, in observations
 
 
 class Candidate(NamedTuple):
@@ -55,8 +54,8 @@ class Candidate(NamedTuple):
         return float(np.nan_to_num(self.found.log_evidence - _PART_COST * parts, nan=-np.inf))
 
     @property
-    def structure(self) -> Structure:
-        return getattr(self.observations, "structure", Structure._make([False] * 4))
+    def structure(self) -> SeriesParts:
+        return getattr(self.observations, "structure", SeriesParts._make([False] * 4))
 
 
 class Chooser:
@@ -69,9 +68,9 @@ class Chooser:
         self.size = bucket(self.length)
         with self.place.active():
             self.rows = jax.device_put(padded_observations(observations, self.size).rows)
-        rate = 1 / (choices.run_length or 1)
-        given = _SURE * np.array([rate, 1 - rate])
-        self.rate_prior = given if choices.run_length else np.array([1.0, self.length])
+        stays = choices.run_length - 1 if choices.run_length else self.length
+        rate, novelty = np.array([[1.0, stays], [1, _OFTEN]])
+        self.prior = ChangePrior(rate, not choices.run_length, novelty, recurs=False)
 
     def choose(self, progress: Callable[[float], object]) -> Candidate:
         """Return the candidate with the most evidence. ``progress`` is told each share done."""
@@ -90,19 +89,22 @@ class Chooser:
                 candidates = sorted(assessed, key=lambda candidate: -candidate.score)
         best = candidates[0]
         rivals = [other.structure for other in candidates if other.score > best.score - _CLOSE]
-        parts = enumerate(Structure._fields)
+        parts = enumerate(SeriesParts._fields)
         disputed = (name for k, name in parts if any(x[k] != best.structure[k] for x in rivals))
         return best._replace(close_calls=tuple(disputed))
 
-    def starts(self, chosen: Candidate, seed: int, count: int) -> list[SeriesProblem]:
-        """Return one problem for each chain, which starts from a draw of the filter."""
+    def prior_of(self, chosen: Candidate) -> ChangePrior:
+        """Return the prior of the labels that goes with a choice."""
         found = chosen.found
         recurs = bool(self.choices.recurrence or found.recurs)
-        novelty_prior = np.array(
-            [1, _SELDOM * chosen.rate * self.length if found.has_few else _OFTEN]
-        )
-        model = chosen.observations, found.rate_prior, novelty_prior, recurs, chosen.noise
-        drawn = (self._assess(chosen, recurs, seed, _ROUNDS + k) for k in range(count))
+        novelty = np.array([1, _SELDOM * chosen.rate * self.length if found.has_few else _OFTEN])
+        return self.prior._replace(rate=found.rate_prior, novelty=novelty, recurs=recurs)
+
+    def starts(self, chosen: Candidate, seed: int, count: int) -> list[SeriesProblem]:
+        """Return one problem for each chain, which starts from a draw of the filter."""
+        prior = self.prior_of(chosen)
+        model = chosen.observations, prior, chosen.noise
+        drawn = (self._assess(chosen, prior.recurs, seed, _ROUNDS + k) for k in range(count))
         return [
             SeriesProblem(*model, x.labels[: self.length], x.mode[: self.length]) for x in drawn
         ]
@@ -110,8 +112,7 @@ class Chooser:
     def placeholder(self) -> SeriesProblem:
         """Return a problem with the shapes of those that :meth:`starts` will give."""
         (observations, noise, *_), labels = self._candidates()[0], np.zeros(self.length, np.int32)
-        prior = self.rate_prior
-        return SeriesProblem(observations, prior, prior, False, noise, labels, labels)
+        return SeriesProblem(observations, self.prior, noise, labels, labels)
 
     def _may_recur(self, candidate: Candidate) -> bool:
         if self.choices.recurrence is not None:
@@ -134,8 +135,8 @@ class Chooser:
                 np.full_like(rough, 2 * LEAST_SLOPE_SCALE),
                 choices.outliers * WIDE_PRIOR[0] / sum(WIDE_PRIOR),
             ]
-            structured = observations._replace(structure=Structure._make(parts))
-            return Candidate(structured, Noise._make(noise), rate)
+            structured = observations._replace(structure=SeriesParts._make(parts))
+            return Candidate(structured, SeriesNoise._make(noise), rate)
 
         # A line cannot come back, so asking for regimes asks for levels.
         slopes = False if choices.recurrence and choices.slopes is None else choices.slopes
@@ -147,7 +148,7 @@ class Chooser:
 
     def _assess(self, candidate: Candidate, recurs: bool, *entropy: int) -> Assessment:
         observations = candidate.observations._replace(rows=None)
-        fields = observations, self.rate_prior, None, recurs, np.int32(self.length)
+        fields = observations, self.prior._replace(recurs=recurs), np.int32(self.length)
         with self.place.active():
             model, noise, rate = jax.tree.map(
                 _strongly_typed, (SeriesModel._make(fields), candidate.noise, candidate.rate)
@@ -172,7 +173,7 @@ def _look(
 
 def _survivors(ranked: list[Candidate], most: int) -> list[Candidate]:
     """Return the best candidate of each of the best structures."""
-    best: dict[Structure, Candidate] = {}
+    best: dict[SeriesParts, Candidate] = {}
     for candidate in ranked:
         best.setdefault(candidate.structure, candidate)
     return list(best.values())[:most]

@@ -14,13 +14,15 @@ from numpyro_betagos.posterior.plots.drawing import INK
 from numpyro_betagos.posterior.plots.summaries import draw_changes
 from numpyro_betagos.posterior.summaries import tables
 from numpyro_betagos.segmenting.changes import change_table
-from numpyro_betagos.segmenting.record import Record
+from numpyro_betagos.segmenting.record import SegmentRecord
 
 _MOST_MARKED = 200
 _MARK = "tab:red"
 
 
-def plot_curve(record: Record, partition: np.ndarray, change: pd.Series, prob: float) -> Figure:
+def plot_curve(
+    record: SegmentRecord, partition: np.ndarray, change: pd.Series, prob: float
+) -> Figure:
     """The posterior mean of each observation, which is blurred where a change is uncertain."""
     described = tables.describe_levels(record.level, prob, record.moments)
     curves = [described[name] for name in ("level", "lower", "upper")]
@@ -30,7 +32,9 @@ def plot_curve(record: Record, partition: np.ndarray, change: pd.Series, prob: f
     return _figure(record, partition, change, prob, curves, "Fitted curve")
 
 
-def plot_segments(record: Record, partition: np.ndarray, change: pd.Series, prob: float) -> Figure:
+def plot_segments(
+    record: SegmentRecord, partition: np.ndarray, change: pd.Series, prob: float
+) -> Figure:
     """The line of each segment of the point estimate, without the season."""
     ids, time = tables.segment_ids(partition), record.series.time
     described = tables.describe(tables.averages(record.level, ids), prob)
@@ -41,7 +45,7 @@ def plot_segments(record: Record, partition: np.ndarray, change: pd.Series, prob
 
 
 def _figure(
-    record: Record,
+    record: SegmentRecord,
     partition: np.ndarray,
     change: pd.Series,
     prob: float,
@@ -112,7 +116,7 @@ def _mark(axes: Axes, x: np.ndarray, changes: pd.DataFrame) -> None:
 
 
 # Each takes the point partition, the probabilities of a change, and the mass of the intervals.
-PLOTS: dict[str, Callable[[Record, np.ndarray, pd.Series, float], Figure]] = {
+PLOTS: dict[str, Callable[[SegmentRecord, np.ndarray, pd.Series, float], Figure]] = {
     "level": plot_curve,
     "segments": plot_segments,
 }

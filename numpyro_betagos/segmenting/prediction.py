@@ -8,7 +8,7 @@ from scipy import special, stats
 from numpyro_betagos.gibbs.series import measurements
 from numpyro_betagos.posterior.prediction.future import Parameters, draw_sources
 from numpyro_betagos.posterior.summaries.coclustering import BLOCK_CELLS, evenly_spaced
-from numpyro_betagos.segmenting.record import Record
+from numpyro_betagos.segmenting.record import SegmentRecord
 
 _DENSITY_PATHS = 10_000
 _MOST_DRAWS = 500
@@ -46,7 +46,7 @@ class _Shares(NamedTuple):
 class SeriesPredictor:
     """The forecasts of a segmentation, given the exposures or the trials of the new rows."""
 
-    def __init__(self, record: Record, covariates: np.ndarray | None) -> None:
+    def __init__(self, record: SegmentRecord, covariates: np.ndarray | None) -> None:
         self.record, self.series, self.scales = record, record.series, record.scales
         self.covariates, (self.length, self.width) = covariates, self.series.y.shape
         if covariates is not None and self.series.size is None:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from numpyro_betagos.gibbs.families.counts import DirichletCategorical, GammaPoisson
-from numpyro_betagos.gibbs.series.measurements import Measurements, Rows, Structure
+from numpyro_betagos.gibbs.series.measurements import Measurements, Rows, SeriesParts
 from numpyro_betagos.gibbs.series.tallies import Tallies
 from numpyro_betagos.segmenting import roughness
 from numpyro_betagos.segmenting.data import Series
@@ -95,7 +95,7 @@ def _measurements(
     elapsed = np.where(gap > 0, time - time[last, 0], 0)
     rows: list[Any] = [y, np.take_along_axis(y, last, 0), gap.astype(float), seen, time, elapsed]
     rest: list[Any] = [series.span * step, variance, rough, STRAY_RESTARTS / length]
-    observations = Measurements(Rows(*rows), Structure._make([False] * 4), *rest)
+    observations = Measurements(Rows(*rows), SeriesParts._make([False] * 4), *rest)
     return observations, scales._replace(centre=low + extent * mean, unit=unit)
 
 

@@ -10,7 +10,7 @@ from numpyro_betagos.segmenting.preparing import Scales
 from numpyro_betagos.segmenting.seasons import rate_factor, seasonal
 
 
-class Record(NamedTuple):
+class SegmentRecord(NamedTuple):
     """The data, the model that was chosen, and its draws, all in the user's units.
 
     Attributes:

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.posterior.summaries.report import count_of, trace_table, with_labels_as_text
-from numpyro_betagos.segmenting.record import Record
+from numpyro_betagos.segmenting.record import SegmentRecord
 
 _MOST_SHOWN = 12
 _NOTABLE_CORRELATION, _HEAVY_TAILS = 0.2, 0.08
 
 
 def summarise(
-    record: Record,
+    record: SegmentRecord,
     changes: pd.DataFrame,
     regimes: int,
     traces: dict[str, np.ndarray],
@@ -53,7 +53,7 @@ def summarise(
     return "\n".join(lines)
 
 
-def describe(record: Record) -> list[str]:
+def describe(record: SegmentRecord) -> list[str]:
     """Return a sentence for each choice, with the argument that sets it."""
     settings, traces, scales = record.settings, record.traces, record.scales
     length = len(record.series.index) / (np.median(traces["num_changes"]) + 1)
@@ -109,7 +109,7 @@ def _rounded(value: float) -> str:
     return f"{value:.0f}" if 999 < abs(value) < 1e9 else f"{value:.3g}"
 
 
-def _each(record: Record, trace: np.ndarray, form: Callable[[float], str] = _rounded) -> str:
+def _each(record: SegmentRecord, trace: np.ndarray, form: Callable[[float], str] = _rounded) -> str:
     """Write the median of each column."""
     values = [form(value) for value in np.median(trace, (0, 1))]
     if record.series.columns is None:

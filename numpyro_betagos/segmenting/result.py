@@ -15,7 +15,7 @@ from numpyro_betagos.posterior.summaries import tables
 from numpyro_betagos.posterior.summaries.partition import Loss
 from numpyro_betagos.segmenting import report, storage
 from numpyro_betagos.segmenting.changes import change_table
-from numpyro_betagos.segmenting.record import Record
+from numpyro_betagos.segmenting.record import SegmentRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +38,7 @@ class Segmentation(Posterior):
             `correlation`, at every iteration.
     """
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: SegmentRecord) -> None:
         series, samples, traces = record.series, record.samples, record.traces
         level = samples["level"] if series.components else samples["level"][..., 0]
         y = series.y if series.columns else series.y[:, 0]

@@ -7,13 +7,15 @@ import numpy as np
 from numpyro_betagos.posterior.saving.archive import Format, read_archive, write_archive
 from numpyro_betagos.segmenting.data import Series
 from numpyro_betagos.segmenting.preparing import Scales
-from numpyro_betagos.segmenting.record import Record
+from numpyro_betagos.segmenting.record import SegmentRecord
 
 FORMAT = Format("Segmentation", 2)
 _WORDS = "kind", "name", "columns", "categories"
 
 
-def write_segmentation(record: Record, path: str | os.PathLike[str], overwrite: bool) -> None:
+def write_segmentation(
+    record: SegmentRecord, path: str | os.PathLike[str], overwrite: bool
+) -> None:
     """Write `record` atomically."""
     series = record.series
     header = {field: getattr(series, field) for field in _WORDS} | {"settings": record.settings}
@@ -27,13 +29,13 @@ def write_segmentation(record: Record, path: str | os.PathLike[str], overwrite: 
     write_archive(path, FORMAT, header, groups, record.series.index, overwrite)
 
 
-def read_segmentation(path: str | os.PathLike[str]) -> Record:
+def read_segmentation(path: str | os.PathLike[str]) -> SegmentRecord:
     """Read what :func:`write_segmentation` wrote."""
     with read_archive(path, FORMAT) as (header, groups, index):
         data, described = groups["data"], {field: header[field] for field in _WORDS}
         if header["version"] == 1:  # Its rows counted as evenly spaced, whatever their dates.
             data["time"] = np.arange(len(index), dtype=float)
-        return Record(
+        return SegmentRecord(
             Series(y=data["y"], size=data.get("size"), index=index, time=data["time"], **described),
             Scales(*(groups["scales"][field] for field in Scales._fields)),
             groups["samples"],

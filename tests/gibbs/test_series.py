@@ -11,22 +11,28 @@ from scipy import special, stats
 from numpyro_betagos.gibbs.families.columns import Columns
 from numpyro_betagos.gibbs.series import model
 from numpyro_betagos.gibbs.series.evidence import draw_runs
-from numpyro_betagos.gibbs.series.measurements import Measurements, Noise, Rows, Structure
+from numpyro_betagos.gibbs.series.measurements import Measurements, Rows, SeriesNoise, SeriesParts
 from numpyro_betagos.process.loop_forms import in_form
 from tests.gibbs import families
 from tests.gibbs.exact import p_value
 from tests.inference.running import quickly
 
-N, SIZE, COLUMNS, COUNT, STEPS = 6, 8, 2, 12_000, 3
+N, SIZE, COLUMNS, COUNT, STEPS = 6, 8, 2, 18_000, 3
+IS_FULL = np.arange(COUNT) < 12_000
 STEP, STRAY, RATE_PRIOR, ROUGH = 1 / 8, 0.15, (2.0, 3.0), 1.0
 SEEN = np.arange(SIZE)[:, None] < np.full(COLUMNS, N)
 TIME = STEP * np.array([-3.0, -2.5, -2.5, 0, 1, 3, 0, 0])[:, None]
 SEEN[2, 0] = SEEN[0, 1] = False
 
 
-def simulate(rng):
-    """One draw of everything, as docs/segment.md describes the model."""
+def simulate(rng, is_full):
+    """One draw of everything, as docs/segment.md describes the model.
+
+    Unless it is full, it has a given rate, flat lines, one spread and no recurrence.
+    """
     rate, novelty, wide = rng.beta(*RATE_PRIOR), rng.beta(1, 0.5), rng.beta(1, 20)
+    if not is_full:
+        rate, novelty = RATE_PRIOR[0] / sum(RATE_PRIOR), 1.0
     passing, labels, cluster = rng.beta(1 + np.arange(N), 1), [0], [0]
     for j in range(1, N):
         stops = [i for i in range(j) if rng.random() > passing[i]]
@@ -38,9 +44,10 @@ def simulate(rng):
 
     correlation = np.sin(rng.uniform(0, np.arcsin(0.995), COLUMNS))
     scale, slope_scale = rng.lognormal(np.log(ROUGH), 2, COLUMNS), 3 + 3 * rng.pareto(1, COLUMNS)
-    precision = rng.gamma(1.5, 1 / 1.5, (SIZE, COLUMNS))
+    precision = rng.gamma(1.5, 1 / 1.5, (SIZE, COLUMNS)) ** is_full
     level, slope = rng.normal(size=(2, SIZE, COLUMNS)) / np.sqrt(precision)
-    level, slope = level * (2 + 0.3 * slope_scale), slope * slope_scale / (N * STEP)
+    steepness = is_full * slope_scale
+    level, slope = level * (2 + 0.3 * steepness), slope * steepness / (N * STEP)
 
     (y, previous, gap, elapsed), last = np.zeros((4, SIZE, COLUMNS)), [None] * COLUMNS
     for i, k in enumerate(cluster):
@@ -61,7 +68,7 @@ def simulate(rng):
         np.append(labels, np.arange(N - 1, SIZE - 1)),
         np.pad(cluster, (0, SIZE - N), "edge").astype(np.int32),
         np.stack([0 * level, level, slope, precision], -1).reshape(SIZE, -1),
-        Noise(correlation, scale, slope_scale, wide),
+        SeriesNoise(correlation, scale, slope_scale, wide),
         rate,
         novelty,
     )
@@ -95,14 +102,15 @@ def statistics(state, rows):
 def shifts(form):
     """How far each statistic's mean moves in some steps from exact draws, in standard errors."""
     rng = np.random.default_rng(0)
-    before, rows = jax.tree.map(lambda *x: np.array(x), *(simulate(rng) for _ in range(COUNT)))
+    draws = (simulate(rng, is_full) for is_full in IS_FULL)
+    before, rows = jax.tree.map(lambda *x: np.array(x), *draws)
 
     def chain(inputs):
-        key, state, rows = inputs
-        data = Measurements(rows, Structure(*[True] * 4), N * STEP, 0, ROUGH, STRAY)
-        own = model.SeriesModel(
-            data, jnp.array(RATE_PRIOR), jnp.array([1, 0.5]), True, jnp.int32(N)
-        )
+        key, state, rows, is_full = inputs
+        parts = SeriesParts(is_full, is_full, True, True)
+        prior = model.ChangePrior(jnp.array(RATE_PRIOR), is_full, jnp.array([1, 0.5]), is_full)
+        data = Measurements(rows, parts, N * STEP, 0, ROUGH, STRAY)
+        own = model.SeriesModel(data, prior, jnp.int32(N))
 
         def step(state, key):
             return model.step(key, state, own, max_clusters=SIZE), None
@@ -113,10 +121,18 @@ def shifts(form):
         with in_form(form):
             return jax.lax.map(chain, inputs, batch_size=500 if form == "parallel" else None)
 
-    after = jax.device_get(quickly(run, jax.random.split(jax.random.key(0), COUNT), before, rows))
-    assert (after.labels != before.labels).any(1).mean() > 0.4
+    keys = jax.random.split(jax.random.key(0), COUNT)
+    after = jax.device_get(quickly(run, keys, before, rows, IS_FULL))
+    moved = (after.labels != before.labels).any(1)
+    assert min(moved[IS_FULL].mean(), moved[~IS_FULL].mean()) > 0.4
     old, new = statistics(before, rows), statistics(after, rows)
-    return {name: np.abs(stats.ttest_rel(old[name], new[name]).statistic).max() for name in old}
+
+    def shift(name, own):
+        """What the model fixes may differ by rounding alone."""
+        change = (new[name] - old[name])[own]
+        return np.abs(change.mean(0) / (stats.sem(change) + 1e-7)).max()
+
+    return {(name, full): shift(name, full == IS_FULL) for name in old for full in (True, False)}
 
 
 @pytest.mark.slow

@@ -42,7 +42,9 @@ def call_group(
     try:
         precisions = [find_precisions(sample, settings.model.has_waves) for sample in group]
         profiles = [
-            model.Profile(s.name, {chrom: (t.log2, own[chrom]) for chrom, t in s.tracks.items()})
+            model.SampleRatios(
+                s.name, {chrom: (t.log2, own[chrom]) for chrom, t in s.tracks.items()}
+            )
             for s, own in zip(group, precisions, strict=True)
         ]
         fits = model.sample_profiles(profiles, settings.model, advance)

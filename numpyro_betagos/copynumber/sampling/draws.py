@@ -16,29 +16,29 @@ _RUNS_PER_PROBE = 16
 _RUNS_ALWAYS_KEPT = 2**17
 
 
-class Runs(NamedTuple):
+class LevelRuns(NamedTuple):
     """The first probe of each run of a constant level, and that level. Zero starts a draw."""
 
     start: np.ndarray
     level: np.ndarray
 
 
-def as_runs(values: np.ndarray) -> Runs:
+def as_runs(values: np.ndarray) -> LevelRuns:
     """Encode one value for each probe."""
     start = np.flatnonzero(np.append(True, values[1:] != values[:-1])).astype(np.int32)
-    return Runs(start, values[start])
+    return LevelRuns(start, values[start])
 
 
-def joined(draws: Sequence[Runs]) -> Runs:
+def joined(draws: Sequence[LevelRuns]) -> LevelRuns:
     """Put draws end to end."""
-    return Runs(*map(np.concatenate, zip(*draws, strict=True)))
+    return LevelRuns(*map(np.concatenate, zip(*draws, strict=True)))
 
 
 class RunRecorder:
     """Keeps one chain's draws as runs, halving their number whenever they grow too many."""
 
     def __init__(self) -> None:
-        self.runs: list[Runs] = []
+        self.runs: list[LevelRuns] = []
         self.traces: dict[str, list[float]] = {name: [] for name in TRACES}
         self.stride, self._seen, self._held = 1, 0, 0
 
@@ -49,7 +49,7 @@ class RunRecorder:
         for cluster, atoms in zip(draws.cluster, draws.atoms, strict=True):
             if self._seen % self.stride == 0:
                 start, ids = as_runs(cluster)
-                self.runs.append(Runs(start, atoms[ids]))
+                self.runs.append(LevelRuns(start, atoms[ids]))
                 self._held += len(start)
             self._seen += 1
             if self._held > max(_RUNS_PER_PROBE * len(cluster), _RUNS_ALWAYS_KEPT):
@@ -68,7 +68,7 @@ class LevelDraws:
             With waves, also ``wave_height`` and ``wave_length``.
     """
 
-    def __init__(self, length: int, runs: Runs, traces: Mapping[str, np.ndarray]) -> None:
+    def __init__(self, length: int, runs: LevelRuns, traces: Mapping[str, np.ndarray]) -> None:
         self.length, self.traces, self._runs = length, dict(traces), runs
         self._draw = np.cumsum(runs.start == 0) - 1
         self.num_draws = int(self._draw[-1]) + 1
@@ -145,8 +145,10 @@ def unpack(arrays: Mapping[str, np.ndarray], lengths: Mapping[str, int]) -> dict
     """Undo :func:`pack`, given the number of probes on each chromosome."""
     traces = dict(arrays)
     splits = np.cumsum(traces.pop("num_runs"))[:-1]
-    start, level = (np.split(traces.pop(name), splits) for name in Runs._fields)
+    start, level = (np.split(traces.pop(name), splits) for name in LevelRuns._fields)
     return {
-        chrom: LevelDraws(length, Runs(start[k], level[k]), {n: t[k] for n, t in traces.items()})
+        chrom: LevelDraws(
+            length, LevelRuns(start[k], level[k]), {n: t[k] for n, t in traces.items()}
+        )
         for k, (chrom, length) in enumerate(lengths.items())
     }

@@ -10,7 +10,7 @@ from jax import Array
 
 from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket
 from numpyro_betagos.copynumber.sampling.breakpoint_rates import offer_rates, release_rates
-from numpyro_betagos.copynumber.sampling.draws import LevelDraws, Runs, joined
+from numpyro_betagos.copynumber.sampling.draws import LevelDraws, LevelRuns, joined
 from numpyro_betagos.gibbs.waves import model as waves
 from numpyro_betagos.gibbs.waves.change_points import Gaps, most_offers
 from numpyro_betagos.gibbs.waves.model import WaveModel, WaveState
@@ -19,7 +19,6 @@ from numpyro_betagos.gibbs.waves.wave import Wave, WavePrior
 
 NOISE_SHAPE = 5.0  # The sample's noise counts for ten probes on each chromosome.
 _SMALL, _MEDIUM = 4096, 32768  # One program serves small arrays and panels, and one up to exomes.
-_CERTAIN = 1e6  # The count that makes a Beta prior as good as a constant.
 
 _WAVE_HEIGHT, _WAVE_LENGTH = 0.25, 20.0  # The priors' medians, in units of the noise and in probes.
 _WAVE_SPREAD = 1.0  # of their logarithms
@@ -111,10 +110,11 @@ def _state_prior(noise: float, farthest: float, innovation: float | None) -> Sta
         for own, short in zip((ends, length), _SHORT_RUNS, strict=True)
     )
     if innovation is not None:
-        ends, length = np.full_like(ends, _CERTAIN), 1 / innovation
+        length = np.full_like(length, 1 / innovation)
     log_prior = -((np.log(_SCATTERS / _USUAL_SCATTER) / _SCATTER_SPREAD) ** 2) / 2
     rates = ends, ends * (length - 1), np.log([1 - _CHANCE_OF_SHORT, _CHANCE_OF_SHORT])
-    return StatePrior._make([concentration, reach, width, *rates, _SCATTERS, log_prior])
+    scatters = _SCATTERS, log_prior
+    return StatePrior._make([concentration, reach, width, *rates, *scatters, innovation is None])
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ class GenomeRecorder:
     """Keeps one chain's runs, and the traces of its first ``count`` chromosomes."""
 
     def __init__(self, count: int) -> None:
-        self.runs: list[Runs] = []
+        self.runs: list[LevelRuns] = []
         self.traces: dict[str, list[np.ndarray]] = {}
         self._count = count
 
@@ -159,7 +159,7 @@ class GenomeRecorder:
         """Take in the next draws."""
         traces = draws.traces
         used = np.arange(draws.atoms.shape[1]) < traces["num_clusters"][:, None]
-        self.runs.append(Runs(traces["start"][used], draws.atoms[used]))
+        self.runs.append(LevelRuns(traces["start"][used], draws.atoms[used]))
         for name in ("tau", "log_density"):
             self.traces.setdefault(name, []).extend(traces[name][:, : self._count].copy())
         for name in ("wave_height", "wave_length"):
@@ -180,7 +180,7 @@ def split_chromosomes(
     return [
         LevelDraws(
             sizes[k],
-            Runs(start[own] - edges[k], level[own] + np.float32(centre)),
+            LevelRuns(start[own] - edges[k], level[own] + np.float32(centre)),
             {name: trace[..., k] for name, trace in traces.items()},
         )
         for k, own in enumerate(rows)

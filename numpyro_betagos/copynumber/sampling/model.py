@@ -84,7 +84,7 @@ class ModelSettings:
         return cls(**{**paper, "num_warmup": 500, "num_samples": 500, **changes})
 
 
-class Profile(NamedTuple):
+class SampleRatios(NamedTuple):
     """One sample: for each chromosome, its log2 ratios in order and their precisions, if any."""
 
     name: str
@@ -92,7 +92,7 @@ class Profile(NamedTuple):
 
 
 def sample_profiles(
-    profiles: Sequence[Profile],
+    profiles: Sequence[SampleRatios],
     settings: ModelSettings,
     progress: Callable[[float], object] | None = None,
 ) -> list[dict[str, LevelDraws]]:
@@ -122,7 +122,7 @@ def sample_profiles(
 _Plan = tuple[list[Job], Callable[[list[Any]], list[LevelDraws]]]
 
 
-def _with_waves(profile: Profile, settings: ModelSettings) -> _Plan:
+def _with_waves(profile: SampleRatios, settings: ModelSettings) -> _Plan:
     data, differences, noise = _measurements(profile, settings)
     df = None if settings.df == inf else settings.df or choose_df(differences)
     y, weight = map(np.concatenate, zip(*data, strict=True))
@@ -135,7 +135,7 @@ def _with_waves(profile: Profile, settings: ModelSettings) -> _Plan:
     return jobs, lambda recorders: joined_chromosomes.split_chromosomes(recorders, sizes, centre)
 
 
-def _without_waves(profile: Profile, settings: ModelSettings) -> _Plan:
+def _without_waves(profile: SampleRatios, settings: ModelSettings) -> _Plan:
     # These import NumPyro, which the default model can do without.
     from numpyro_betagos.batching.normal_chain import NormalChain, Problem
     from numpyro_betagos.process.distributions import BetaGOS
@@ -170,7 +170,7 @@ def _without_waves(profile: Profile, settings: ModelSettings) -> _Plan:
 
 
 def _measurements(
-    profile: Profile, settings: ModelSettings
+    profile: SampleRatios, settings: ModelSettings
 ) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray, float]:
     """Each chromosome's values and precisions, the differences between neighbours, the noise."""
     data = [

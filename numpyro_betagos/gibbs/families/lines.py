@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.families.gamma_integral import gain, log_prior_fit
 from numpyro_betagos.gibbs.families.interface import Summary
@@ -65,12 +66,15 @@ class Lines(NamedTuple):
     """``precision ~ Gamma(shape, shape)``. Given that, the level at time zero and the slope are
     Normal about zero, with ``precision`` times the precisions here.
 
-    A huge ``slope_precision`` makes the lines flat, and a huge ``shape`` makes their noise equal.
+    Without ``has_slope`` the slope is zero, and without ``has_precision`` the precision is one.
+    These flags are values, so that one program serves every choice.
     """
 
     level_precision: Array
     slope_precision: Array
     shape: Array
+    has_slope: ArrayLike = True
+    has_precision: ArrayLike = True
 
     @staticmethod
     def summarise(time: Array, value: Array, weight: Array, half_square: Array) -> Summary:
@@ -107,7 +111,7 @@ class Lines(NamedTuple):
         own = Sums.of(summary.sums)
         blurred = summary._replace(sums=_stacked(own._replace(tt=own.tt * (1 + _ROUNDING))))
         fit, shape, rate = self._posterior(blurred)
-        return _stacked(_absolute(fit, Line.of(summary.origin), shape / rate))
+        return _stacked(_absolute(fit, Line.of(summary.origin), self._or_one(shape / rate)))
 
     def predictive(self, known: Summary, new: Summary) -> tuple[Array, Array]:
         (fit, shape, rate), own = self._posterior(known), Sums.of(new.sums)
@@ -119,20 +123,21 @@ class Lines(NamedTuple):
             level=level - origin.slope * time,
             slope=fit.slope + (old.slope - origin.slope),
         )
-        after, misfit = _updated(before, own)
+        after, misfit = _updated(before, own, self.has_slope)
         sharper = after.level_precision / fit.level_precision
         sharper *= after.slope_precision / fit.slope_precision
-        pooled = (shape + own.half_count) / (rate + (own.half_rr + misfit))
+        pooled = self._or_one((shape + own.half_count) / (rate + (own.half_rr + misfit)))
         score = _noise_gain(own, origin, pooled) - pooled * misfit - jnp.log(sharper) / 2
-        return score + log_prior_fit(shape, rate, own.half_count, pooled), jnp.ones_like(score)
+        room = log_prior_fit(shape, rate, own.half_count, pooled)
+        return score + jnp.where(self.has_precision, room, 0), jnp.ones_like(score)
 
     def draw(self, key: Array, known: Summary) -> Array:
         (fit, shape, rate), (normal_key, gamma_key) = self._posterior(known), streams(key, 2)
-        precision = jnp.exp(log_gamma(gamma_key, shape)) / rate
+        precision = self._or_one(jnp.exp(log_gamma(gamma_key, shape)) / rate)
         level, slope = jax.random.normal(normal_key, (2, *rate.shape), rate.dtype)
         fit = fit._replace(
             level=fit.level + level * lax.rsqrt(precision * fit.level_precision),
-            slope=fit.slope + slope * lax.rsqrt(precision * fit.slope_precision),
+            slope=fit.slope + self.has_slope * slope * lax.rsqrt(precision * fit.slope_precision),
         )
         return _stacked(_absolute(fit, Line.of(known.origin), precision))
 
@@ -141,16 +146,19 @@ class Lines(NamedTuple):
         misfit = _moved(own, origin, line)[2]
         return _noise_gain(own, origin, line.precision) - line.precision * misfit
 
+    def _or_one(self, precision: Array) -> Array:
+        return jnp.where(self.has_precision, precision, 1)
+
     def _posterior(self, known: Summary) -> tuple[_Belief, Array, Array]:
         """Return the law of the line, and the shape and the rate of its precision."""
         origin, own = Line.of(known.origin), Sums.of(known.sums)
         level = origin.slope * origin.time - origin.level
         prior = _Belief(-origin.time, level, -origin.slope, *self[:2])
-        fit, misfit = _updated(prior, own)
+        fit, misfit = _updated(prior, own, self.has_slope)
         return fit, self.shape + own.half_count, self.shape + (own.half_rr + misfit)
 
 
-def _updated(old: _Belief, own: Sums) -> tuple[_Belief, Array]:
+def _updated(old: _Belief, own: Sums, has_slope: ArrayLike) -> tuple[_Belief, Array]:
     """Return the posterior, and its least misfit less that of the data at their origin."""
     weight = jnp.maximum(own.weight, 0)
     time, level = (total / jnp.where(weight > 0, weight, 1) for total in (own.t, own.r))
@@ -163,6 +171,8 @@ def _updated(old: _Belief, own: Sums) -> tuple[_Belief, Array]:
     # Each is solved for by itself, since either can be far smaller than their difference.
     slope = (trend + old.slope_precision * old.slope + tie * apart * rise) / slope_precision
     step = (trend - spread * old.slope + tie * apart * (rise - old.slope * apart)) / slope_precision
+    slope, step = jnp.where(has_slope, slope, old.slope), jnp.where(has_slope, step, 0)
+    slope_precision = jnp.where(has_slope, slope_precision, old.slope_precision)
     misfit = tie * (rise - slope * apart) ** 2 + old.slope_precision * step * step
     misfit = (misfit - level * own.r) / 2 + slope * (spread * slope / 2 - trend)
     mean_time, mean_level = rest * old.time + share * time, rest * old.level + share * level

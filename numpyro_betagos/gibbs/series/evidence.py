@@ -80,16 +80,17 @@ def assess(key: Array, model: SeriesModel, noise: Any, rate: Array, most_runs: i
     _, (noises, all_runs) = lax.scan(update, (noise, mode), keys)
     runs, count = all_runs.at(0), run[-1] + 1
     labels, recurs, gain = _grouped(family, runs, run, model)
-    has_few, is_given = gain > 0, model.rate_prior[0] > 1
+    has_few, is_given = gain > 0, ~model.prior.learns_rate
     # Changes among a few regimes are known to be common, so their rate needs no guard.
-    rate_prior = jnp.where(has_few & ~is_given, 1, model.rate_prior)
+    rate_prior = jnp.where(has_few & ~is_given, 1, model.prior.rate)
     # Laplace's method, for the logarithm of the rate.
     log_room = jnp.log(rate_prior[1] * rate) + (rate_prior[1] - 1) * jnp.log1p(-rate)
     log_evidence += jnp.where(is_given, 0, log_room - jnp.log(count) / 2) - jnp.log(rate)
+    learned = (rate_prior[0] + count - 1) / (rate_prior.sum() + model.length - 1)
     return Assessment(
         log_evidence + jnp.maximum(gain, 0) + observations.log_room(noise, runs),
         jax.tree.map(lambda draws: draws[_SETTLING:].mean(0), noises),
-        (rate_prior[0] + count - 1) / (rate_prior.sum() + model.length - 1),
+        jnp.where(is_given, rate, learned),
         labels,
         mode,
         recurs,
@@ -197,12 +198,12 @@ def _grouped(
         )
 
     def goes_on(state: tuple) -> Array:
-        return model.recurs & (state[0] <= run[-1]) & (state[1] <= MOST_REGIMES)
+        return model.prior.recurs & (state[0] <= run[-1]) & (state[1] <= MOST_REGIMES)
 
     zeros, regimes = jnp.zeros(len(slots), jnp.int32), runs.at(0 * slots).emptied()
     start = zeros[0], zeros[0], jnp.zeros(()), regimes, zeros, zeros + INNOVATION, 0 * first
     count, opened, gain, *_, links = lax.while_loop(goes_on, assign, start)
-    recurs = model.recurs & (opened <= MOST_REGIMES)
+    recurs = model.prior.recurs & (opened <= MOST_REGIMES)
     labels = jnp.where(index == first[run], jnp.where(recurs, links[run], INNOVATION), PERSISTENCE)
     labels = jnp.where(index < model.length, labels, index - 1).at[0].set(0).astype(int)
     return labels, recurs, jnp.where(recurs & (count >= _RUNS_IN_A_REGIME * opened), gain, 0)

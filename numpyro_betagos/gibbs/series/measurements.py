@@ -31,10 +31,9 @@ HIGHEST_CORRELATION = 0.995
 OWN_SHAPE = 1.5  # of the Gamma law of the segments' precisions
 NOISE_DOUBT = 2.0  # the prior sd of the log noise
 LEAST_SLOPE_SCALE = 3.0  # sd over the whole length, about the slope of a series that is one line
-_EQUAL_SHAPE, _FLAT = 1e8, 1e24
 
 
-class Noise(NamedTuple):
+class SeriesNoise(NamedTuple):
     """What is learned of each column, and the share of rows with a wide shock."""
 
     correlation: Array
@@ -58,7 +57,7 @@ class Rows(NamedTuple):
     elapsed: Array
 
 
-class Structure(NamedTuple):
+class SeriesParts(NamedTuple):
     """Which parts the model has. They are values, so that one program serves every choice."""
 
     slopes: Array
@@ -80,16 +79,16 @@ class Measurements(NamedTuple):
     """
 
     rows: Rows
-    structure: Structure
+    structure: SeriesParts
     span: Array
     rounding: Array
     rough_noise: Array
     stray_restart: Array
 
-    def family(self, noise: Noise) -> Columns:
+    def family(self, noise: SeriesNoise) -> Columns:
         return Columns(self._lines(noise.slope_scale))
 
-    def summary(self, noise: Noise, mode: Array) -> tuple[Summary, Array]:
+    def summary(self, noise: SeriesNoise, mode: Array) -> tuple[Summary, Array]:
         y, previous, _, seen, time, elapsed = self.rows
         carried, variance = self._shock(noise.correlation, mode)
         precision, fresh = seen / (variance * noise.scale**2), 1 - carried
@@ -103,14 +102,20 @@ class Measurements(NamedTuple):
         log_fit = jnp.sum(jnp.log(precision) / 2 - half_square, 1, where=seen)
         return Summary(*map(joined, data)), log_fit
 
-    def log_mode_prior(self, noise: Noise) -> Array:
+    def log_mode_prior(self, noise: SeriesNoise) -> Array:
         restart, wide = jnp.array([RESTART_AT_CHANGE, self.stray_restart]), noise.wide_share
         widths = [wide**times * (1 - wide) for times in range(WIDEST)] + [wide**WIDEST]
         return jnp.log(jnp.stack([*((1 - restart) * chance for chance in widths), restart], 1))
 
     def redraw(
-        self, key: Array, noise: Noise, stays: Array, cluster: Array, atoms: Array, real: Array
-    ) -> tuple[Noise, Array]:
+        self,
+        key: Array,
+        noise: SeriesNoise,
+        stays: Array,
+        cluster: Array,
+        atoms: Array,
+        real: Array,
+    ) -> tuple[SeriesNoise, Array]:
         mode_key, correlation_key, share_key, scales_key = streams(key, 4)
         line = Line.of(self.family(noise).split(atoms)[cluster])
         y, previous, _, seen, time, elapsed = self.rows
@@ -147,18 +152,19 @@ class Measurements(NamedTuple):
         pooled = pool(self.family(noise), self.summary(noise, mode)[0], cluster, len(atoms))
         return self._redraw_scales(scales_key, noise, pooled), mode
 
-    def log_room(self, noise: Noise, pooled: Summary) -> Array:
+    def log_room(self, noise: SeriesNoise, pooled: Summary) -> Array:
         """Laplace's method, for the scales. The rest have about as much room in any structure."""
         half_count = Sums.of(self.family(noise).split(pooled.sums)).half_count
-        shape, segments = self._lines(noise.slope_scale).shape, jnp.sum(half_count > 0, 0)
-        noise_curvature = 4 * jnp.sum(shape * half_count / (shape + half_count), 0)
+        segments = jnp.sum(half_count > 0, 0)
+        own = OWN_SHAPE * half_count / (OWN_SHAPE + half_count)
+        noise_curvature = 4 * jnp.where(self.structure.own_spread, own, half_count).sum(0)
         log_noise = _log_noise_prior(jnp.log(noise.scale / self.rough_noise))
         log_noise -= jnp.log1p(NOISE_DOUBT**2 * noise_curvature) / 2
         log_slope = -jnp.log(noise.slope_scale / LEAST_SLOPE_SCALE)
         log_slope += jnp.minimum(jnp.log(jnp.pi / jnp.maximum(segments, 1)) / 2, 0)
         return jnp.sum(log_noise + self.structure.slopes * log_slope)
 
-    def _redraw_scales(self, key: Array, noise: Noise, pooled: Summary) -> Noise:
+    def _redraw_scales(self, key: Array, noise: SeriesNoise, pooled: Summary) -> SeriesNoise:
         """Draw the log growth of the noise, and the log slope scale above its least."""
         origin, sums = map(self.family(noise).split, pooled)
         own, precision = Sums.of(sums), Line.of(origin).precision
@@ -188,16 +194,16 @@ class Measurements(NamedTuple):
         gap, mode = self.rows.gap, mode[:, None]
         carried = jnp.where((gap > 0) & (mode != RESTART), jnp.exp(gap * jnp.log(correlation)), 0)
         variance = (1 - carried**2) / (1 - correlation**2)
-        return carried, variance * jnp.array([WIDENING ** (2 * k) for k in range(RESTART)] + [1])[
-            mode
-        ]
+        growth = jnp.array([WIDENING ** (2 * times) for times in range(RESTART)] + [1])
+        return carried, variance * growth[mode]
 
     def _lines(self, slope_scale: Array) -> Lines:
-        slopes, own_spread = self.structure[:2]
+        flags = [jnp.broadcast_to(flag, slope_scale.shape) for flag in self.structure[:2]]
         return Lines(
-            level_scale(slopes * slope_scale) ** -2,
-            jnp.where(slopes, (self.span / slope_scale) ** 2, _FLAT),
-            jnp.full_like(slope_scale, jnp.where(own_spread, OWN_SHAPE, _EQUAL_SHAPE)),
+            level_scale(self.structure.slopes * slope_scale) ** -2,
+            (self.span / slope_scale) ** 2,
+            jnp.full_like(slope_scale, OWN_SHAPE),
+            *flags,
         )
 
 

@@ -2,18 +2,17 @@
 
 The labels are those of ``BetaGOS.long_memory``. An observation leaves its run with probability
 ``rate``, and then opens a cluster with probability ``novelty``, or else walks. So the persistence
-is ``1 - rate``, and the innovation ``rate * novelty``.
+is ``1 - rate``, and the innovation ``rate * novelty``. Where nothing recurs, the novelty is one.
 """
 
 from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.gibbs.iteration import iterate_family
-from numpyro_betagos.gibbs.label_prior import Links
+from numpyro_betagos.gibbs.label_prior import NEVER, Links
 from numpyro_betagos.process.labels import (
     INNOVATION,
     PERSISTENCE,
@@ -24,9 +23,6 @@ from numpyro_betagos.process.labels import (
 )
 from numpyro_betagos.process.variates import streams
 from numpyro_betagos.process.weights import sample_beta
-
-# Where nothing recurs, walks are all but ruled out, and a short memory keeps the sweep quick.
-_NO_WALK, _FORGETFUL = -30.0, -1.0
 
 
 class Observations(Protocol):
@@ -54,21 +50,27 @@ class Observations(Protocol):
         """Return the log prior mass that the data leave to the noise, up to a constant."""
 
 
-class SeriesModel(NamedTuple):
-    """A series and its prior.
+class ChangePrior(NamedTuple):
+    """The prior of the labels.
 
     Attributes:
-        observations: The data and their likelihood.
-        rate_prior: The two shapes of the Beta law of the rate.
-        novelty_prior: Those of the novelty.
+        rate: The two shapes of the Beta law of the rate.
+        learns_rate: If not, the rate is the mean of that law.
+        novelty: The shapes of the novelty's law.
         recurs: Whether a run may join an earlier cluster.
-        length: Positions from here on are padding.
     """
 
+    rate: Any
+    learns_rate: Any
+    novelty: Any
+    recurs: Any
+
+
+class SeriesModel(NamedTuple):
+    """The data and their likelihood, the prior, and the position at which the padding starts."""
+
     observations: Observations
-    rate_prior: Array
-    novelty_prior: Array
-    recurs: Array
+    prior: ChangePrior
     length: Array
 
 
@@ -103,21 +105,24 @@ def step(key: Array, state: SeriesState, model: SeriesModel, *, max_clusters: in
 
     kinds = stays, labels == INNOVATION, labels >= 0
     stayed, jumped, walked = (jnp.sum(kind & real & (index > 0)) for kind in kinds)
+    prior = model.prior
     (log_rate, log_novelty), (log_stay, log_return) = sample_beta(
         rates_key,
-        jnp.array([model.rate_prior[0] + jumped + walked, model.novelty_prior[0] + jumped]),
-        jnp.array([model.rate_prior[1] + stayed, model.novelty_prior[1] + walked]),
+        jnp.array([prior.rate[0] + jumped + walked, prior.novelty[0] + jumped]),
+        jnp.array([prior.rate[1] + stayed, prior.novelty[1] + walked]),
     )
-    log_novelty = jnp.where(model.recurs, log_novelty, 0)
-    log_return = jnp.where(model.recurs, log_return, _NO_WALK)
+    given = jnp.log(prior.rate / prior.rate.sum())
+    log_rate, log_stay = jnp.where(prior.learns_rate, jnp.stack([log_rate, log_stay]), given)
+    # Links are relative to walking. Without walks they are relative to leaving the run.
+    log_novelty, log_return = jnp.where(prior.recurs, jnp.stack([log_novelty, log_return]), 0)
 
     counts = link_counts(labels, model.length)
     weights = sample_beta(weights_key, 1.0 + index + counts.passes, 1.0 + counts.stops)
     # A mode's probability depends on whether its label is persistence.
     leaving, staying = observations.log_mode_prior(noise)[:, mode]
     links = Links(
-        jnp.where(model.recurs, weights.log_pass, _FORGETFUL),
-        jnp.where(model.recurs, weights.log_stop, np.log(-np.expm1(_FORGETFUL)).item()),
+        jnp.where(prior.recurs, weights.log_pass, NEVER),
+        jnp.where(prior.recurs, weights.log_stop, NEVER),
         jnp.where(index > 0, log_novelty - log_return, -jnp.inf),
         jnp.where(index > 0, log_stay - log_rate - log_return + staying - leaving, -jnp.inf),
         model.length,

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from numpyro_betagos.gibbs.moves.change_point_filter import draw_cuts, held_candidates
 from numpyro_betagos.gibbs.waves.kalman import Stretch, join_groups
-from numpyro_betagos.gibbs.waves.states import Runs, States
+from numpyro_betagos.gibbs.waves.states import RunSummaries, States
 from numpyro_betagos.gibbs.waves.wave import Wave
 from numpyro_betagos.process.labels import positions
 from numpyro_betagos.process.loop_forms import by_form
@@ -67,7 +67,7 @@ class WavyRuns(NamedTuple):
         precision = jnp.maximum(both.xx, _LEAST_PRECISION)
         step = both.on_x / precision
         both, regained = both.about(step)
-        grown = Runs(mean + step, precision, length + size, is_last > 0)
+        grown = RunSummaries(mean + step, precision, length + size, is_last > 0)
         weight = self.states.log_weight(grown)
         gain = misfit + earlier.log_link(later) + regained + (weight - log_weight)
         kept = grown.mean, precision, both.wave, both.pull, both.variance, grown.length, weight
@@ -88,7 +88,7 @@ def redraw_cuts(
     wave: Wave,
     states: States,
     max_runs: int,
-) -> tuple[Array, Array, Array, Runs]:
+) -> tuple[Array, Array, Array, RunSummaries]:
     """Return whether each observation starts a run, and its run; then the runs' starts, and them.
 
     Args:
@@ -152,7 +152,7 @@ def _window(gaps: Gaps, uniform: Array) -> Array:
 
 def _pool(
     pieces: Array, first: Array, run: Array, count: Array, length: Array, variance: Array
-) -> Runs:
+) -> RunSummaries:
     """Join ``count`` pieces into runs, given each run's first piece and each piece's run."""
     stop, origin = jnp.append(first[1:], count), pieces[first, -3]
 
@@ -164,4 +164,4 @@ def _pool(
     whole = Stretch.of_none(variance).then(joined)
     precision = jnp.maximum(whole.xx, _LEAST_PRECISION)
     mean = origin + whole.on_x / precision
-    return Runs(mean, precision, length.astype(mean.dtype), pieces[stop - 1, -1] > 0)
+    return RunSummaries(mean, precision, length.astype(mean.dtype), pieces[stop - 1, -1] > 0)

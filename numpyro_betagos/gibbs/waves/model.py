@@ -13,7 +13,7 @@ from jax import Array, lax
 from numpyro_betagos.gibbs.families.interface import group_sums
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.waves.change_points import Gaps, redraw_cuts
-from numpyro_betagos.gibbs.waves.states import Runs, StatePrior, States, redraw_states
+from numpyro_betagos.gibbs.waves.states import RunSummaries, StatePrior, States, redraw_states
 from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
 from numpyro_betagos.process.labels import positions
 from numpyro_betagos.process.loop_forms import by_form
@@ -129,7 +129,7 @@ def _or_kept(drawn: Array, old: Array) -> Array:
 
 
 def _settle_states(
-    key: Array, states: States, prior: StatePrior, runs: Runs, wave_variance: Array
+    key: Array, states: States, prior: StatePrior, runs: RunSummaries, wave_variance: Array
 ) -> tuple[States, Array, Array]:
     def once(now: tuple, key: Array) -> tuple[tuple, None]:
         return redraw_states(key, now[0], prior, runs, wave_variance), None

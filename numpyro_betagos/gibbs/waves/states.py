@@ -18,6 +18,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.nn import logsumexp
 from jax.scipy.special import betaln
+from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.process.variates import few_uniforms, log_gamma, streams, to_normal
@@ -26,7 +27,7 @@ _OF_SCATTER, _OF_WAVES = 0.5, 0.25  # The variance of a lift is the lesser of th
 
 
 class StatePrior(NamedTuple):
-    """The prior, with a value for each state, but for the last three fields.
+    """The prior, with a value for each state, but for the last four fields.
 
     Attributes:
         concentration: Of the Dirichlet prior of the states' shares.
@@ -38,6 +39,7 @@ class StatePrior(NamedTuple):
         log_rate_prior: Their log probabilities, up to a constant.
         scatters: The values that the standard deviation of means in narrow states may take.
         log_scatter_prior: Their log probabilities, up to a constant.
+        learns_ends: If not, the chance that a run ends is the mean of the first Beta.
     """
 
     concentration: Array
@@ -48,9 +50,10 @@ class StatePrior(NamedTuple):
     log_rate_prior: Array
     scatters: Array
     log_scatter_prior: Array
+    learns_ends: ArrayLike = True
 
 
-class Runs(NamedTuple):
+class RunSummaries(NamedTuple):
     """Runs: what the data say of each one's mean, its length, and whether a break ends it."""
 
     mean: Array
@@ -76,7 +79,7 @@ class States(NamedTuple):
         variance = prior.reach**2 + prior.width**2
         return cls(jnp.log(share), 0 * share, variance, jnp.log(rate), jnp.log1p(-rate))
 
-    def weigh(self, run: Runs) -> tuple[Array, Array]:
+    def weigh(self, run: RunSummaries) -> tuple[Array, Array]:
         """Return ``(s, f)``, such that one run in each state has the weight ``f * exp(s)``.
 
         The likelihood is divided by its greatest value, and the mean is integrated out.
@@ -86,7 +89,7 @@ class States(NamedTuple):
         lasting = (run.length - 1) * self.log_go_on + jnp.where(run.is_last, 0, self.log_end)
         return self.log_share + lasting - misfit / 2, factor
 
-    def log_weight(self, runs: Runs) -> Array:
+    def log_weight(self, runs: RunSummaries) -> Array:
         """Return the log weight of each of a row of runs, summed over the states."""
         # Written out state by state, the reductions work on whole rows.
         score, factor = States(*(part[:, None] for part in self)).weigh(runs)
@@ -95,7 +98,7 @@ class States(NamedTuple):
 
 
 def redraw_states(
-    key: Array, states: States, prior: StatePrior, runs: Runs, wave_variance: Array
+    key: Array, states: States, prior: StatePrior, runs: RunSummaries, wave_variance: Array
 ) -> tuple[States, Array, Array]:
     """Draw each run's state, the states, the means and the levels. Empty runs are padding."""
     uniform_key, gamma_key = streams(key, 2)
@@ -136,5 +139,6 @@ def redraw_states(
     mean = runs.mean - kept * gap + jnp.sqrt(kept * variance[state]) * normal[0]
     share = lifted / variance[state]
     level = mean - share * (mean - centre[state]) + jnp.sqrt(lifted * (1 - share)) * normal[1]
-    log_end, log_go_on = jax.nn.log_sigmoid(jnp.stack([ends - goes_on, goes_on - ends]))
+    odds = jnp.where(prior.learns_ends, ends - goes_on, jnp.log(prior.ends[0] / prior.goes_on[0]))
+    log_end, log_go_on = jax.nn.log_sigmoid(jnp.stack([odds, -odds]))
     return States(shares - logsumexp(shares), centre, variance, log_end, log_go_on), mean, level
