@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
+from jax.typing import DTypeLike
 
 from numpyro_betagos.batching.compiling import Jitted
 from numpyro_betagos.batching.jobs import Chain, Draws, Problem
@@ -32,7 +33,7 @@ class PaddedLayout(NamedTuple):
     """The structure of a padded problem, and the shape and type of each of its arrays."""
 
     tree: Any
-    leaves: tuple[tuple[tuple[int, ...], Any], ...]
+    leaves: tuple[tuple[tuple[int, ...], DTypeLike], ...]
 
     @classmethod
     def of(cls, problem: Problem, size: int) -> "PaddedLayout":
@@ -75,7 +76,7 @@ class Shape(NamedTuple):
         """Splits the first axis over the devices."""
         return NamedSharding(self.mesh, PartitionSpec(_AXIS))
 
-    def stacked(self, shape: tuple[int, ...], dtype: Any) -> jax.ShapeDtypeStruct:
+    def stacked(self, shape: tuple[int, ...], dtype: DTypeLike) -> jax.ShapeDtypeStruct:
         """Describe an array with one entry of ``shape`` for each chain."""
         with jax.enable_x64(self.place.x64):
             dtype = jax.dtypes.canonicalize_dtype(dtype)
@@ -111,7 +112,7 @@ def advance_program(shape: Shape) -> Jitted:
     return Jitted(_spread(partial(_advance, shape), shape, shared=3), arguments)
 
 
-def _spread(one_chain: Callable[..., Any], shape: Shape, shared: int = 0) -> Any:
+def _spread(one_chain: Callable[..., Any], shape: Shape, shared: int = 0) -> jax.stages.Wrapped:
     """Run a function of one chain on every chain of every device."""
 
     def on_device(own: tuple[Any, ...], *common: Array) -> Any:

@@ -3,6 +3,7 @@
 import argparse
 import errno
 import sys
+from collections.abc import MutableMapping
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from pathlib import Path
@@ -22,7 +23,7 @@ _CHECKPOINTS = "checkpoints"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
-def add_parser(subparsers: Any) -> None:
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
     """Add the subcommand. Heavy imports wait for ``run``, so that ``--help`` answers at once."""
     parser = subparsers.add_parser(
         "call",
@@ -63,7 +64,7 @@ def _call_and_write(
     from numpyro_betagos.copynumber.cohort.stores import Shelf
     from numpyro_betagos.copynumber.output.folder import refuse_taken
 
-    def new_store() -> Any:
+    def new_store() -> MutableMapping[Any, Any]:
         """A single file has to fit in memory anyway."""
         return {} if len(args.inputs) == 1 else stack.enter_context(closing(Shelf()))
 

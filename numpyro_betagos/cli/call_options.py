@@ -159,7 +159,9 @@ def _settings(args: argparse.Namespace) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if value is not None}
 
 
-def _by_sample(items: list[str], names: list[str], parse: Callable[[str], Any]) -> dict[str, Any]:
+def _by_sample(
+    items: list[str], names: list[str], parse: Callable[[str], object]
+) -> dict[str, object]:
     """A bare value holds for all samples, except those that are named."""
     common, named = {}, {}
     for item in items:

@@ -1,11 +1,14 @@
 """``betagos fit``: the Normal model for one column of a table."""
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpyro_betagos.cli import series
 from numpyro_betagos.cli.reading import add_text_options, text_options
 from numpyro_betagos.cli.result_folder import checked_folder, write_folder
+
+if TYPE_CHECKING:
+    from numpyro_betagos.process.distributions import BetaGOS
 
 OUTPUTS = {
     "observations.tsv": "table",
@@ -26,7 +29,7 @@ _OPTIONS = (
 )
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: argparse._SubParsersAction) -> None:
     """Add the ``fit`` command."""
     parser = commands.add_parser(
         "fit",
@@ -87,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _prior(args: argparse.Namespace, length: int) -> Any:
+def _prior(args: argparse.Namespace, length: int) -> "BetaGOS | None":
     from numpyro_betagos.process.distributions import BetaGOS
 
     if (args.theta, args.alpha, args.beta, args.innovation, args.persistence) == (None,) * 5:

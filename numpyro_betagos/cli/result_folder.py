@@ -12,7 +12,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 Writers = dict[str, Callable[[Path], None]]
 
@@ -37,7 +41,7 @@ def checked_folder(args: argparse.Namespace, outputs: Mapping[str, str]) -> Path
 
 
 def write_folder(
-    result: Any, outputs: Mapping[str, str], folder: Path, args: argparse.Namespace
+    result: object, outputs: Mapping[str, str], folder: Path, args: argparse.Namespace
 ) -> None:
     """Finish every file before publishing any, so that the folder never mixes two fits.
 
@@ -111,7 +115,7 @@ def _try(write: Callable[[Path], None], path: Path) -> bool:
     return False
 
 
-def _write_table(make: Callable[..., Any], prob: float, path: Path) -> None:
+def _write_table(make: Callable[..., "DataFrame"], prob: float, path: Path) -> None:
     from numpyro_betagos.files import write_table
 
     table = make(prob=prob)
@@ -120,7 +124,7 @@ def _write_table(make: Callable[..., Any], prob: float, path: Path) -> None:
     write_table(table.reset_index(names=name), path)
 
 
-def _write_plot(plot: Callable[..., Any], prob: float, path: Path) -> None:
+def _write_plot(plot: Callable[..., "Figure"], prob: float, path: Path) -> None:
     import matplotlib.pyplot as plt
 
     figure = plot(prob=prob)

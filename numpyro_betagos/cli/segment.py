@@ -1,7 +1,6 @@
 """``betagos segment``: the change points and regimes of some columns of a table."""
 
 import argparse
-from typing import Any
 
 from numpyro_betagos.cli import series
 from numpyro_betagos.cli.reading import add_text_options, text_options
@@ -30,7 +29,7 @@ _NUMBERS = {
 }
 
 
-def add_parser(commands: Any) -> None:
+def add_parser(commands: argparse._SubParsersAction) -> None:
     """Add the ``segment`` command."""
     parser = commands.add_parser(
         "segment",

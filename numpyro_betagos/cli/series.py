@@ -26,7 +26,9 @@ def add_file_options(parser: argparse.ArgumentParser, suffix: str, **column: Any
     parser.set_defaults(suffix=suffix)
 
 
-def add_sampler_options(parser: argparse.ArgumentParser, warmup: int, samples: int) -> Any:
+def add_sampler_options(
+    parser: argparse.ArgumentParser, warmup: int, samples: int
+) -> argparse._ArgumentGroup:
     """Add ``SAMPLER_OPTIONS``, with these defaults in their help, and return their group."""
     group = parser.add_argument_group("sampler")
 

@@ -100,10 +100,10 @@ def check_regions(regions: pd.DataFrame | str | os.PathLike[str] | None) -> pd.D
 def make_samples(
     names: list[str],
     tracks: Mapping[str, dict[str, Track]],
-    **said: Any,
+    **said: object,
 ) -> Mapping[str, Sample]:
     """Give each sample that has tracks what the user said of it, by the fields of a sample."""
-    checks: dict[str, Callable[[str, Any], Any]] = {
+    checks: dict[str, Callable[[str, object], str | float]] = {
         "sex": _check_sex,
         "reference_sex": _check_sex,
         "neutral": _check_level,
@@ -120,8 +120,8 @@ def make_samples(
 
 
 def _per_sample(
-    option: str, given: Any, names: list[str], check: Callable[[str, Any], Any]
-) -> dict[str, Any]:
+    option: str, given: object, names: list[str], check: Callable[[str, object], str | float]
+) -> dict[str, str | float]:
     if not isinstance(given, Mapping | pd.Series):
         return {} if given is None else dict.fromkeys(names, check(option, given))
     values = {str(name): value for name, value in given.items()}
@@ -133,14 +133,14 @@ def _per_sample(
     return {name: check(option, value) for name, value in values.items() if not pd.isna(value)}
 
 
-def _check_sex(option: str, value: Any) -> str:
+def _check_sex(option: str, value: object) -> str:
     for sex in SEXES:
         if isinstance(value, str) and value.lower() in (sex, sex[0]):
             return sex
     raise ValueError(f"{option} must be 'female' or 'male', not {value!r}.")
 
 
-def _check_between(low: float, high: float, option: str, value: Any) -> float:
+def _check_between(low: float, high: float, option: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) <= high:
         raise ValueError(
             f"{option} must be a number above {low:g} and at most {high:g}, not {value!r}."
@@ -148,7 +148,7 @@ def _check_between(low: float, high: float, option: str, value: Any) -> float:
     return float(value)
 
 
-def _check_level(option: str, value: Any) -> float:
+def _check_level(option: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise ValueError(f"{option} must be a finite log2 ratio, not {value!r}.")
     return float(value)

@@ -36,13 +36,13 @@ def consecutive_rows(column: pd.Series) -> dict[str, slice]:
     return {name: slice(stop - sizes[name], stop) for name, stop in sizes.cumsum().items()}
 
 
-def natural_key(name: str) -> tuple[list[Any], str]:
+def natural_key(name: str) -> tuple[list[str | int], str]:
     """Sort key under which S2 precedes S10."""
     parts = re.split(r"([0-9]{1,30})", name.casefold())
     return [int(part) if k % 2 else part for k, part in enumerate(parts)], name
 
 
-def chromosome_key(name: str) -> tuple[int, tuple[list[Any], str], str]:
+def chromosome_key(name: str) -> tuple[int, tuple[list[str | int], str], str]:
     """Sort key for the usual order: numbered chromosomes, X, Y, mitochondria, other contigs."""
     bare = name.casefold().removeprefix("chr")
     group = 0 if bare.isdecimal() else {"x": 1, "y": 2, "m": 3, "mt": 3}.get(bare, 4)

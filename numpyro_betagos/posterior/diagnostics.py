@@ -1,8 +1,7 @@
 """Convergence diagnostics that tolerate the constant traces of a settled cluster count.
 
-R-hat and the effective sample size are the rank-normalised, split-chain versions that ArviZ
-reports. They are written out here because ArviZ takes seconds to import, and gives NaN and a
-warning for a constant trace.
+R-hat and the effective sample size are NumPyro's, applied to the ranks in split chains, as normal
+scores. That gives the versions that ArviZ reports, without the time that ArviZ takes to import.
 """
 
 from collections.abc import Mapping
@@ -10,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy.special import ndtri
 
 RHAT_LIMIT = 1.05
@@ -17,6 +17,8 @@ RHAT_LIMIT = 1.05
 LEVEL_RHAT_LIMIT = 1.5
 MIN_DRAWS = 4
 MIN_LEVEL_DRAWS = 20
+REMEDY = "Raise num_warmup and num_samples."
+_BLOCK_VALUES = 2**22  # Levels are judged in blocks, since R-hat makes copies of them.
 
 
 class ConvergenceWarning(UserWarning):
@@ -50,18 +52,11 @@ def ess(trace: ArrayLike) -> float:
         return float("nan")
     if np.ptp(halves) == 0:
         return float(np.size(trace))
-    scores = _normal_scores(halves)
-    draws = scores.shape[1]
-    means = scores.mean(axis=1, keepdims=True)
-    power = np.abs(np.fft.rfft(scores - means, 2 * draws)) ** 2
-    autocovariance = np.fft.irfft(power.mean(axis=0))[:draws] / draws
-    within = autocovariance[0] * draws / (draws - 1)
-    correlation = 1 - (within - autocovariance) / (autocovariance[0] + means.var(ddof=1))
-    correlation[0] = 1
-    # Geyer's rule: sums of adjacent pairs are positive and decreasing until noise takes over.
-    pairs = correlation[: draws - draws % 2].reshape(-1, 2).sum(axis=1)
-    time = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum() - 1
-    return float(scores.size / max(time, 1 / np.log10(scores.size)))
+    # Chains that alternate can give any number, so ArviZ's bound on it is kept.
+    most = halves.size * np.log10(halves.size)
+    with np.errstate(divide="ignore"):
+        size = effective_sample_size(_normal_scores(halves))
+    return float(size if 0 < size < most else most)
 
 
 def trace_problems(traces: Mapping[str, np.ndarray]) -> list[str]:
@@ -77,7 +72,7 @@ def trace_problems(traces: Mapping[str, np.ndarray]) -> list[str]:
         parts = "chains" if max(map(len, traces.values())) > 1 else "halves of the chain"
         problems.append(
             f"The {parts} disagree: R-hat is {', '.join(high)} (it should be under {RHAT_LIMIT}). "
-            "Raise num_warmup and num_samples."
+            + REMEDY
         )
     return problems
 
@@ -89,13 +84,14 @@ def level_problems(level: np.ndarray) -> list[str]:
     """
     if level.shape[0] < 2 or level.shape[1] < MIN_LEVEL_DRAWS:
         return []
-    apart = np.flatnonzero((_variance_ratio(level) > LEVEL_RHAT_LIMIT).any(axis=-1))
+    blocks = np.array_split(level, level.size // _BLOCK_VALUES + 1, axis=2)
+    ratios = np.concatenate([_variance_ratio(block) for block in blocks])
+    apart = np.flatnonzero((ratios > LEVEL_RHAT_LIMIT).any(axis=-1))
     if not apart.size:
         return []
     return [
         f"The chains disagree on the level of {apart.size:,} of {level.shape[2]:,} observations, "
-        f"first at position {apart[0]} (R-hat over {LEVEL_RHAT_LIMIT}). "
-        "Raise num_warmup and num_samples."
+        f"first at position {apart[0]} (R-hat over {LEVEL_RHAT_LIMIT}). {REMEDY}"
     ]
 
 
@@ -127,11 +123,6 @@ def _normal_scores(values: np.ndarray) -> np.ndarray:
 
 def _variance_ratio(chains: np.ndarray) -> np.ndarray:
     """The classical R-hat over the two leading axes."""
-    draws = chains.shape[1]
-    # Subtracting a draw makes the variance of a constant exactly zero.
-    within = np.mean([(chain - chain[0]).var(axis=0, ddof=1) for chain in chains], axis=0)
-    means = chains.mean(axis=1, dtype=float)
-    between = (means - means[0]).var(axis=0, ddof=1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.sqrt((draws - 1) / draws + between / within)
-    return np.where((within == 0) & (between == 0), 1.0, ratio)
+    is_stuck = (np.ptp(chains, axis=1) == 0).all(axis=0)
+    offsets = chains - chains[0, 0]  # Means of large values in float32 would be too coarse.
+    return np.where(is_stuck, np.where(offsets[:, 0].any(axis=0), np.inf, 1), gelman_rubin(offsets))

@@ -18,6 +18,7 @@ from jax.scipy.stats import norm
 from numpyro_betagos.gibbs import normal_model
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.priors.family import family_prior
+from numpyro_betagos.process.distributions import BetaGOS
 from numpyro_betagos.process.loop_forms import for_device
 
 # The coordinates are log(alpha / beta), log(beta), the log odds of innovation and of persistence
@@ -48,7 +49,7 @@ class State(NamedTuple):
     """The unconstrained parameters, the optimiser's state and the chains."""
 
     point: Array
-    optimiser: Any
+    optimiser: optax.OptState
     chains: normal_model.ChainState
 
 
@@ -126,7 +127,7 @@ def _parameters(point: Array, problem: EMProblem) -> Array:
     return jnp.where(problem.free, moved, jnp.append(problem.start, jnp.array([0, 1])))
 
 
-def _prior(point: Array, problem: EMProblem, persists: bool) -> Any:
+def _prior(point: Array, problem: EMProblem, persists: bool) -> BetaGOS:
     *others, persistence = _parameters(point, problem)[:4]
     parameters = *others, persistence if persists else 0.0
     return family_prior(problem.models.y.shape[-1], problem.growth, parameters)

@@ -22,7 +22,7 @@ def family_prior(length: int, growth: ArrayLike, parameters: Any) -> BetaGOS:
     return BetaGOS(alpha, beta, length, innovation=innovation, persistence=persistence)
 
 
-def checked_memory(memory: Any) -> Memory:
+def checked_memory(memory: Memory) -> Memory:
     """Return ``memory`` if it names a family."""
     if memory not in tuple(GROWTH):
         raise ValueError(
@@ -32,7 +32,9 @@ def checked_memory(memory: Any) -> Memory:
     return memory
 
 
-def checked_shortcuts(innovation: Any, persistence: Any) -> tuple[float | None, float | None]:
+def checked_shortcuts(
+    innovation: float | None, persistence: float | None
+) -> tuple[float | None, float | None]:
     """Return the two if each is None or one number, and together they leave room to walk."""
     jump, stay = (
         None if value is None else real_number(name, value, positive=False)

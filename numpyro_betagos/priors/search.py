@@ -77,7 +77,7 @@ def _search(
 
     optimiser = optax.lbfgs()
 
-    def step(carry: tuple[Array, Any, Array]) -> tuple[Array, Any, Array]:
+    def step(carry: tuple[Array, optax.OptState, Array]) -> tuple[Array, optax.OptState, Array]:
         point, state, _ = carry
         now, gradient = optax.value_and_grad_from_state(value)(point, state=state)
         move, state = optimiser.update(
@@ -85,7 +85,7 @@ def _search(
         )
         return point + move, state, now
 
-    def improving(carry: tuple[Array, Any, Array]) -> Array:
+    def improving(carry: tuple[Array, optax.OptState, Array]) -> Array:
         _, state, before = carry
         count, now = optax.tree.get(state, "count"), optax.tree.get(state, "value")
         return (count == 0) | (count < _MAX_STEPS) & (now > _SOLVED) & (now < before * (1 - 1e-6))

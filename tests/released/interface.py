@@ -1,15 +1,13 @@
 """Describe the public interface as plain data, and find what a later description breaks.
 
-``data/README.md`` says how the description of a release is written.
+griffe cannot do this: it takes every module without an underscore for public, and knows nothing of
+flags, columns or the methods that come from NumPyro.
 """
 
 import argparse
 import inspect
 import io
 import json
-import re
-import sys
-import tempfile
 import warnings
 from contextlib import redirect_stdout
 from functools import reduce
@@ -120,35 +118,3 @@ def broken(released, now, place=""):
 def _became_optional(old, new):
     is_text = isinstance(old, str) and isinstance(new, str)
     return is_text and old.endswith(REQUIRED) and new.startswith(old.removesuffix(REQUIRED))
-
-
-def documented(reference):
-    """The paths of the names in an API reference, and the attributes that it gives classes."""
-    paths, attributes = [], {}
-    for section in re.split(r"^(?=#+ `)", reference, flags=re.MULTILINE)[1:]:
-        level, name = re.match(r"(#+) `([\w.]+)", section).groups()
-        if level == "##":
-            module = name
-            continue
-        paths.append(f"{module}:{name}")
-        if listed := re.search(r"\*\*Attributes\*\*\n\n(.*?)\n\n", section, re.DOTALL):
-            attributes[name] = re.findall(r"^- `(\w+)`", listed[1], re.MULTILINE)
-    return paths, attributes
-
-
-if __name__ == "__main__":
-    names, attributes = documented(Path(sys.argv[1]).read_text())
-    with tempfile.TemporaryDirectory() as scratch:
-        snapshot = {
-            "names": {path: describe_name(path) for path in names},
-            "attributes": attributes,
-            "commands": describe_commands(),
-            "outputs": describe_outputs(Path(scratch)),
-        }
-    sections = [
-        f'"{title}": {{\n'
-        + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
-        + "\n}"
-        for title, entries in snapshot.items()
-    ]
-    print("{\n" + ",\n".join(sections) + "\n}")

@@ -1,7 +1,5 @@
 """What one chromosome's draws say of its noise and of the chains, and the probes that fit badly."""
 
-from typing import Any
-
 import numpy as np
 
 from numpyro_betagos.copynumber.calling.inputs import Track
@@ -12,7 +10,7 @@ from numpyro_betagos.posterior.diagnostics import ess, rhat
 _OUTLYING_NOISES, _OUTLYING_LOG2 = 6.0, 0.4
 
 
-def one_row(**values: Any) -> Columns:
+def one_row(**values: object) -> Columns:
     """A table of these values."""
     return {name: np.array([value]) for name, value in values.items()}
 

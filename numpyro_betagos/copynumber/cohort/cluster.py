@@ -7,7 +7,7 @@ import warnings
 from collections import deque
 from collections.abc import Collection, Iterator
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
@@ -23,6 +23,9 @@ from numpyro_betagos.copynumber.cohort.groups import (
     make_groups,
 )
 from numpyro_betagos.process.devices import uses_float64
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
 
 _GROUPS_PER_THREAD = 2
 _LEAST_IN_FLIGHT = 8  # An adaptive cluster grows only if it sees work waiting.
@@ -40,7 +43,7 @@ def import_distributed() -> Any:
 
 
 def call_on_cluster(
-    samples: Collection[Sample], settings: Settings, advance: Advance, client: Any
+    samples: Collection[Sample], settings: Settings, advance: Advance, client: "Client"
 ) -> Iterator[dict[str, Outcome]]:
     """Yield the outcomes of each group as it finishes.
 
@@ -60,12 +63,12 @@ def call_on_cluster(
 
 
 def _dispatch(
-    samples: Collection[Sample], settings: Settings, advance: Advance, client: Any
+    samples: Collection[Sample], settings: Settings, advance: Advance, client: "Client"
 ) -> Iterator[dict[str, Outcome]]:
     distributed = import_distributed()
     size = math.ceil(len(samples) / _capacity(client, least=1))
     waiting = make_groups(samples, min(size, MAX_GROUP_SAMPLES))
-    running: dict[Any, list[Sample]] = {}
+    running: dict[Future, list[Sample]] = {}
     finished = distributed.as_completed(loop=client.loop)
     suspects: deque[Sample] = deque()
     noted: set[str] = set()
@@ -102,11 +105,11 @@ def _dispatch(
             client.cancel(list(running))
 
 
-def _capacity(client: Any, least: int) -> int:
+def _capacity(client: "Client", least: int) -> int:
     return max(least, _GROUPS_PER_THREAD * sum(client.nthreads().values()))
 
 
-def _submit(client: Any, group: list[Sample], settings: Settings) -> Any:
+def _submit(client: "Client", group: list[Sample], settings: Settings) -> "Future":
     task = _Task(group, settings, __version__, uses_float64())
     with warnings.catch_warnings():
         # Scattering, as Dask advises, would lose the data with the worker that holds it.

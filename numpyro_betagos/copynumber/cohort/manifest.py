@@ -133,19 +133,19 @@ def _sample_digest(sample: Sample) -> str:
     return digest([sample.sex, sample.reference_sex, sample.neutral, *_probes(sample)])
 
 
-def _probes(sample: Sample) -> list[Any]:
+def _probes(sample: Sample) -> list[object]:
     tracks = sample.tracks.items()
     return [item for chrom, t in tracks for item in (chrom, t.start, t.end, t.log2, t.weight)]
 
 
 def _annotation_digest(sample: Sample) -> str:
-    items: list[Any] = []
+    items: list[object] = []
     for track in sample.tracks.values():
         items += [track.empty, None if track.gene is None else "\t".join(map(str, track.gene))]
     return digest(items)
 
 
-def digest(items: Iterable[Any]) -> str:
+def digest(items: Iterable[object]) -> str:
     """The SHA-256 of arrays and plain values."""
     hashed = hashlib.sha256()
     for item in items:

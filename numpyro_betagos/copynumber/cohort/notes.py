@@ -2,6 +2,8 @@
 
 import pandas as pd
 
+from numpyro_betagos.posterior.diagnostics import REMEDY
+
 _RHAT_LIMIT = 1.1
 _DISPUTED_LIMIT = 0.05
 _FAR_FROM_ZERO = 0.2
@@ -42,7 +44,7 @@ def convergence_problems(diagnostics: pd.DataFrame) -> list[str]:
     places = (diagnostics["sample"] + " " + diagnostics["chrom"])[unsettled].tolist()
     return [
         f"The chains disagree on {len(places)} of {len(diagnostics)} chromosomes "
-        f"({some(places)}). Raise num_warmup and num_samples."
+        f"({some(places)}). {REMEDY}"
     ]
 
 

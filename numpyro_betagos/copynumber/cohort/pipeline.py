@@ -1,9 +1,12 @@
 """From a cohort that has been taken in to its result."""
 
+import os
 import warnings
-from collections.abc import MutableMapping
+from collections.abc import Mapping, MutableMapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from numpyro_betagos.copynumber import options
 from numpyro_betagos.copynumber.calling.sample import SampleTables
@@ -15,20 +18,23 @@ from numpyro_betagos.copynumber.cohort.reference import pool_assays
 from numpyro_betagos.copynumber.cohort.run import run_cohort
 from numpyro_betagos.copynumber.cohort.stores import Lazy
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 
 def call_cohort(
     cohort: Cohort,
     results: MutableMapping[str, SampleTables],
     *,
     paper: bool,
-    regions: Any,
-    sex: Any,
-    reference_sex: Any,
-    neutral: Any,
-    purity: Any,
-    ploidy: Any,
-    client: Any,
-    checkpoint: Any,
+    regions: pd.DataFrame | str | os.PathLike[str] | None,
+    sex: str | Mapping[str, str] | None,
+    reference_sex: str | Mapping[str, str] | None,
+    neutral: float | Mapping[str, float] | None,
+    purity: float | Mapping[str, float] | None,
+    ploidy: float | Mapping[str, float] | None,
+    client: "Client | None",
+    checkpoint: str | os.PathLike[str] | None,
     resume: bool,
     overwrite: bool,
     progress: bool,
@@ -51,8 +57,10 @@ def call_cohort(
     sizes = {name: size for name, size in cohort.sizes.items() if name not in cohort.failed}
     assays = pool_assays((given[name] for name in sizes), cohort.assays, shared.rules)
     samples = Lazy(sizes, lambda name: given[name]._replace(assay=assays[name]))
-    how = {"checkpoints": checkpoints, "client": client, "progress": progress and bool(sizes)}
-    failed = cohort.failed | run_cohort(samples, sizes, shared, results, **how)
+    progress = progress and bool(sizes)
+    failed = cohort.failed | run_cohort(
+        samples, sizes, shared, results, checkpoints=checkpoints, client=client, progress=progress
+    )
     finished = Lazy((name for name in sizes if name not in failed), results.__getitem__)
     found = collect(cohort._replace(failed=failed), samples, finished, regions, shared, checkpoints)
     for name, reason in failed.items():

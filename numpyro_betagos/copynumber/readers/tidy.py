@@ -27,7 +27,13 @@ class ContentOptions(NamedTuple):
     zero_based: bool | None = None
 
     @classmethod
-    def of(cls, scale: Any, columns: Any, samples: Any, zero_based: bool | None) -> Self:
+    def of(
+        cls,
+        scale: str | None,
+        columns: Mapping[str, str] | None,
+        samples: str | Iterable[str] | None,
+        zero_based: bool | None,
+    ) -> Self:
         """Check the arguments, and spell them in the standard way."""
         name = scale and str(scale).lower().replace("_", "-").replace(" ", "-")
         if name not in (None, *SCALES):

@@ -30,8 +30,8 @@ class Format(NamedTuple):
 def write_archive(
     path: str | os.PathLike[str],
     kind: Format,
-    header: Mapping[str, Any],
-    groups: Mapping[str, Mapping[str, Any]],
+    header: Mapping[str, object],
+    groups: Mapping[str, Mapping[str, object]],
     index: pd.Index,
     overwrite: bool,
 ) -> None:

@@ -1,7 +1,7 @@
 """The file of a saved fit."""
 
 import os
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -19,7 +19,7 @@ _PLAIN = "base_loc", "base_scale", "settings", "name"
 def write_fit(fit: FitRecord, path: str | os.PathLike[str], overwrite: bool) -> None:
     """Write `fit` atomically."""
     kind = "GOS" if hasattr(fit.prior, "logits") else "BetaGOS"
-    groups: dict[str, Any] = {
+    groups: dict[str, Mapping[str, object]] = {
         "data": {"y": fit.y, "weights": fit.weights},
         "samples": fit.samples,
         "traces": fit.traces,

@@ -61,7 +61,7 @@ def _encode(index: pd.Index, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     name = index.name.item() if isinstance(index.name, np.generic) else index.name
     name = name if isinstance(name, str | int | float | None) else str(name)
 
-    def made_of(kind: str, *parts: Any, **details: Any) -> dict[str, Any]:
+    def made_of(kind: str, *parts: object, **details: object) -> dict[str, Any]:
         encoded = [_encode(pd.Index(part), arrays) for part in parts]
         return {"kind": kind, "name": name, "parts": encoded, **details}
 

@@ -1,7 +1,5 @@
 """The printed summary of a posterior."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -64,7 +62,7 @@ def _numbers(values: list[float], spread: float) -> list[str]:
     return [f"{value:.{decimals}f}" for value in values]
 
 
-def label_text(label: Any) -> str:
+def label_text(label: object) -> str:
     """Write an index label as people do: a year without decimals, a day without its midnight."""
     if isinstance(label, pd.Timestamp):
         return str(label.tz_localize(None)).removesuffix(" 00:00:00")
