@@ -133,16 +133,16 @@ jax.config.update("jax_num_cpu_devices", 2)  # Raises if a backend has started.
 def test_programs_are_the_same_in_every_process_so_that_caches_hit():
     script = """
 import hashlib, jax, numpyro, numpyro.distributions as dist, numpyro_betagos as bg
-from numpyro_betagos.batching.normal_chain import NormalChain, Problem
+from numpyro_betagos.batching.normal_chain import NormalProblem
 from numpyro_betagos.batching.programs import PaddedLayout, Shape, advance_program
 from numpyro_betagos.process.devices import Placement
 def model(y):
     prior = bg.BetaGOS(numpyro.sample("alpha", dist.Exponential()), 1.0, 5)
     numpyro.sample("y", dist.Poisson(bg.sample_process("mu", prior, dist.Gamma(2.0))), obs=y)
 kernel, y = bg.BetaGOSGibbs(numpyro.infer.NUTS(model)), jax.numpy.arange(5)
-problem = Problem(y, y, {"alpha": 1, "beta": 1, "innovation": 0.1}, 0, 1, 1, 1, 4)
+problem = NormalProblem(y, y, {"alpha": 1, "beta": 1, "innovation": 0.1}, 0, 1, 1, 1, 4)
 layout = PaddedLayout.of(problem, 8)
-shape = Shape(NormalChain(bg.BetaGOS), layout, 8, 8, 2, 1, Placement.current(), "cpu")
+shape = Shape(layout, 8, 8, 2, 1, Placement.current(), "cpu")
 run = jax.jit(lambda key: kernel.sample(kernel.init(key, 5, None, (y,)), (y,)))
 advance, arguments = advance_program(shape)
 for traced in (advance.trace(*arguments), run.trace(jax.random.key(0))):

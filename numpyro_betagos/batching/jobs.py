@@ -3,24 +3,15 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import isqrt
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
+import jax
+import numpy as np
 from jax import Array
 
 CAP_GROWTH = 4  # A chain that reaches its cap on clusters is run again with this many times more.
 _SMALL_BUCKETS = (256, 1024, 4096, 12288)
 _LEAST_STEP = 32768
-
-
-class Problem(Protocol):
-    """One sequence and its prior, as a tree of NumPy arrays and numbers."""
-
-    @property
-    def length(self) -> int:
-        """The number of observations."""
-
-    def padded(self, size: int) -> "Problem":
-        """Return the problem with every sequence brought to ``size``."""
 
 
 class Draws(NamedTuple):
@@ -36,22 +27,27 @@ class Draws(NamedTuple):
     traces: Mapping[str, Any]
 
 
-class Chain(Protocol):
-    """How a kind of problem is sampled. Equal chains share their compiled programs.
+class Problem(Protocol):
+    """One sequence, its prior and its sampler, as a tree of NumPy arrays and numbers.
 
-    The problem comes padded and on the device, with its true ``length`` and the cap on clusters.
+    Problems of one type and shape share their compiled programs. The last three methods are called
+    on the padded problem, on the device, with its true ``length`` and the ``cap`` on clusters.
     """
 
-    def init(self, key: Array, problem: Any, length: Array, cap: int) -> Any:
+    @property
+    def length(self) -> int:
+        """The number of observations."""
+
+    def padded(self, size: int) -> "Problem":
+        """Return the problem with every sequence brought to ``size``."""
+
+    def init(self, key: Array, length: Array, cap: int) -> Any:
         """Return the first state."""
 
-    def blank(self, problem: Any, length: Array, cap: int) -> Any:
-        """Return anything with the shapes of a state. It must be quick to trace."""
-
-    def step(self, key: Array, state: Any, problem: Any, length: Array, cap: int) -> Any:
+    def step(self, key: Array, state: Any, length: Array, cap: int) -> Any:
         """Return the next state."""
 
-    def draw(self, state: Any, problem: Any, length: Array, is_kept: Array) -> Draws:
+    def draw(self, state: Any, length: Array, is_kept: Array) -> Draws:
         """Return what is recorded of a state. Unless it ``is_kept``, only the clusters matter."""
 
 
@@ -67,8 +63,7 @@ class Job:
     """One chain.
 
     Attributes:
-        problem: The data and the prior.
-        chain: How it is sampled.
+        problem: The data, the prior and the sampler.
         entropy: Non-negative integers that, with the problem, decide every draw.
         make_recorder: Gives an empty recorder. It is called again if the chain is run again.
         max_clusters: The first cap to try.
@@ -77,7 +72,6 @@ class Job:
     """
 
     problem: Problem
-    chain: Chain
     entropy: tuple[int, ...]
     make_recorder: Callable[[], Recorder]
     max_clusters: int | None = None
@@ -104,6 +98,15 @@ def bucket(length: int) -> int:
             return size
     step = max(_LEAST_STEP, 1 << (length.bit_length() - 3))
     return -(-length // step) * step
+
+
+def pad(rows: Any, size: int, mode: Literal["constant", "edge"] = "constant") -> Any:
+    """Bring each array of a tree to ``size`` rows, by adding zeros or repeating its last row."""
+
+    def one(values: np.ndarray) -> np.ndarray:
+        return np.pad(values, [(0, size - len(values))] + [(0, 0)] * (values.ndim - 1), mode)
+
+    return jax.tree.map(one, rows)
 
 
 def default_cap(size: int) -> int:

@@ -1,30 +1,30 @@
 """The model of :mod:`numpyro_betagos.gibbs.normal_model`, as a job."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from numpyro_betagos.batching.jobs import Draws
+from numpyro_betagos.batching.jobs import Draws, pad
 from numpyro_betagos.gibbs import normal_model
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.normal_model import ChainState, NormalModel
-from numpyro_betagos.process.pairing import PairingDistribution
+from numpyro_betagos.process.distributions import GOS, BetaGOS
 
 
-class Problem(NamedTuple):
+class NormalProblem(NamedTuple):
     """One sequence under that model, in NumPy.
 
-    ``prior`` holds the arguments of the chain's prior class: scalars, or one value per observation.
-    One that is left out is known to be zero, and the moves that are compiled depend on that.
+    ``prior`` holds the arguments of a ``BetaGOS``, or with ``logits`` of a ``GOS``: scalars, or one
+    value per observation. One that is left out is known to be zero, and the moves that are compiled
+    depend on that.
     """
 
     y: np.ndarray
     weight: np.ndarray
-    prior: Mapping[str, np.ndarray | float]
+    prior: Mapping[str, Any]
     base_loc: float
     base_scale: float
     noise_shape: float
@@ -36,53 +36,28 @@ class Problem(NamedTuple):
     def length(self) -> int:
         return len(self.y)
 
-    def padded(self, size: int) -> "Problem":
-        def pad(values: np.ndarray | float) -> np.ndarray:
-            values = np.broadcast_to(np.asarray(values, float), self.length)
-            return np.pad(values, (0, size - self.length), "edge")
-
-        prior = {name: pad(values) for name, values in self.prior.items()}
+    def padded(self, size: int) -> "NormalProblem":
+        prior = {name: np.full(self.length, values, float) for name, values in self.prior.items()}
+        rows = np.asarray(self.y, float), np.asarray(self.weight, float), prior
         scalars = [None if value is None else float(value) for value in self[3:]]
-        return Problem._make([pad(self.y), pad(self.weight), prior, *scalars])
+        return NormalProblem._make([*pad(rows, size, "edge"), *scalars])
 
+    def init(self, key: Array, length: Array, cap: int) -> ChainState:
+        return normal_model.init(key, self._model(length), max_clusters=cap)
 
-@dataclass(frozen=True)
-class NormalChain:
-    """The chain of a :class:`Problem` whose labels have a prior of ``prior_class``."""
+    def step(self, key: Array, state: ChainState, length: Array, cap: int) -> ChainState:
+        return normal_model.step(key, state, self._model(length), max_clusters=cap)
 
-    prior_class: type[PairingDistribution]
-
-    def init(self, key: Array, problem: Problem, length: Array, cap: int) -> ChainState:
-        return normal_model.init(key, self._model(problem, length), max_clusters=cap)
-
-    def blank(self, problem: Problem, length: Array, cap: int) -> ChainState:
-        labels, cluster = (jnp.zeros(problem.length, kind) for kind in (int, jnp.int32))
-        remainder = None if problem.resolution is None else jnp.zeros(problem.length)
-        return ChainState(labels, cluster, jnp.zeros(cap), cluster[0], jnp.zeros(()), remainder)
-
-    def step(
-        self, key: Array, state: ChainState, problem: Problem, length: Array, cap: int
-    ) -> ChainState:
-        return normal_model.step(key, state, self._model(problem, length), max_clusters=cap)
-
-    def draw(self, state: ChainState, problem: Problem, length: Array, is_kept: Array) -> Draws:
-        model = self._model(problem, length)
+    def draw(self, state: ChainState, length: Array, is_kept: Array) -> Draws:
+        model = self._model(length)
         density = lax.cond(
             is_kept, lambda: normal_model.log_density(state, model), lambda: 0 * state.tau
         )
         traces = {"tau": state.tau, "num_clusters": state.num_clusters, "log_density": density}
         return Draws(state.labels, state.cluster, state.atoms, traces)
 
-    def _model(self, problem: Problem, length: Array) -> NormalModel:
-        y, weight, prior, loc, scale, noise_shape, noise_scale, df, resolution = problem
-        return NormalModel(
-            jnp.asarray(y),
-            jnp.asarray(weight),
-            self.prior_class(**prior, validate_args=False),
-            Normal(loc, scale),
-            noise_shape,
-            noise_scale,
-            length,
-            df,
-            resolution,
-        )
+    def _model(self, length: Array) -> NormalModel:
+        prior = (GOS if "logits" in self.prior else BetaGOS)(**self.prior, validate_args=False)
+        base, noise = Normal(self.base_loc, self.base_scale), (self.noise_shape, self.noise_scale)
+        rows = jnp.asarray(self.y), jnp.asarray(self.weight)
+        return NormalModel(*rows, prior, base, *noise, length, self.df, self.resolution)

@@ -12,7 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec, Sharding
 from jax.typing import DTypeLike
 
 from numpyro_betagos.batching.compiling import Jitted
-from numpyro_betagos.batching.jobs import Chain, Draws, Problem
+from numpyro_betagos.batching.jobs import Draws, Problem
 from numpyro_betagos.gibbs.loops.serial import write
 from numpyro_betagos.process.devices import Placement
 from numpyro_betagos.process.loop_forms import Form, in_form
@@ -48,8 +48,7 @@ class Shape(NamedTuple):
     """All that a program is compiled for.
 
     Attributes:
-        chain: How the problems are sampled.
-        layout: Their layout.
+        layout: That of the problems.
         size: The padded length.
         max_clusters: The cap on clusters.
         chunk: The most iterations in one call.
@@ -58,7 +57,6 @@ class Shape(NamedTuple):
         form: That of the loops over observations.
     """
 
-    chain: Chain
     layout: PaddedLayout
     size: int
     max_clusters: int
@@ -91,9 +89,7 @@ class Shape(NamedTuple):
 
     def states(self) -> Any:
         """Describe the states of a batch."""
-        blank = jax.vmap(partial(self.chain.blank, cap=self.max_clusters))
-        with in_form(self.form):
-            states = jax.eval_shape(blank, *self.lanes()[:2])
+        states = jax.eval_shape(start_program(self).function, (self.lanes(),))
         return jax.tree.map(lambda x: self.stacked(x.shape[1:], x.dtype), states)
 
 
@@ -138,19 +134,17 @@ def _key(lane: Lane, iteration: Array | int) -> Array:
 
 
 def _start(shape: Shape, lane: Lane) -> Any:
-    return shape.chain.init(_key(lane, 0), lane.problem, lane.length, shape.max_clusters)
+    return lane.problem.init(_key(lane, 0), lane.length, shape.max_clusters)
 
 
 def _advance(
     shape: Shape, lane: Lane, state: Any, first: Array, count: Array, record: Array
 ) -> tuple[Any, Draws]:
-    chain, given = shape.chain, (lane.problem, lane.length)
-
     def step(sweep: Array, state: Any) -> Any:
-        return chain.step(_key(lane, sweep), state, *given, shape.max_clusters)
+        return lane.problem.step(_key(lane, sweep), state, lane.length, shape.max_clusters)
 
     def draw(state: Any) -> Draws:
-        return chain.draw(state, *given, record)
+        return lane.problem.draw(state, lane.length, record)
 
     def iterate(i: Array, carry: tuple[Any, Draws]) -> tuple[Any, Draws]:
         state, draws = carry

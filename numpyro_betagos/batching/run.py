@@ -150,14 +150,14 @@ def _batches(
     groups, (devices, x64) = defaultdict(list), place
     for i in sorted(caps, key=lambda i: -jobs[i].length):
         job, size = jobs[i], jobs[i].size
-        groups[job.chain, PaddedLayout.of(job.problem, size), size, caps[i]].append(i)
-    for (chain, layout, size, cap), members in groups.items():
+        groups[PaddedLayout.of(job.problem, size), size, caps[i]].append(i)
+    for (layout, size, cap), members in groups.items():
         chunk = min(max(_CHUNK_OBSERVATIONS // size, 1), _LONGEST_CHUNK)
         affordable = budget // (_bytes(size, x64, form) + 12 * chunk * size)
         # Powers of two keep the number of programs small.
         wanted = 1 << (-(-len(members) // len(devices)) - 1).bit_length()
         width = min(wanted, 1 << max(affordable.bit_length() - 1, 0), _width_limit(place))
-        shape = Shape(chain, layout, size, cap, chunk, width, place, form)
+        shape = Shape(layout, size, cap, chunk, width, place, form)
         step = width * len(devices)
         for start in range(0, len(members), step):
             yield shape, members[start : start + step]

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.batching.jobs import Draws
-from numpyro_betagos.batching.normal_chain import NormalChain, Problem
+from numpyro_betagos.batching.normal_chain import NormalProblem
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
 from numpyro_betagos.fitting.dated import aligned, indexed_by_dates, row_labels
@@ -113,7 +113,6 @@ def fit(
     sweeps = 3 if length <= 1000 else 1
     samples, traces, moments, cap = record_chains(
         [problem] * sampling.num_chains,
-        NormalChain(type(prior)),
         unpack,
         sampling,
         cap=cap,
@@ -169,7 +168,7 @@ def _standardised(
     priors: Priors,
     df: float,
     resolution: float,
-) -> tuple[Problem, float, float, float]:
+) -> tuple[NormalProblem, float, float, float]:
     """Restate the problem in units that float32 holds well.
 
     Returns:
@@ -186,7 +185,7 @@ def _standardised(
         forgets = np.exp(np.asarray(prior.mean_weights().log_stop)[-1]) > SHORT_MEMORY / 2
         if forgets and len(y) >= SHORTEST and not parameters["innovation"].any():
             del parameters["innovation"]
-    problem = Problem(
+    problem = NormalProblem(
         np.where(seen, (y - centre) / unit, 0),
         weight / typical_weight,
         parameters,

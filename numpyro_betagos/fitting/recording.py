@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from tqdm.auto import tqdm
 
-from numpyro_betagos.batching.jobs import Chain, Draws, Job, Problem
+from numpyro_betagos.batching.jobs import Draws, Job, Problem
 from numpyro_betagos.batching.run import run_chains
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.process.loop_forms import Sweep, checked_sweep
@@ -78,7 +78,6 @@ def progress(title: str, is_shown: bool) -> tqdm:
 
 def record_chains(
     problems: Sequence[Problem],
-    chain: Chain,
     unpack: Unpack,
     sampling: Sampling,
     *,
@@ -90,7 +89,7 @@ def record_chains(
     samples: Arrays = {}
     recorder = partial(_ChainRecord, samples, unpack, sampling)
     jobs = [
-        Job(problem, chain, (sampling.seed, number), partial(recorder, number), cap, sweeps)
+        Job(problem, (sampling.seed, number), partial(recorder, number), cap, sweeps)
         for number, problem in enumerate(problems)
     ]
     with progress("Sampling", progress_bar) as bar:

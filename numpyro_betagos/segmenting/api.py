@@ -19,7 +19,6 @@ from numpyro_betagos.gibbs.families.lines import Line
 from numpyro_betagos.posterior import ConvergenceWarning
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE
 from numpyro_betagos.process.loop_forms import Sweep
-from numpyro_betagos.segmenting.chain import SeriesChain
 from numpyro_betagos.segmenting.data import Kind, Series, checked_series
 from numpyro_betagos.segmenting.model_selection import Candidate, Chooser
 from numpyro_betagos.segmenting.options import Choices, checked_choices
@@ -106,7 +105,6 @@ def segment(
         cap *= CAP_GROWTH
     recorded = record_chains(
         problems,
-        SeriesChain(),
         partial(_unpack, series, scales, chosen),
         sampling,
         cap=cap,
@@ -138,7 +136,7 @@ def _choose(
             observations, scales = prepare(series, choices, run, slopes)
             chooser = Chooser(observations, choices)
             if len(series.y) <= _SHORT:
-                job = Job(chooser.placeholder(), SeriesChain(), (), list)  # type: ignore[arg-type]
+                job = Job(chooser.placeholder(), (), list)  # type: ignore[arg-type]
                 compile_ahead([job] * sampling.num_chains, sampling.sweep)
             chosen = chooser.choose(lambda share: bar.update(min(share / passes, 1 - bar.n)))
             if left:

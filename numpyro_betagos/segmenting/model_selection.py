@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from numpyro_betagos.batching.compiling import Jitted, compiled
-from numpyro_betagos.batching.jobs import bucket, default_cap
+from numpyro_betagos.batching.jobs import bucket, default_cap, pad
 from numpyro_betagos.cores import cores
 from numpyro_betagos.gibbs.series.evidence import Assessment, assess
 from numpyro_betagos.gibbs.series.measurements import (
@@ -23,7 +23,7 @@ from numpyro_betagos.gibbs.series.measurements import (
 from numpyro_betagos.gibbs.series.model import ChangePrior, SeriesModel
 from numpyro_betagos.process.devices import Placement
 from numpyro_betagos.process.loop_forms import Form, form_on, in_form
-from numpyro_betagos.segmenting.chain import SeriesProblem, padded_observations
+from numpyro_betagos.segmenting.chain import SeriesProblem
 from numpyro_betagos.segmenting.options import Choices
 
 _CORRELATIONS = 0.0, 0.6, 0.95  # to start from; each can lead to a mode of its own
@@ -67,7 +67,7 @@ class Chooser:
         self.length, self.place = len(observations.rows[0]), Placement.current().on_host()
         self.size = bucket(self.length)
         with self.place.active():
-            self.rows = jax.device_put(padded_observations(observations, self.size).rows)
+            self.rows = jax.device_put(pad(observations.rows, self.size))
         stays = choices.run_length - 1 if choices.run_length else self.length
         rate, novelty = np.array([[1.0, stays], [1, _OFTEN]])
         self.prior = ChangePrior(rate, not choices.run_length, novelty, recurs=False)

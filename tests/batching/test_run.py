@@ -9,10 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from numpyro_betagos import BetaGOS
 from numpyro_betagos.batching import compiling, run
 from numpyro_betagos.batching.jobs import Draws, Job, bucket
-from numpyro_betagos.batching.normal_chain import NormalChain, Problem
+from numpyro_betagos.batching.normal_chain import NormalProblem
 from numpyro_betagos.process.devices import Placement
 
 
@@ -24,8 +23,8 @@ class Noise(list):
 def job(length, seed=0, recorder=Noise):
     y = np.random.default_rng(length).normal(np.arange(length) > length / 2, 0.1)
     prior = {"alpha": 0.1, "beta": 1.0, "innovation": 0.01}
-    problem = Problem(y, np.ones(length), prior, 0.0, 2.0, 2.0, 0.02, None)
-    return Job(problem, NormalChain(BetaGOS), (seed,), recorder)
+    problem = NormalProblem(y, np.ones(length), prior, 0.0, 2.0, 2.0, 0.02, None)
+    return Job(problem, (seed,), recorder)
 
 
 def noise(jobs, **options):
@@ -44,14 +43,11 @@ def test_a_chain_does_not_depend_on_the_others_or_on_the_budget():
     np.testing.assert_array_equal(noise(JOBS[2:3])[0], together[2])
 
 
-class Walk:
+class Walk(NormalProblem):
     """A chain that compiles at once, and depends on its data and on every key."""
 
-    def init(self, key, problem, *_):
-        return problem.y.sum()
-
-    def blank(self, problem, *_, **__):
-        return problem.y.sum()
+    def init(self, key, *_):
+        return self.y.sum()
 
     def step(self, key, state, *_):
         return state + jax.random.normal(key)
@@ -68,8 +64,7 @@ def devices_used():
 
 def on_three_devices(path):
     """Two chains on each device, as on accelerators, with a lane to spare."""
-    chain = Walk()
-    walks = [replace(one, chain=chain) for one in JOBS]
+    walks = [replace(one, problem=Walk(*one.problem)) for one in JOBS]
     with jax.default_device(jax.devices()[1]):
         plain = noise(walks)
     assert devices_used() == {jax.devices()[1]}

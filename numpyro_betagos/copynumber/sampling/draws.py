@@ -1,5 +1,6 @@
 """Posterior draws of one chromosome's levels, stored as runs."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from typing import NamedTuple, Self
@@ -35,26 +36,44 @@ def joined(draws: Sequence[LevelRuns]) -> LevelRuns:
 
 
 class RunRecorder:
-    """Keeps one chain's draws as runs, halving their number whenever they grow too many."""
+    """Keeps one chain's draws as runs, and the traces of its first ``count`` chromosomes.
 
-    def __init__(self) -> None:
+    Draws that come as clusters may have a run for each probe, and are halved when too many.
+    """
+
+    def __init__(self, count: int = 1) -> None:
         self.runs: list[LevelRuns] = []
-        self.traces: dict[str, list[float]] = {name: [] for name in TRACES}
-        self.stride, self._seen, self._held = 1, 0, 0
+        self.traces: dict[str, list[np.ndarray]] = defaultdict(list)
+        self.stride, self._seen, self._held, self._count = 1, 0, 0, count
 
     def add(self, draws: Draws) -> None:
         """Take in the next draws."""
-        for name, trace in self.traces.items():
-            trace.extend(draws.traces[name].tolist())
-        for cluster, atoms in zip(draws.cluster, draws.atoms, strict=True):
-            if self._seen % self.stride == 0:
-                start, ids = as_runs(cluster)
-                self.runs.append(LevelRuns(start, atoms[ids]))
-                self._held += len(start)
-            self._seen += 1
-            if self._held > max(_RUNS_PER_PROBE * len(cluster), _RUNS_ALWAYS_KEPT):
-                self.runs, self.stride = self.runs[::2], 2 * self.stride
-                self._held = sum(len(runs.start) for runs in self.runs)
+        traces = dict(draws.traces)
+        if draws.cluster is None:
+            used = np.arange(draws.atoms.shape[1]) < traces["num_clusters"][:, None]
+            self.runs.append(LevelRuns(traces.pop("start")[used], draws.atoms[used]))
+        else:
+            for cluster, atoms in zip(draws.cluster, draws.atoms, strict=True):
+                self._add_clusters(cluster, atoms)
+        for name, trace in traces.items():
+            self.traces[name].extend(np.array(trace[:, : self._count] if trace.ndim > 1 else trace))
+
+    def _add_clusters(self, cluster: np.ndarray, atoms: np.ndarray) -> None:
+        if self._seen % self.stride == 0:
+            start, ids = as_runs(cluster)
+            self.runs.append(LevelRuns(start, atoms[ids]))
+            self._held += len(start)
+        self._seen += 1
+        if self._held > max(_RUNS_PER_PROBE * len(cluster), _RUNS_ALWAYS_KEPT):
+            self.runs, self.stride = self.runs[::2], 2 * self.stride
+            self._held = sum(len(runs.start) for runs in self.runs)
+
+
+def joined_chains(recorders: Sequence[RunRecorder]) -> tuple[LevelRuns, dict[str, np.ndarray]]:
+    """Return the runs of all chains, thinned alike so that they count equally, and the traces."""
+    stride = max(recorder.stride for recorder in recorders)
+    traces = {name: np.array([r.traces[name] for r in recorders]) for name in recorders[0].traces}
+    return joined([runs for r in recorders for runs in r.runs[:: stride // r.stride]]), traces
 
 
 class LevelDraws:
@@ -75,15 +94,6 @@ class LevelDraws:
         self.chain = np.arange(self.num_draws) * len(traces["tau"]) // self.num_draws
         self._edges = np.unique(runs.start)
         self._lone = np.empty(0, int), np.empty((self.num_draws, 0))
-
-    @classmethod
-    def from_recorders(cls, length: int, recorders: Sequence[RunRecorder]) -> Self:
-        """Join chains, thinned alike so that they count equally."""
-        stride = max(recorder.stride for recorder in recorders)
-        traces = {name: np.array([r.traces[name] for r in recorders]) for name in TRACES}
-        return cls(
-            length, joined([d for r in recorders for d in r.runs[:: stride // r.stride]]), traces
-        )
 
     @property
     def noise(self) -> float:

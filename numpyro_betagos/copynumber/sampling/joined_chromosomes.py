@@ -1,6 +1,5 @@
 """A sample's chromosomes, end to end, as one problem for the model with waves."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,13 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket
+from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket, pad
 from numpyro_betagos.copynumber.sampling.breakpoint_rates import offer_rates, release_rates
-from numpyro_betagos.copynumber.sampling.draws import LevelDraws, LevelRuns, joined
+from numpyro_betagos.copynumber.sampling.draws import (
+    LevelDraws,
+    LevelRuns,
+    RunRecorder,
+    joined_chains,
+)
 from numpyro_betagos.gibbs.waves import model as waves
 from numpyro_betagos.gibbs.waves.change_points import Gaps, most_offers
 from numpyro_betagos.gibbs.waves.model import WaveModel, WaveState
-from numpyro_betagos.gibbs.waves.states import StatePrior, States
+from numpyro_betagos.gibbs.waves.states import StatePrior
 from numpyro_betagos.gibbs.waves.wave import Wave, WavePrior
 
 NOISE_SHAPE = 5.0  # The sample's noise counts for ten probes on each chromosome.
@@ -41,7 +45,7 @@ _SHORT_RUNS, _CHANCE_OF_SHORT = (2, 50), 0.02
 
 
 class Genome(NamedTuple):
-    """A :class:`WaveModel` in NumPy, before padding."""
+    """A :class:`WaveModel` in NumPy, as a job's problem. Its clusters are runs."""
 
     model: WaveModel
 
@@ -50,12 +54,26 @@ class Genome(NamedTuple):
         return len(self.model.y)
 
     def padded(self, size: int) -> "Genome":
-        def pad(values: Any) -> Any:
-            return np.pad(values, (0, size - self.length))
+        y, weight, sequence, (*gaps, length), *rest = self.model
+        padded = Gaps._make([*pad(gaps, size), length])
+        return Genome(WaveModel._make([*pad([y, weight, sequence], size), padded, *rest]))
 
-        y, weight, sequence, (is_break, offer, release, length), *rest = self.model
-        gaps = Gaps(pad(is_break), pad(offer), pad(release), length)
-        return Genome(WaveModel._make([pad(y), pad(weight), pad(sequence), gaps, *rest]))
+    def init(self, key: Array, length: Array, cap: int) -> WaveState:
+        return waves.init(key, self.model, max_runs=cap)
+
+    def step(self, key: Array, state: WaveState, length: Array, cap: int) -> WaveState:
+        return waves.step(key, state, self.model)
+
+    def draw(self, state: WaveState, length: Array, is_kept: Array) -> Draws:
+        traces = {
+            "start": state.start,
+            "num_clusters": state.cut.sum(dtype=jnp.int32),
+            "tau": state.tau,
+            "log_density": state.log_density,
+            "wave_height": jnp.exp(state.wave.log_height),
+            "wave_length": state.wave.length,
+        }
+        return Draws(None, None, state.levels, traces)
 
 
 def join_chromosomes(
@@ -93,8 +111,8 @@ def make_job(genome: Genome, entropy: tuple[int, ...]) -> Job:
     count, cap = int(genome.model.gaps.is_break.sum()), most_offers(_size(genome.length))
     while cap < 2 * count:
         cap *= CAP_GROWTH
-    recorder = partial(GenomeRecorder, count)
-    return Job(genome, GenomeChain(), entropy, recorder, cap, least_size=_size(genome.length))
+    recorder = partial(RunRecorder, count)
+    return Job(genome, entropy, recorder, cap, least_size=_size(genome.length))
 
 
 def _size(length: int) -> int:
@@ -117,71 +135,20 @@ def _state_prior(noise: float, farthest: float, innovation: float | None) -> Sta
     return StatePrior._make([concentration, reach, width, *rates, *scatters, innovation is None])
 
 
-@dataclass(frozen=True)
-class GenomeChain:
-    """The chain of a :class:`Genome`. Its clusters are runs."""
-
-    def init(self, key: Array, problem: Genome, length: Array, cap: int) -> WaveState:
-        return waves.init(key, problem.model, max_runs=cap)
-
-    def blank(self, problem: Genome, length: Array, cap: int) -> WaveState:
-        model, each = problem.model, jnp.zeros(cap)
-        shared = States.first(model.states), model.wave.loc
-        runs = each, each.astype(jnp.int32)
-        return WaveState(model.gaps.is_break, model.y, model.y, *shared, each, each, *runs)
-
-    def step(
-        self, key: Array, state: WaveState, problem: Genome, length: Array, cap: int
-    ) -> WaveState:
-        return waves.step(key, state, problem.model)
-
-    def draw(self, state: WaveState, problem: Genome, length: Array, is_kept: Array) -> Draws:
-        traces = {
-            "start": state.start,
-            "num_clusters": state.cut.sum(dtype=jnp.int32),
-            "tau": state.tau,
-            "log_density": state.log_density,
-            "wave_height": jnp.exp(state.wave.log_height),
-            "wave_length": state.wave.length,
-        }
-        return Draws(None, None, state.levels, traces)
-
-
-class GenomeRecorder:
-    """Keeps one chain's runs, and the traces of its first ``count`` chromosomes."""
-
-    def __init__(self, count: int) -> None:
-        self.runs: list[LevelRuns] = []
-        self.traces: dict[str, list[np.ndarray]] = {}
-        self._count = count
-
-    def add(self, draws: Draws) -> None:
-        """Take in the next draws."""
-        traces = draws.traces
-        used = np.arange(draws.atoms.shape[1]) < traces["num_clusters"][:, None]
-        self.runs.append(LevelRuns(traces["start"][used], draws.atoms[used]))
-        for name in ("tau", "log_density"):
-            self.traces.setdefault(name, []).extend(traces[name][:, : self._count].copy())
-        for name in ("wave_height", "wave_length"):
-            self.traces.setdefault(name, []).extend(traces[name][:, None].repeat(self._count, 1))
-
-
 def split_chromosomes(
-    recorders: list[GenomeRecorder], sizes: list[int], centre: float
+    recorders: list[RunRecorder], sizes: list[int], centre: float
 ) -> list[LevelDraws]:
     """Return each chromosome's draws, with ``centre`` added to the levels."""
-    edges, (start, level) = np.cumsum([0, *sizes]), joined([x for r in recorders for x in r.runs])
+    edges, ((start, level), traces) = np.cumsum([0, *sizes]), joined_chains(recorders)
     chromosome, draw = np.searchsorted(edges, start, "right") - 1, np.cumsum(start == 0) - 1
-    traces = {name: np.array([r.traces[name] for r in recorders]) for name in recorders[0].traces}
-    traces["num_clusters"] = np.bincount(draw * len(sizes) + chromosome).reshape(
-        traces["tau"].shape
-    )
+    counts = np.bincount(draw * len(sizes) + chromosome)
+    traces["num_clusters"] = counts.reshape(traces["tau"].shape)
     rows = np.split(np.argsort(chromosome, kind="stable"), np.bincount(chromosome).cumsum()[:-1])
     return [
         LevelDraws(
             sizes[k],
             LevelRuns(start[own] - edges[k], level[own] + np.float32(centre)),
-            {name: trace[..., k] for name, trace in traces.items()},
+            {name: x[..., k] if x.ndim > 2 else x for name, x in traces.items()},
         )
         for k, own in enumerate(rows)
     ]

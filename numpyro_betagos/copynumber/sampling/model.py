@@ -13,7 +13,7 @@ from numpyro_betagos.batching.run import run_chains
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.copynumber.noise.tails import USUAL_DF, choose_df, limit_spikes
 from numpyro_betagos.copynumber.sampling import joined_chromosomes
-from numpyro_betagos.copynumber.sampling.draws import LevelDraws, RunRecorder
+from numpyro_betagos.copynumber.sampling.draws import LevelDraws, RunRecorder, joined_chains
 from numpyro_betagos.fitting.data import neighbour_noise
 from numpyro_betagos.process.loop_forms import Sweep, checked_sweep
 
@@ -136,33 +136,32 @@ def _with_waves(profile: SampleRatios, settings: ModelSettings) -> _Plan:
 
 
 def _without_waves(profile: SampleRatios, settings: ModelSettings) -> _Plan:
-    # These import NumPyro, which the default model can do without.
-    from numpyro_betagos.batching.normal_chain import NormalChain, Problem
-    from numpyro_betagos.process.distributions import BetaGOS
+    # This imports NumPyro, which the default model can do without.
+    from numpyro_betagos.batching.normal_chain import NormalProblem
 
     data, _, noise = _measurements(profile, settings)
-    count, normal = settings.num_chains, NormalChain(BetaGOS)
+    count = settings.num_chains
 
-    def problem(log2: np.ndarray, weight: np.ndarray) -> Problem:
+    def problem(log2: np.ndarray, weight: np.ndarray) -> NormalProblem:
         innovation = settings.innovation
         if innovation is None:
             innovation = min(1 / len(log2), _HIGHEST_INNOVATION)
         shapes = {"alpha": settings.alpha or _ALPHA, "beta": settings.beta or _BETA}
         given = log2, weight, shapes | {"innovation": innovation}, 0.0
         if settings.df == inf:
-            return Problem(*given, _PAPER_BASE_SCALE, *_PAPER_NOISE, None)
+            return NormalProblem(*given, _PAPER_BASE_SCALE, *_PAPER_NOISE, None)
         # A wide base makes every new level costly, so it widens only to reach a deep deletion.
         base_scale, shape = max(1.0, np.abs(log2).max() / 3), joined_chromosomes.NOISE_SHAPE
-        return Problem(*given, base_scale, shape, shape * noise**2, settings.df or USUAL_DF)
+        return NormalProblem(*given, base_scale, shape, shape * noise**2, settings.df or USUAL_DF)
 
     def collect(recorders: list[RunRecorder]) -> list[LevelDraws]:
         return [
-            LevelDraws.from_recorders(len(log2), recorders[k * count : (k + 1) * count])
+            LevelDraws(len(log2), *joined_chains(recorders[k * count : (k + 1) * count]))
             for k, (log2, _) in enumerate(data)
         ]
 
     jobs = [
-        Job(problem(*pair), normal, (settings.seed, k, _digest(profile.name, chrom)), RunRecorder)
+        Job(problem(*pair), (settings.seed, k, _digest(profile.name, chrom)), RunRecorder)
         for chrom, pair in zip(profile.chromosomes, data, strict=True)
         for k in range(count)
     ]

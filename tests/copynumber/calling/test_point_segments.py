@@ -12,7 +12,7 @@ from numpyro_betagos.copynumber.calling.point_segments import (
     simplify,
 )
 from numpyro_betagos.copynumber.sampling import draws as draws_module
-from numpyro_betagos.copynumber.sampling.draws import LevelDraws, RunRecorder
+from numpyro_betagos.copynumber.sampling.draws import LevelDraws, RunRecorder, joined_chains
 from tests.copynumber.profiles import call, draws_of, profile, use_sampler
 
 
@@ -40,7 +40,7 @@ def test_chains_with_too_many_runs_are_thinned_alike(monkeypatch):
         clusters = np.tile(cluster, (50, 1))
         traces = dict.fromkeys(["tau", "num_clusters", "log_density"], count)
         recorder.add(Draws(clusters, clusters, np.stack([count, -count], 1), traces))
-    draws = LevelDraws.from_recorders(10, recorders)
+    draws = LevelDraws(10, *joined_chains(recorders))
     assert dense(draws)[:, 0].tolist() == 2 * list(range(0, 50, 4))
     assert draws.traces["tau"].shape == (2, 50)
 
