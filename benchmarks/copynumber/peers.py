@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.copynumber.dnacopy import run_dnacopy
-from numpyro_betagos.copynumber.calling.point_segments import Noise, Tolerance, simplify
+from numpyro_betagos.copynumber.calling.point_segments import NoiseScales, Tolerance, simplify
 from numpyro_betagos.fitting.data import neighbour_noise
 
 THRESHOLD = 0.15  # For a method that makes no calls of its own.
@@ -22,7 +22,9 @@ def signs(levels):
 def simplified_edges(sizes, levels, values, tolerance=TOLERANCE):
     """Merge a peer's segments of one chromosome by the rule that merges ours."""
     noise = np.median(neighbour_noise(values, np.ones(len(values)))) if len(values) > 1 else 0.0
-    return simplify(sizes, levels, Noise(max(noise, 1e-6)), tolerance, np.array([0, len(values)]))
+    return simplify(
+        sizes, levels, NoiseScales(max(noise, 1e-6)), tolerance, np.array([0, len(values)])
+    )
 
 
 def dnacopy_calls(table):
