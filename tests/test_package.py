@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -78,6 +79,13 @@ def test_a_circle_is_noticed_however_it_is_written(tmp_path, back):
     (toy / "plots.py").write_text(back)
     with pytest.raises(CycleError):
         TopologicalSorter(import_graph(toy)).prepare()
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in PACKAGE.rglob("*.py") for node in ast.parse(path.read_text()).body)
+    counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert "BetaGOS" in counts
+    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def imported(folder):
