@@ -12,6 +12,7 @@ from .priors.calibration import calibrate as calibrate
 from .priors.estimation import empirical_bayes as empirical_bayes
 from .priors.plot import plot_prior as plot_prior
 from .process.bases import NormalInverseGamma as NormalInverseGamma
+from .process.correlated_noise import CorrelatedNoise as CorrelatedNoise
 from .process.distributions import GOS as GOS
 from .process.distributions import BetaGOS as BetaGOS
 from .process.labels import cluster_ids as cluster_ids

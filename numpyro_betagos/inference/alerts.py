@@ -15,10 +15,28 @@ from jax import Array
 from numpyro.infer.hmc import HMCState
 
 from numpyro_betagos.inference.density import Values
+from numpyro_betagos.inference.layout import Layout
 
 # With a progress bar every draw comes back, and a healthy chain can begin with a few bad ones.
 _FEWEST_DRAWS = 20
 _ROUNDING = 8  # units in the last place, by which mapping a value there and back can change it
+
+
+class CapReached(RuntimeError):
+    """Processes have reached caps on clusters that the kernel chose."""
+
+    def __init__(self, caps: dict[str, int]) -> None:
+        super().__init__(caps)
+        self.caps = caps
+
+    def __str__(self) -> str:
+        return " ".join(
+            f"'{name}' reached {cap} clusters, the most that the kernel made room for, so the "
+            f"draws would not be from the posterior. Pass max_clusters={4 * cap} to "
+            "sample_process, or use CompiledMCMC, which makes more room by itself. If you expect "
+            "far fewer clusters, the prior may open them too freely."
+            for name, cap in self.caps.items()
+        )
 
 
 class Progress(NamedTuple):
@@ -47,17 +65,29 @@ class Alerts:
         saturated: By process, whether it has had ``max_clusters`` clusters.
         invalid: Whether the log density has been anything but finite.
         progress: How the chain has moved.
+        chosen: The caps that the kernel chose. Nobody asked for those, so to reach one is an error.
     """
 
-    def __init__(self, saturated: dict[str, Array], invalid: Array, progress: Progress) -> None:
+    def __init__(
+        self,
+        saturated: dict[str, Array],
+        invalid: Array,
+        progress: Progress,
+        chosen: tuple[tuple[str, int], ...],
+    ) -> None:
         self.saturated, self.invalid, self.progress = saturated, invalid, progress
+        self.chosen = chosen
 
     @classmethod
-    def start(cls, processes: list[str], watched: Values, hamiltonian: tuple[str, ...]) -> "Alerts":
+    def start(cls, layout: Layout, watched: Values) -> "Alerts":
         """Return no alerts, with an eye on the sites of ``watched``."""
         no, zero = jnp.array(False), jnp.zeros((), jnp.int32)
-        flags = dict.fromkeys(watched, no), dict.fromkeys(hamiltonian, no)
-        return cls(dict.fromkeys(processes, no), no, Progress(zero, zero, watched, *flags))
+        flags = dict.fromkeys(watched, no), dict.fromkeys(layout.hamiltonian, no)
+        saturated = {process.name: no for process in layout.processes}
+        chosen = tuple(
+            (p.name, max(p.max_clusters, p.max_roots)) for p in layout.processes if p.chooses_cap
+        )
+        return cls(saturated, no, Progress(zero, zero, watched, *flags), chosen)
 
     def after(
         self, counts: Array, values: Values, full: Values, log_density: Array, inner: HMCState
@@ -76,16 +106,19 @@ class Alerts:
                 for name, seen in old.undefined.items()
             },
         )
-        return Alerts(saturated, invalid, progress)
+        return Alerts(saturated, invalid, progress, self.chosen)
 
-    def tree_flatten(self) -> tuple[tuple[Any, ...], None]:
-        return (self.saturated, self.invalid, self.progress), None
+    def tree_flatten(self) -> tuple[tuple[Any, ...], Any]:
+        return (self.saturated, self.invalid, self.progress), self.chosen
 
     @classmethod
-    def tree_unflatten(cls, _: None, parts: tuple[Any, ...]) -> "Alerts":
-        alerts = cls(*parts)
+    def tree_unflatten(cls, chosen: Any, parts: tuple[Any, Any, Any]) -> "Alerts":
+        alerts = cls(*parts, chosen)
         # JAX also rebuilds nodes around tracers and placeholders, and users map over states.
         if _is_result(alerts.invalid) and alerts.invalid.dtype == bool:
+            full = _raised(alerts.saturated)
+            if reached := {name: cap for name, cap in chosen if name in full}:
+                raise CapReached(reached)
             for message in alerts._messages():
                 warnings.warn(message, stacklevel=1)
         return alerts

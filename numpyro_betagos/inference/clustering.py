@@ -30,11 +30,16 @@ class Clustering(NamedTuple):
         sites = {
             process.labels: self.labels,
             process.atoms_site: jnp.moveaxis(self.atoms, 0, self.labels.ndim - 1),
-            process.name: spread(self.atoms, self.cluster),
+            process.name: self.levels,
             process.cluster: self.cluster,
             process.num_clusters: self.cluster.max(-1) + 1,
         }
         return values | {name: value.astype(values[name].dtype) for name, value in sites.items()}
+
+    @property
+    def levels(self) -> Array:
+        """Each observation's atom."""
+        return spread(self.atoms, self.cluster)
 
     @property
     def used(self) -> Array:

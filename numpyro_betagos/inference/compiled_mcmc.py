@@ -17,9 +17,10 @@ from tqdm.auto import tqdm
 
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.inference.density import Values
-from numpyro_betagos.inference.kernel import BetaGOSGibbs, layouts
+from numpyro_betagos.inference.kernel import BetaGOSGibbs, layouts, with_room
 from numpyro_betagos.inference.start.compiled import CompiledOverData
 from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
+from numpyro_betagos.process.devices import chosen_devices
 
 _UPDATES = 20
 _ALWAYS_WARMS_UP = "CompiledMCMC warms up in every run. To continue a chain, use NumPyro's MCMC."
@@ -31,7 +32,8 @@ class CompiledMCMC(MCMC):
     NumPyro's ``MCMC`` can compile again for every run and chain, and keeps each program until the
     process runs out of memory maps. This takes its place in a loop. It has the same ``run``,
     ``get_samples``, ``get_extra_fields``, ``print_summary`` and ``last_state``, and works with
-    :meth:`Posterior.from_mcmc` and :func:`to_arviz`. It has no ``warmup``.
+    :meth:`Posterior.from_mcmc` and :func:`to_arviz`. It has no ``warmup``. A run that reaches a
+    cap on clusters which the kernel chose starts again with a higher one.
 
     Arrays among the model's arguments may change freely between runs. Another shape, or another
     Python number, needs another program; only the latest few are kept. Give such numbers as
@@ -100,10 +102,13 @@ class CompiledMCMC(MCMC):
             raise ValueError(_ALWAYS_WARMS_UP)
         self._final, self._fields = None, {}
         self._args, self._kwargs = args, kwargs  # ArviZ reads these.
-        is_single, kernel = self.num_chains == 1, self.sampler
-        keys = rng_key if is_single else jax.random.split(rng_key, self.num_chains)
-        state = kernel.init(keys, self.num_warmup, init_params, args, kwargs)
-        names = tuple(dict.fromkeys([*kernel.default_fields, *extra_fields]))
+        keys = rng_key if self.num_chains == 1 else jax.random.split(rng_key, self.num_chains)
+        names = tuple(dict.fromkeys([*self.sampler.default_fields, *extra_fields]))
+        with_room(self.sampler, partial(self._run, keys, names, init_params))
+
+    def _run(self, keys: Array, names: tuple[str, ...], start: Mapping[str, Any] | None) -> None:
+        args, kwargs = self._args, self._kwargs
+        state = self.sampler.init(keys, self.num_warmup, start, args, kwargs)
         kept, blocks = self.num_samples // self.thinning, []
         with tqdm(total=self.num_warmup + self.num_samples, disable=not self.progress_bar) as bar:
             for steps, is_kept in self._schedule():
@@ -138,7 +143,13 @@ class CompiledMCMC(MCMC):
     ) -> tuple[BetaGOSGibbsState, dict[str, Any]]:
         """Run every chain for one block. The fields have an axis of chains, even for one."""
         chain = partial(_chain, self.sampler, self.postprocess_fn, names)
-        setting = *layouts(self.sampler), names, self.num_warmup
+        setting = (
+            *layouts(self.sampler),
+            names,
+            self.num_warmup,
+            self.postprocess_fn,
+            self.chain_method,
+        )
         if self.num_chains == 1:
             state, fields = self._compiled(setting, chain, data, state, steps)
             return state, jax.tree.map(lambda x: x[None], fields)
@@ -196,7 +207,12 @@ class CompiledMCMC(MCMC):
 
 def _on_devices(count: int, function: Callable[[Any], Any]) -> Callable[[Any], Any]:
     """Map a function over a first axis of length ``count``, with a device for each entry."""
-    mesh, split = Mesh(np.array(jax.local_devices()[:count]), ("chains",)), PartitionSpec("chains")
+    mesh, split = (
+        Mesh(
+            np.array(jax.local_devices(backend=chosen_devices()[0].platform)[:count]), ("chains",)
+        ),
+        PartitionSpec("chains"),
+    )
     own = partial(lax.map, function)
     return jax.shard_map(own, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
 

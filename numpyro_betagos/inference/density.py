@@ -15,6 +15,7 @@ from numpyro.distributions import Independent, biject_to
 
 from numpyro_betagos.inference.bases.measure import supported_log_prob
 from numpyro_betagos.inference.layout import Layout, Trace, holds_labels
+from numpyro_betagos.inference.noise_sites import correlated, with_weights
 from numpyro_betagos.inference.structure.factorise import sum_by_owner
 from numpyro_betagos.inference.structure.owners import NOBODY
 from numpyro_betagos.inference.structure.program import dependent_results
@@ -74,7 +75,7 @@ class Density:
         model = handlers.substitute(self.model, held)
         model = handlers.seed(handlers.substitute(model, substitute_fn=constrained), key)
         with handlers.block():
-            return handlers.trace(model).get_trace(*self.args, **self.kwargs)
+            return with_weights(handlers.trace(model).get_trace(*self.args, **self.kwargs), values)
 
     def values(self, trace: Trace) -> Values:
         """Return the latent sites of a trace, and those that its processes derive from them."""
@@ -209,6 +210,8 @@ def _site_terms(site: dict[str, Any], num_clusters: Array | None) -> Array:
         return fn.log_prob_terms(value, num_clusters)
     if scale is None and holds_labels(fn):
         return fn.log_prob_terms(value)
+    if noise := correlated(site):
+        return noise.log_prob_terms(value)
     while scale is None and isinstance(fn, Independent):
         fn = fn.base_dist
     is_data = site["is_observed"]

@@ -48,8 +48,9 @@ class Handling:
             comes without the sites that number the clusters, as it does from ``to_arviz``.
     """
 
-    def __init__(self, name: str, slots: Atoms, n: int) -> None:
-        self._name, self._batch_shape = name, slots.batch_shape
+    def __init__(self, name: str, slots: Atoms, shape: tuple[int, ...]) -> None:
+        self._name, self._batch_shape, n = name, shape[:-1], shape[-1]
+        self._is_shared = slots.is_shared
         self._report = _Report([], [])
         derived = self._ask(
             {"": (n, *slots.event_shape[1:]), "_cluster": (n,), "_num_clusters": ()}
@@ -71,7 +72,7 @@ class Handling:
 
     def site(self, dims: list[str]) -> "_Site":
         """Return the context for one of the sites, whose event has these axes."""
-        return _Site(self._name, dims, self._report)
+        return _Site(self._name, dims, self._report, self._is_shared)
 
     def derive(self, suffix: str, computed: Array, dims: list[str]) -> Array:
         """Record a site that follows from the others, and return the value that takes effect."""
@@ -125,10 +126,14 @@ def _check_agrees(site: str, given: Any, computed: Array) -> None:
 class _Site(Messenger):
     """Name a site's axes for ArviZ, and keep what the other handlers made of the site."""
 
-    def __init__(self, process: str, event_dims: list[str], report: _Report) -> None:
+    def __init__(
+        self, process: str, event_dims: list[str], report: _Report, is_shared: bool
+    ) -> None:
         super().__init__()
         self.process, self.event_dims, self.report = process, event_dims, report
+        self.is_shared = is_shared
         self.message: dict[str, Any] = {}
+        self.plates: list[Any] = []
 
     def __enter__(self) -> "_Site":
         super().__enter__()
@@ -142,6 +147,9 @@ class _Site(Messenger):
     def postprocess_message(self, msg: dict[str, Any]) -> None:
         if msg["type"] not in ("sample", "deterministic"):
             return
+        self.plates = list(msg["cond_indep_stack"])
+        if self.is_shared and np.ndim(msg["value"]) == len(self.event_dims):
+            msg["cond_indep_stack"].clear()  # It belongs to all the sequences, so it has no axis.
         # ArviZ names the plates' axes itself; any other batch axes are ours to name.
         axes = range(len(msg["cond_indep_stack"]), np.ndim(msg["value"]) - len(self.event_dims))
         batch_dims = [f"{self.process}_batch_{axis}" for axis in axes]

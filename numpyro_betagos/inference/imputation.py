@@ -30,7 +30,7 @@ def imputable(trace: Trace, metropolis: tuple[str, ...]) -> tuple[str, ...]:
         and type(unwrapped(site["fn"], dist.MaskedDistribution)) in _NORMALISED
         and site["scale"] is None
         and not site.get("_control_flow_done")
-        and "enumerate" not in site["infer"]
+        and not {"enumerate", "weights_of"} & site["infer"].keys()
     )
 
 

@@ -8,15 +8,19 @@ from typing import Any, get_args
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from numpyro.infer import HMC
 from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 from numpyro.infer.mcmc import MCMCKernel
 
+from numpyro_betagos.inference.alerts import CapReached
 from numpyro_betagos.inference.continuous import takes_sites
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Layout
-from numpyro_betagos.inference.paths.conditional import Path, PathName, SlowPathWarning
+from numpyro_betagos.inference.paths.conditional import SlowPathWarning
+from numpyro_betagos.inference.paths.proof import PathName, Proof
+from numpyro_betagos.inference.start.caps import Caps, cluster_counts, slot_axis
 from numpyro_betagos.inference.start.compiled import CompiledOverData
 from numpyro_betagos.inference.start.finite_start import find_start, is_one_key
 from numpyro_betagos.inference.start.first_trace import checked_start, trace_layout
@@ -82,6 +86,7 @@ class BetaGOSGibbs(MCMCKernel):
         self.path_reasons: dict[str, str] = {}
         self._layout: Layout | None = None
         self._num_warmup = 0
+        self._least_room: dict[str, int] = {}
         self._compiled = CompiledOverData()
 
     @property
@@ -113,10 +118,22 @@ class BetaGOSGibbs(MCMCKernel):
         kept = {name: placeholders[name] for name in layout.hamiltonian}
         if layout.imputed and not takes_sites(self.inner_kernel, kept):
             layout, placeholders = read(imputes=False)
-        self._layout, self._num_warmup = layout, num_warmup
+        is_single, is_block = is_one_key(rng_key), GIBBS_SITES_KWARG in data[1]
+        first = asked if is_single else {name: value[0] for name, value in asked.items()}
+        slots = {
+            process.name: np.shape(first[process.atoms])[slot_axis(process, placeholders)]
+            for process in layout.processes
+            if process.chooses_cap and process.atoms in first and not is_block
+            if np.ndim(first[process.atoms]) == placeholders[process.atoms].ndim
+        }
+        with for_device(self.sweep):
+            caps = Caps(Density(self.model, *data, layout), placeholders, self.fastest_path, slots)
+        caps.grow(self._least_room)
 
         def start(key: Array, asked: Mapping[str, Any]) -> BetaGOSGibbsState:
-            if GIBBS_SITES_KWARG in data[1]:
+            layout, placeholders = caps.applied()
+            self._layout, self._num_warmup = layout, num_warmup
+            if is_block:
                 # Gibbs passes constrained draws from the prior, which are poor labels to start at.
                 given = {
                     name: jnp.asarray(asked[name]) for name in layout.continuous if name in asked
@@ -129,7 +146,14 @@ class BetaGOSGibbs(MCMCKernel):
             with for_device(self.sweep):
                 return find_start(key, self._compiled, *setting, data, (placeholders, given, free))
 
-        if is_one_key(rng_key):
+        # Every chain must get the same caps, so they follow a start that has a key of its own.
+        while caps.can_grow and not isinstance(rng_key, jax.core.Tracer):
+            trial = start(jnp.zeros_like(rng_key if is_single else rng_key[0]), first)
+            if isinstance(trial.log_density, jax.core.Tracer):
+                break
+            if not caps.grow(cluster_counts(trial, caps.applied()[0])):
+                break
+        if is_single:
             return start(rng_key, asked)
         chains = [start(key, {n: v[i] for n, v in asked.items()}) for i, key in enumerate(rng_key)]
         return jax.tree.map(lambda *parts: jnp.stack(parts), *chains)
@@ -195,8 +219,8 @@ class BetaGOSGibbs(MCMCKernel):
             raise RuntimeError("Call the kernel's init first, or run it with MCMC.")
         return Density(self.model, tuple(args), dict(kwargs or {}), self._layout)
 
-    def _report_path(self, name: str, taken: Path) -> None:
-        path, reason = taken
+    def _report_path(self, name: str, taken: Proof) -> None:
+        path, reason = taken.name, taken.reason
         is_news = self.path_reasons.pop(name, None) != reason
         self.paths[name] = path
         self.path_reasons.update({name: reason} if reason else {})
@@ -208,6 +232,20 @@ class BetaGOSGibbs(MCMCKernel):
                 SlowPathWarning,
                 stacklevel=2,
             )
+
+
+def with_room(kernel: BetaGOSGibbs, run: Callable[[], None]) -> None:
+    """Call ``run``, which starts the kernel, and again with higher caps while it reaches any."""
+    try:
+        while True:
+            try:
+                return run()
+            except CapReached as reached:
+                if any(kernel._least_room.get(name) == cap for name, cap in reached.caps.items()):
+                    raise
+                kernel._least_room |= reached.caps
+    finally:
+        kernel._least_room = {}
 
 
 def layouts(sampler: MCMCKernel) -> list[Layout]:

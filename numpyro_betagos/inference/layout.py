@@ -8,6 +8,7 @@ from numpyro.distributions import Delta, Distribution
 
 from numpyro_betagos.inference.handler_rules import check_handlers
 from numpyro_betagos.inference.site_distributions import ATOMS_ON_POINTS, Atoms, Padded
+from numpyro_betagos.process.labels import roomy_cap
 from numpyro_betagos.process.pairing import PairingDistribution
 
 Trace = dict[str, dict[str, Any]]
@@ -24,6 +25,9 @@ class Process:
         max_clusters: The cap, which is the length if there is none.
         why_bare: Why there are no atoms to update.
         levels_suffice: Whether the model can be run again from the site ``name`` alone.
+        is_shared: Whether all its sequences have one set of atoms. Its clusters are then sampled.
+        chooses_cap: Whether the model leaves ``max_clusters`` to the kernel.
+        length: That of a sequence.
     """
 
     name: str
@@ -32,6 +36,16 @@ class Process:
     max_clusters: int
     why_bare: str = ""
     levels_suffice: bool = False
+    is_shared: bool = False
+    chooses_cap: bool = False
+    length: int = 0
+
+    @property
+    def max_roots(self) -> int:
+        """The cap on the clusters of one sequence's labels. Several may have one shared atom."""
+        if self.is_shared:
+            return min(self.length, max(self.max_clusters, roomy_cap(self.length)))
+        return self.max_clusters
 
     @property
     def atoms_site(self) -> str:
@@ -47,12 +61,15 @@ class Process:
 
     @property
     def sampled(self) -> tuple[str, ...]:
-        return (self.labels, self.atoms) if self.atoms else (self.labels,)
+        if not self.atoms:
+            return (self.labels,)
+        return (self.labels, self.atoms, *[self.cluster] * self.is_shared)
 
     @property
     def derived(self) -> tuple[str, ...]:
         """The deterministic sites that the kernel keeps in step with the sampled ones."""
-        return (self.name, self.cluster, self.num_clusters) if self.atoms else ()
+        names = (self.name, self.cluster, self.num_clusters) if self.atoms else ()
+        return tuple(name for name in names if name not in self.sampled)
 
 
 @dataclass(frozen=True)
@@ -66,6 +83,7 @@ class Layout:
         enumerated: The discrete sites that are summed out.
         imputed: The sites that nothing depends on, which are integrated out and drawn last.
         shaping: The continuous sites that weights depend on, which take one more move.
+        weights: The sites that the kernel adds, for Student-t white noise.
     """
 
     processes: tuple[Process, ...]
@@ -74,6 +92,7 @@ class Layout:
     enumerated: tuple[str, ...] = ()
     imputed: tuple[str, ...] = ()
     shaping: tuple[str, ...] = ()
+    weights: tuple[str, ...] = ()
 
     @property
     def continuous(self) -> tuple[str, ...]:
@@ -81,8 +100,8 @@ class Layout:
 
     @property
     def by_gibbs(self) -> tuple[str, ...]:
-        """The enumerated sites, and those of the processes."""
-        return self.enumerated + tuple(n for process in self.processes for n in process.sampled)
+        """The enumerated sites, the weights, and the sites of the processes."""
+        return (*self.enumerated, *self.weights, *(n for p in self.processes for n in p.sampled))
 
     @property
     def sampled(self) -> tuple[str, ...]:
@@ -117,7 +136,8 @@ def read_layout(
             "sample a BetaGOS or GOS. If the labels or levels are given, use NUTS alone."
         )
     rest = [name for name in latent if not any(name in p.sampled for p in processes)]
-    rest = [name for name in rest if name not in imputed]
+    weights = tuple(name for name in rest if "weights_of" in trace[name]["infer"])
+    rest = [name for name in rest if name not in (*imputed, *weights)]
     discrete = [name for name in rest if trace[name]["fn"].support.is_discrete]
     _check_discrete(trace, discrete)
     rest = [name for name in rest if name not in discrete]
@@ -127,7 +147,7 @@ def read_layout(
             f"{rest}."
         )
     hamiltonian = tuple(name for name in rest if name not in metropolis)
-    return Layout(processes, metropolis, hamiltonian, tuple(discrete), imputed)
+    return Layout(processes, metropolis, hamiltonian, tuple(discrete), imputed, weights=weights)
 
 
 def _check_discrete(trace: Trace, names: list[str]) -> None:
@@ -152,12 +172,17 @@ def _process(trace: Trace, labels: str, exposed: Collection[str]) -> Process:
     name = labels.removesuffix("_pairing")
     atoms = trace.get(f"{name}_atoms")
     if name != labels and atoms and isinstance(atoms.get("fn"), Atoms):
-        site, cap = atoms["name"], atoms["fn"].max_clusters
-        if site in exposed:
-            return Process(name, labels, None, cap, f"the model reads '{site}' directly")
+        site, fn = atoms["name"], atoms["fn"]
+        why_bare = f"the model reads '{site}' directly" * (site in exposed)
         if not is_latent(atoms):
-            return Process(name, labels, None, cap, f"'{site}' is observed or in another block")
-        return Process(name, labels, site, cap)
+            why_bare = f"'{site}' is observed or in another block"
+        if why_bare and fn.is_shared:
+            raise ValueError(f"The sequences of '{name}' cannot share their atoms, as {why_bare}.")
+        if why_bare:
+            return Process(name, labels, None, fn.max_clusters, why_bare)
+        flags = {"is_shared": fn.is_shared, "chooses_cap": fn.is_resizable}
+        return Process(name, labels, site, fn.max_clusters, length=n, **flags)
+
     for plate in trace[labels]["cond_indep_stack"]:
         if plate.size == n > 1:
             raise ValueError(

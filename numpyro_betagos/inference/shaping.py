@@ -1,4 +1,4 @@
-"""Moving the sites that shape the weights, such as ``alpha``, with the labels summed out.
+"""Moving the sites that shape the prior, such as ``alpha``, with the labels summed out.
 
 The labels pin those sites far more tightly than the clusters do. Here the clusters and the
 weights' noise are held, the sites take a joint random walk, and the labels are drawn afresh. The
@@ -45,7 +45,7 @@ class Walk(NamedTuple):
 
 
 def shaping_sites(density: Density, values: Values) -> tuple[str, ...]:
-    """Return the continuous sites that any process's weights depend on, the smallest first."""
+    """Return the continuous sites that any process's prior depends on, the smallest first."""
     found = {name for p in density.layout.processes for name in _sites_of(density, values, p)}
     names = sorted(found, key=lambda name: (values[name].size, name))
     while sum(values[name].size for name in names) > _MOST_NUMBERS:
@@ -104,7 +104,8 @@ def _sites_of(density: Density, values: Values, process: Process) -> list[str]:
 
     def weights(*sites: Array) -> tuple[Array, ...]:
         trace = density.trace(values | dict(zip(names, sites, strict=True)))
-        return prior_and_lengths(trace[process.labels]["fn"])[0].mean_weights()
+        prior = prior_and_lengths(trace[process.labels]["fn"])[0]
+        return *prior.mean_weights(), prior.innovation, prior.persistence
 
     jaxpr = jax.make_jaxpr(weights)(*(values[name] for name in names)).jaxpr
     return [n for n in names if any(dependent_results(jaxpr, [n == other for other in names]))]
@@ -115,7 +116,8 @@ def _can_sum_labels(density: Density, values: Values, process: Process) -> bool:
     return (
         type(given.prior) in (BetaGOS, GOS)
         and not any(process.labels in site.owners for site in density.summed)
-        and given.path().name != "general"
+        and not process.is_shared
+        and given.proof.name != "general"
         and bool(set(_sites_of(density, values, process)) & set(density.layout.shaping))
     )
 

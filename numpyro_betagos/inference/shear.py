@@ -17,6 +17,7 @@ from numpyro_betagos.inference.bases.space import AtomSpace, select
 from numpyro_betagos.inference.clustering import Clustering, group_sums
 from numpyro_betagos.inference.density import Carry, Density, Values, finite_or_zero
 from numpyro_betagos.inference.layout import Process
+from numpyro_betagos.inference.noise_sites import uncorrelated
 from numpyro_betagos.inference.structure.program import Program, run
 
 _MOST_NUMBERS = 32  # among the sites, since each costs an array as long as the sequence
@@ -49,7 +50,7 @@ def measure_shear(
     def terms(free: Array, *sites: Array) -> list[Array]:
         mu = jnp.moveaxis(space.constrain(free), 0, axis)
         trace = density.trace(values | {process.name: mu}, dict(zip(position, sites, strict=True)))
-        return list(density.terms(trace, without=process.sampled).values())
+        return list(density.terms(uncorrelated(trace), without=process.sampled).values())
 
     point = space.unconstrain(jnp.moveaxis(values[process.name], axis, 0)), *position.values()
     program = Program(terms, *point)

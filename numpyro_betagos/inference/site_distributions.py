@@ -1,14 +1,15 @@
-"""The distributions behind the two sample sites of a process."""
+"""The distributions behind the sample sites of a process."""
 
 from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jax.scipy.special import gammaln
 from numpyro.distributions import Distribution, constraints
 
 from numpyro_betagos.inference.bases.measure import continuous_support, has_point_masses, weigh
-from numpyro_betagos.process.labels import positions, unpadded
+from numpyro_betagos.process.labels import cluster_ids, is_root, parents, positions, unpadded
 from numpyro_betagos.process.pairing import PairingDistribution
 from numpyro_betagos.process.support import PairingLabels, refuse_enumeration
 
@@ -29,12 +30,24 @@ class _OnPoints(constraints.ParameterFreeConstraint):
 
 
 class Atoms(Distribution):
-    """``max_clusters`` independent draws from a base, on the first axis of the event."""
+    """``max_clusters`` independent draws from a base, on the first axis of the event.
+
+    Attributes:
+        is_shared: Whether all sequences of a plate have these atoms, so that it adds no axis.
+        is_resizable: Whether the model takes any other number of atoms too.
+    """
 
     pytree_data_fields = ("base",)
+    pytree_aux_fields = ("is_shared", "is_resizable")
 
-    def __init__(self, base: Distribution, max_clusters: int) -> None:
-        self.base = base
+    def __init__(
+        self,
+        base: Distribution,
+        max_clusters: int,
+        is_shared: bool = False,
+        is_resizable: bool = False,
+    ) -> None:
+        self.base, self.is_shared, self.is_resizable = base, is_shared, is_resizable
         super().__init__(tuple(base.batch_shape), (max_clusters, *base.event_shape))
 
     @property
@@ -59,7 +72,11 @@ class Atoms(Distribution):
         return refuse_enumeration(ATOMS_ON_POINTS)
 
     def expand(self, batch_shape: Sequence[int]) -> "Atoms":
-        return Atoms(self.base.expand(tuple(batch_shape)), self.max_clusters)
+        if self.is_shared:
+            return self
+        return Atoms(
+            self.base.expand(tuple(batch_shape)), self.max_clusters, False, self.is_resizable
+        )
 
     def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
         draws = self.base.sample(key, (self.max_clusters, *sample_shape))
@@ -109,6 +126,40 @@ class Padded(Distribution):
         value = jnp.asarray(value)
         terms = self.prior.log_prob_terms(value, self.lengths)
         return jnp.where(value == pad_labels(value, self.lengths), terms, -jnp.inf)
+
+
+class SharedClusters(Distribution):
+    """The clusters of sequences that share their atoms, numbered by first appearance in any.
+
+    The observations that open a cluster in their own sequence choose by a Chinese restaurant
+    process of mass 1. Every other is in the cluster of the one that it is linked to.
+    """
+
+    pytree_data_fields = ("labels",)
+    support = constraints.independent(constraints.nonnegative_integer, 1)
+
+    def __init__(self, labels: Array) -> None:
+        self.labels = jnp.asarray(labels)
+        super().__init__(self.labels.shape[:-1], self.labels.shape[-1:])
+
+    @property
+    def has_enumerate_support(self) -> bool:
+        return refuse_enumeration()
+
+    def sample(self, key: Array, sample_shape: tuple[int, ...] = ()) -> Array:
+        number, roots = jnp.arange(self.labels.size), is_root(self.labels).sum(-1, keepdims=True)
+        seats = cluster_ids(jax.random.randint(key, (*sample_shape, len(number)), 0, number + 1))
+        earlier = jnp.cumsum(roots).reshape(roots.shape) - roots
+        return seats[..., earlier + cluster_ids(self.labels)]
+
+    def log_prob(self, value: Array) -> Array:
+        """Each sequence gets an equal part of the joint log probability."""
+        roots, flat = is_root(self.labels), jnp.ravel(value)
+        sizes = jnp.zeros(len(flat)).at[flat].add(roots.ravel())
+        total = gammaln(jnp.maximum(sizes, 1)).sum() - gammaln(sizes.sum() + 1)
+        valid = (value == jnp.take_along_axis(value, parents(self.labels), -1)).all()
+        valid &= (jnp.diff(lax.cummax(flat), prepend=-1) <= 1).all() & (flat >= 0).all()
+        return jnp.full(self.batch_shape, jnp.where(valid, total / roots[..., 0].size, -jnp.inf))
 
 
 def pad_labels(labels: Array, lengths: Array | None) -> Array:

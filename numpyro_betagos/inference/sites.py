@@ -16,12 +16,13 @@ from numpyro.distributions import (
     MaskedDistribution,
 )
 
+from numpyro_betagos.inference.handler_queries import ask
 from numpyro_betagos.inference.handler_rules import Handling
-from numpyro_betagos.inference.site_distributions import Atoms, Padded
+from numpyro_betagos.inference.site_distributions import Atoms, Padded, SharedClusters
 from numpyro_betagos.process.labels import cluster_ids, clusters_of_equals
 from numpyro_betagos.process.pairing import PairingDistribution
 
-DEFAULT_MAX_CLUSTERS = 32
+_USUAL_CAP = 32
 
 
 def sample_process(
@@ -31,6 +32,7 @@ def sample_process(
     *,
     max_clusters: int | None = None,
     lengths: ArrayLike | None = None,
+    share_atoms: bool = False,
     dim_name: str | None = None,
 ) -> Array:
     """Cluster a sequence by ``prior``, and return the atom of each observation's cluster.
@@ -48,10 +50,14 @@ def sample_process(
             independent sequences.
         base: Any distribution that can be sampled and has a normalised density, or a mixture of
             such with point masses. Its event shape is the shape of one atom.
-        max_clusters: Inference is exact given at most this many clusters, and reports when it
-            reaches them. A draw from the prior is not limited. Defaults to ``min(n, 32)``.
+        max_clusters: The posterior is that given at most this many clusters. By default the
+            kernel chooses a number that the posterior does not reach. A draw from the prior is
+            never limited.
         lengths: The true length of each sequence, if they are padded to ``n``. The padding
             repeats the last atom; mask it in the likelihood.
+        share_atoms: Let all the sequences draw on one set of atoms. A cluster that opens in any of
+            them takes the atom of an earlier one, or a new atom, as in a Dirichlet process of mass
+            1. ``{name}_cluster`` is then sampled, and its ids mean the same in all sequences.
         dim_name: ArviZ's name for the axis of observations. Defaults to ``{name}_position``.
 
     Returns:
@@ -67,20 +73,28 @@ def sample_process(
     _check_distributions(name, prior, base)
     n = prior.length
     pairing = prior if lengths is None else Padded(prior, _checked_lengths(lengths, n))
-    slots = Atoms(_expanded(name, base, pairing), _checked_cap(max_clusters, n))
+    if share_atoms and base.batch_shape:
+        raise ValueError(
+            f"The sequences of '{name}' share their atoms, so they need one base, but it has batch "
+            f"shape {base.batch_shape}. For vector atoms use base.to_event(1)."
+        )
+    base = base if share_atoms else _expanded(name, base, pairing)
+    cap = _checked_cap(max_clusters) or _default_cap(name, base, None if share_atoms else n)
+    slots = Atoms(base, cap, bool(share_atoms), max_clusters is None)
     position = dim_name or f"{name}_position"
     components = [f"{name}_component_{axis}" for axis in range(base.event_dim)]
 
-    handling = Handling(name, slots, n)
+    handling = Handling(name, slots, pairing.shape())
     if handling.level:
         values = jnp.asarray(handling.level.value)
         _check_shape(name, values, handling.level.shape)
-        cluster = handling.derive(
-            "_cluster", clusters_of_equals(values, base.event_dim), [position]
-        )
+        shape = values.shape[: values.ndim - base.event_dim]
+        together = values.reshape(-1, *base.event_shape) if share_atoms else values
+        cluster = clusters_of_equals(together, base.event_dim).reshape(shape)
+        cluster = handling.derive("_cluster", cluster, [position])
     else:
         cluster, values = _draw(name, handling, pairing, slots, position, components)
-    handling.derive("_num_clusters", cluster.max(-1) + 1, [])
+    handling.derive("_num_clusters", cluster.max(None if share_atoms else -1) + 1, [])
     return handling.derive("", values, [position, *components])
 
 
@@ -97,22 +111,31 @@ def _draw(
     # The atoms come first: they reveal a plate over the observations before it makes n x n labels.
     with handling.site([f"{name}_slot", *components]) as site:
         atoms = jnp.asarray(numpyro.sample(f"{name}_atoms", slots))
-    batch_shape = _batch_shape(name, site.message, pairing)
+    batch_shape = _batch_shape(name, site.message["fn"], site.plates, pairing)
+    slots = slots.expand(batch_shape)
     with handling.site([position]) as site:
         labels = numpyro.sample(f"{name}_pairing", pairing.expand(batch_shape))
-    _check_shape(f"{name}_atoms", atoms, batch_shape + slots.event_shape)
+    _check_shape(f"{name}_atoms", atoms, slots.shape())
     _check_shape(f"{name}_pairing", labels, (*batch_shape, n))
-
-    cluster = jnp.asarray(handling.derive("_cluster", cluster_ids(labels), [position]))
+    if slots.is_shared:
+        with handling.site([position]) as site:
+            cluster = jnp.asarray(numpyro.sample(f"{name}_cluster", SharedClusters(labels)))
+    else:
+        cluster = jnp.asarray(handling.derive("_cluster", cluster_ids(labels), [position]))
     _check_shape(f"{name}_cluster", cluster, (*batch_shape, n))
-    if slots.max_clusters < n:
+
+    if slots.max_clusters < (most := cluster.size if slots.is_shared else n):
         key = None if site.message["is_observed"] else site.message["kwargs"]["rng_key"]
-        atoms = _with_overflow(name, atoms, cluster, slots.expand(batch_shape), key)
+        atoms = _with_overflow(name, atoms, cluster, slots, most, key)
+    if slots.is_shared:
+        return cluster, atoms.at[cluster].get(mode="fill")
     index = cluster.reshape(cluster.shape + (1,) * len(components))
     return cluster, jnp.take_along_axis(atoms, index, len(batch_shape), mode="fill")
 
 
-def _with_overflow(name: str, atoms: Array, cluster: Array, fn: Atoms, key: Array | None) -> Array:
+def _with_overflow(
+    name: str, atoms: Array, cluster: Array, fn: Atoms, most: int, key: Array | None
+) -> Array:
     """Append atoms for the clusters beyond the cap, if the labels were drawn with ``key``."""
     if not isinstance(cluster, jax.core.Tracer):
         needed = int(np.max(np.asarray(cluster))) + 1
@@ -125,17 +148,17 @@ def _with_overflow(name: str, atoms: Array, cluster: Array, fn: Atoms, key: Arra
             )
     if key is None:
         return atoms
-    extra = Atoms(fn.base, cluster.shape[-1] - fn.max_clusters).sample(
-        jax.random.fold_in(key, 7919)
-    )
+    extra = Atoms(fn.base, most - fn.max_clusters).sample(jax.random.fold_in(key, 7919))
     return jnp.concatenate([atoms, extra], axis=len(fn.batch_shape))
 
 
-def _batch_shape(name: str, atoms_site: dict[str, Any], pairing: Distribution) -> tuple[int, ...]:
+def _batch_shape(
+    name: str, atoms: Atoms, plates: list[Any], pairing: Distribution
+) -> tuple[int, ...]:
     """Return the shape of the batch of sequences, which the prior or a plate must account for."""
     n = pairing.event_shape[0]
     shape = tuple(pairing.batch_shape)
-    for plate in atoms_site["cond_indep_stack"]:
+    for plate in plates:
         is_explicit = len(shape) >= -plate.dim and shape[plate.dim] == plate.size
         if plate.size == n > 1 and not is_explicit:
             raise ValueError(
@@ -145,9 +168,9 @@ def _batch_shape(name: str, atoms_site: dict[str, Any], pairing: Distribution) -
                 f"sequences, pass prior.expand(({n},))."
             )
         shape = np.broadcast_shapes(shape, (plate.size,) + (1,) * (-plate.dim - 1))
-    if tuple(atoms_site["fn"].batch_shape) != shape:
+    if not atoms.is_shared and tuple(atoms.batch_shape) != shape:
         raise ValueError(
-            f"The base of '{name}' has batch shape {atoms_site['fn'].batch_shape}, but the "
+            f"The base of '{name}' has batch shape {atoms.batch_shape}, but the "
             f"sequences have batch shape {shape}. For vector atoms use base.to_event(1); for one "
             "base per sequence, put sample_process in a plate over the sequences."
         )
@@ -188,9 +211,17 @@ def _check_shape(site: str, value: Array, shape: tuple[int, ...]) -> None:
         )
 
 
-def _checked_cap(max_clusters: int | None, n: int) -> int:
+def _default_cap(name: str, base: Distribution, most: int | None) -> int:
+    """Return the number of atoms that a handler gives, as the kernel does, or else a usual one."""
+    given = ask(f"{name}_atoms", base.batch_shape, (1, *base.event_shape))
+    if given and given.handler != "do" and np.ndim(given.value) > base.event_dim:
+        return np.shape(given.value)[-1 - base.event_dim]
+    return min(most or _USUAL_CAP, _USUAL_CAP)
+
+
+def _checked_cap(max_clusters: int | None) -> int | None:
     if max_clusters is None:
-        return min(n, DEFAULT_MAX_CLUSTERS)
+        return None
     try:
         cap = operator.index(max_clusters)
     except TypeError:

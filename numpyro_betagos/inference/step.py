@@ -14,29 +14,18 @@ from numpyro_betagos.inference.continuous import update_hamiltonian, update_metr
 from numpyro_betagos.inference.density import Density, Quadrature, Values
 from numpyro_betagos.inference.enumeration import draw_in_turn, draw_summed, not_summed, sum_out
 from numpyro_betagos.inference.imputation import impute
+from numpyro_betagos.inference.integration import gains_from_integrating, integrate_atoms
 from numpyro_betagos.inference.layout import Layout, Process, Trace
-from numpyro_betagos.inference.paths.collapsed import (
-    gains_from_integrating,
-    integrate_atoms,
-    update_collapsed,
-)
-from numpyro_betagos.inference.paths.conditional import (
-    Conditional,
-    Path,
-    PathName,
-    SlowPathWarning,
-    conditional,
-)
-from numpyro_betagos.inference.paths.general import update_general
-from numpyro_betagos.inference.paths.neighbour import update_neighbour
-from numpyro_betagos.inference.paths.table import update_table
+from numpyro_betagos.inference.noise_sites import redraw_white_weights
+from numpyro_betagos.inference.paths.conditional import Conditional, SlowPathWarning, conditional
+from numpyro_betagos.inference.paths.proof import PathName, Proof
+from numpyro_betagos.inference.paths.update import KEYS, update_process
 from numpyro_betagos.inference.shaping import update_shaping
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
 from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
 from numpyro_betagos.process.labels import is_root
 
 _MOST_HELD = 30
-_KEYS_PER_PROCESS = 5
 _FEW_ELEMENTS = 100
 
 
@@ -46,7 +35,7 @@ def step(
     inner_kernel: HMC,
     num_warmup: int,
     fastest: PathName,
-    report: Callable[[str, Path], None],
+    report: Callable[[str, Proof], None],
 ) -> BetaGOSGibbsState:
     """Update the sites that shape the weights, all continuous sites, and each process.
 
@@ -55,7 +44,7 @@ def step(
     wherever that is cheap, and redrawn before any update that reads them.
     """
     layout = density.layout
-    count = 2 + len(layout.metropolis) + _KEYS_PER_PROCESS * len(layout.processes)
+    count = 2 + len(layout.metropolis) + (KEYS + 1) * len(layout.processes) + len(layout.weights)
     count += bool(layout.enumerated) * (len(layout.enumerated) + len(layout.processes) + 1)
     count += bool(layout.shaping) + bool(layout.imputed)
     next_key, hmc_key, *keys = jax.random.split(state.rng_key, count)
@@ -86,21 +75,14 @@ def step(
     most_passes = jnp.int32(0)
     # Atoms that were integrated out must be redrawn before any other update reads them.
     for process in sorted(layout.processes, key=lambda process: process != integrated):
-        given = conditional(density, values, process)
+        setting = process, fastest, keys.pop()
+        given = conditional(density, values, *setting)
         if stale > (summed := len(given.density.summed)):
             values = draw_summed(keys.pop(), density, values, stale, summed)
-            given = Conditional(given.density, values, process)
-        stale, own_keys = summed, keys[-_KEYS_PER_PROCESS:]
-        del keys[-_KEYS_PER_PROCESS:]
-        report(process.name, path := given.path(fastest))
-        anchors = state.anchors.get(process.name)
-        if path.name == "collapsed":
-            new, passes = update_collapsed(own_keys, given)
-        elif path.name == "general":
-            new, passes = update_general(own_keys, given, anchors), most_passes
-        else:
-            update = update_table if path.name == "table" else update_neighbour
-            new, passes = update(own_keys, given, anchors)
+            given = Conditional(given.density, values, *setting)
+        stale, own_keys = summed, [keys.pop() for _ in range(KEYS)]
+        report(process.name, given.proof)
+        new, passes = update_process(own_keys, given, state.anchors.get(process.name))
         most_passes = jnp.maximum(most_passes, passes.max())
         values = values | {
             name: jnp.where(is_held, values[name], new[name])
@@ -108,6 +90,8 @@ def step(
         }
     if stale:
         values = draw_summed(keys.pop(), density, values, stale, 0)
+    for name in layout.weights:
+        values = values | {name: redraw_white_weights(keys.pop(), density.trace(values), name)}
     if layout.imputed:
         values = impute(keys.pop(), density, values)
 
@@ -151,10 +135,10 @@ def _in_turn(density: Density, values: Values) -> list[str]:
 def to_integrate(density: Density, values: Values, fastest: PathName) -> Process | None:
     """Return the first process whose atoms the inner kernel can, and had better, integrate out."""
     for process in density.layout.processes:
-        given, sites = conditional(density, values, process), density.layout.hamiltonian
-        is_collapsed = given.path(fastest).name == "collapsed"
-        sums_all = len(given.density.summed) == len(density.summed)
-        if is_collapsed and sums_all and gains_from_integrating(given, sites):
+        given, sites = conditional(density, values, process, fastest), density.layout.hamiltonian
+        if len(given.density.summed) == len(density.summed) and gains_from_integrating(
+            given, sites
+        ):
             return process
     return None
 
@@ -178,7 +162,12 @@ def saturation(trace: Trace, layout: Layout) -> dict[str, Array]:
     def is_full(process: Process) -> Array:
         site = trace[process.labels]
         prior, lengths = prior_and_lengths(site["fn"])
-        binds = process.max_clusters < (prior.length if lengths is None else lengths)
-        return jnp.any(binds & (is_root(site["value"]).sum(-1) >= process.max_clusters))
+        length = jnp.broadcast_to(prior.length if lengths is None else lengths, prior.batch_shape)
+        roots = is_root(site["value"]).sum(-1)
+        full = jnp.any((process.max_roots < length) & (roots >= process.max_roots))
+        if process.is_shared:
+            count = trace[process.num_clusters]["value"]
+            full |= (process.max_clusters < length.sum()) & (count >= process.max_clusters)
+        return full
 
     return {process.name: is_full(process) for process in layout.processes}

@@ -104,7 +104,8 @@ def read_process(run: Run, name: str, sequence: Any) -> ProcessDraws:
     )
     if cluster is None:
         cluster = np.asarray(cluster_ids(np.asarray(pairing)))
-    cap = None if atoms is None else atoms.shape[2 + len(batch_shape)]
+    is_shared = bool(batch_shape) and run.sites.get(f"{name}_num_clusters", cluster).ndim == 2
+    cap = None if atoms is None else atoms.shape[2 if is_shared else 2 + len(batch_shape)]
     return ProcessDraws(cluster, level, pairing, cap, where)
 
 

@@ -7,6 +7,7 @@ takes any leading axes. Where a function takes a ``length``, positions from ther
 their label is ``j - 1`` and they count for nothing.
 """
 
+from math import isqrt
 from typing import NamedTuple
 
 import jax
@@ -28,6 +29,11 @@ class LinkCounts(NamedTuple):
 
     stops: Array
     passes: Array
+
+
+def roomy_cap(length: int) -> int:
+    """Return a cap on clusters that few sequences reach, and costs a family next to nothing."""
+    return 32 + 2 * isqrt(length)
 
 
 def positions(values: Array) -> Array:

@@ -16,6 +16,9 @@ _RANGES: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "positive and finite": lambda x: (x > 0) & np.isfinite(x),
     "between 0 and 1": lambda x: (x >= 0) & (x <= 1),
     "at least 0 and below 1": lambda x: (x >= 0) & (x < 1),
+    "above -1 and below 1": lambda x: np.abs(x) < 1,
+    "at least 0": lambda x: (x >= 0) & np.isfinite(x),
+    "positive": lambda x: x > 0,
     "a number": lambda x: ~np.isnan(x),
 }
 

@@ -86,7 +86,7 @@ def regression(y, x, weight, loc, precision, noise=None):
         _, mean, count, misfit = posterior(rows)
         return np.append(mean, (noise[1] + misfit) / (noise[0] + count - 1)) if noise else mean
 
-    family = Regression(jnp.asarray(loc), jnp.asarray(precision), noise)
+    family = Regression.of(jnp.asarray(loc), jnp.asarray(precision), noise)
     origin = loc + x * ((y - x @ loc) / (x**2).sum(1))[:, None]
     sums = [weight[:, None, None] * x[:, :, None] * x[:, None], 0 * x]
     if noise:

@@ -3,6 +3,8 @@
 Arrays have an optional leading axis over a grid of hyperparameters, with equal prior weights.
 """
 
+import itertools
+import math
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -87,3 +89,42 @@ def assert_matches(draws, exact, name="mu", level=None, **hyperparameters):
     assert_mean(draws[name] if level is None else level, exact.level)
     for site, grid in hyperparameters.items():
         assert_mean(draws[site], exact.hyper @ grid)
+
+
+def shared_priors(*sequences):
+    """{partition of all observations: probability}, from each sequence's `partition_priors`."""
+    law = defaultdict(float)
+    for own in itertools.product(*sequences):
+        chance = math.prod(priors[ids] for priors, ids in zip(sequences, own, strict=True))
+        firsts = np.cumsum([0, *(max(ids) + 1 for ids in own)])
+        trees = np.concatenate(
+            [first + np.array(ids) for first, ids in zip(firsts[:-1], own, strict=True)]
+        )
+        # Each tree copies any earlier tree's atom, or takes a new one, all with equal chance.
+        for copied in enumeration.all_labels(firsts[-1]):
+            seats = np.array(enumeration.partition(copied))
+            law[tuple(seats[trees].tolist())] += chance / math.factorial(firsts[-1])
+    return dict(law)
+
+
+def gaussian_posterior(priors, y, loading, noise, parts):
+    """The posterior when `y = loading @ mu + Normal(0, noise)`, and atoms are mixtures of Normals.
+
+    `noise` has an axis of hyperparameters, and `parts` are (weight, loc, scale).
+    """
+    log_joint, levels, owners = [], [], []
+    for ids, prior in priors.items():
+        for chosen in itertools.product(parts, repeat=max(ids) + 1):
+            weight, loc, scale = np.array(chosen).T
+            between = np.equal.outer(ids, ids) * scale[list(ids)] ** 2 @ loading.T
+            total, gap = loading @ between + noise, y - loading @ loc[list(ids)]
+            solved = np.linalg.solve(total, gap)
+            misfit = solved @ gap + np.linalg.slogdet(total)[1]
+            log_joint.append(np.log(prior * weight.prod()) - misfit / 2)
+            levels.append(loc[list(ids)] + solved @ between.T)
+            owners.append(ids)
+    joint, law = special.softmax(log_joint), defaultdict(float)
+    for ids, row in zip(owners, joint, strict=True):
+        law[ids] += row.sum()
+    level = np.einsum("ph,phi->i", joint, np.array(levels))
+    return Exact(dict(law), joint.sum(0), level, special.logsumexp(log_joint))

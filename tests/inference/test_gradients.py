@@ -13,7 +13,7 @@ from numpyro.infer import NUTS
 
 from numpyro_betagos import BetaGOS, BetaGOSGibbs, sample_process
 from numpyro_betagos.inference.density import Density
-from numpyro_betagos.inference.paths.collapsed import integrate_atoms
+from numpyro_betagos.inference.integration import integrate_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.start.first_trace import trace_layout
 from tests.inference.running import quickly, run

@@ -67,7 +67,7 @@ CONJUGATE = {
 }
 LOOKALIKES = {
     "product of coefficients": (PAIR, lambda a, s: dist.Normal(a[..., 0] * a[..., 1]), GAP),
-    "too many": (dist.Normal().expand([7]).to_event(1), lambda a, s: dist.Normal(a.sum(-1)), GAP),
+    "too many": (dist.Normal().expand([17]).to_event(1), lambda a, s: dist.Normal(a.sum(-1)), GAP),
     "variance as scale": (BOTH, lambda a, s: dist.Normal(a[..., 0], a[..., 1]), GAP),
     "extra noise": (BOTH, lambda a, s: dist.Normal(a[..., 0], jnp.sqrt(a[..., 1] + s)), GAP),
     "fixed noise in part": (

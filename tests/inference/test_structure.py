@@ -149,7 +149,7 @@ GENERAL = {
     "convolved": lambda mu, s: normal(jnp.convolve(mu, np.ones(3), "same")),
     "sorted": lambda mu, s: normal(jnp.sort(mu)),
     "normalised": lambda mu, s: normal(jax.nn.softmax(mu)),
-    "pooled": lambda mu, s: normal(jax.ops.segment_sum(mu, REPEATS, N)),
+    "pooled": lambda mu, s: normal(jax.ops.segment_sum(mu, REPEATS % 5, N)),
     "indexed by a parameter": lambda mu, s: normal(mu * mu[(np.arange(N) + s.astype(int)) % N]),
     "indexed by an atom": lambda mu, s: normal(mu[(mu > 1e3) + np.arange(N)]),
     "table lookup": lambda mu, s: normal(jnp.asarray(Y)[jnp.argmax(mu)] + mu),
@@ -178,7 +178,7 @@ def inspected(model, read, *args):
 
 def path_of(model):
     found = []
-    jax.eval_shape(*inspected(model, lambda conditional: found.append(conditional.path())))
+    jax.eval_shape(*inspected(model, lambda conditional: found.append(conditional.proof)))
     return found[0]
 
 

@@ -44,7 +44,7 @@ class Family(Protocol):
         """The dimension of the space of atoms."""
 
     def log_prior(self, atom: Array) -> Array:
-        """Return the base's log density, up to a constant. Outside its support it is not finite."""
+        """Return the base's log density, up to a constant. Where it has none, it is not finite."""
 
     def restate(self, summary: Summary, origin: Array) -> Array:
         """Return the sums about another origin."""

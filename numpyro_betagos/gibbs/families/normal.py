@@ -13,7 +13,8 @@ from numpyro_betagos.gibbs.families.interface import Summary
 class Normal(NamedTuple):
     """Each component is ``Normal(loc, scale)``. Scalars stand for one component.
 
-    The sums are every component's precision, and then its precision-weighted residual.
+    A scale of zero makes it a point. The sums are every component's precision, and then its
+    precision-weighted residual.
     """
 
     loc: ArrayLike
@@ -48,9 +49,9 @@ class Normal(NamedTuple):
         return summary.origin + _mean_residual(summary)
 
     def predictive(self, known: Summary, new: Summary) -> tuple[Array, Array]:
-        (certainty, offset), (precision, _) = self._posterior(known), _parts(new)
+        (variance, offset), (precision, _) = self._posterior(known), _parts(new)
         gap = (new.origin - known.origin) + (_mean_residual(new) - offset)
-        spread = 1 + precision / certainty
+        spread = 1 + precision * variance
         score = precision * gap * gap / (-2 * spread)
         if score.shape[-1] == 1:
             return score[..., 0], lax.rsqrt(spread[..., 0])
@@ -58,19 +59,20 @@ class Normal(NamedTuple):
         return score, jnp.ones_like(score)
 
     def draw(self, key: Array, known: Summary) -> Array:
-        certainty, offset = self._posterior(known)
+        variance, offset = self._posterior(known)
         noise = jax.random.normal(key, offset.shape, offset.dtype)
-        return known.origin + (offset + noise * lax.rsqrt(certainty))
+        atom = known.origin + (offset + noise * lax.sqrt(variance))
+        return jnp.where(self.scale == 0, self.loc, atom)
 
     def log_likelihood(self, summary: Summary, atom: Array) -> Array:
         (precision, total), shift = _parts(summary), atom - summary.origin
         return (shift * (total - precision * shift / 2)).sum(-1)
 
     def _posterior(self, known: Summary) -> tuple[Array, Array]:
-        """Return the atom's precision, and its mean less the origin."""
-        (precision, total), prior = _parts(known), 1 / jnp.square(self.scale)
-        certainty = jnp.maximum(precision, 0) + prior
-        return certainty, (total + prior * (self.loc - known.origin)) / certainty
+        """Return the atom's variance, and its mean less the origin."""
+        (precision, total), prior = _parts(known), jnp.square(self.scale)
+        kept = 1 / (1 + jnp.maximum(precision, 0) * prior)
+        return kept * prior, kept * prior * total + kept * (self.loc - known.origin)
 
 
 def _parts(summary: Summary) -> tuple[Array, Array]:

@@ -1,66 +1,74 @@
-"""Small symmetric matrices as lists of rows of scalars, which suits a native loop.
+"""Small symmetric matrices, on the last axes, in arithmetic that a native loop can hold."""
 
-A row stops at the diagonal. Each scalar may stand for an array of them.
-"""
-
-from collections.abc import Sequence
+from functools import reduce
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-Vector = Sequence[Array]
-Triangle = Sequence[Vector]
+_WRITTEN_OUT = 3  # A loop over so few columns would cost more than they do.
 
 
-def from_flat(entries: Vector, size: int) -> Triangle:
-    """Return the matrix whose lower triangle has these entries, row by row."""
-    return [entries[i * (i + 1) // 2 :][: i + 1] for i in range(size)]
+def packed(matrix: Array) -> Array:
+    """Return the lower triangle, row by row."""
+    return jnp.concatenate([matrix[..., i, : i + 1] for i in range(matrix.shape[-1])], -1)
 
 
-def plus(first: Triangle, second: Triangle) -> Triangle:
-    return [[a + b for a, b in zip(*rows, strict=True)] for rows in zip(first, second, strict=True)]
+def unpacked(entries: Array, size: int) -> Array:
+    """Undo :func:`packed`. Any further entries are ignored."""
+    row, column = np.sort(np.indices((size, size)), 0)[::-1]
+    return entries.at[..., row * (row + 1) // 2 + column].get(mode="promise_in_bounds")
 
 
-def dot(first: Vector, second: Vector) -> Array:
-    """Return the inner product, over the length of the shorter vector."""
-    return sum((a * b for a, b in zip(first, second, strict=False)), jnp.zeros(()))
+def dot(first: Array, second: Array) -> Array:
+    return _total(first * second, -1)
 
 
-def times(matrix: Triangle, vector: Vector) -> list[Array]:
-    indices = range(len(matrix))
-    return [dot([matrix[max(i, j)][min(i, j)] for j in indices], vector) for i in indices]
+def times(matrix: Array, vector: Array) -> Array:
+    return dot(matrix, vector[..., None, :])
 
 
-def factor(matrix: Triangle, least: Triangle | None = None) -> Triangle:
-    """Return the Cholesky factor, with the reciprocals of its diagonal.
+def diagonal(matrix: Array) -> Array:
+    return _total(jnp.where(np.eye(matrix.shape[-1], dtype=bool), matrix, 0), -1)
 
-    ``least`` is the factor of a matrix that is known to be no greater. Rounding then cannot take
-    a pivot below that one's.
+
+def whitening(matrix: Array, most: Array | float = jnp.inf) -> Array:
+    """Return the inverse of the Cholesky factor, by Gauss-Jordan elimination.
+
+    ``most`` is the diagonal of the result for a matrix that is known to be no greater. Rounding
+    then cannot take a pivot below that one's.
     """
-    root: list[Vector] = []
-    for i, entries in enumerate(matrix):
-        row = _forward(root, entries)
-        inverse = lax.rsqrt(entries[i] - dot(row, row))
-        root.append([*row, inverse if least is None else jnp.fmin(inverse, least[i][i])])
-    return root
+    size = matrix.shape[-1]
+    index, most = jnp.arange(size), jnp.broadcast_to(most, (*jnp.shape(most)[:-1], size))
+
+    def eliminate(k: Array | int, work: Array) -> Array:
+        """Before column ``k`` the rows hold the result, and from there on what is left to do."""
+        row = lax.dynamic_index_in_dim(work, k, -2, False)
+        pivot, bound = (lax.dynamic_index_in_dim(part, k, -1) for part in (row, most))
+        inverse = jnp.fmin(lax.rsqrt(pivot), bound)
+        below = jnp.where(index > k, row * inverse, 0)[..., None]
+        row = (jnp.where(index == k, 1, row) * inverse)[..., None, :]
+        return jnp.where(index[:, None] == k, row, jnp.where(index == k, 0, work) - below * row)
+
+    if size > _WRITTEN_OUT:
+        matrix = lax.fori_loop(0, size, eliminate, matrix)
+    else:
+        for k in range(size):
+            matrix = eliminate(k, matrix)
+    return jnp.where(np.tri(size, dtype=bool), matrix, 0)
 
 
-def solve(root: Triangle, vector: Vector) -> list[Array]:
-    """Divide ``vector`` by the matrix whose factor is ``root``."""
-    return backward(root, _forward(root, vector))
+def coloured(root: Array, white: Array) -> Array:
+    """Give white noise the precision whose :func:`whitening` is ``root``."""
+    return _total(root * white[..., None], -2)
 
 
-def backward(root: Triangle, vector: Vector) -> list[Array]:
-    """Divide by the transposed factor, which gives white noise the matrix as its precision."""
-    result: list[Array] = []
-    for i in reversed(range(len(root))):
-        below = [row[i] for row in root[i + 1 :]]
-        result.insert(0, (vector[i] - dot(below, result)) * root[i][i])
-    return result
+def solve(root: Array, vector: Array) -> Array:
+    """Divide ``vector`` by the matrix whose :func:`whitening` is ``root``."""
+    return coloured(root, times(root, vector))
 
 
-def _forward(root: Triangle, vector: Vector) -> list[Array]:
-    result: list[Array] = []
-    for row, value in zip(root, vector, strict=False):
-        result.append((value - dot(row, result)) * row[-1])
-    return result
+def _total(terms: Array, axis: int) -> Array:
+    if terms.shape[axis] > _WRITTEN_OUT:
+        return terms.sum(axis)
+    return reduce(jnp.add, jnp.unstack(terms, axis=axis))

@@ -11,6 +11,7 @@ from numpyro_betagos.process.running_sums import running_sum
 _HIGHEST_RATE = 0.7
 _NOTABLE = 3.0  # A log Bayes factor that noise seldom reaches.
 _TEMPER = 0.5
+_FEW_COLUMNS = 16
 
 
 def candidate_rates(family: Family, data: Summary, expected: Array, uniform: Array) -> Array:
@@ -26,10 +27,12 @@ def candidate_rates(family: Family, data: Summary, expected: Array, uniform: Arr
     first = first_origin(data)
     origin = family.centre(Summary(first, family.restate(data, first).sum(0)))
     margin = size // 4 + 1
-    sums = running_sum(family.restate(data, origin)).T
-    sums = jnp.pad(jnp.pad(sums, ((0, 0), (margin + 1, 0))), ((0, 0), (0, margin)), "edge")
+    sums = running_sum(family.restate(data, origin))
+    sums = jnp.pad(jnp.pad(sums, ((margin + 1, 0), (0, 0))), ((0, margin), (0, 0)), "edge")
+    # XLA vectorises a few columns only if it gets them one by one.
+    parts = jnp.split(sums, sums.shape[1] if sums.shape[1] <= _FEW_COLUMNS else 1, 1)
     before, here, after = (
-        jnp.stack([lax.dynamic_slice_in_dim(part, margin + shift, size) for part in sums], -1)
+        jnp.hstack([lax.dynamic_slice_in_dim(part, margin + shift, size) for part in parts])
         for shift in (-width, 0, width)
     )
     left, right = Summary(origin, here - before), Summary(origin, after - here)

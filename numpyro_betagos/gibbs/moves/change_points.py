@@ -10,9 +10,11 @@ this an exact Gibbs update, as in Rao and Teh's (2013) sampler for jump processe
 """
 
 from math import isqrt
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.gibbs.label_prior import Links
@@ -34,7 +36,20 @@ from numpyro_betagos.process.labels import (
 )
 from numpyro_betagos.process.loop_forms import by_form
 from numpyro_betagos.process.running_sums import least_after
-from numpyro_betagos.process.variates import open_uniforms
+from numpyro_betagos.process.variates import open_uniforms, streams
+
+
+class Candidates(NamedTuple):
+    """The gaps that may be cut or joined, the rates of offering them, and the pieces between."""
+
+    is_candidate: Array
+    rate: Array
+    piece: Array
+
+
+def usual_offers(size: int) -> int:
+    """The programme is quadratic in the number of candidates, so this keeps it linear in n."""
+    return isqrt(size) + 2
 
 
 @per_sequence
@@ -42,50 +57,70 @@ def redraw_change_points(
     key: Array, labels: Array, links: Links, family: Family, data: Summary, *, max_clusters: int
 ) -> tuple[Array, Array, Summary]:
     """Return new labels, their clusters, and the summary of each cluster."""
-    clean = _clean_gaps(labels)
 
     def move() -> tuple[Array, Array, Summary]:
-        return _redraw(key, labels, clean, links, family, data, max_clusters)
+        offer_key, cut_key = streams(key, 2)
+        given = labels, links, family, data
+        gaps = offer_gaps(offer_key, *given, usual_offers(len(labels)), max_clusters=max_clusters)
+        return redraw_gaps(cut_key, *given, gaps, max_clusters=max_clusters)
 
     def rest() -> tuple[Array, Array, Summary]:
         cluster = follow_links(labels)
         return labels, cluster, pool(family, data, cluster, max_clusters)
 
     def if_any() -> tuple[Array, Array, Summary]:
-        return lax.cond((clean & links.real).any(), move, rest)
+        return lax.cond((_clean_gaps(labels) & links.real).any(), move, rest)
 
     # Under long memory, without persistence, there is seldom a clean gap.
     return by_form(serial=if_any if links.log_stay is None else move, parallel=move)
 
 
-def _redraw(
+@per_sequence
+def offer_gaps(
     key: Array,
     labels: Array,
-    clean: Array,
     links: Links,
     family: Family,
     data: Summary,
+    expected: ArrayLike,
+    *,
     max_clusters: int,
-) -> tuple[Array, Array, Summary]:
-    size, index, root = len(labels), positions(labels), is_root(labels)
-    # The programme is quadratic in the number of candidates, so this keeps it linear in n.
-    expected = isqrt(size) + 2
-    capacity = min(size, max_clusters + 2 * expected)
-    offer_uniform, path_uniform, kind_uniform, width_uniform, few_uniform, hold_uniform = (
-        open_uniforms(key, (size,), (capacity,), (capacity,), (), (), (size,))
+) -> Candidates:
+    """Choose the candidates. ``data`` need only be rough, but must not depend on the labels."""
+    size, index, root, clean = len(labels), positions(labels), is_root(labels), _clean_gaps(labels)
+    offer_uniform, width_uniform, few_uniform, hold_uniform = open_uniforms(
+        key, (size,), (), (), (size,)
     )
 
-    # The parallel form needs short chains of candidates: see below.
-    few = jnp.where(few_uniform < 0.5, min(expected, LONGEST_CHAIN // 2), expected)
+    # The parallel form needs short chains of candidates.
+    few = jnp.where(few_uniform < 0.5, jnp.minimum(expected, LONGEST_CHAIN // 2), expected)
     offers = by_form(serial=lambda: jnp.full_like(few, expected), parallel=lambda: few)
     rate = candidate_rates(family, data, offers, width_uniform)
     offered = clean & links.real & (offer_uniform < rate)
+
     # Trees fall apart into pieces at the candidates. If there are too many, the move rests.
-    fits = jnp.sum(root | offered) <= capacity
+    fits = jnp.sum(root | offered) <= _capacity(size, max_clusters)
     candidate = fits & (offered | root & clean)
     candidate &= ~held_candidates(candidate, hold_uniform, LONGEST_CHAIN)
+    return Candidates(candidate, rate, follow_links(jnp.where(candidate, index, labels)))
+
+
+@per_sequence
+def redraw_gaps(
+    key: Array,
+    labels: Array,
+    links: Links,
+    family: Family,
+    data: Summary,
+    gaps: Candidates,
+    *,
+    max_clusters: int,
+) -> tuple[Array, Array, Summary]:
+    """Draw which candidates are cut. Return what :func:`redraw_change_points` does."""
+    size, index, root = len(labels), positions(labels), is_root(labels)
+    (candidate, rate, piece), capacity = gaps, _capacity(size, max_clusters)
+    path_uniform, kind_uniform = open_uniforms(key, (capacity,), (capacity,))
     opens = root | candidate
-    piece = follow_links(jnp.where(candidate, index, labels))
     count = jnp.sum(opens, dtype=jnp.int32)
     start = jnp.full(capacity, size).at[jnp.where(opens, piece, capacity)].set(index, mode="drop")
     pieces = pool(family, data, piece, capacity)
@@ -113,6 +148,10 @@ def _redraw(
     labels = labels.at[jnp.where(free, start, size)].set(drawn, mode="drop")
     cluster = follow_links(jnp.where(cut, number, before))
     return labels, cluster[piece], pool(family, pieces, cluster, max_clusters)
+
+
+def _capacity(size: int, max_clusters: int) -> int:
+    return min(size, max_clusters + 2 * usual_offers(size))
 
 
 def _clean_gaps(labels: Array) -> Array:

@@ -57,7 +57,8 @@ class Proposal(NamedTuple):
             jnp.exp(mass) * (decay + 0.9 * inner) + 0.01 * inner,
         )
         stay = jnp.maximum(1 - rest, 0)
-        stay += 0 if self.links.log_stay is None else jnp.exp(read(self.links.log_stay, i))
+        if self.links.log_stay is not None:
+            stay += jnp.minimum(jnp.exp(read(self.links.log_stay, i)), 1 / _FLOOR)
         same_menu = (
             read(self.old, jnp.maximum(i - 1, 0)) // self.size == read(self.old, i) // self.size
         )

@@ -8,6 +8,8 @@ groups by value are taken slightly finer than the best. The parallel form is slo
 clusters at one level, so it does that less, and it tries coarser groups of runs too.
 """
 
+from math import isqrt
+
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.scipy.special import xlogy
@@ -33,7 +35,9 @@ _OPENING_COST = 3.0  # nats that a new atom is taken to cost, beyond the labels'
 
 
 @per_sequence
-def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters: int) -> Array:
+def initial_labels(
+    key: Array, evidence: Evidence, links: Links, *, max_clusters: int, lingers: bool = False
+) -> Array:
     """Return labels for one sequence that roughly fit its data.
 
     Args:
@@ -41,9 +45,12 @@ def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters
         evidence: The observations. Only the ratios of their precisions matter.
         links: The prior, at the means of the weights.
         max_clusters: The start has no more clusters than this.
+        lingers: Whether the noise may be correlated, so that each observation counts for less.
     """
     jitter, shuffle, dither = open_uniforms(key, (2,), links.real.shape, evidence.value.shape)
     evidence = _standardised(evidence, links.real, dither - 0.5)
+    worth = _worth(evidence) if lingers else 1
+    evidence = evidence._replace(precision=worth * evidence.precision)
     weight, seen = evidence.precision, evidence.precision > 0
     size, index, count = len(seen), positions(seen), jnp.maximum(seen.sum(), 1)
     log_open, jump_share = links.opening()
@@ -76,7 +83,7 @@ def initial_labels(key: Array, evidence: Evidence, links: Links, *, max_clusters
         log_prior = jnp.fmax(log_prior, _mixture(group, seen, links.log_stay is not None))
         residual = evidence.value - evidence.pooled(group, _BINS).value[group]
         variance = (jnp.sum(weight[:, None] * residual**2, 0) + 1e-3) / (count + 1)
-        return labels, log_prior - count / 2 * jnp.log(variance).sum()
+        return labels, log_prior - worth * count / 2 * jnp.log(variance).sum()
 
     def choose(costs: tuple[float, ...], least_finer: int, batch_size: int | None) -> Array:
         candidates, scores = lax.map(build, jnp.array([*costs, *_GROUPS]), batch_size=batch_size)
@@ -119,6 +126,16 @@ def _standardised(evidence: Evidence, real: Array, dither: Array) -> Evidence:
         median * jnp.where(smear > 0, jnp.sqrt(1 - ties), 1 / 0.6745), smear / 12**0.5
     )
     return Evidence(value / jnp.where(noise > 0, noise, 1), weight)
+
+
+def _worth(evidence: Evidence) -> Array:
+    """Return how much less the means of blocks vary than they would under independent noise."""
+    size = len(evidence.precision)
+    block = isqrt(size) // 2 + 1
+    value, weight = evidence.pooled(positions(evidence.precision) // block, -(-size // block))
+    squares = jnp.mean(jnp.diff(value, axis=0) ** 2, 1) / (1 / weight[1:] + 1 / weight[:-1])
+    inflation = jnp.nanmedian(jnp.where(squares > 0, squares, jnp.nan)) / 0.6745**2
+    return 1 / jnp.fmax(inflation, 1)
 
 
 def _latest(seen: Array, first: ArrayLike) -> Array:

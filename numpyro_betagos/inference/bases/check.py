@@ -13,7 +13,7 @@ from numpyro_betagos.inference.bases.agreement import disagreement
 from numpyro_betagos.inference.bases.measure import every_part, has_point_masses, parts
 from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.structure.program import dependent_results
-from numpyro_betagos.process.bases import NormalInverseGamma
+from numpyro_betagos.process.bases import NormalInverseGamma, RegressionBase
 
 # The tests put each of these through `disagreement`, which spares users a second or two.
 TRUSTED = frozenset(
@@ -22,7 +22,7 @@ TRUSTED = frozenset(
         *(dist.Gamma, dist.InverseGamma, dist.Exponential, dist.LogNormal, dist.HalfNormal),
         *(dist.HalfCauchy, dist.Dirichlet, dist.MultivariateNormal, NormalInverseGamma),
         *(dist.LeftTruncatedDistribution, dist.RightTruncatedDistribution),
-        *(dist.TwoSidedTruncatedDistribution, dist.Delta, dist.Poisson),
+        *(dist.TwoSidedTruncatedDistribution, dist.Delta, dist.Poisson, RegressionBase),
         *(dist.BernoulliProbs, dist.BernoulliLogits, dist.CategoricalProbs, dist.CategoricalLogits),
     }
 )

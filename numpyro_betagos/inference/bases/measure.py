@@ -19,7 +19,7 @@ from numpyro.distributions.util import sum_rightmost
 
 # Only exact types are looked into, since a subclass may have any sampler and density.
 _COPIES = (dist.ExpandedDistribution, dist.Independent)
-_MIXTURES = (dist.MixtureGeneral, dist.MixtureSameFamily)
+MIXTURES = (dist.MixtureGeneral, dist.MixtureSameFamily)
 _HURDLES = (dist.HurdleProbs, dist.HurdleLogits, dist.HurdleGamma, dist.HurdleLogNormal)
 
 
@@ -91,7 +91,7 @@ def weigh(base: Distribution, value: Array, may_stray: bool = False) -> Weight:
         return Weight(sum_rightmost(log_prob, base.event_dim - base.base_dist.event_dim), pinned)
     if type(base) is dist.TransformedDistribution:
         return _transformed(base, value)
-    if type(base) in (*_MIXTURES, *_HURDLES) and parts(base):
+    if type(base) in (*MIXTURES, *_HURDLES) and parts(base):
         return _mixed(base, value)
     pinned = jnp.full(value.shape, _is_points(base))
     if not may_stray:
@@ -142,7 +142,7 @@ def _mixed(base: Distribution, value: Array) -> Weight:
     else:
         each = [weigh(part, value, may_stray=True) for part in parts(base)]
         log_prob, pinned = (jnp.stack(field, axis) for field in zip(*each, strict=True))
-    if type(base) in _MIXTURES:
+    if type(base) in MIXTURES:
         log_prob += jax.nn.log_softmax(base.mixing_distribution.logits)
     else:
         log_prob += jnp.stack([jnp.log(base.gate), jnp.log1p(-base.gate)], -1)

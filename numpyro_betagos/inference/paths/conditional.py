@@ -1,47 +1,73 @@
-"""One process given every other site, and the fastest path that is exact for it."""
+"""One process given every other site."""
 
-from collections.abc import Callable
+import copy
+import math
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpyro.distributions import Distribution
 
 from numpyro_betagos.gibbs.label_prior import Links
+from numpyro_betagos.gibbs.noise import bands
+from numpyro_betagos.gibbs.noise.pins import draw_pins, pinned_terms
 from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.density import Density, Values
-from numpyro_betagos.inference.layout import Process
-from numpyro_betagos.inference.paths.families import Conjugate, recognise
+from numpyro_betagos.inference.layout import Process, Trace
+from numpyro_betagos.inference.noise_sites import correlated
+from numpyro_betagos.inference.paths.families import Conjugate
+from numpyro_betagos.inference.paths.proof import PathName, Proof, prove
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
-from numpyro_betagos.inference.structure.factorise import Structure
-
-PathName = Literal["collapsed", "table", "neighbour", "general"]
+from numpyro_betagos.inference.structure.factorise import Shares, Structure, sum_by_owner
+from numpyro_betagos.process.correlated_noise import CorrelatedNoise
+from numpyro_betagos.process.variates import streams
 
 
 class SlowPathWarning(UserWarning):
     """A process or an enumerated site takes an update whose cost is quadratic in its length."""
 
 
-class Path(NamedTuple):
-    """How a process is updated, and why no faster way is used."""
-
-    name: PathName
-    reason: str = ""
-
-
 class Conditional:
-    """What the updates of ``process`` need to know, at the current ``values``."""
+    """What the updates of ``process`` need to know, at the current ``values``.
 
-    def __init__(self, density: Density, values: Values, process: Process) -> None:
+    Args:
+        density: The model.
+        values: Its sites.
+        process: The one to update.
+        fastest: The fastest path that is allowed.
+        key: Draws the weights of heavy tails. Without it the likelihood is only roughly right.
+    """
+
+    def __init__(
+        self,
+        density: Density,
+        values: Values,
+        process: Process,
+        fastest: PathName = "collapsed",
+        key: Array | None = None,
+    ) -> None:
         self.density, self.values, self.process = density, values, process
-        self._trace = density.trace(values)
+        self._trace, self._fastest, self._key = density.trace(values), fastest, key
         self.prior, self.lengths = prior_and_lengths(self._trace[process.labels]["fn"])
         self.batch_shape = tuple(self.prior.batch_shape)
+        self._stretches: tuple[Array | None, Array] | None = None
 
     @cached_property
     def space(self) -> AtomSpace:
-        return AtomSpace(self._trace[self.process.atoms_site]["fn"].base)
+        """The base, with a copy for each sequence even if they share their atoms."""
+        return AtomSpace(self.base.expand(self.batch_shape))
+
+    @property
+    def base(self) -> Distribution:
+        return self._trace[self.process.atoms_site]["fn"].base
+
+    @cached_property
+    def proof(self) -> Proof:
+        setting = self.process, lambda: self.space.base, self._fastest, self._key
+        return prove(self.density, self.values, self._trace, *setting)
 
     def likelihood_terms(self, sites: Values) -> Values:
         """Return the log density of every other site, with ``sites`` in place of the current."""
@@ -53,69 +79,104 @@ class Conditional:
         weights = self.prior.sample_weights(key, self.values[self.process.labels], self.lengths)
         return Links.of(self.prior, weights, self.lengths)
 
-    def path(self, fastest: PathName = "collapsed") -> Path:
-        """Return the fastest exact path, not exceeding ``fastest``."""
-        if self.process.atoms is None:
-            return Path("general", self.process.why_bare)
-        if fastest == "general":
-            return Path("general", "fastest_path asks for it")
-        if self._loosest.tangled:
-            return Path("general", self._loosest.tangled)
-        if self._structure.tangled:
-            return Path("neighbour", self._structure.tangled)
-        if fastest != "collapsed":
-            return Path(fastest, "fastest_path asks for it")
-        return Path("table", self._family) if isinstance(self._family, str) else Path("collapsed")
+    def at(self, values: Values) -> Self:
+        """Return the conditional after only the sites of this process have changed."""
+        self.proof  # noqa: B018  (The copies share it.)
+        moved = copy.copy(self)
+        moved.values = values
+        moved.__dict__.pop("shares", None)
+        return moved
+
+    def in_stretches(self, key: Array, joined: Array) -> Self:
+        """Return the conditional given pins or measurements wherever atoms are not ``joined``."""
+        separated = self.at(self.values)
+        separated._stretches = key, joined
+        return separated
+
+    def roughly(self) -> Self:
+        """Return a likelihood that is exact without changes, and does not depend on the state."""
+        mu, axis = self.values[self.process.name], len(self.batch_shape)
+        level = jnp.broadcast_to(jax.lax.slice_in_dim(mu, 0, 1, axis=axis), mu.shape)
+        rough = self.at(self.values | {self.process.name: level})
+        rough._stretches = None, jnp.ones(self.prior.shape(), bool)
+        return rough
 
     def conjugate(self) -> Conjugate:
         """Return the family and its data, on the collapsed path."""
-        assert not isinstance(self._family, str)
-        return self._family()
+        assert self.proof.recognised
+        structure, read = self.proof.recognised
+        return read(self._shares_of(structure), self.values[self.process.name], self.lengths)
 
     @cached_property
-    def shares(self) -> Callable[[Array], Array]:
+    def shares(self) -> Shares:
         """The map from every observation's atom to its log likelihood, off the general path.
 
         On the neighbour path, a share depends on the atom before it too.
         """
-        return self._loosest.log_likelihood()
+        assert self.proof.structure
+        return self._shares_of(self.proof.structure)
 
     def table(self, atoms: Array) -> Array:
         """Return every observation's log likelihood under each atom: ``(atoms, *batch, n)``."""
         shape, axis = self.values[self.process.name].shape, len(self.batch_shape)
-        return jax.vmap(lambda a: self.shares(jnp.broadcast_to(jnp.expand_dims(a, axis), shape)))(
-            atoms
-        )
+        shares = self.shares
+        return jax.vmap(lambda a: shares(jnp.broadcast_to(jnp.expand_dims(a, axis), shape)))(atoms)
 
-    @cached_property
-    def _family(self) -> Callable[[], Conjugate] | str:
-        mu = self.values[self.process.name]
-        return recognise(self.space.base, self._structure, mu, self.lengths)
+    def _shares_of(self, structure: Structure) -> Shares:
+        if self._stretches is None or not self.proof.has_stretches:
+            return structure.log_likelihood()
+        (key, joined), name = self._stretches, self.process.name
+        if self.proof.reach:
+            whole, mu = structure.log_likelihood(), self.values[name]
+            return (
+                whole if key is None else bands.separated(key, whole, mu, structure.reach, joined)
+            )
 
-    @cached_property
-    def _loosest(self) -> Structure:
-        if not self._structure.tangled:
-            return self._structure
-        return self._structure.regrouped(self.values[self.process.labels].shape, neighbours=True)
+        sites, rest = self.proof.pinned, structure.log_likelihood(without=self.proof.pinned)
+        pins = {site: jnp.zeros(structure.owners[site].shape) for site in sites}
+        if key is not None:
+            now, keys = self.density.trace(self.values), streams(key, len(sites))
+            pins = {s: draw_pins(k, *_noise(now, s)) for s, k in zip(sites, keys, strict=True)}
+        joints = {site: _joints(structure, site, joined) for site in sites}
 
-    @cached_property
-    def _structure(self) -> Structure:
-        process, values = self.process, self.values
-        others = {n: values[n] for n in (*process.sampled, *process.derived) if n != process.name}
-        return Structure(
-            lambda mu, others: self.likelihood_terms({process.name: mu, **others}),
-            values[process.name],
-            values[process.labels].shape,
-            others,
-        )
+        def shares(mu: Array) -> Array:
+            trace, total = self.density.trace(self.values | {name: mu}), rest(mu)
+            for site in sites:
+                terms = pinned_terms(*_noise(trace, site), pins[site], joints[site])
+                total += sum_by_owner(terms, structure.owners[site], total.size).reshape(
+                    total.shape
+                )
+            return total
+
+        return shares
 
 
-def conditional(density: Density, values: Values, process: Process) -> Conditional:
+def _noise(trace: Trace, site: str) -> tuple[CorrelatedNoise, Array]:
+    noise = correlated(trace[site])
+    assert noise
+    return noise, trace[site]["value"]
+
+
+def _joints(structure: Structure, site: str, joined: Array) -> Array:
+    """Return which of a site's values are joined to the one before, as their atoms are."""
+    owner, width = np.asarray(structure.owners[site]), math.prod(structure.shape) // joined.size
+    before, position = np.roll(owner, 1, -1), owner // width
+    follows = (before >= 0) & (owner == before + width) & (position % joined.shape[-1] > 0)
+    return (follows & joined.ravel()[position]) | (owner == before)
+
+
+def conditional(
+    density: Density,
+    values: Values,
+    process: Process,
+    fastest: PathName = "collapsed",
+    key: Array | None = None,
+) -> Conditional:
     """Return the conditional with as many sites summed out as leave the process a fast path.
 
     A site that the prior or the base depends on is never summed out.
     """
     reaches = [bool(site.owners.keys() & set(process.sampled)) for site in density.summed]
     counts = range([*reaches, True].index(True), -1, -1)
-    options = [Conditional(density.summing(count), values, process) for count in counts]
-    return next((given for given in options if given.path().name != "general"), options[0])
+    options = [Conditional(density.summing(k), values, process, fastest, key) for k in counts]
+    return next((given for given in options if given.proof.name != "general"), options[0])

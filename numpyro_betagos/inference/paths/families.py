@@ -1,12 +1,9 @@
-"""Recognising a conjugate family in a model, and reading its statistics off the log density.
-
-Once the form of the density is proved, a few derivatives determine it. Forward mode, unlike
-reverse mode, keeps a NaN behind a mask from reaching them.
-"""
+"""Recognising a conjugate family in a model. ``RULES`` has an entry for each kind of base."""
 
 import math
 from collections.abc import Callable
 from fractions import Fraction
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -16,19 +13,21 @@ import numpyro.distributions as dist
 from jax import Array
 from numpyro.distributions import Distribution
 
+from numpyro_betagos.gibbs.families.columns import Columns, joined
 from numpyro_betagos.gibbs.families.counts import DirichletCategorical, GammaPoisson
 from numpyro_betagos.gibbs.families.interface import Family, Summary
+from numpyro_betagos.gibbs.families.mixture import Mixture
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.families.regression import MOST_COEFFICIENTS, Regression
-from numpyro_betagos.inference.bases.measure import unwrapped
-from numpyro_betagos.inference.clustering import fold_padding
+from numpyro_betagos.inference.bases.measure import MIXTURES, parts, unwrapped
+from numpyro_betagos.inference.paths import statistics
+from numpyro_betagos.inference.paths.statistics import Reading
 from numpyro_betagos.inference.structure.conjugacy import Forms, Term
-from numpyro_betagos.inference.structure.factorise import Structure
-from numpyro_betagos.process.bases import NormalInverseGamma
+from numpyro_betagos.inference.structure.factorise import Shares, Structure
+from numpyro_betagos.process.bases import NormalInverseGamma, RegressionBase
 
-# Far enough out that one term of a density outweighs the other, and near enough for float32.
-_FAR = 2.0**40
 _GAUSSIAN = "is not Gaussian with a mean linear in the atom"
+_SQUARE = Term("square", sign=-1)
 
 
 class Conjugate(NamedTuple):
@@ -39,208 +38,229 @@ class Conjugate(NamedTuple):
     as_atoms: Callable[[Array], Array] = lambda atoms: atoms
 
 
-class Reading(NamedTuple):
-    """A base, and the likelihood at ``mu``: the atoms as vectors, of shape ``(*batch, n, d)``."""
+class Recognised(NamedTuple):
+    """A conjugate model: ``read`` takes the shares of ``structure``, the atoms and the lengths."""
 
-    base: Distribution
-    event_shape: tuple[int, ...]
     structure: Structure
-    mu: Array
-    lengths: Array | None
-
-    def parameter(self, value: Array, *inner: int) -> Array:
-        """Return a parameter of the base for each sequence: of shape ``inner``, or by component."""
-        batch = self.mu.shape[:-2]
-        if inner:
-            return jnp.broadcast_to(value, batch + inner).astype(float)
-        return jnp.broadcast_to(value, batch + self.event_shape).reshape(*batch, -1).astype(float)
-
-    def shares(self, structure: Structure | None = None) -> Callable[[Array], Array]:
-        """Return the map from vectors to the log likelihoods that ``structure`` tells apart."""
-        shares, lead = (structure or self.structure).log_likelihood(), self.mu.shape[:-1]
-        return lambda at: shares(at.reshape(lead + self.event_shape)).reshape(*lead, -1)
-
-    def by_component(self) -> Structure:
-        if self.mu.shape[-1] == 1:
-            return self.structure
-        return self.structure.regrouped(self.mu.shape[:-1] + self.event_shape)
-
-    def folded(self, values: Array) -> Array:
-        """Give the padding's statistics to the last observation."""
-        axis = self.mu.ndim - 2
-        lengths = self.lengths
-        if lengths is not None:
-            lengths = lengths.reshape(lengths.shape + (1,) * (values.ndim - axis - 1))
-        return jnp.moveaxis(fold_padding(jnp.moveaxis(values, axis, -1), lengths), -1, axis)
+    read: Callable[[Shares, Array, Array | None], Conjugate]
 
 
-def recognise(
-    base: Distribution, structure: Structure, mu: Array, lengths: Array | None
-) -> Callable[[], Conjugate] | str:
-    """Return a function that reads the family, or else why there is none."""
-    event = tuple(base.event_shape)
-    vectors = mu.reshape(*mu.shape[: mu.ndim - len(event)], math.prod(event))
-    base = unwrapped(base)
-    # Only exact types count, since a subclass may have another density.
-    rule = _RULES.get(type(base))
-    if rule is None or (base.event_shape not in ((), event)) or (event and type(base) is dist.Beta):
-        return "the base is not Normal, NormalInverseGamma, Gamma, Beta or Dirichlet"
-    forms = Forms(structure.program, np.broadcast_to(rule.scales, event), rule.is_share)
-    for site, node in structure.results.items():
-        if not forms.consists_of(node, rule.terms):
-            return f"site '{site}' {rule.otherwise}"
-    reading, read = Reading(base, event, structure, vectors, lengths), rule.read
-    if read is _rates and reading.by_component().tangled:
-        return "a term involves several components of the atom"
-    if read is _regression:
-        if type(base) is dist.Normal and not reading.by_component().tangled:
-            read = _normal
-        elif vectors.shape[-1] > MOST_COEFFICIENTS:
-            return f"the atom has more than {MOST_COEFFICIENTS} coefficients"
-    return lambda: read(reading)
+class Shapes(NamedTuple):
+    """The axes before a base's own, and those of one of its draws."""
+
+    lead: tuple[int, ...]
+    event: tuple[int, ...]
+
+    def vector(self, parameter: Array) -> Array:
+        """Return a parameter that has a value for each component of a draw."""
+        return self.broadcast(parameter, *self.event).reshape(*self.lead, -1)
+
+    def broadcast(self, parameter: Array, *own: int) -> Array:
+        return jnp.broadcast_to(parameter, self.lead + own).astype(float)
 
 
-def quadratics(shares: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
-    """Return the slope of each share, and minus its curvature, when all components move alike."""
-    ones = jnp.ones_like(at)
-    slope, curvature = jax.jvp(_along(shares, ones), (at,), (ones,))
-    return slope, -curvature
+class Rule(NamedTuple):
+    """When a base is conjugate, and how to make its family.
 
+    Attributes:
+        family: Makes it from the base's parameters.
+        summarise: Reads the statistics off the likelihood, given the family.
+        scales: Which components of an atom are positive: all, none, or the last.
+        terms: The kinds of term that the log likelihood may have.
+        otherwise: What to say of a site that has others.
+        is_share: Whether the scales lie below one.
+        by_component: Whether no term may involve two components.
+        as_atoms: Maps the family's atoms to the base's.
+    """
 
-def _along(shares: Callable[[Array], Array], direction: Array) -> Callable[[Array], Array]:
-    return lambda at: jax.jvp(shares, (at,), (jnp.broadcast_to(direction, at.shape),))[1]
-
-
-def _by_log(shares: Callable[[Array], Array], like: Array, value: float) -> Array:
-    """Return the derivative by the logarithm of the components, when all are ``value``."""
-    at = jnp.full_like(like, value)
-    return _along(shares, at)(at)
-
-
-def _normal(given: Reading) -> Conjugate:
-    slope, precision = map(given.folded, quadratics(given.shares(given.by_component()), given.mu))
-    precision = jnp.where(precision > 0, precision, 0)
-    family = Normal(given.parameter(given.base.loc), given.parameter(given.base.scale))
-    return Conjugate(family, Normal.summarise(given.mu + slope / precision, precision))
-
-
-def _regression(given: Reading) -> Conjugate:
-    base, mu, shares = given.base, given.mu, given.shares()
-    size = mu.shape[-1]
-    axes = jnp.eye(size, dtype=mu.dtype)
-
-    def slopes(at: Array) -> Array:
-        return jax.vmap(lambda axis: _along(shares, axis)(at)[..., 0], out_axes=-1)(axes)
-
-    curvature = jax.vmap(lambda axis: -_along(slopes, axis)(mu), out_axes=-1)(axes)
-    if type(base) is dist.Normal:
-        precision = axes / given.parameter(base.scale)[..., None] ** 2
-    else:
-        precision = given.parameter(base.precision_matrix, size, size)
-    data = Regression.summarise(mu, given.folded(curvature), given.folded(slopes(mu)))
-    return Conjugate(Regression(given.parameter(base.loc), precision), data)
-
-
-def _mean_and_variance(given: Reading) -> Conjugate:
-    base, mean, shares = given.base, given.mu[..., :1], given.shares()
-    shape, rate = (
-        given.parameter(part[..., None], 1)
-        for part in map(jnp.asarray, (base.concentration, base.rate))
-    )
-    unit = jnp.broadcast_to(rate[..., None], mean.shape)
-
-    def at(mean: Array, variance: Array) -> Array:
-        return shares(jnp.concatenate([mean, variance], -1))
-
-    slope, curvature = (unit * x for x in quadratics(lambda mean: at(mean, unit), mean))
-    # The derivative by the log variance is misfit / variance - count.
-    low, high = (_by_log(lambda x: at(mean, unit * x), mean, x) for x in (1 / _FAR, _FAR))
-    misfit = jnp.maximum((low - high) / _FAR, 0)
-    count, misfit = given.folded(misfit / _FAR - high), given.folded(unit * misfit)
-    origin = jnp.concatenate([mean, (shape[..., None] + count) / (unit + misfit)], -1)
-    sums = given.folded(curvature)[..., None], given.folded(slope), count[..., 0], misfit[..., 0]
-    loc, worth = (
-        given.parameter(jnp.asarray(part)[..., None], 1) for part in (base.loc, base.count)
-    )
-    family = Regression(loc, worth[..., None], (shape[..., 0], rate[..., 0]))
-    return Conjugate(family, Regression.summarise(origin, *sums))
-
-
-def _rates(given: Reading) -> Conjugate:
-    shares = given.shares(given.by_component())
-    # The derivative by the log rate is count - exposure * rate.
-    low, high = (_by_log(shares, given.mu, value) for value in (1 / _FAR, _FAR))
-    exposure = (low - high) / _FAR
-    shape, rate = (
-        given.parameter(
-            given.base.concentration if type(given.base) is dist.Gamma else jnp.ones(())
-        ),
-        given.parameter(given.base.rate),
-    )
-    by_position = GammaPoisson(shape[..., None, :], rate[..., None, :])
-    data = by_position.summarise(given.folded(low + exposure / _FAR), given.folded(exposure))
-    return Conjugate(GammaPoisson(shape, rate), data)
-
-
-def _chances(given: Reading) -> Conjugate:
-    low, middle = (_by_log(given.shares(), given.mu, value) for value in (1 / _FAR, 0.5))
-    counts = jnp.concatenate([low + (low - middle) / _FAR, low - middle], -1)
-    shapes = map(given.parameter, (given.base.concentration1, given.base.concentration0))
-    highest = 1 - jnp.finfo(given.mu.dtype).epsneg
-    found = _counted(given, jnp.concatenate(list(shapes), -1), counts)
-    return found._replace(as_atoms=lambda atoms: jnp.minimum(atoms[..., :1], highest))
-
-
-def _categories(given: Reading) -> Conjugate:
-    half, shares = jnp.full_like(given.mu, 0.5), given.shares()
-    axes = jnp.eye(half.shape[-1], dtype=half.dtype) / 2
-    counts = jax.vmap(lambda axis: _along(shares, axis)(half)[..., 0], out_axes=-1)(axes)
-    return _counted(given, given.parameter(given.base.concentration), counts)
-
-
-def _counted(given: Reading, concentration: Array, counts: Array) -> Conjugate:
-    data = DirichletCategorical(concentration[..., None, :]).summarise(given.folded(counts))
-    return Conjugate(DirichletCategorical(concentration), data)
-
-
-class _Rule(NamedTuple):
-    """Which of a base's components are scales, and the terms that its likelihood may have."""
-
-    read: Callable[[Reading], Conjugate]
-    scales: bool | tuple[bool, ...]
+    family: Callable[[Distribution, Shapes], Family]
+    summarise: Callable[..., Summary]
+    scales: slice
     terms: tuple[Term, ...]
     otherwise: str
     is_share: bool = False
+    by_component: bool = False
+    as_atoms: Callable[[Array], Array] = lambda atoms: atoms
 
 
-_SQUARES = _Rule(_regression, False, (Term("square", sign=-1),), _GAUSSIAN)
-_RATES = _Rule(
-    _rates,
-    True,
+def recognise(base: Distribution, structure: Structure) -> Recognised | str:
+    """Return how to read the family, or else why there is none."""
+    whole, event = unwrapped(base), tuple(base.event_shape)
+    leaves = list(map(unwrapped, parts(whole))) if type(whole) in MIXTURES else [whole]
+    # Only exact types count, since a subclass may have another density.
+    kinds = {type(leaf) for leaf in leaves}
+    rules = next((rules for rules in RULES if kinds <= rules.keys()), None)
+    if rules is None or kinds == {dist.Delta}:
+        return (
+            "the base is not Normal, NormalInverseGamma, Gamma, Beta or Dirichlet, nor a mixture "
+            "of one of those"
+        )
+    rule = rules[type(leaves[0])]
+    # The axes of `event` before those of a draw are independent columns.
+    own = event if whole is leaves[0] and kinds <= _COMPONENTWISE else tuple(whole.event_shape)
+    columns = event[: len(event) - len(own)]
+    if any(leaf.event_shape != own and type(leaf) not in _COMPONENTWISE for leaf in leaves):
+        return "the parts of the base's mixture have independent components"
+
+    grouped = structure.regrouped(structure.shape + columns) if columns else structure
+    if grouped.tangled:
+        return "a term involves several columns of the atom"
+    if site := _misfit(structure, rule, own):
+        return f"site '{site}' {rule.otherwise}"
+    apart = grouped.regrouped(structure.shape + event) if math.prod(own) > 1 else grouped
+    if rule.by_component and apart.tangled:
+        tied = _REGRESSION if rules is _NORMAL and dist.Delta not in kinds else None
+        if tied is None:
+            return "a term involves several components of the atom"
+        rules, rule = tied, tied[dist.Normal]
+    if rule.summarise is statistics.squares and math.prod(own) > MOST_COEFFICIENTS:
+        return _TOO_MANY
+    if rule.summarise is statistics.scaled_squares and math.prod(own) > MOST_COEFFICIENTS + 1:
+        return _TOO_MANY
+
+    lead = Shapes(structure.shape[:-1] + columns, own)
+    read = partial(_read, partial(_family, whole, rules, lead), rule, len(columns), own)
+    return Recognised(apart if rule.by_component else grouped, read)
+
+
+def is_gaussian(structure: Structure) -> bool:
+    """Whether the log likelihood is quadratic in scalar atoms, and curves downwards."""
+    return _misfit(structure, _SQUARES, ()) is None
+
+
+def _misfit(structure: Structure, rule: Rule, event: tuple[int, ...]) -> str | None:
+    scales = np.zeros(math.prod(event), bool)
+    scales[rule.scales] = True
+    forms = Forms(structure.program, scales.reshape(event), rule.is_share)
+    fits = {site: forms.consists_of(node, rule.terms) for site, node in structure.results.items()}
+    return next((site for site in fits if not fits[site]), None)
+
+
+def _family(base: Distribution, rules: dict[type, Rule], shapes: Shapes) -> Family:
+    def of(part: Distribution, shapes: Shapes) -> Family:
+        return rules[type(unwrapped(part))].family(unwrapped(part), shapes)
+
+    if type(base) not in MIXTURES:
+        return of(base, shapes)
+    log_weight = shapes.broadcast(base.mixing_distribution.logits, base.mixture_size)
+    if type(base) is dist.MixtureSameFamily:
+        return Mixture.of(log_weight, of(parts(base)[0], shapes._replace(lead=log_weight.shape)))
+    each = [of(part, shapes) for part in parts(base)]
+    return Mixture.of(log_weight, jax.tree.map(lambda *x: jnp.stack(x, len(shapes.lead)), *each))
+
+
+def _read(
+    make: Callable[[], Family],
+    rule: Rule,
+    column_axes: int,
+    event: tuple[int, ...],
+    shares: Shares,
+    mu: Array,
+    lengths: Array | None,
+) -> Conjugate:
+    family, lead = make(), mu.shape[: mu.ndim - len(event)]
+    axis = len(lead) - column_axes - 1
+
+    def of_vectors(at: Array) -> Array:
+        return shares(at.reshape(mu.shape)).reshape(*lead, -1)
+
+    first = family.first if isinstance(family, Mixture) else family
+    by_position = jax.tree.map(lambda parameter: jnp.expand_dims(parameter, axis), first)
+    data = rule.summarise(by_position, Reading(of_vectors, mu.reshape(*lead, -1), axis, lengths))
+    if not column_axes:
+        return Conjugate(family, data, rule.as_atoms)
+
+    count = math.prod(lead[axis + 1 :])
+    each = jax.tree.map(lambda x: x.reshape(*lead[:axis], count, *x.shape[len(lead) - 1 :]), family)
+    return Conjugate(
+        Columns(each),
+        Summary(*(part.reshape(*lead[: axis + 1], -1) for part in data)),
+        lambda atoms: joined(rule.as_atoms(atoms.reshape(*atoms.shape[:-1], count, -1))),
+    )
+
+
+def _normal(base: Distribution, shapes: Shapes) -> Normal:
+    return Normal(shapes.vector(base.loc), shapes.vector(base.scale))
+
+
+def _point(base: Distribution, shapes: Shapes) -> Normal:
+    return Normal(shapes.vector(base.v), shapes.vector(jnp.zeros(())))
+
+
+def _regression(base: Distribution, shapes: Shapes) -> Regression:
+    size = math.prod(shapes.event)
+    if type(base) is dist.Normal:
+        precision = jnp.eye(size) / shapes.vector(base.scale)[..., None] ** 2
+    else:
+        precision = shapes.broadcast(base.precision_matrix, size, size)
+    return Regression.of(shapes.vector(base.loc), precision)
+
+
+def _regression_and_variance(base: Distribution, shapes: Shapes) -> Regression:
+    loc, count = (shapes.broadcast(part, shapes.event[0] - 1) for part in base.coefficients)
+    noise = shapes.broadcast(base.concentration), shapes.broadcast(base.rate)
+    return Regression.of(loc, count[..., None] * jnp.eye(loc.shape[-1]), noise)
+
+
+def _gamma(base: Distribution, shapes: Shapes) -> GammaPoisson:
+    shape = base.concentration if type(base) is dist.Gamma else jnp.ones(())
+    return GammaPoisson(shapes.vector(shape), shapes.vector(base.rate))
+
+
+def _beta(base: Distribution, shapes: Shapes) -> DirichletCategorical:
+    both = [shapes.vector(base.concentration1), shapes.vector(base.concentration0)]
+    return DirichletCategorical(jnp.concatenate(both, -1))
+
+
+def _dirichlet(base: Distribution, shapes: Shapes) -> DirichletCategorical:
+    return DirichletCategorical(shapes.vector(base.concentration))
+
+
+_NONE, _ALL, _LAST = slice(0), slice(None), slice(-1, None)
+_TOO_MANY = f"the atom has more than {MOST_COEFFICIENTS} coefficients"
+_COMPONENTWISE = {dist.Normal, dist.Gamma, dist.Exponential, dist.Delta}
+_LEVELS = Rule(_normal, statistics.levels, _NONE, (_SQUARE,), _GAUSSIAN, by_component=True)
+_SQUARES = Rule(_regression, statistics.squares, _NONE, (_SQUARE,), _GAUSSIAN)
+_SCALED_SQUARES = Rule(
+    _regression_and_variance,
+    statistics.scaled_squares,
+    _LAST,
+    (Term("square", Fraction(-1), -1), Term("one", Fraction(-1), -1), Term("log")),
+    f"{_GAUSSIAN}'s coefficients, and a variance that is a multiple of its variance",
+)
+_RATES = Rule(
+    _gamma,
+    statistics.rates,
+    _ALL,
     (Term("log"), Term("one", Fraction(1))),
     "is not like a Poisson count whose rate is a multiple of the atom",
+    by_component=True,
 )
-_RULES: dict[type, _Rule] = {
-    **dict.fromkeys((dist.Normal, dist.MultivariateNormal), _SQUARES),
-    **dict.fromkeys((dist.Gamma, dist.Exponential), _RATES),
-    NormalInverseGamma: _Rule(
-        _mean_and_variance,
-        (False, True),
-        (Term("square", Fraction(-1), -1), Term("one", Fraction(-1), -1), Term("log")),
-        f"{_GAUSSIAN}'s mean, and a variance that is a multiple of its variance",
-    ),
-    dist.Beta: _Rule(
-        _chances,
-        True,
-        (Term("log"), Term("log_rest")),
-        "is not like a binomial count whose chance is the atom",
-        True,
-    ),
-    dist.Dirichlet: _Rule(
-        _categories,
-        True,
-        (Term("log"),),
-        "is not like a multinomial count whose chances are the atom",
-        True,
-    ),
-}
+_CHANCES = Rule(
+    _beta,
+    statistics.chances,
+    _ALL,
+    (Term("log"), Term("log_rest")),
+    "is not like a binomial count whose chance is the atom",
+    is_share=True,
+    as_atoms=lambda atoms: jnp.minimum(atoms[..., :1], 1 - jnp.finfo(atoms.dtype).epsneg),
+)
+_CATEGORIES = Rule(
+    _dirichlet,
+    statistics.categories,
+    _ALL,
+    (Term("log"),),
+    "is not like a multinomial count whose chances are the atom",
+    is_share=True,
+)
+_NORMAL = {dist.Normal: _LEVELS, dist.Delta: _LEVELS._replace(family=_point)}
+_REGRESSION = dict.fromkeys((dist.Normal, dist.MultivariateNormal), _SQUARES)
+# The bases in one entry share their statistics, so they can be mixed.
+RULES: list[dict[type, Rule]] = [
+    _NORMAL,
+    _REGRESSION,
+    dict.fromkeys((NormalInverseGamma, RegressionBase), _SCALED_SQUARES),
+    dict.fromkeys((dist.Gamma, dist.Exponential), _RATES),
+    {dist.Beta: _CHANCES},
+    {dist.Dirichlet: _CATEGORIES},
+]

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from numpyro_betagos.gibbs.iteration import iterate_table
+from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.inference.bases.space import select
 from numpyro_betagos.inference.clustering import (
     Clustering,
@@ -53,16 +54,16 @@ class Table(NamedTuple):
 
 
 def update_table(
-    keys: list[Array], given: Conditional, anchors: Anchors | None
+    keys: list[Array], given: Conditional, links: Links, anchors: Anchors | None
 ) -> tuple[Values, Array]:
     """Redraw the labels given the atoms, and then the atoms given the labels, and count passes."""
     table, count = Table.draw(keys, given, anchors), given.process.max_clusters
     (labels, cluster, columns), passes = over_sequences(
         iterate_table,
-        keys[4],
+        keys[3],
         given.batch_shape,
         given.values[given.process.labels].astype(jnp.int32),
-        given.draw_links(keys[3]),
+        links,
         table.fits,
         table.log_open,
     )

@@ -11,7 +11,7 @@ from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.inference.bases.space import select
 from numpyro_betagos.inference.clustering import group_sums, over_sequences, pick
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.paths.families import quadratics
+from numpyro_betagos.inference.paths.statistics import quadratics
 from numpyro_betagos.inference.start.window_fits import Fits, fit_clusters
 
 POOL = 64  # draws from the base to choose among
@@ -20,7 +20,7 @@ POOL = 64  # draws from the base to choose among
 def rough_evidence(given: Conditional, fits: Fits | None, draws: Array) -> Evidence:
     """Return the atom that suits each observation alone, and how sharply."""
     shape, axis, space = given.prior.shape(), len(given.batch_shape), given.space
-    factorises, precision = given.path().name != "general", jnp.ones(shape)
+    factorises, precision = given.proof.name != "general", jnp.ones(shape)
     if fits is None:
         best = _table(given, draws).argmax(0) if factorises else jnp.zeros(shape, int)
         value = jnp.moveaxis(pick(draws, best), 0, axis).reshape(*shape, -1)
@@ -34,7 +34,8 @@ def rough_evidence(given: Conditional, fits: Fits | None, draws: Array) -> Evide
 
 def first_labels(key: Array, given: Conditional, evidence: Evidence) -> Array:
     links = Links.of(given.prior, given.prior.mean_weights(), given.lengths)
-    start = partial(initial_labels, max_clusters=given.process.max_clusters)
+    cap, lingers = given.process.max_roots, given.proof.has_stretches
+    start = partial(initial_labels, max_clusters=cap, lingers=lingers)
     return over_sequences(start, key, given.batch_shape, evidence, links)
 
 
@@ -42,7 +43,7 @@ def first_atoms(
     given: Conditional, cluster: Array, evidence: Evidence, fits: Fits | None, draws: Array
 ) -> Array:
     """Return an atom for each cluster: its own fit, unless a draw from the base does better."""
-    count, space = given.process.max_clusters, given.space
+    count, space = given.process.max_roots, given.space
     atoms, used = draws[:count], group_sums(jnp.ones_like(cluster), cluster, count) > 0
     if fits is not None:
         value, weight = jnp.moveaxis(evidence.value, -1, 0), evidence.precision + 1e-30
@@ -51,7 +52,7 @@ def first_atoms(
         free = jnp.nan_to_num(free)
         free = fit_clusters(given, cluster, free, draws) if fits.window > 1 else free
         atoms = select(used, space.constrain(free).astype(atoms.dtype), atoms)
-    if given.path().name == "general":
+    if given.proof.name == "general":
         return atoms
     own = jnp.take_along_axis(_table(given, atoms), cluster[None], 0)
     fit = group_sums(jnp.concatenate([own, _table(given, draws)]), cluster, count)

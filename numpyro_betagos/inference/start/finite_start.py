@@ -10,7 +10,7 @@ from numpyro.infer import HMC
 
 from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Layout
-from numpyro_betagos.inference.paths.conditional import PathName
+from numpyro_betagos.inference.paths.proof import PathName
 from numpyro_betagos.inference.start.compiled import CompiledOverData
 from numpyro_betagos.inference.start.first_state import first_state
 from numpyro_betagos.inference.state import BetaGOSGibbsState

@@ -11,14 +11,15 @@ from numpyro import handlers
 from numpyro.infer import HMC
 
 from numpyro_betagos.inference.alerts import Alerts
-from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.clustering import Clustering
 from numpyro_betagos.inference.continuous import init_hamiltonian, init_metropolis
 from numpyro_betagos.inference.density import Density, Values, unconstrain
 from numpyro_betagos.inference.enumeration import sum_out
 from numpyro_betagos.inference.layout import Process
-from numpyro_betagos.inference.paths.conditional import Conditional, PathName, conditional
+from numpyro_betagos.inference.paths.conditional import Conditional, conditional
 from numpyro_betagos.inference.paths.new_atoms import Anchors
+from numpyro_betagos.inference.paths.proof import PathName
+from numpyro_betagos.inference.paths.shared import first_sharing
 from numpyro_betagos.inference.shaping import Walk
 from numpyro_betagos.inference.shear import measure_shear
 from numpyro_betagos.inference.site_distributions import pad_labels
@@ -61,8 +62,11 @@ def first_state(
     values = density.values(trace)
     density = sum_out(density, values)
 
-    spaces = {p: AtomSpace(trace[p.atoms]["fn"].base) for p in layout.processes if p.atoms}
-    draws = {p: space.sample(keys.pop(), max(POOL, p.max_clusters)) for p, space in spaces.items()}
+    spaces = {p: Conditional(density, values, p).space for p in layout.processes if p.atoms}
+    draws = {
+        p: space.sample(keys.pop(), max(POOL, p.max_clusters, p.max_roots))
+        for p, space in spaces.items()
+    }
     fits: dict[Process, Fits] = {}
     settled = position
     if spaces := {process: space for process, space in spaces.items() if space.is_smooth}:
@@ -80,7 +84,7 @@ def first_state(
     # Each site is followed by one process at most, since two would make up for it twice.
     integrates = bool(layout.hamiltonian) and to_integrate(density, values, fastest)
     free, shears = {n: settled[n] for n in (layout.metropolis if integrates else settled)}, {}
-    for process in fits:
+    for process in (process for process in fits if not process.is_shared):
         spread = spaces[process].extent(draws[process])[1]
         if free and (shear := measure_shear(density, values, process, free, spread)):
             shears[process.name] = shear
@@ -103,7 +107,7 @@ def first_state(
         ),
         {name: init_metropolis(position[name]) for name in layout.metropolis},
         {process.name: _anchors(fit) for process, fit in fits.items()},
-        Alerts.start(list(full), watched, layout.hamiltonian),
+        Alerts.start(layout, watched),
         next_key,
         shears,
         Walk.start({name: position[name] for name in layout.shaping}) if layout.shaping else None,
@@ -140,10 +144,16 @@ def _start(
     from_prior: bool,
 ) -> Values:
     process, values = given.process, given.values
+    if process.is_shared and given.proof.name not in ("collapsed", "table"):
+        raise ValueError(
+            f"The sequences of '{process.name}' cannot share their atoms, because "
+            f"{given.proof.reason}. Use terms that each involve one observation's atom, "
+            "CorrelatedNoise, or a Gaussian autoregression on scalar atoms."
+        )
     labels = asked.get(process.labels)
     if labels is None and (from_prior or process.atoms is None or given.prior.length < _FEWEST):
         labels = pad_labels(given.prior.sample(key), given.lengths)
-        fits_in = ~is_root(labels) | (jnp.cumsum(is_root(labels), -1) <= process.max_clusters)
+        fits_in = ~is_root(labels) | (jnp.cumsum(is_root(labels), -1) <= process.max_roots)
         labels = jnp.where(fits_in, labels, positions(labels) - 1)
     if draws is None:
         assert labels is not None
@@ -152,9 +162,15 @@ def _start(
     if labels is None:
         assert evidence is not None
         labels = first_labels(key, given, evidence)
-    cluster, atoms = cluster_ids(labels), draws[: process.max_clusters]
+    cluster, atoms = cluster_ids(labels), draws[: process.max_roots]
     atoms = first_atoms(given, cluster, evidence, fits, draws) if evidence else atoms
     start = Clustering(labels, cluster, atoms)
+    if process.is_shared:
+        unused = draws[: process.max_clusters, *[0] * len(given.batch_shape)]
+        values = first_sharing(given, start, unused)
+        chosen = {name: asked.get(name, values[name]) for name in process.sampled}
+        rest = {name: value for name, value in values.items() if name not in process.derived}
+        return given.density.values(given.density.trace(rest | chosen))
     if process.atoms in asked:
         start = start._replace(atoms=Clustering.read(values | asked, process).atoms)
     return start.written(values, process)

@@ -28,8 +28,9 @@ from numpyro_betagos.inference.layout import (
     is_latent,
     read_layout,
 )
+from numpyro_betagos.inference.noise_sites import with_weights
 from numpyro_betagos.inference.shaping import shaping_sites
-from numpyro_betagos.inference.site_distributions import Atoms
+from numpyro_betagos.inference.site_distributions import Atoms, SharedClusters
 from numpyro_betagos.inference.structure.program import dependent_results
 from numpyro_betagos.process.labels import cluster_ids
 
@@ -48,7 +49,7 @@ def trace_layout(
     def look(seed: int) -> Trace:
         seeded = handlers.substitute(handlers.seed(model, seed), substitute_fn=_placeholder)
         with handlers.block():
-            return handlers.trace(seeded).get_trace(*args, **kwargs)
+            return with_weights(handlers.trace(seeded).get_trace(*args, **kwargs), {})
 
     trace = look(0)
     imputed = imputable(trace, metropolis) * imputes
@@ -88,7 +89,7 @@ def checked_start(init_params: Mapping[str, Any], layout: Layout, placeholders: 
                 )
         if process.labels in start:
             cluster = cluster_ids(start[process.labels])
-            if not isinstance(cluster, jax.core.Tracer) and np.max(cluster) >= process.max_clusters:
+            if not isinstance(cluster, jax.core.Tracer) and np.max(cluster) >= process.max_roots:
                 raise ValueError(
                     f"init_params['{process.labels}'] has {np.max(cluster) + 1} clusters, but "
                     f"max_clusters is {process.max_clusters}. Raise it in sample_process."
@@ -106,6 +107,8 @@ def _placeholder(site: dict[str, Any]) -> Array | None:
         return None
     if holds_labels(fn):
         return jnp.broadcast_to(jnp.maximum(jnp.arange(fn.event_shape[0]) - 1, 0), fn.shape())
+    if isinstance(fn, SharedClusters):
+        return jnp.zeros(fn.shape(), int)
     if isinstance(fn, Atoms) and not AtomSpace(fn.base).is_smooth:
         return None
     return init_to_uniform(site)

@@ -10,14 +10,14 @@ value of the parameters. Each node that depends on the atoms is one of three thi
 The density factorises if none of its terms is tangled. An observation's share is then the
 elements that it owns, in the terms and in the summands, times their coefficients.
 
-The same proof shows that terms couple only neighbours. It then follows the even and the odd
-positions apart, and lets an element have an owner of each kind if the two are adjacent. The
-element goes to the later one's share.
+The same proof shows that terms couple only atoms within some *reach* of each other. It then follows
+``reach + 1`` lanes of positions apart, and lets an element have an owner in each lane if those are
+near enough. The element goes to the latest one's share.
 """
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -28,8 +28,10 @@ from jax import Array
 
 from numpyro_betagos.inference.structure.dependence import result_owners
 from numpyro_betagos.inference.structure.linearity import linear_signs
-from numpyro_betagos.inference.structure.owners import NOBODY, Mixed
+from numpyro_betagos.inference.structure.owners import NOBODY, Mixed, nobody_last
 from numpyro_betagos.inference.structure.program import Program, Step, run
+
+Shares = Callable[[Array], Array]
 
 
 class Fact(NamedTuple):
@@ -58,6 +60,8 @@ class Structure:
         owners: The owners of each term that depends on ``mu``; None for a sum or a tangled one.
         program: The graph, whose first input is ``mu``.
         results: The node of each term.
+        shape: That of the observations.
+        reach: The greatest distance between two atoms in one element.
     """
 
     def __init__(
@@ -77,22 +81,23 @@ class Structure:
         self.program = Program(flat, mu, *others.values())
         self.results = dict(zip(names, self.program.outputs, strict=True))
         self._others = dict(zip(others, self.program.inputs[1:], strict=True))
-        self._prove(shape, False)
+        self._prove(shape, 0)
 
-    def regrouped(self, shape: tuple[int, ...], *, neighbours: bool = False) -> "Structure":
-        """Return the structure for observations of another shape, or for coupled neighbours."""
+    def regrouped(self, shape: tuple[int, ...], *, reach: int = 0) -> "Structure":
+        """Return the structure for observations of another shape, or for coupled atoms."""
         structure = copy.copy(self)
-        structure._prove(shape, neighbours)
+        structure._prove(shape, reach)
         return structure
 
-    def _prove(self, shape: tuple[int, ...], neighbours: bool) -> None:
-        program, self._shape = self.program, shape
+    def _prove(self, shape: tuple[int, ...], reach: int) -> None:
+        program, self.shape, self.reach = self.program, shape, 0
         whole = program.avals[program.inputs[0]].shape
         index = np.arange(math.prod(shape), dtype=np.int32)
         owner = np.broadcast_to(index.reshape(shape + (1,) * (len(whole) - len(shape))), whole)
         lanes: tuple[np.ndarray, ...] = (owner,)
-        if neighbours:
-            lanes = tuple(np.where(owner % shape[-1] % 2 == odd, owner, NOBODY) for odd in (0, 1))
+        if reach:
+            lane = owner % shape[-1] % (reach + 1)
+            lanes = tuple(np.where(lane == k, owner, NOBODY) for k in range(reach + 1))
         self._facts = {program.inputs[0]: Fact(lanes)}
         for name, node in self._others.items():
             self._facts[node] = Fact(reason=f"it reads '{name}' directly")
@@ -129,22 +134,22 @@ class Structure:
 
     def _adjacent(self, *lanes: np.ndarray) -> tuple[np.ndarray, ...]:
         if len(lanes) > 1:
-            earlier, later = np.minimum(*lanes), np.maximum(*lanes)
-            if (
-                (earlier != NOBODY) & ((later != earlier + 1) | (later % self._shape[-1] == 0))
-            ).any():
+            first, last = reduce(np.minimum, map(nobody_last, lanes)), reduce(np.maximum, lanes)
+            span = np.where(last == NOBODY, 0, last - first)
+            if ((span >= len(lanes)) | (span > last % self.shape[-1])).any():
                 raise Mixed("one of its terms involves the atoms of several observations")
+            self.reach = max(self.reach, int(span.max(initial=0)))
         return lanes
 
-    def log_likelihood(self) -> Callable[[Array], Array]:
-        """Return the map from ``mu`` to each observation's share, up to constants."""
+    def log_likelihood(self, without: Collection[str] = ()) -> Shares:
+        """Return the map from ``mu`` to each observation's share of the terms, up to constants."""
         program, facts = self.program, self._facts
         assert self.tangled is None
         fixed = run((s for s in program.steps if s.outputs[0] not in facts), program.captured)
         moving = [step for step in program.steps if step.outputs[0] in facts]
         owned = [step for step in moving if not facts[step.outputs[0]].is_sum]
         sums = [step for step in moving if facts[step.outputs[0]].is_sum]
-        results = [node for node in program.outputs if node in facts]
+        results = [n for name, n in self.results.items() if n in facts and name not in without]
         candidates = {*results, *(node for step in sums for node in step.inputs)}
         summands = sorted(node for node in candidates if node in facts and not facts[node].is_sum)
 
@@ -164,12 +169,12 @@ class Structure:
 
         @jax.jit
         def shares(mu: Array) -> Array:
-            result = jnp.zeros(math.prod(self._shape))
+            result = jnp.zeros(math.prod(self.shape))
             for node, weight, part in zip(summands, coefficients, summands_at(mu), strict=True):
                 # A masked element may hold anything, NaN included.
                 weighted = jnp.where(jnp.abs(weight) > 0, weight * part, 0)
                 result += sum_by_owner(weighted, facts[node].owner, len(result))
-            return result.reshape(self._shape)
+            return result.reshape(self.shape)
 
         return shares
 

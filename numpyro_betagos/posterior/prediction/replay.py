@@ -12,9 +12,11 @@ from jax import Array, lax
 from numpyro import handlers
 from numpyro.distributions import Distribution
 
+from numpyro_betagos.inference.bases.space import select
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
 from numpyro_betagos.posterior.prediction.future import Parameters, parameters_of
 from numpyro_betagos.posterior.prediction.models import MAX_DENSITY_DRAWS, Likelihood
+from numpyro_betagos.process.labels import is_root
 from numpyro_betagos.process.loop_forms import for_device
 
 # Draws from the base, over all posterior draws, that give the density under a fresh atom.
@@ -152,8 +154,16 @@ class ReplayedModel:
 
     @for_device()
     def _draw_atoms(self, seed: Array, sites: Mapping[str, Array], count: int) -> Array:
-        base = self._trace(sites)[f"{self._name}_atoms"]["fn"].base
-        return base.sample(jax.random.key(seed), (count,))[:, *self._sequence]
+        slots = self._trace(sites)[f"{self._name}_atoms"]["fn"]
+        if not slots.is_shared:
+            return slots.base.sample(jax.random.key(seed), (count,))[:, *self._sequence]
+        # A cluster that opens is as likely to take a new atom as that of any one before it.
+        new_key, seat_key = jax.random.split(jax.random.key(seed))
+        fresh, roots = slots.base.sample(new_key, (count,)), is_root(sites[f"{self._name}_pairing"])
+        weights = jnp.append(roots, True) / (roots.sum() + 1)
+        seat = jax.random.choice(seat_key, len(weights), (count,), p=weights)
+        known = sites[self._name].reshape(roots.size, *fresh.shape[1:])
+        return select(seat < roots.size, known.at[seat].get(mode="clip"), fresh)
 
     @for_device()
     def _draw_observations(

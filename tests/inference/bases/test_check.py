@@ -139,6 +139,7 @@ def test_the_bases_that_are_not_tested_at_each_run_pass_the_test():
         NormalInverseGamma(1.0, 0.5, 3.0, 2.0),
         *(dist.TruncatedNormal(low=0.5), dist.TruncatedNormal(high=0.5)),
         *(dist.TruncatedCauchy(low=-1.0, high=3.0), dist.Delta(1.0), dist.Poisson(3.0)),
+        NormalInverseGamma.regression([0.0, 1.0], [0.5, 2.0], 3.0, 2.0),
         *(dist.Bernoulli(0.3), dist.Bernoulli(logits=0.3), dist.Categorical(logits=logits)),
         dist.Categorical(jax.nn.softmax(logits)),
     ]

@@ -1,34 +1,15 @@
-"""The collapsed path: a conjugate base and likelihood, with the atoms integrated out."""
-
-from functools import partial
+"""Integrating Normal atoms out of the density that NUTS sees."""
 
 import jax.numpy as jnp
 from jax import Array, lax
 from numpyro.distributions import Normal
 
-from numpyro_betagos.gibbs.iteration import iterate_family
 from numpyro_betagos.inference.bases.measure import unwrapped
-from numpyro_betagos.inference.clustering import Clustering, group_sums, over_sequences
-from numpyro_betagos.inference.density import Quadrature, Values
+from numpyro_betagos.inference.clustering import Clustering, group_sums
+from numpyro_betagos.inference.density import Quadrature
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.paths.families import quadratics
+from numpyro_betagos.inference.paths.statistics import quadratics
 from numpyro_betagos.inference.structure.program import Program
-
-
-def update_collapsed(keys: list[Array], given: Conditional) -> tuple[Values, Array]:
-    """Redraw the labels and the atoms. Return each sequence's number of passes too."""
-    process, (family, data, as_atoms) = given.process, given.conjugate()
-    (labels, cluster, atoms), passes = over_sequences(
-        partial(iterate_family, max_clusters=process.max_clusters),
-        keys[1],
-        given.batch_shape,
-        given.values[process.labels].astype(jnp.int32),
-        given.draw_links(keys[0]),
-        family,
-        data,
-    )
-    atoms = jnp.moveaxis(as_atoms(atoms), -2, 0).reshape(-1, *given.space.base.shape())
-    return Clustering(labels, cluster, atoms).written(given.values, process), passes
 
 
 def gains_from_integrating(given: Conditional, names: tuple[str, ...]) -> bool:
@@ -37,6 +18,14 @@ def gains_from_integrating(given: Conditional, names: tuple[str, ...]) -> bool:
     It should if the atoms are Normal scalars, and one of the sites shifts their likelihood without
     changing its width. Such a site, like a regression coefficient, can be almost fixed by them.
     """
+    proof = given.proof
+    if (
+        proof.name != "collapsed"
+        or proof.weighted
+        or proof.has_stretches
+        or given.process.is_shared
+    ):
+        return False
     if given.space.base.event_shape or type(unwrapped(given.space.base)) is not Normal:
         return False
 

@@ -1,0 +1,1 @@
+"""Latent variables given which noise is Gaussian, and independent between stretches."""
