@@ -36,7 +36,7 @@ def weights_site(name: str) -> str:
 
 def with_weights(trace: dict[str, Site], values: Mapping[str, Array]) -> dict[str, Site]:
     """Give each ``CorrelatedNoise`` with Student-t white noise a site for its latent weights."""
-    more = {}
+    more: dict[str, Site] = {}
     for name, site in trace.items():
         if (noise := correlated(site)) is None or noise.df is None:
             continue

@@ -133,7 +133,7 @@ class Conditional:
             )
 
         sites, rest = self.proof.pinned, structure.log_likelihood(without=self.proof.pinned)
-        pins = {site: jnp.zeros(structure.owners[site].shape) for site in sites}
+        pins = {site: jnp.zeros(np.asarray(structure.owners[site]).shape) for site in sites}
         if key is not None:
             now, keys = self.density.trace(self.values), streams(key, len(sites))
             pins = {s: draw_pins(k, *_noise(now, s)) for s, k in zip(sites, keys, strict=True)}

@@ -110,6 +110,7 @@ def first_sharing(given: Conditional, trees: Clustering, unused: Array) -> Value
     def goes_on(state: tuple[Array, ...]) -> Array:
         return (state[0] < len(unused)) & (state[2].max() > _WORTH_AN_ATOM)
 
+    start: tuple[Array, ...]
     start = jnp.int32(0), unused, jnp.where(trees.used, jnp.inf, 0), jnp.zeros(own.shape, jnp.int32)
     _, atoms, _, choice = lax.while_loop(goes_on, adopt, start)
     cluster, order = renumbered(

@@ -85,14 +85,14 @@ def _redraw_change_points(key: Array, given: Conditional, links: Links, source: 
     The second round has hardly any new candidates, and so few pins, which frees the atoms.
     """
     process, batch = given.process, given.batch_shape
-    rough, cap = source.conjugate(given.roughly())[:2], {"max_clusters": process.max_roots}
+    rough, cap = source.conjugate(given.roughly())[:2], process.max_roots
 
     def once(own: Values, plan: tuple[Array, Array]) -> tuple[Values, None]:
         offer_key, pins_key, cut_key = jax.random.split(plan[0], 3)
         now, labels = given.at(given.values | own), own[process.labels].astype(jnp.int32)
         offers = jnp.full(batch, plan[1])
         gaps = over_sequences(
-            partial(offer_gaps, **cap), offer_key, batch, labels, links, *rough, offers
+            partial(offer_gaps, max_clusters=cap), offer_key, batch, labels, links, *rough, offers
         )
         joined = gaps.piece == jnp.roll(gaps.piece, 1, -1)
         conjugate = source.conjugate(now.in_stretches(pins_key, joined))
@@ -102,7 +102,9 @@ def _redraw_change_points(key: Array, given: Conditional, links: Links, source: 
 
     def redraw(key: Array, labels: Array, links: Links, family: Family, *rest: Any) -> Partition:
         cut_key, atoms_key = streams(key, 2)
-        labels, cluster, pooled = redraw_gaps(cut_key, labels, links, family, *rest, **cap)
+        labels, cluster, pooled = redraw_gaps(
+            cut_key, labels, links, family, *rest, max_clusters=cap
+        )
         return Partition(labels, cluster, family.draw(atoms_key, pooled))
 
     own = {name: given.values[name] for name in (*process.sampled, *process.derived)}

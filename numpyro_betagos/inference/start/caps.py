@@ -89,7 +89,7 @@ def cluster_counts(state: BetaGOSGibbsState, layout: Layout) -> dict[str, int]:
     """Return the number of clusters that each process's cap must hold in a state."""
 
     def count(process: Process) -> int:
-        roots = int(np.max(is_root(np.asarray(state.z[process.labels])).sum(-1)))
+        roots = int(np.max(is_root(state.z[process.labels]).sum(-1)))
         is_crowded = 2 * roots > process.max_roots and process.max_roots < process.length
         return max(int(np.max(state.z[process.num_clusters])), roots * is_crowded)
 
