@@ -120,7 +120,7 @@ def segment(
         "close_calls": list(chosen.close_calls),
         **sampling.settings(),
     }
-    result = Segmentation(SegmentRecord(series, scales, *recorded[:3], settings))
+    result = Segmentation(SegmentRecord(series, scales, *recorded[:3], settings, problems[0].prior))
     for text in result.problems():
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return result

@@ -1,6 +1,6 @@
 """Choosing the structure of the model by its marginal likelihood, and starting the chains."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import product
@@ -161,6 +161,22 @@ class Chooser:
             look = partial(_look, max(default_cap(self.size), self.size // 8), form)
             program = compiled(name, lambda: Jitted(jax.jit(look), arguments), self.place)
             return jax.device_get(program.result()(*arguments))
+
+
+def recovered_prior(observations: Any, settings: Mapping[str, Any]) -> ChangePrior:
+    """Return the prior that an old file does not hold. With recurrence, that takes a new choice."""
+    given = (settings[name] if name in settings["given"] else None for name in Choices._fields)
+    chooser = Chooser(observations, Choices._make(given))
+    if not settings["recurrence"]:
+        return chooser.prior
+    chosen = chooser.choose(lambda share: None)
+    prior, parts = chooser.prior_of(chosen), (settings["slopes"], settings["own_spread"])
+    if not prior.recurs or chosen.structure[:2] != parts:
+        raise ValueError(
+            "This segmentation was saved without the prior of its changes, and its data now lead "
+            "to another model, so that prior cannot be known. Run segment on the data again."
+        )
+    return prior
 
 
 def _look(

@@ -16,6 +16,8 @@ STRAY_RESTARTS = 0.02  # expected in a whole series
 _FINEST = 1e-4  # rounding, as a share of the spread, that float32 can tell from none
 _CATEGORY_CONCENTRATION = 0.5
 
+_Data = tuple[np.ndarray, np.ndarray | None]  # the values, and any exposures or trials
+
 
 class Scales(NamedTuple):
     """What was fixed before sampling.
@@ -41,16 +43,13 @@ def prepare(
     series: Series, choices: Choices, run: np.ndarray | None = None, slopes: bool = False
 ) -> tuple[Measurements | Tallies, Scales]:
     """Take out the seasons and the spikes, and standardise. Known runs give better seasons."""
-    y, size, (length, width) = series.y, series.size, series.y.shape
+    width = series.y.shape[1]
     season = np.zeros((0, width))
     if choices.period is not None:
-        sizes = [None] * width if size is None else size.T
-        pairs = zip(y.T, sizes, strict=True)
+        sizes = [None] * width if series.size is None else series.size.T
+        pairs = zip(series.y.T, sizes, strict=True)
         season = np.column_stack([fit_season(*pair, choices.period, run, slopes) for pair in pairs])
-        pattern = seasonal(season, choices.period, np.arange(length))
-        y, size = (y - pattern, None) if size is None else (y, size * rate_factor(pattern))
-
-    rounding = np.array([roughness.resolution(x[~np.isnan(x)]) for x in series.y.T])
+    (y, size), rounding = _without_season(series, season, choices.period), _rounding(series)
     is_outlier, dispersion = np.zeros(y.shape, bool), np.ones(width)
     for k, seen in enumerate(~np.isnan(y.T)):
         values, least = y[seen, k], rounding[k]
@@ -64,16 +63,39 @@ def prepare(
         if choices.outliers and series.kind != "categories":
             is_outlier[seen, k] = roughness.spikes(values, least)
 
-    y = np.where(is_outlier, np.nan, y)
     scales = Scales(np.zeros(width), np.ones(width), dispersion, np.zeros(0), season, is_outlier)
+    return standardised(series, scales, choices.period)
+
+
+def standardised(
+    series: Series, scales: Scales, period: float | None
+) -> tuple[Measurements | Tallies, Scales]:
+    """Return the observations and their units, given the season, outliers and dispersion."""
+    y, size = adjusted(series, scales, period)
     if series.kind == "values":
-        return _measurements(series, y, rounding, scales)
+        return _measurements(series, y, scales)
     return _tallies(series, y, size, scales)
 
 
-def _measurements(
-    series: Series, y: np.ndarray, rounding: np.ndarray, scales: Scales
-) -> tuple[Measurements, Scales]:
+def adjusted(series: Series, scales: Scales, period: float | None) -> _Data:
+    """Return the data without their season, and with NaN for the outliers."""
+    y, size = _without_season(series, scales.season, period)
+    return np.where(scales.is_outlier, np.nan, y), size
+
+
+def _without_season(series: Series, season: np.ndarray, period: float | None) -> _Data:
+    y, size = series.y, series.size
+    if period is None:
+        return y, size
+    pattern = seasonal(season, period, np.arange(len(y)))
+    return (y - pattern, None) if size is None else (y, size * rate_factor(pattern))
+
+
+def _rounding(series: Series) -> np.ndarray:
+    return np.array([roughness.resolution(x[~np.isnan(x)]) for x in series.y.T])
+
+
+def _measurements(series: Series, y: np.ndarray, scales: Scales) -> tuple[Measurements, Scales]:
     seen, length = ~np.isnan(y), len(y)
     low, high = np.nanmin(y, 0), np.nanmax(y, 0)
     # Dividing first keeps the squares of tiny values from underflowing.
@@ -81,7 +103,7 @@ def _measurements(
     y = (y - low) / extent
     mean, spread = np.nanmean(y, 0), np.where(high > low, np.nanstd(y, 0), 1)
     y, unit = (y - mean) / spread, extent * spread
-    variance = np.clip(rounding / unit, _FINEST, 2) ** 2 / 12
+    variance = np.clip(_rounding(series) / unit, _FINEST, 2) ** 2 / 12
     noise = [roughness.noise_between_neighbours(x[~np.isnan(x)]) for x in y.T]
     rough = np.where(seen.sum(0) > 2, np.sqrt(np.square(noise) + variance), 1)
 

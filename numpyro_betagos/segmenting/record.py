@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from numpyro_betagos.gibbs.series.model import ChangePrior
 from numpyro_betagos.segmenting.data import Series
 from numpyro_betagos.segmenting.preparing import Scales
 from numpyro_betagos.segmenting.seasons import rate_factor, seasonal
@@ -20,6 +21,7 @@ class SegmentRecord(NamedTuple):
         traces: The scalars of every iteration.
         moments: If ``samples`` is thinned, those of the levels and changes over every iteration.
         settings: The arguments of ``segment``, given or chosen.
+        prior: That of the labels, or None if it came from a file of format 1 or 2.
     """
 
     series: Series
@@ -28,6 +30,7 @@ class SegmentRecord(NamedTuple):
     traces: Mapping[str, np.ndarray]
     moments: Mapping[str, np.ndarray] | None
     settings: Mapping[str, Any]
+    prior: ChangePrior | None
 
     def draws(self, name: str) -> np.ndarray:
         """The kept draws of all chains, end to end."""

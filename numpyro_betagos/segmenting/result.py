@@ -1,6 +1,7 @@
 """The result of ``segment``."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -119,6 +120,21 @@ class Segmentation(Posterior):
             names = np.asarray(values).astype(str)
             values = pd.Index(categories).get_indexer(names.ravel()).reshape(names.shape)
         return super().predictive_density(values, **options)
+
+    def model(self) -> Callable[[], None]:
+        """The NumPyro model that was sampled, with its data bound: a function without arguments.
+
+        `BetaGOSGibbs(NUTS(result.model()))` samples the same posterior. The process is named
+        `"regime"`, and its atoms are standardised. The site `"level"` has the levels in the data's
+        units, with a row for each observation and a column for each component.
+
+        Raises:
+            ValueError: If the result comes from a file of format 1 or 2, and the prior that such
+                a file lacks cannot be found again from its data.
+        """
+        from numpyro_betagos.segmenting.numpyro_model import bound_model
+
+        return bound_model(self._record)
 
     def summary(self, *, prob: float = 0.9) -> str:
         """A page of text: the model that was chosen, the changes, diagnostics and any problems."""

@@ -4,12 +4,13 @@ import os
 
 import numpy as np
 
+from numpyro_betagos.gibbs.series.model import ChangePrior
 from numpyro_betagos.posterior.saving.archive import Format, read_archive, write_archive
 from numpyro_betagos.segmenting.data import Series
 from numpyro_betagos.segmenting.preparing import Scales
 from numpyro_betagos.segmenting.record import SegmentRecord
 
-FORMAT = Format("Segmentation", 2)
+FORMAT = Format("Segmentation", 3)
 _WORDS = "kind", "name", "columns", "categories"
 
 
@@ -22,6 +23,7 @@ def write_segmentation(
     groups = {
         "data": {"y": series.y, "size": series.size, "time": series.time},
         "scales": record.scales._asdict(),
+        "prior": record.prior._asdict() if record.prior else {},
         "samples": record.samples,
         "traces": record.traces,
         "moments": record.moments or {},
@@ -35,6 +37,7 @@ def read_segmentation(path: str | os.PathLike[str]) -> SegmentRecord:
         data, described = groups["data"], {field: header[field] for field in _WORDS}
         if header["version"] == 1:  # Its rows counted as evenly spaced, whatever their dates.
             data["time"] = np.arange(len(index), dtype=float)
+        prior = groups["prior"]  # Versions 1 and 2 have none.
         return SegmentRecord(
             Series(y=data["y"], size=data.get("size"), index=index, time=data["time"], **described),
             Scales(*(groups["scales"][field] for field in Scales._fields)),
@@ -42,4 +45,5 @@ def read_segmentation(path: str | os.PathLike[str]) -> SegmentRecord:
             groups["traces"],
             groups["moments"] or None,
             header["settings"],
+            ChangePrior(*(prior[field] for field in ChangePrior._fields)) if prior else None,
         )

@@ -3,9 +3,11 @@
 import json
 import shutil
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
+from numpyro import handlers
 
 from numpyro_betagos import Fit, Segmentation
 from numpyro_betagos.cli.main import main
@@ -38,6 +40,18 @@ def test_a_saved_result_gives_the_released_tables(folder, tmp_path):
     result.to_netcdf(tmp_path / "draws.nc")
     result.save(tmp_path / name)
     assert kind.load(tmp_path / name).summary() == result.summary()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", ["values", "counts"])
+def test_a_saved_segmentation_gives_its_model(folder):
+    result = Segmentation.load(SECOND / folder / "segmentation.npz")
+    model = result.model()
+
+    def level(key):
+        return handlers.trace(handlers.seed(model, key)).get_trace()["level"]["value"]
+
+    assert jax.eval_shape(level, jax.random.key(0)).shape == (len(result.index), 1)
 
 
 def test_the_checkpoints_give_the_released_tables(tmp_path, monkeypatch):

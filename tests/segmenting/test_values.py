@@ -6,11 +6,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from numpyro.infer import NUTS
 from scipy.signal import lfilter
 
-from numpyro_betagos import ConvergenceWarning, Fit, Segmentation, segment
+from numpyro_betagos import BetaGOSGibbs, ConvergenceWarning, Fit, Segmentation, segment
 from numpyro_betagos.fitting import recording
 from numpyro_betagos.segmenting import model_selection
+from tests.agreement import disagreements
+from tests.inference.running import run
 
 pytestmark = pytest.mark.filterwarnings("ignore::numpyro_betagos.ConvergenceWarning")
 
@@ -215,6 +218,37 @@ def test_it_is_saved_and_converted_whole(tmp_path):
     draws = arviz.from_netcdf(tmp_path / "sales.nc").posterior
     np.testing.assert_allclose(draws["level"].mean(["chain", "draw"]), result.table()["level"])
     assert draws["month"].to_index().equals(MONTHS)
+
+
+@pytest.mark.slow
+def test_the_kernel_samples_the_same_posterior_from_the_model_of_a_saved_result(tmp_path):
+    y = np.array([0, 1, 0, np.nan, 6, 8, 7, 1])
+    parts = {"slopes": True, "own_spread": True, "recurrence": True, "outliers": False}
+    quick(y, num_samples=1500, **parts).save(tmp_path / "y.npz")
+    result = Segmentation.load(tmp_path / "y.npz")
+    kernel, record = BetaGOSGibbs(NUTS(result.model(), max_tree_depth=4)), result._record
+    draws = run(kernel, num_warmup=150, num_samples=3000)
+    assert kernel.paths == {"regime": "collapsed"}
+    shock = record.draws("noise") * np.sqrt(1 - record.draws("correlation") ** 2)
+    pairs = {
+        "changes": (np.diff(draws["regime_cluster"]) != 0, np.diff(record.cluster) != 0),
+        "regimes": (draws["regime_num_clusters"], record.draws("num_clusters")),
+        "level": (draws["level"], record.level),
+        "noise": (np.log(draws["sigma"] * record.scales.unit), np.log(shock)),
+    }
+    for name in ("rate", "novelty", "correlation", "slope_scale"):
+        pairs[name] = np.log(draws[name]), np.log(record.draws(name))
+    assert disagreements(pairs) == {}
+
+
+@pytest.mark.slow
+def test_the_prior_that_an_old_file_lacks_is_found_again_or_refused():
+    record = quick(3 * np.tile(np.repeat([0, 1, 2, 1], 12), 5) + NOISE[0], num_samples=8)._record
+    assert record.prior.novelty[1] > 100  # It depends on what the choice of structure found.
+    old = record._replace(prior=None)
+    np.testing.assert_equal(Segmentation(old).model().args[-2], record.prior)
+    with pytest.raises(ValueError, match="Run segment on the data again"):
+        Segmentation(old._replace(settings={**old.settings, "own_spread": True})).model()
 
 
 def test_thinning_and_the_seed(monkeypatch):
