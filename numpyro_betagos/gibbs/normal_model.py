@@ -1,4 +1,4 @@
-"""The model of ``fit`` and of the caller: levels, observed with noise of unknown scale.
+"""The model of ``fit``, and of the caller without waves: levels under noise of unknown scale.
 
 The model is ``y[i] = atom[cluster[i]] + tau * noise[i] / sqrt(weight[i])``, with a Normal base
 and ``tau**2 ~ InverseGamma(noise_shape, noise_scale)``. The noise is standard Normal, or
@@ -19,6 +19,7 @@ from jax.typing import ArrayLike
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.iteration import iterate_family
 from numpyro_betagos.gibbs.label_prior import Links
+from numpyro_betagos.gibbs.noise.tails import draw_weights
 from numpyro_betagos.gibbs.start.labels import initial_labels
 from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.process.labels import follow_links, unpadded
@@ -95,9 +96,7 @@ def step(key: Array, state: ChainState, model: NormalModel, *, max_clusters: int
     weight = _observed_weight(model)
     count, squares = jnp.sum(weight > 0), _residuals(state, model) ** 2
     if model.df is not None:
-        shape = jnp.full_like(weight, (model.df + 1) / 2)
-        rate = (model.df + weight * squares / state.tau**2) / 2
-        weight *= jnp.exp(log_gamma(tails_key, shape)) / rate
+        weight *= draw_weights(tails_key, model.df, weight * squares / state.tau**2)
     log_precision = log_gamma(noise_key, jnp.asarray(model.noise_shape + count / 2, float))
     precision = jnp.exp(log_precision) / (model.noise_scale + jnp.sum(weight * squares) / 2)
 

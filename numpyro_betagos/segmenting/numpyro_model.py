@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -36,7 +37,7 @@ def bound_model(record: SegmentRecord) -> Callable[[], None]:
         return partial(_tallies, series.kind, *data, scales, prior, cap)
     correlation = settings["correlation"]
     parts = settings["slopes"], settings["own_spread"], correlation is None, settings["outliers"]
-    observations = observations._replace(structure=SeriesParts(*parts))
+    observations = observations._replace(structure=SeriesParts._make(parts))
     return partial(_values, observations, correlation, scales, prior, cap)
 
 
@@ -81,7 +82,7 @@ def _values(
 
 
 def _tallies(
-    kind: str, y: np.ndarray, size: np.ndarray, scales: Scales, prior: ChangePrior, cap: int
+    kind: str, y: np.ndarray, size: Any, scales: Scales, prior: ChangePrior, cap: int
 ) -> None:
     (length, width), seen = y.shape, ~np.isnan(y)
     leaves = jnp.full(length, _rate(prior))

@@ -1,8 +1,8 @@
 """Several sequences of runs, joined end to end, that share their states and their waves.
 
 ``y[i] = mean[run[i]] + wave[i] + tau[sequence[i]] * noise[i] / sqrt(weight[i])``, where the noise
-is standard Normal or Student-t, and each ``tau**2`` is Inverse-Gamma. The runs are those of a
-Beta-GOS process whose weights are zero: an observation joins its neighbour or opens a cluster.
+is standard Normal or Student-t, and each ``tau**2`` is Inverse-Gamma. An observation either
+continues its neighbour's run or starts one, and levels recur only through the states.
 """
 
 from typing import NamedTuple
