@@ -123,6 +123,7 @@ def shifts(form):
 
     keys = jax.random.split(jax.random.key(0), COUNT)
     after = jax.device_get(quickly(run, keys, before, rows, IS_FULL))
+    assert (np.diff(after.cluster[~IS_FULL, :N]) == (after.labels[~IS_FULL, 1:N] == -1)).all()
     moved = (after.labels != before.labels).any(1)
     assert min(moved[IS_FULL].mean(), moved[~IS_FULL].mean()) > 0.4
     old, new = statistics(before, rows), statistics(after, rows)

@@ -2,7 +2,8 @@
 
 The labels are those of ``BetaGOS.long_memory``. An observation leaves its run with probability
 ``rate``, and then opens a cluster with probability ``novelty``, or else walks. So the persistence
-is ``1 - rate``, and the innovation ``rate * novelty``. Where nothing recurs, the novelty is one.
+is ``1 - rate``, and the innovation ``rate * novelty``. Where nothing recurs, the novelty is
+one.
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -113,22 +114,26 @@ def step(key: Array, state: SeriesState, model: SeriesModel, *, max_clusters: in
     )
     given = jnp.log(prior.rate / prior.rate.sum())
     log_rate, log_stay = jnp.where(prior.learns_rate, jnp.stack([log_rate, log_stay]), given)
-    # Links are relative to walking. Without walks they are relative to leaving the run.
-    log_novelty, log_return = jnp.where(prior.recurs, jnp.stack([log_novelty, log_return]), 0)
 
     counts = link_counts(labels, model.length)
     weights = sample_beta(weights_key, 1.0 + index + counts.passes, 1.0 + counts.stops)
     # A mode's probability depends on whether its label is persistence.
     leaving, staying = observations.log_mode_prior(noise)[:, mode]
-    links = Links(
-        jnp.where(prior.recurs, weights.log_pass, NEVER),
-        jnp.where(prior.recurs, weights.log_stop, NEVER),
-        jnp.where(index > 0, log_novelty - log_return, -jnp.inf),
-        jnp.where(index > 0, log_stay - log_rate - log_return + staying - leaving, -jnp.inf),
-        model.length,
+    log_odds = log_stay - log_rate + staying - leaving
+    # Without recurrence the moves see ``GOS(probs=0)``, in which to stay is to walk one step.
+    with_returns = *weights, log_novelty - log_return, log_odds - log_return
+    log_pass, log_stop, *shortcuts = (
+        jnp.where(prior.recurs, *pair)
+        for pair in zip(with_returns, (NEVER, 0, -log_odds, -jnp.inf), strict=True)
     )
+    log_jump, log_stay = jnp.where(index > 0, jnp.stack(shortcuts), -jnp.inf)
+    links = Links(log_pass, log_stop, log_jump, log_stay, model.length)
+    renamed = real & (index > 0) & ~jnp.asarray(prior.recurs)
+    labels = jnp.where(renamed & stays, index - 1, labels)
     family, (data, _) = observations.family(noise), observations.summary(noise, mode)
-    partition, _ = iterate_family(
+    (labels, cluster, atoms), _ = iterate_family(
         labels_key, labels, links, family, data, max_clusters=max_clusters
     )
-    return SeriesState(*partition, noise, jnp.exp(log_rate), jnp.exp(log_novelty))
+    labels = jnp.where(renamed & (labels >= 0), PERSISTENCE, labels)
+    novelty = jnp.where(prior.recurs, jnp.exp(log_novelty), 1)
+    return SeriesState(labels, cluster, atoms, noise, jnp.exp(log_rate), novelty)
