@@ -50,6 +50,7 @@ nav:
   - Your own model:
       - docs/priors.md
       - docs/models.md
+      - docs/parts.md
       - docs/posterior.md
   - A series:
       - docs/segment.md
@@ -80,4 +81,5 @@ nav:
       - docs/paper-study.md
   - Development:
       - CONTRIBUTING.md
+      - docs/families.md
       - docs/architecture.md

@@ -9,7 +9,7 @@ ACCURACY = [
     *["calibration", "parallel --only steps chromosome", "parallel --only million", "paper"],
     *["labels", "copynumber", "mixing --only modes", "series --only changes"],
     *["series --only real", "series --only null regimes", "mixing --only regimes"],
-    *["mixing --only shapes ridges", "recovery"],
+    *["mixing --only shapes ridges", "recovery", "textbook"],
 ]
 # What runs by default: speed beside the peers, and the label error. The rest are long studies.
 HEADLINE = ["kernel", "sweep", "everyday", "genome", "labels"]

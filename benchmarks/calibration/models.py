@@ -66,6 +66,7 @@ BASES = {
     },
     "positive": {
         "gamma": lambda: dist.Gamma(2.0, positive("rate")),
+        "inverse gamma": lambda: dist.InverseGamma(4.0, 3 * positive("rate")),
         "lognormal": lambda: dist.LogNormal(0.5, positive("scale")),
         "spike at one": lambda: spike_and(dist.Gamma(2.0, 1.0), 1.0),
         "folded": lambda: dist.FoldedDistribution(dist.Normal(1.0, positive("scale"))),
@@ -116,6 +117,7 @@ LIKELIHOODS = {
         "overdispersed": lambda mu: dist.NegativeBinomial2(2 * mu, 3 * positive("size")),
         "waiting": lambda mu: dist.Exponential(mu * positive("exposure")),
         "volatility": lambda mu: dist.Normal(0.0, 0.1 + mu),
+        "variance": lambda mu: dist.StudentT(4.0, 0.0, jnp.sqrt(mu * positive("noise"))),
     },
     "share": {"binomial": lambda mu: dist.Binomial(1 + np.arange(N), mu)},
     "pair": {

@@ -7,8 +7,8 @@ from numpyro.distributions import Normal
 from numpyro_betagos.inference.bases.measure import unwrapped
 from numpyro_betagos.inference.clustering import Clustering, group_sums
 from numpyro_betagos.inference.density import Quadrature
+from numpyro_betagos.inference.families.reading import quadratics
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.paths.statistics import quadratics
 from numpyro_betagos.inference.structure.program import Program
 
 

@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from scipy import special, stats
 
 from numpyro_betagos.gibbs.families.counts import DirichletCategorical, GammaPoisson
 from numpyro_betagos.gibbs.families.lines import Lines
+from numpyro_betagos.gibbs.families.mixture import Mixture
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.families.regression import Regression
 
@@ -96,6 +98,20 @@ def regression(y, x, weight, loc, precision, noise=None):
     )
 
 
+def mixture(weights, *cases):
+    """Cases with the same data and different bases."""
+
+    def log_parts(rows):
+        return np.log(weights) + [case.log_marginal(rows) for case in cases]
+
+    def mean_atom(rows):
+        return special.softmax(log_parts(rows)) @ [case.mean_atom(rows) for case in cases]
+
+    parts = jax.tree.map(lambda *x: jnp.stack(x), *(case.family for case in cases))
+    family = Mixture.of(jnp.log(jnp.array(weights)), parts)
+    return Case(family, cases[0].data, lambda rows: special.logsumexp(log_parts(rows)), mean_atom)
+
+
 def lines(y, time, weight, precision=(0.25, 0.1), shape=1.5):
     """A regression on time. Its atoms have another form, so only its evidence is comparable."""
     x = np.column_stack([np.ones_like(time), time])
@@ -121,5 +137,8 @@ SMALL = {
     "regression": lambda: regression(_Y, _X, _WEIGHT, np.array([0.5, 0, -0.2]), _PRECISION),
     "own variance": lambda: regression(
         _Y, _X[:, :2], _WEIGHT, np.array([0.5, 0]), _PRECISION[:2, :2], (4.0, 2.0)
+    ),
+    "mixture": lambda: mixture(
+        [0.3, 0.7], *(normal(_Y[:, None], _WEIGHT[:, None], *base) for base in [(1, 0.2), (0, 1.5)])
     ),
 }

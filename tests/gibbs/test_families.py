@@ -12,6 +12,7 @@ from tests.inference.running import quickly
 RNG, SIZE = np.random.default_rng(0), 300_000
 ONES, X = np.ones(SIZE), np.column_stack([np.ones(SIZE), RNG.normal(3, 1, SIZE)])
 LINE = 1_000 + X[:, 1] + RNG.normal(0, 0.5, SIZE)
+WIDE = np.random.default_rng(1).normal(1, 1, (30_000, 16))
 LARGE = {
     "normal": lambda: families.normal(LINE[:, None], 0.37 * ONES[:, None], 1_000.0, 10.0),
     "poisson": lambda: families.poisson(RNG.poisson(370, SIZE), 0.37 * ONES, 0.01, 0.01),
@@ -24,6 +25,14 @@ LARGE = {
     ),
     "own variance": lambda: families.regression(
         LINE, X, ONES, np.array([1e3, 0]), np.eye(2) / 25, (2.0, 1.0)
+    ),
+    "sixteen coefficients": lambda: families.regression(
+        (WIDE @ np.linspace(-1, 2, 16) + RNG.normal(0, 0.5, len(WIDE))),
+        *(WIDE, ONES[: len(WIDE)], np.zeros(16), np.eye(16) / 25, (2.0, 1.0)),
+    ),
+    "mixture": lambda: families.mixture(
+        [0.5, 0.5],
+        *(families.normal(LINE[:, None], ONES[:, None], *b) for b in [(1e3, 0.01), (1e3, 10.0)]),
     ),
 }
 
@@ -47,7 +56,9 @@ def test_the_bayes_factor_for_joining_two_groups(name):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", LARGE)
 def test_float32_holds_it_for_large_groups(name):
-    assert_bayes_factor(LARGE[name](), np.arange(SIZE) * 3 // SIZE % 2, 0.01)
+    case = LARGE[name]()
+    size = len(case.data.sums)
+    assert_bayes_factor(case, np.arange(size) * 3 // size % 2, 0.01)
 
 
 @pytest.mark.parametrize("prior", [((0.25, 0.1), 1.5), ((0.25, 1e24), 1e8)], ids=["own", "flat"])
@@ -79,7 +90,7 @@ def test_atoms_are_drawn_from_the_posterior_that_the_likelihood_gives(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", families.SMALL)
+@pytest.mark.parametrize("name", [name for name in families.SMALL if name != "mixture"])
 def test_the_base_s_density_is_that_of_its_draws(name):
     """Draws that are shrunk and reweighted have the mass of the region that they reach."""
     case = families.SMALL[name]()

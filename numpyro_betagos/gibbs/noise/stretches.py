@@ -20,7 +20,7 @@ def draw_joints(key: Array, labels: Array, links: Links) -> tuple[Array, Links]:
     if links.log_stay is None:
         return ~links.real, links
     scale, uniform = open_uniforms(key, (), labels.shape)
-    log_free = -scale * jnp.log(_LONGEST)
+    log_free = -(scale**2) * jnp.log(jnp.clip(links.end / 4, 2, _LONGEST))
     joined = (labels == PERSISTENCE) & (uniform > jnp.exp(log_free))
     log_stay = jnp.where(joined, -NEVER, links.log_stay + log_free)
     return joined | ~links.real, links._replace(log_stay=log_stay)

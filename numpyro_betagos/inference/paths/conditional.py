@@ -16,9 +16,9 @@ from numpyro_betagos.gibbs.noise import bands
 from numpyro_betagos.gibbs.noise.pins import draw_pins, pinned_terms
 from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.density import Density, Values
+from numpyro_betagos.inference.families.recognise import Conjugate
 from numpyro_betagos.inference.layout import Process, Trace
 from numpyro_betagos.inference.noise_sites import correlated
-from numpyro_betagos.inference.paths.families import Conjugate
 from numpyro_betagos.inference.paths.proof import PathName, Proof, prove
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
 from numpyro_betagos.inference.structure.factorise import Shares, Structure, sum_by_owner

@@ -11,8 +11,8 @@ from numpyro.distributions import Distribution
 from numpyro_betagos.gibbs.noise.pins import pinned_terms
 from numpyro_betagos.inference import noise_sites
 from numpyro_betagos.inference.density import Density, Values
+from numpyro_betagos.inference.families.recognise import Recognised, is_gaussian, recognise
 from numpyro_betagos.inference.layout import Process, Trace
-from numpyro_betagos.inference.paths.families import Recognised, is_gaussian, recognise
 from numpyro_betagos.inference.structure.factorise import Structure
 from numpyro_betagos.process.variates import streams
 

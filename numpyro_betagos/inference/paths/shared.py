@@ -13,10 +13,10 @@ from numpyro_betagos.gibbs.moves.shared_atoms import draw_shares, renumbered, re
 from numpyro_betagos.inference.bases.space import AtomSpace, select
 from numpyro_betagos.inference.clustering import Clustering, fold_padding, group_sums
 from numpyro_betagos.inference.density import Values, finite_or_zero
+from numpyro_betagos.inference.families.recognise import Conjugate
 from numpyro_betagos.inference.layout import Process
 from numpyro_betagos.inference.paths.atom_moves import Supplies, move_atoms
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.paths.families import Conjugate
 from numpyro_betagos.process.labels import cluster_ids, is_root, unpadded
 from numpyro_betagos.process.variates import streams
 
@@ -100,17 +100,16 @@ def first_sharing(given: Conditional, trees: Clustering, unused: Array) -> Value
     own = fits(given.shares(trees.levels))
     offers = trees.atoms.reshape(own.size, *unused.shape[1:])
 
-    def adopt(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def adopt(state: tuple) -> tuple:
         count, atoms, loss, choice = state
         atom = offers[jnp.argmax(loss)]
         other = own - fits(_table(given, atom[None])[0])
         choice = jnp.where(other < loss, count, choice)
         return count + 1, atoms.at[count].set(atom), jnp.minimum(loss, other), choice
 
-    def goes_on(state: tuple[Array, ...]) -> Array:
+    def goes_on(state: tuple) -> Array:
         return (state[0] < len(unused)) & (state[2].max() > _WORTH_AN_ATOM)
 
-    start: tuple[Array, ...]
     start = jnp.int32(0), unused, jnp.where(trees.used, jnp.inf, 0), jnp.zeros(own.shape, jnp.int32)
     _, atoms, _, choice = lax.while_loop(goes_on, adopt, start)
     cluster, order = renumbered(

@@ -14,8 +14,8 @@ from numpyro_betagos.gibbs.moves.change_points import offer_gaps, redraw_gaps, u
 from numpyro_betagos.gibbs.noise.stretches import draw_joints
 from numpyro_betagos.inference.clustering import Clustering, over_sequences
 from numpyro_betagos.inference.density import Values
+from numpyro_betagos.inference.families.recognise import Conjugate
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.paths.families import Conjugate
 from numpyro_betagos.inference.paths.general import update_general
 from numpyro_betagos.inference.paths.neighbour import update_neighbour
 from numpyro_betagos.inference.paths.new_atoms import Anchors

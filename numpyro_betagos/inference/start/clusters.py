@@ -10,8 +10,8 @@ from numpyro_betagos.gibbs.start.labels import initial_labels
 from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.inference.bases.space import select
 from numpyro_betagos.inference.clustering import group_sums, over_sequences, pick
+from numpyro_betagos.inference.families.reading import quadratics
 from numpyro_betagos.inference.paths.conditional import Conditional
-from numpyro_betagos.inference.paths.statistics import quadratics
 from numpyro_betagos.inference.start.window_fits import Fits, fit_clusters
 
 POOL = 64  # draws from the base to choose among

@@ -107,7 +107,7 @@ class Predictor(NamedTuple):
             if y is not None:
                 observations.append(y)
             levels.append(level)
-            is_new.append(new)
+            is_new.append(new & ~self.model.is_shared_atom(draw, level))
         keep = rng.permutation(each * len(draws))[:count]
         y = np.concatenate(observations)[keep] if observations else None
         return np.concatenate(levels)[keep], y, np.concatenate(is_new)[keep]

@@ -27,6 +27,9 @@ class Model(Protocol):
     def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
         """Draws from the base, shape `(count, *atom shape)`."""
 
+    def is_shared_atom(self, draw: int, levels: np.ndarray) -> np.ndarray:
+        """Whether each of `(paths, steps, ...)` levels is one that the sequences share already."""
+
     def observe(
         self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: Any
     ) -> np.ndarray | None:
@@ -64,6 +67,9 @@ class FittedNormal:
 
     def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
         return rng.normal(self.base_loc, self.base_scale, count)
+
+    def is_shared_atom(self, draw: int, levels: np.ndarray) -> np.ndarray:
+        return np.zeros(levels.shape, bool)
 
     def observe(
         self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: Any

@@ -93,6 +93,12 @@ class ReplayedModel:
     def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
         return np.asarray(self._fresh(_seed(rng), self.sites(draw), count))
 
+    def is_shared_atom(self, draw: int, levels: np.ndarray) -> np.ndarray:
+        sites, shape = self.sites(draw), levels.shape[:2]
+        if not self._sequence or np.ndim(sites.get(f"{self._name}_num_clusters", [])):
+            return np.zeros(shape, bool)
+        return np.isin(levels, sites[self._name]).reshape(*shape, -1).all(-1)
+
     def observe(
         self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: Any
     ) -> np.ndarray | None:

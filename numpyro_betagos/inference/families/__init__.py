@@ -1,0 +1,1 @@
+"""The conjugate bases that the kernel knows, a file for each. ``recognise`` finds them."""
