@@ -111,7 +111,13 @@ def _draw(
     # The atoms come first: they reveal a plate over the observations before it makes n x n labels.
     with handling.site([f"{name}_slot", *components]) as site:
         atoms = jnp.asarray(numpyro.sample(f"{name}_atoms", slots))
-    batch_shape = _batch_shape(name, site.message["fn"], site.plates, pairing)
+    batch_shape = _batch_shape(name, site.plates, pairing)
+    if not slots.is_shared and (own := tuple(site.message["fn"].batch_shape)) != batch_shape:
+        raise ValueError(
+            f"The base of '{name}' has batch shape {own}, but the sequences have batch shape "
+            f"{batch_shape}. For vector atoms use base.to_event(1); for one base per sequence, put "
+            "sample_process in a plate over the sequences."
+        )
     slots = slots.expand(batch_shape)
     with handling.site([position]) as site:
         labels = numpyro.sample(f"{name}_pairing", pairing.expand(batch_shape))
@@ -152,9 +158,7 @@ def _with_overflow(
     return jnp.concatenate([atoms, extra], axis=len(fn.batch_shape))
 
 
-def _batch_shape(
-    name: str, atoms: Atoms, plates: list[Any], pairing: Distribution
-) -> tuple[int, ...]:
+def _batch_shape(name: str, plates: list[Any], pairing: Distribution) -> tuple[int, ...]:
     """Return the shape of the batch of sequences, which the prior or a plate must account for."""
     n = pairing.event_shape[0]
     shape = tuple(pairing.batch_shape)
@@ -168,12 +172,6 @@ def _batch_shape(
                 f"sequences, pass prior.expand(({n},))."
             )
         shape = np.broadcast_shapes(shape, (plate.size,) + (1,) * (-plate.dim - 1))
-    if not atoms.is_shared and tuple(atoms.batch_shape) != shape:
-        raise ValueError(
-            f"The base of '{name}' has batch shape {atoms.batch_shape}, but the "
-            f"sequences have batch shape {shape}. For vector atoms use base.to_event(1); for one "
-            "base per sequence, put sample_process in a plate over the sequences."
-        )
     return shape
 
 

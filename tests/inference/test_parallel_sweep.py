@@ -29,7 +29,7 @@ def three_paths(y):
 def test_no_loop_visits_the_observations_on_an_accelerator():
     """Such a loop takes at least three steps for each."""
     n, kernel = 30_000, BetaGOSGibbs(NUTS(three_paths, max_tree_depth=2), sweep="parallel")
-    y = jnp.asarray(np.random.default_rng(0).normal(0.0, 0.3, n))
+    y = jnp.asarray(np.random.default_rng(0).normal(0.0, 0.3, n)).at[::1000].add(3.0)
     shapes = jax.eval_shape(lambda key: kernel.init(key, 0, None, (y,)), jax.random.key(0))
     # All zeros is a valid state but for these: one cluster, with an atom of zero.
     state = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
