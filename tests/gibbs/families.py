@@ -37,7 +37,7 @@ def normal(y, precision, loc, scale):
         misfit = (precision * (y - mean) ** 2)[rows].sum(0) + ((mean - loc) / scale) ** 2
         return -np.sum(misfit + np.log(known * scale**2)) / 2
 
-    family = Normal(jnp.asarray(loc), jnp.asarray(scale))
+    family = Normal(jnp.array(loc, float, ndmin=1), jnp.array(scale, float, ndmin=1))
     data = Normal.summarise(jnp.asarray(y), jnp.asarray(precision))
     return Case(family, data, log_marginal, lambda rows: posterior(rows)[1])
 

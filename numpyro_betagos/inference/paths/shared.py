@@ -21,7 +21,7 @@ from numpyro_betagos.process.labels import cluster_ids, is_root, unpadded
 from numpyro_betagos.process.variates import streams
 
 _HOPELESS = -1e4  # A lower log likelihood would take the digits of the sums that it is part of.
-_WORTH_AN_ATOM = 5.0  # nats that a tree must gain at the start, to have an atom of its own
+_WORTH_AN_ATOM = 5.0  # nats for each component, that a tree must gain at the start to keep its atom
 
 
 class SharedAtoms(NamedTuple):
@@ -108,7 +108,7 @@ def first_sharing(given: Conditional, trees: Clustering, unused: Array) -> Value
         return count + 1, atoms.at[count].set(atom), jnp.minimum(loss, other), choice
 
     def goes_on(state: tuple) -> Array:
-        return (state[0] < len(unused)) & (state[2].max() > _WORTH_AN_ATOM)
+        return (state[0] < len(unused)) & (state[2].max() > _WORTH_AN_ATOM * unused[0].size)
 
     start = jnp.int32(0), unused, jnp.where(trees.used, jnp.inf, 0), jnp.zeros(own.shape, jnp.int32)
     _, atoms, _, choice = lax.while_loop(goes_on, adopt, start)

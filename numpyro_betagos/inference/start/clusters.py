@@ -26,9 +26,11 @@ def rough_evidence(given: Conditional, fits: Fits | None, draws: Array) -> Evide
         value = jnp.moveaxis(pick(draws, best), 0, axis).reshape(*shape, -1)
         return Evidence(value.astype(float), precision)
     if factorises and space.size == 1:
-        _, precision = quadratics(
+        slope, precision = quadratics(
             lambda free: given.shares(jnp.moveaxis(space.constrain(free), 0, axis)), fits.single
         )
+        # A likelihood such as Laplace's does not curve, so its steepness has to do.
+        precision = jnp.where((precision > 0).any(-1, keepdims=True), precision, slope**2)
     return Evidence(jnp.moveaxis(fits.single, 0, axis), jnp.fmax(precision, 0))
 
 
