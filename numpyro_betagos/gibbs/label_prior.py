@@ -22,7 +22,7 @@ class Links(NamedTuple):
 
     Attributes:
         log_pass: That of a walk passing each position.
-        log_stop: That of a walk stopping there.
+        log_stop: That of a walk stopping there. Some moves need the two chances to sum to 1.
         log_jump: That of innovation, or None if the prior is known to have none.
         log_stay: That of persistence, likewise.
         length: Positions from here on are padding.
