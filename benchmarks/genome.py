@@ -42,7 +42,7 @@ def main(argv=None):
         f"{diagnostics['rhat_log_density'].max():.3f} for the log density, noise ESS "
         f"{diagnostics['ess_noise'].min():.0f}, {diagnostics['disputed'].max():.3%} disputed"
     )
-    describe("Beta-GOS", table, len(segments), probes["call"].map(SIGNS))
+    describe("betagos call", table, len(segments), probes["call"].map(SIGNS))
     if not dnacopy.available():
         print("Skipped DNAcopy: install R and DNAcopy (Debian's r-bioc-dnacopy).")
         return

@@ -127,15 +127,15 @@ def main(argv=None):
     with sampling_once():
         if args.only != "paper":
             calls = call(probes)
-            show("Beta-GOS", calls.segments, labels)
-            show("Beta-GOS, not simplified", ours(Tolerance(0, 0)), labels)
+            show("betagos call", calls.segments, labels)
+            show("betagos call, not simplified", ours(Tolerance(0, 0)), labels)
             agreement.show("labelled", calls)
         if args.only in (None, "cross-validation"):
             for name, peer in theirs.items():
                 cross_validate(name, functools.partial(simplified, peer, probes), PEER_GRID, labels)
-            cross_validate("Beta-GOS", ours, GRID, labels)
+            cross_validate("betagos call", ours, GRID, labels)
     if args.only in (None, "paper"):
-        show("Beta-GOS, the paper's settings", call(probes, paper=True).segments, labels)
+        show("betagos call, the paper's settings", call(probes, paper=True).segments, labels)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import numpyro.distributions as dist
 from numpyro import handlers, sample
 from numpyro.infer.reparam import LocScaleReparam
 
-from numpyro_betagos import GOS, BetaGOS, NormalInverseGamma, sample_process
+from numpyro_betagos import GOS, BetaGOS, CorrelatedNoise, NormalInverseGamma, sample_process
 
 N = 6
 X = np.array([0.3, -1.2, 2.0, 0.8, -0.5, 1.4])
@@ -46,6 +46,9 @@ PRIORS = {
     "innovation": lambda: BetaGOS(0.5, 1.0, N, innovation=chance("innovation")),
     "persistence": lambda: BetaGOS.long_memory(N, positive("theta"), persistence=chance("stay")),
     "all three ways": lambda: BetaGOS(positive("alpha"), 1.0, N, innovation=0.15, persistence=0.4),
+    "by position": lambda: BetaGOS(
+        0.5, 1.0, innovation=0.1 * chance("innovation") * (2 + X), persistence=0.1 * (2 - X)
+    ),
     "given weights": lambda: GOS(logits=sample("tilt", dist.Normal()) * X, innovation=0.1),
 }
 
@@ -82,7 +85,10 @@ BASES = {
         ),
         "sparse": lambda: spike_and(dist.Normal(0.0, 1.5)).expand([2]).to_event(1),
     },
-    "mean and variance": {"conjugate": lambda: NormalInverseGamma(0.0, positive("kappa"), 4, 2.0)},
+    "mean and variance": {
+        "conjugate": lambda: NormalInverseGamma(0.0, positive("kappa"), 4, 2.0),
+        "regression": lambda: NormalInverseGamma.regression([0.0, 1.0], positive("kappa"), 4, 2.0),
+    },
     "simplex": {"dirichlet": lambda: dist.Dirichlet(0.5 + positive("shape") * jnp.ones(3))},
 }
 
@@ -108,6 +114,12 @@ LIKELIHOODS = {
         "heavy lag": lambda mu: dist.StudentT(
             4.0, jnp.diff(mu, prepend=0) + positive("drift"), 0.6
         ),
+        "correlated": lambda mu: CorrelatedNoise(
+            mu, positive("noise"), 0.9 - 1.8 * chance("lag"), white_scale=0.3
+        ),
+        "two lags": lambda mu: dist.Normal(
+            mu + chance("lag") * jnp.pad(mu[:-1], (1, 0)) - 0.5 * jnp.pad(mu[:-2], (2, 0)), 0.6
+        ),
         "cumulative": lambda mu: dist.Normal(jnp.cumsum(mu), 1.0),
         "outliers": outliers,
         "switch": switch,
@@ -124,7 +136,9 @@ LIKELIHOODS = {
         "switching": lambda mu: dist.Normal(mu[:, 0] + mu[:, 1] * X, 0.6 * positive("noise")),
         "panel": lambda mu: dist.Normal(mu + sample("shift", dist.Normal()), 0.8).to_event(1),
     },
-    "mean and variance": {"normal": lambda mu: dist.Normal(mu[:, 0], jnp.sqrt(mu[:, 1]))},
+    "mean and variance": {
+        "normal": lambda mu: dist.Normal(mu[:, 0] + mu[:, 1:-1].sum(1) * X, jnp.sqrt(mu[:, -1])),
+    },
     "simplex": {
         "categorical": lambda mu: dist.Categorical(mu),
         "multinomial": lambda mu: dist.Multinomial(3, mu),

@@ -27,7 +27,7 @@ def report(call, data, quick):
     calls = call(table)
     probes = calls.probes.query("chrom != '23'").rename(columns={"start": "pos"})
     truth = true_signs(probes, data)
-    scores = {"Beta-GOS": score(probes["call"].map(peers.SIGNS).to_numpy(), truth)}
+    scores = {"betagos call": score(probes["call"].map(peers.SIGNS).to_numpy(), truth)}
     if dnacopy.available():
         theirs = peers.dnacopy_calls(probes)
         scores |= {name: score(called, truth) for name, called in theirs.items()}

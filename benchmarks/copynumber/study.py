@@ -63,7 +63,7 @@ def measure(call, table):
             found, false = false_discoveries(intervals, table, limit)
             figures[f"FDR at q <= {limit}, {name}"] = f"{false / max(found, 1):.3f} of {found}"
     methods = {
-        "Beta-GOS": calls.probes["call"].map(peers.SIGNS),
+        "betagos call": calls.probes["call"].map(peers.SIGNS),
         "3-state HMM": peers.hmm_calls(table),
     }
     if dnacopy.available():

@@ -1,4 +1,4 @@
-"""Copy-number calling with the Beta-GOS model, on pandas tables.
+"""Copy-number calling on pandas tables.
 
 :func:`call` is the entry point. The names load on first use, so that the command line starts
 without importing JAX.

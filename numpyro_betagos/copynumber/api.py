@@ -33,10 +33,11 @@ def call(
 ) -> Calls:
     """Segment copy-number profiles and call losses, gains and amplifications.
 
-    Each chromosome of each sample is one Beta-GOS sequence of levels, seen through waves and
-    noise. A second model finds how far apart the sample's copy numbers lie. In a posterior draw, a
-    probe is lost or gained if its level is nearer to another copy number than to the normal one.
-    It is called so if that holds in more than ``min_probability`` of the draws.
+    Each chromosome of each sample is a sequence of runs, seen through waves and noise. Their levels
+    come from a few states that the sample shares. A second model finds how far apart the sample's
+    copy numbers lie. In a posterior draw, a probe is lost or gained if its level is nearer to
+    another copy number than to the normal one. It is called so if that holds in more than
+    ``min_probability`` of the draws.
 
     Args:
         table: Columns ``sample``, ``chrom``, ``start`` and ``end`` (1-based and closed) or ``pos``,

@@ -37,7 +37,10 @@ def opens_freely():
 
 
 def test_a_run_that_reaches_it_fails_with_the_remedy_or_goes_on_with_more():
-    kernel, start = BetaGOSGibbs(NUTS(opens_freely)), {"mu_pairing": np.maximum(np.arange(64) - 1, 0)}
+    kernel, start = (
+        BetaGOSGibbs(NUTS(opens_freely)),
+        {"mu_pairing": np.maximum(np.arange(64) - 1, 0)},
+    )
     mcmc = MCMC(kernel, num_warmup=5, num_samples=20, progress_bar=False)
     with pytest.raises(RuntimeError, match=r"'mu' reached 48 clusters.*max_clusters=192"):
         mcmc.run(jax.random.key(0), init_params=start)
