@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from math import isqrt
 from typing import Any, Literal, NamedTuple, Protocol
 
 import jax
@@ -107,8 +106,3 @@ def pad(rows: Any, size: int, mode: Literal["constant", "edge"] = "constant") ->
         return np.pad(values, [(0, size - len(values))] + [(0, 0)] * (values.ndim - 1), mode)
 
     return jax.tree.map(one, rows)
-
-
-def default_cap(size: int) -> int:
-    """Return a cap on clusters that few sequences reach and that costs next to nothing."""
-    return 32 + 2 * isqrt(size)

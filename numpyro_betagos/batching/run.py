@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from numpyro_betagos.batching.compiling import compiled
-from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, Recorder, default_cap
+from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, Recorder
 from numpyro_betagos.batching.programs import (
     Lane,
     PaddedLayout,
@@ -22,6 +22,7 @@ from numpyro_betagos.batching.programs import (
 )
 from numpyro_betagos.cores import cores
 from numpyro_betagos.process.devices import Placement
+from numpyro_betagos.process.labels import roomy_cap
 from numpyro_betagos.process.loop_forms import Form, Sweep, form_on
 
 _SERIAL_WORDS, _PARALLEL_WORDS = 64, 256  # that a chain holds per observation in an iteration
@@ -78,9 +79,7 @@ def compile_ahead(jobs: Sequence[Job], sweep: Sweep) -> None:
 
 
 def _first_caps(jobs: Sequence[Job]) -> dict[int, int]:
-    return {
-        i: min(job.max_clusters or default_cap(job.size), job.size) for i, job in enumerate(jobs)
-    }
+    return {i: min(job.max_clusters or roomy_cap(job.size), job.size) for i, job in enumerate(jobs)}
 
 
 @dataclass

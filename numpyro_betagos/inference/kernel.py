@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
 
@@ -20,7 +21,7 @@ from numpyro_betagos.inference.density import Density, Values
 from numpyro_betagos.inference.layout import Layout
 from numpyro_betagos.inference.paths.conditional import SlowPathWarning
 from numpyro_betagos.inference.paths.proof import PathName, Proof
-from numpyro_betagos.inference.start.caps import Caps, cluster_counts, slot_axis
+from numpyro_betagos.inference.start.caps import Caps, cluster_counts, slot_axis, with_caps_of
 from numpyro_betagos.inference.start.compiled import CompiledOverData
 from numpyro_betagos.inference.start.finite_start import find_start, is_one_key
 from numpyro_betagos.inference.start.first_trace import checked_start, trace_layout
@@ -169,7 +170,8 @@ class BetaGOSGibbs(MCMCKernel):
 
         def advance(state: BetaGOSGibbsState) -> BetaGOSGibbsState:
             setting = self.inner_kernel, self._num_warmup, self.fastest_path
-            return step(state, density, *setting, self._report_path)
+            own = replace(density, layout=with_caps_of(state, density.layout))
+            return step(state, own, *setting, self._report_path)
 
         with for_device(self.sweep):
             return advance(state) if is_one_key(state.rng_key) else jax.vmap(advance)(state)

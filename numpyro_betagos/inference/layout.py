@@ -4,9 +4,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpyro.distributions import Delta, Distribution
 
 from numpyro_betagos.inference.handler_rules import check_handlers
+from numpyro_betagos.inference.noise_sites import correlated
 from numpyro_betagos.inference.site_distributions import ATOMS_ON_POINTS, Atoms, Padded
 from numpyro_betagos.process.labels import roomy_cap
 from numpyro_betagos.process.pairing import PairingDistribution
@@ -196,6 +198,13 @@ def _process(trace: Trace, labels: str, exposed: Collection[str]) -> Process:
 def _check_site(name: str, site: dict[str, Any]) -> None:
     if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
         raise ValueError(f"Plate '{name}' subsamples, which MCMC cannot do. Use all the data.")
+    if (noise := correlated(site)) and np.ndim(site["value"]) == 1:
+        length = noise.event_shape[0]
+        if any(plate.size == length > 1 for plate in site["cond_indep_stack"]):
+            raise ValueError(
+                f"Site '{name}' is inside a plate over the observations, which would count them "
+                "all once for each. Move it outside: CorrelatedNoise describes the whole sequence."
+            )
     if not is_latent(site):
         return
     fn = inner = site["fn"]

@@ -25,8 +25,7 @@ _HEAVY = dist.StudentT, dist.Cauchy, dist.MultivariateStudentT
 
 def correlated(site: Site) -> CorrelatedNoise | None:
     """Return a site's ``CorrelatedNoise``, if it has one that no handler has changed."""
-    is_plain = site["type"] == "sample" and site["scale"] is None
-    fn = is_plain and not site.get("_control_flow_done") and unwrapped(site["fn"])
+    fn = _is_plain(site) and unwrapped(site["fn"])
     return fn if type(fn) is CorrelatedNoise else None
 
 
@@ -72,7 +71,7 @@ def uncorrelated(trace: dict[str, Site]) -> dict[str, Site]:
 
 
 def has_heavy_tails(site: Site) -> bool:
-    return site["scale"] is None and type(_core(site["fn"])) in _HEAVY
+    return _is_plain(site) and type(_core(site["fn"])) in _HEAVY
 
 
 def degrees_of_freedom(site: Site) -> Array:
@@ -107,6 +106,10 @@ def gaussian_stand_in(key: Array | None, now: Site) -> Callable[[Site], Site]:
         return dist.MultivariateNormal(fn.loc, scale_tril=root, validate_args=False)
 
     return lambda site: site | {"fn": gaussian(site["fn"])}
+
+
+def _is_plain(site: Site) -> bool:
+    return site["type"] == "sample" and site["scale"] is None and not site.get("_control_flow_done")
 
 
 def _core(fn: Distribution) -> Distribution:

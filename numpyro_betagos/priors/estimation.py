@@ -13,7 +13,6 @@ import pandas as pd
 from jax import Array
 from tqdm.auto import tqdm
 
-from numpyro_betagos.batching.jobs import default_cap
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.posterior import ConvergenceWarning
 from numpyro_betagos.priors import em
@@ -27,6 +26,7 @@ from numpyro_betagos.priors.family import (
 )
 from numpyro_betagos.priors.sequences import as_sequences, stacked_models
 from numpyro_betagos.process.distributions import BetaGOS
+from numpyro_betagos.process.labels import roomy_cap
 
 _STEPS_AT_ONCE = 25
 _LARGEST_DRIFT = 0.3
@@ -165,7 +165,7 @@ def _run(
 ) -> np.ndarray:
     """Return the parameters after each step. Steps that reach the cap on clusters are redone."""
     size = problem.models.y.shape[-1]
-    cap, traces = min(default_cap(size), size), []
+    cap, traces = min(roomy_cap(size), size), []
     start_key, *keys = jax.random.split(key, 1 + len(rates) // _STEPS_AT_ONCE)
     with tqdm(total=len(rates), desc="Estimating", disable=not progress_bar) as bar:
         state = em.init(start_key, problem, max_clusters=cap, persists=persists)

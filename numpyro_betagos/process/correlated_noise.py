@@ -109,7 +109,7 @@ class CorrelatedNoise(Distribution):
         if self.df is not None:
             warnings.warn(
                 "CorrelatedNoise with a finite df has no formula for its density, so log_prob is "
-                "NaN. Sample the model with BetaGOSGibbs, and ask ArviZ for no log likelihood.",
+                "NaN. Sample the model with BetaGOSGibbs, and pass log_likelihood=False to ArviZ.",
                 stacklevel=2,
             )
             return sightings.value * jnp.nan

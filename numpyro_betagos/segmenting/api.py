@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket, default_cap
+from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket
 from numpyro_betagos.batching.run import compile_ahead
 from numpyro_betagos.fitting.recording import (
     Arrays,
@@ -17,7 +17,7 @@ from numpyro_betagos.fitting.recording import (
 )
 from numpyro_betagos.gibbs.families.lines import Line
 from numpyro_betagos.posterior import ConvergenceWarning
-from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE
+from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, roomy_cap
 from numpyro_betagos.process.loop_forms import Sweep
 from numpyro_betagos.segmenting.data import Kind, Series, checked_series
 from numpyro_betagos.segmenting.model_selection import Candidate, Chooser
@@ -100,7 +100,7 @@ def segment(
     chooser, chosen, scales = _choose(series, choices, sampling, progress_bar)
     problems = chooser.starts(chosen, sampling.seed, sampling.num_chains)
     roots = max(np.sum(problem.labels == INNOVATION) for problem in problems) + 1
-    cap = default_cap(bucket(len(series.y)))
+    cap = roomy_cap(bucket(len(series.y)))
     while cap < 1.5 * roots:
         cap *= CAP_GROWTH
     recorded = record_chains(

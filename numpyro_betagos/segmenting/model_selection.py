@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from numpyro_betagos.batching.compiling import Jitted, compiled
-from numpyro_betagos.batching.jobs import bucket, default_cap, pad
+from numpyro_betagos.batching.jobs import bucket, pad
 from numpyro_betagos.cores import cores
 from numpyro_betagos.gibbs.series.evidence import Assessment, assess
 from numpyro_betagos.gibbs.series.measurements import (
@@ -22,6 +22,7 @@ from numpyro_betagos.gibbs.series.measurements import (
 )
 from numpyro_betagos.gibbs.series.model import ChangePrior, SeriesModel
 from numpyro_betagos.process.devices import Placement
+from numpyro_betagos.process.labels import roomy_cap
 from numpyro_betagos.process.loop_forms import Form, form_on, in_form
 from numpyro_betagos.segmenting.chain import SeriesProblem
 from numpyro_betagos.segmenting.options import Choices
@@ -158,7 +159,7 @@ class Chooser:
             leaves, tree = jax.tree.flatten(arguments)
             form = form_on(self.place.platform, "auto")
             name = "assess", tree, form, *((x.shape, x.dtype) for x in leaves)
-            look = partial(_look, max(default_cap(self.size), self.size // 8), form)
+            look = partial(_look, max(roomy_cap(self.size), self.size // 8), form)
             program = compiled(name, lambda: Jitted(jax.jit(look), arguments), self.place)
             return jax.device_get(program.result()(*arguments))
 

@@ -14,6 +14,7 @@ from numpyro_betagos.gibbs.moves import change_point_filter, change_points, clus
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.cluster_pairs import redraw_pairs
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
+from numpyro_betagos.gibbs.noise import stretches
 from numpyro_betagos.process.labels import follow_links
 from tests.gibbs import exact
 from tests.gibbs.exact import JUMPS, PAPERS, PERSISTING, N, Prior
@@ -45,8 +46,16 @@ def test_redrawing_change_points_is_exact():
 
 
 @pytest.mark.slow
-def test_a_whole_iteration_is_exact_under_a_cap():
-    check(iterate_family, "normal", 2, PERSISTING)
+def test_a_whole_iteration_is_exact_under_a_cap_and_keeps_to_its_joints(monkeypatch):
+    monkeypatch.setattr(stretches, "_LONGEST", (20.0, 20.0))
+
+    def move(key, labels, links, *likelihood, max_clusters):
+        joints_key, key = jax.random.split(key)
+        joined, links = stretches.draw_joints(joints_key, labels, links)
+        new = iterate_family(key, labels, links, *likelihood, max_clusters=max_clusters)[0].labels
+        return jnp.where((new == labels).all(where=joined), new, 1)
+
+    check(move, "normal", 2, PERSISTING)
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """``sample_process`` under plain NumPyro handlers, and what it and the kernel refuse."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +14,13 @@ from numpyro.infer import MCMC, NUTS, SA, Predictive
 from numpyro.infer.util import log_density
 from scipy import stats
 
-from numpyro_betagos import BetaGOS, BetaGOSGibbs, NormalInverseGamma, sample_process
+from numpyro_betagos import (
+    BetaGOS,
+    BetaGOSGibbs,
+    CorrelatedNoise,
+    NormalInverseGamma,
+    sample_process,
+)
 from tests import enumeration
 from tests.inference.running import quickly
 
@@ -75,6 +83,11 @@ def test_the_normal_inverse_gamma_density():
     )
     density = NormalInverseGamma(1.0, 0.5, 3.0, 2.0).log_prob(jnp.array([0.4, 0.7]))
     assert density == pytest.approx(expected, rel=1e-5)
+    line = NormalInverseGamma.regression([1.0, -2.0], [0.5, 4.0], 3.0, 2.0)
+    expected += stats.norm.logpdf(-1.5, -2, np.sqrt(0.7 / 4))
+    assert line.log_prob(jnp.array([0.4, -1.5, 0.7])) == pytest.approx(expected, rel=1e-5)
+    with pytest.raises(ValueError, match="one entry for each coefficient"):
+        NormalInverseGamma.regression([0.0, 0.0], [1.0, 1.0, 1.0], 3.0, 2.0)
 
 
 def inside(handler, function):
@@ -87,6 +100,10 @@ def inside(handler, function):
 
 def with_site(name, distribution):
     return lambda: (process(), numpyro.sample(name, distribution))
+
+
+def observe_noise(mu):
+    numpyro.sample("y", CorrelatedNoise(mu, 1.0, 0.5), obs=np.zeros(5))
 
 
 def bare():
@@ -110,6 +127,9 @@ REFUSED = {
     "use NUTS alone": lambda: numpyro.sample("x", BASE),
     "DiscreteGibbs": with_site("flag", dist.Bernoulli(0.5)),
     "numpyro.deterministic": with_site("x", dist.Delta(0.0)),
+    "CorrelatedNoise describes the whole": lambda: inside(
+        lambda: numpyro.plate("t", 5), partial(observe_noise, process())
+    )(),
     "subsamples": lambda: (process(), numpyro.plate("rows", 10, subsample_size=2)),
     "masked, scaled": inside(lambda: handlers.scale(scale=0.5), process),
     "pass lengths=": inside(lambda: handlers.mask(mask=False), process),

@@ -63,7 +63,7 @@ def test_short_memory_innovation_and_the_base_are_recovered_in_any_units(runs):
 def test_long_memory_and_persistence_are_recovered_past_the_first_cap_on_clusters(monkeypatch):
     prior = BetaGOS.long_memory(LENGTH, 6.0, 2.0, persistence=0.5)
     y = simulate(prior, SEQUENCES, seed=2, noise=0.02)
-    monkeypatch.setattr(estimation, "default_cap", lambda _: 8)
+    monkeypatch.setattr(estimation, "roomy_cap", lambda _: 8)
     found = estimate(y, memory="long", beta=2.0, innovation=0, persistence=None)
     assert_allclose(found.prior(3).alpha, [6, 7, 8], rtol=0.15)
     assert_allclose([found.prior(3).persistence[2], found.trace["persistence"].iloc[-1]], 0.5, 0.04)

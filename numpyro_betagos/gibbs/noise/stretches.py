@@ -12,7 +12,9 @@ from numpyro_betagos.gibbs.label_prior import NEVER, Links
 from numpyro_betagos.process.labels import PERSISTENCE
 from numpyro_betagos.process.variates import open_uniforms
 
-_LONGEST = 300.0  # mean length of a stretch. Short ones move changes, and long ones move atoms.
+# A stretch's mean length is drawn up to a quarter of the sequence, within these bounds. Short ones
+# let changes move, and long ones atoms.
+_LONGEST = 2.0, 300.0
 
 
 def draw_joints(key: Array, labels: Array, links: Links) -> tuple[Array, Links]:
@@ -20,7 +22,7 @@ def draw_joints(key: Array, labels: Array, links: Links) -> tuple[Array, Links]:
     if links.log_stay is None:
         return ~links.real, links
     scale, uniform = open_uniforms(key, (), labels.shape)
-    log_free = -(scale**2) * jnp.log(jnp.clip(links.end / 4, 2, _LONGEST))
+    log_free = -(scale**2) * jnp.log(jnp.clip(links.end / 4, *_LONGEST))
     joined = (labels == PERSISTENCE) & (uniform > jnp.exp(log_free))
     log_stay = jnp.where(joined, -NEVER, links.log_stay + log_free)
     return joined | ~links.real, links._replace(log_stay=log_stay)

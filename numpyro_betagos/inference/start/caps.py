@@ -15,6 +15,7 @@ from numpyro_betagos.inference.paths.proof import PathName
 from numpyro_betagos.inference.state import BetaGOSGibbsState
 from numpyro_betagos.process.labels import is_root, roomy_cap
 
+_MOST_UNASKED = 512  # clusters, unless the start has many. Some moves copy a row for each.
 _MOST_CELLS = 2**27  # in a table of observations by atoms, of which an iteration holds several
 
 
@@ -46,9 +47,8 @@ class Caps:
                     continue
                 proof = conditional(sum_out(density, values), values, process, fastest).proof
                 is_cheap = proof.name == "collapsed" and not process.is_shared
-                self.caps[process.name] = min(
-                    roomy_cap(most) * is_cheap or process.max_clusters, most
-                )
+                first = min(roomy_cap(most), _MOST_UNASKED) if is_cheap else process.max_clusters
+                self.caps[process.name] = min(first, most)
                 self._most[process.name] = most if is_cheap else min(most, _MOST_CELLS // size)
 
         jax.eval_shape(choose, placeholders)
@@ -83,6 +83,17 @@ class Caps:
 def slot_axis(process: Process, values: Values) -> int:
     """Return the axis along which the site of atoms lists them."""
     return 0 if process.is_shared else values[process.labels].ndim - 1
+
+
+def with_caps_of(state: BetaGOSGibbsState, layout: Layout) -> Layout:
+    """Return the layout for a state, which an earlier run may have given other caps."""
+    processes = (
+        replace(p, max_clusters=state.z[p.atoms_site].shape[slot_axis(p, state.z)])
+        if p.chooses_cap
+        else p
+        for p in layout.processes
+    )
+    return replace(layout, processes=tuple(processes))
 
 
 def cluster_counts(state: BetaGOSGibbsState, layout: Layout) -> dict[str, int]:

@@ -9,7 +9,7 @@ from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.start.labels import initial_labels
 from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.inference.bases.space import select
-from numpyro_betagos.inference.clustering import group_sums, over_sequences, pick
+from numpyro_betagos.inference.clustering import group_sums, over_sequences, pick, spread
 from numpyro_betagos.inference.families.reading import quadratics
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.start.window_fits import Fits, fit_clusters
@@ -22,7 +22,7 @@ def rough_evidence(given: Conditional, fits: Fits | None, draws: Array) -> Evide
     shape, axis, space = given.prior.shape(), len(given.batch_shape), given.space
     factorises, precision = given.proof.name != "general", jnp.ones(shape)
     if fits is None:
-        best = _table(given, draws).argmax(0) if factorises else jnp.zeros(shape, int)
+        best = _table(given, draws[:POOL]).argmax(0) if factorises else jnp.zeros(shape, int)
         value = jnp.moveaxis(pick(draws, best), 0, axis).reshape(*shape, -1)
         return Evidence(value.astype(float), precision)
     if factorises and space.size == 1:
@@ -56,11 +56,15 @@ def first_atoms(
         atoms = select(used, space.constrain(free).astype(atoms.dtype), atoms)
     if given.proof.name == "general":
         return atoms
-    own = jnp.take_along_axis(_table(given, atoms), cluster[None], 0)
-    fit = group_sums(jnp.concatenate([own, _table(given, draws)]), cluster, count)
+    own = _finite(given.shares(spread(atoms, cluster)))[None]
+    fit = group_sums(jnp.concatenate([own, _table(given, draws[:POOL])]), cluster, count)
     better = pick(draws, jnp.moveaxis(fit[:, 1:].argmax(1), 0, -1))
     return select(fit[:, 1:].max(1) > fit[:, 0], better, atoms)
 
 
 def _table(given: Conditional, atoms: Array) -> Array:
-    return jnp.nan_to_num(given.table(atoms), nan=-1e30, neginf=-1e30, posinf=-1e30)
+    return _finite(given.table(atoms))
+
+
+def _finite(fits: Array) -> Array:
+    return jnp.nan_to_num(fits, nan=-1e30, neginf=-1e30, posinf=-1e30)
