@@ -30,8 +30,8 @@ SURE = 0.9
 
 def switching_autoregression(y, cap):
     x = jnp.stack([jnp.ones(len(y) - 1), y[:-1]], 1)
-    base = NormalInverseGamma.regression([0.0, 1.0], [1.0, 1.0], 2.0, 1.0)
-    prior = BetaGOS.long_memory(len(x), persistence=0.95)
+    base = NormalInverseGamma.regression([0.0, 1.0], [0.1, 1.0], 1.0, 0.1)
+    prior = BetaGOS.long_memory(len(x), persistence=0.9)
     atom = sample_process("mu", prior, base, max_clusters=cap)
     numpyro.sample("y", dist.Normal((atom[:, :-1] * x).sum(1), atom[:, -1] ** 0.5), obs=y[1:])
 

@@ -4,6 +4,7 @@ The series is ``w[i] = decay[i] * w[i - 1] + offset[i] + Normal(0, sqrt(fresh[i]
 ``decay[0]`` is zero. Where it is ``seen``, ``value[i]`` is ``w[i] + Normal(0, sqrt(noise[i]))``.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from numpyro_betagos.process.loop_forms import by_platform
 from numpyro_betagos.process.parallel import prefix_scan
 
 Step = tuple[Array, ...]
+_BLOCK = 1024  # From JAX 0.12, a CPU interprets a loop over long arrays, at seven times the cost.
 
 
 class Belief(NamedTuple):
@@ -59,7 +61,7 @@ class Sightings(NamedTuple):
 
 
 def accumulate(factor: Array, term: Array) -> Array:
-    """Return ``x[i] = factor[i] * x[i - 1] + term[i]``, from ``x[0] = term[0]``."""
+    """Return ``x[i] = factor[i] * x[i - 1] + term[i]``, where ``factor[0]`` is zero."""
     return _running(lambda a, b: (a[0] * b[0], b[0] * a[1] + b[1]), (factor, term))[1]
 
 
@@ -85,13 +87,19 @@ def _compose_ratios(earlier: Step, later: Step) -> Step:
 
 
 def _running(combine: Callable[[Step, Step], Step], steps: Step) -> Step:
-    """Return each step composed with all those before it."""
+    """Return each step composed with all those before it. The first must forget what came before."""
     steps = tuple(jnp.moveaxis(part, -1, 0) for part in jnp.broadcast_arrays(*steps))
 
+    def scan(total: Step, steps: Step) -> tuple[Step, Step]:
+        return lax.scan(lambda total, step: 2 * (combine(total, step),), total, steps)
+
     def in_turn(steps: Step) -> Step:
-        first, rest = tuple(part[0] for part in steps), tuple(part[1:] for part in steps)
-        _, later = lax.scan(lambda total, step: 2 * (combine(total, step),), first, rest)
-        return tuple(jnp.concatenate([a[None], b]) for a, b in zip(first, later, strict=True))
+        size, lead = len(steps[0]), steps[0].shape[1:]
+        block = min(size, max(_BLOCK // math.prod(lead), 16))
+        padding = [(0, -size % block), *[(0, 0)] * len(lead)]
+        blocks = tuple(jnp.pad(part, padding, "edge").reshape(-1, block, *lead) for part in steps)
+        _, totals = lax.scan(scan, tuple(part[0] for part in steps), blocks)
+        return tuple(part.reshape(-1, *lead)[:size] for part in totals)
 
     totals = by_platform(steps, cpu=in_turn, default=lambda steps: prefix_scan(combine, steps))
     return tuple(jnp.moveaxis(part, 0, -1) for part in totals)

@@ -199,6 +199,7 @@ HEAVY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HEAVY)
 def test_the_weights_of_heavy_tails_give_the_model_s_gradient_on_average(name):
     """That is Fisher's identity, which holds only if they are drawn from their conditional."""

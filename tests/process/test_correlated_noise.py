@@ -56,6 +56,13 @@ def test_the_density_and_its_gradient(scale, correlation, white_scale, missing):
         assert gradient.sum() == pytest.approx(slope, rel=2e-3, abs=2e-3)
 
 
+def test_a_sequence_of_several_blocks_has_the_density_of_its_steps():
+    y = np.random.default_rng(1).normal(size=2_500)
+    terms = jax.jit(CorrelatedNoise(0 * y, 1.0, 0.6).log_prob_terms)(y)
+    np.testing.assert_allclose(terms[1:], stats.norm.logpdf(y[1:], 0.6 * y[:-1], 0.8), rtol=1e-4)
+
+
+@pytest.mark.slow
 def test_draws_have_that_covariance_and_student_t_white_noise():
     correlation = np.linspace(-0.9, 0.9, N)
     noise = CorrelatedNoise(LOC, 2.0, correlation, white_scale=0.7, df=8.0)
