@@ -32,6 +32,8 @@ def plot_pool(cores: int) -> Iterator[Executor | None]:
 
 
 def _prepare() -> None:
+    if hasattr(os, "nice"):  # Getting ready must not take a core from the sampler.
+        os.nice(5)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command reports Ctrl-C, and ends the pool.
     threading.Thread(target=_end_with_the_command, daemon=True).start()
 
