@@ -51,8 +51,8 @@ def sample_process(
         base: Any distribution that can be sampled and has a normalised density, or a mixture of
             such with point masses. Its event shape is the shape of one atom.
         max_clusters: The posterior is that given at most this many clusters. By default the
-            kernel chooses a number that the posterior does not reach. A draw from the prior is
-            never limited.
+            kernel chooses the number, and a run that reaches it goes on with more or fails. A draw
+            from the prior is never limited.
         lengths: The true length of each sequence, if they are padded to ``n``. The padding
             repeats the last atom; mask it in the likelihood.
         share_atoms: Let all the sequences draw on one set of atoms. A cluster that opens in any of

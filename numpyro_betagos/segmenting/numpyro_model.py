@@ -23,7 +23,6 @@ from numpyro_betagos.segmenting.preparing import Scales, adjusted, standardised
 from numpyro_betagos.segmenting.record import SegmentRecord
 
 _ENUMERATED = {"enumerate": "parallel"}
-_SPARE_CLUSTERS = 16
 
 
 def bound_model(record: SegmentRecord) -> Callable[[], None]:
@@ -31,19 +30,16 @@ def bound_model(record: SegmentRecord) -> Callable[[], None]:
     series, scales, settings = record.series, record.scales, record.settings
     observations, scales = standardised(series, scales, settings["period"])
     prior = record.prior or recovered_prior(observations, settings)
-    cap = min(2 * int(record.traces["num_clusters"].max()) + _SPARE_CLUSTERS, len(series.y))
     if isinstance(observations, Tallies):
         data = adjusted(series, scales, settings["period"])
-        return partial(_tallies, series.kind, *data, scales, prior, cap)
+        return partial(_tallies, series.kind, *data, scales, prior)
     correlation = settings["correlation"]
     parts = settings["slopes"], settings["own_spread"], correlation is None, settings["outliers"]
     observations = observations._replace(structure=SeriesParts._make(parts))
-    return partial(_values, observations, correlation, scales, prior, cap)
+    return partial(_values, observations, correlation, scales, prior)
 
 
-def _values(
-    data: Measurements, correlation: ArrayLike, scales: Scales, prior: ChangePrior, cap: int
-) -> None:
+def _values(data: Measurements, correlation: ArrayLike, scales: Scales, prior: ChangePrior) -> None:
     (y, previous, gap, seen, time, elapsed), parts = data.rows, data.structure
     length, width = y.shape
 
@@ -65,7 +61,7 @@ def _values(
     if parts.own_spread:
         shape = constants.OWN_SHAPE
         base = NormalInverseGamma.regression(0.0, sd**-2, shape, shape).to_event(1)
-    atom = _regimes(prior, leaves, base, cap)
+    atom = _regimes(prior, leaves, base)
 
     def line(time: Array) -> Array:
         return atom[..., 0] + atom[..., 1] * (time / data.span) if parts.slopes else atom[..., 0]
@@ -81,20 +77,18 @@ def _values(
     numpyro.deterministic("level", scales.centre + scales.unit * line(time))
 
 
-def _tallies(
-    kind: str, y: np.ndarray, size: Any, scales: Scales, prior: ChangePrior, cap: int
-) -> None:
+def _tallies(kind: str, y: np.ndarray, size: Any, scales: Scales, prior: ChangePrior) -> None:
     (length, width), seen = y.shape, ~np.isnan(y)
     leaves = jnp.full(length, _rate(prior))
     if kind == "counts":
         base = dist.Exponential().expand([width]).to_event(1)
-        level = scales.unit * _regimes(prior, leaves, base, cap)
+        level = scales.unit * _regimes(prior, leaves, base)
         law = dist.Poisson(level * np.where(seen, size, 1))
     elif kind == "proportions":
-        level = _regimes(prior, leaves, dist.Beta(*scales.concentration.T).to_event(1), cap)
+        level = _regimes(prior, leaves, dist.Beta(*scales.concentration.T).to_event(1))
         law = dist.Binomial(np.where(seen, size, 1).astype(int), level)
     else:
-        level = _regimes(prior, leaves, dist.Dirichlet(scales.concentration).to_event(1), cap)
+        level = _regimes(prior, leaves, dist.Dirichlet(scales.concentration).to_event(1))
         law = dist.Categorical(level)
     with numpyro.handlers.scale(scale=1 / scales.dispersion):
         numpyro.sample("y", law.mask(seen), obs=np.where(seen, y, 0).astype(int))
@@ -125,9 +119,9 @@ def _widening(length: int) -> Array:
     return constants.WIDENING**drawn
 
 
-def _regimes(prior: ChangePrior, leaves: Array, base: dist.Distribution, cap: int) -> Array:
+def _regimes(prior: ChangePrior, leaves: Array, base: dist.Distribution) -> Array:
     if not prior.recurs:
-        return sample_process("regime", GOS(probs=0.0, innovation=leaves), base, max_clusters=cap)
+        return sample_process("regime", GOS(probs=0.0, innovation=leaves), base)
     opens = leaves * numpyro.sample("novelty", dist.Beta(*prior.novelty))
     labels = BetaGOS.long_memory(len(leaves), innovation=opens, persistence=1 - leaves)
-    return sample_process("regime", labels, base, max_clusters=cap)
+    return sample_process("regime", labels, base)

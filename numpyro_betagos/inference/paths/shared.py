@@ -33,11 +33,8 @@ class SharedAtoms(NamedTuple):
 
     @classmethod
     def draw(cls, key: Array, given: Conditional) -> "SharedAtoms":
-        (shares_key, atoms_key), process, values = (
-            jax.random.split(key),
-            given.process,
-            given.values,
-        )
+        shares_key, atoms_key = jax.random.split(key)
+        process, values = given.process, given.values
         count, roots = process.max_clusters, is_root(values[process.labels])
         trees = jnp.zeros(count, jnp.int32).at[values[process.cluster]].add(roots)
         unused = AtomSpace(given.base).sample(atoms_key, count)
@@ -77,10 +74,8 @@ def update_atoms(key: Array, given: Conditional) -> Values:
         def log_likelihood(atoms: Array) -> Array:
             return _totals(given.shares(atoms[cluster]) - reference, cluster, count)
 
-        supplies, sizes = (
-            Supplies.draw(keys, space, count, 0),
-            _totals(1 + 0 * tree, cluster, count),
-        )
+        supplies = Supplies.draw(keys, space, count, 0)
+        sizes = _totals(jnp.ones_like(tree), cluster, count)
         atoms = move_atoms(supplies, space, log_likelihood, values[process.atoms_site], sizes)
         atoms = select(sizes > 0, atoms, supplies.unused)
     cluster, order = renumbered(cluster, count)

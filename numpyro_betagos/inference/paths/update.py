@@ -68,10 +68,8 @@ def update_process(
         return update_table([*keys[:3], cuts_key], separate, held, anchors)
 
     source = SharedAtoms.draw(shares_key, given) if process.is_shared else OwnAtoms()
-    conjugate, move = (
-        source.conjugate(separate),
-        partial(iterate_family, max_clusters=process.max_roots),
-    )
+    conjugate = source.conjugate(separate)
+    move = partial(iterate_family, max_clusters=process.max_roots)
     new, passes = over_sequences(move, keys[0], given.batch_shape, labels, held, *conjugate[:2])
     values = source.written(given, conjugate, new)
     if proof.has_stretches:
