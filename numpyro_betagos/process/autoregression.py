@@ -87,7 +87,7 @@ def _compose_ratios(earlier: Step, later: Step) -> Step:
 
 
 def _running(combine: Callable[[Step, Step], Step], steps: Step) -> Step:
-    """Return each step composed with all those before it. The first must forget what came before."""
+    """Return each step composed with all those before it. The first must ignore its input."""
     steps = tuple(jnp.moveaxis(part, -1, 0) for part in jnp.broadcast_arrays(*steps))
 
     def scan(total: Step, steps: Step) -> tuple[Step, Step]:

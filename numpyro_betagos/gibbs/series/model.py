@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.gibbs.iteration import iterate_family
@@ -122,9 +123,9 @@ def step(key: Array, state: SeriesState, model: SeriesModel, *, max_clusters: in
     log_odds = log_stay - log_rate + staying - leaving
     # Without recurrence the moves see ``GOS(probs=0)``, in which to stay is to walk one step.
     with_returns = *weights, log_novelty - log_return, log_odds - log_return
+    without: tuple[ArrayLike, ...] = NEVER, 0, -log_odds, -jnp.inf
     log_pass, log_stop, *shortcuts = (
-        jnp.where(prior.recurs, *pair)
-        for pair in zip(with_returns, (NEVER, 0, -log_odds, -jnp.inf), strict=True)
+        jnp.where(prior.recurs, *pair) for pair in zip(with_returns, without, strict=True)
     )
     log_jump, log_stay = jnp.where(index > 0, jnp.stack(shortcuts), -jnp.inf)
     links = Links(log_pass, log_stop, log_jump, log_stay, model.length)
