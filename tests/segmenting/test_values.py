@@ -246,7 +246,7 @@ def test_the_prior_that_an_old_file_lacks_is_found_again_or_refused():
     record = quick(3 * np.tile(np.repeat([0, 1, 2, 1], 12), 5) + NOISE[0], num_samples=8)._record
     assert record.prior.novelty[1] > 100  # It depends on what the choice of structure found.
     old = record._replace(prior=None)
-    np.testing.assert_equal(Segmentation(old).model().args[-2], record.prior)
+    np.testing.assert_equal(Segmentation(old).model().args[-1], record.prior)
     with pytest.raises(ValueError, match="Run segment on the data again"):
         Segmentation(old._replace(settings={**old.settings, "own_spread": True})).model()
 
