@@ -51,12 +51,12 @@ def test_the_estimate_maximises_the_exact_marginal_likelihood():
 
 @pytest.mark.slow
 def test_short_memory_innovation_and_the_base_are_recovered_in_any_units(runs):
-    found = estimate(1e6 + 50 * runs)
+    found = estimate(1e6 + 50 * runs, num_steps=800)  # Fewer leave alpha rough.
     assert_allclose([found.alpha, found.innovation], [0.5, 0.08], rtol=0.2)
     assert_allclose([found.base_loc - 1e6, found.base_scale], [0, 50], atol=6)
     prior = found.prior(7)
     assert_allclose([prior.alpha[6], prior.innovation[6]], [found.alpha, found.innovation], 1e-6)
-    assert found.trace.shape == (200, 5)
+    assert found.trace.shape == (800, 5)
 
 
 @pytest.mark.slow
