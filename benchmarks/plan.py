@@ -8,7 +8,8 @@ SPEED = [
 ACCURACY = [
     *["calibration", "parallel --only steps chromosome", "parallel --only million", "paper"],
     *["labels", "copynumber", "mixing --only modes", "series --only changes"],
-    *["series --only real", "series --only null regimes", "mixing --only regimes"],
+    *["series --only marked", "series --only tssb", "series --only skab beedance ion_channel"],
+    *["series --only null regimes", "mixing --only regimes"],
     *["mixing --only shapes ridges", "recovery", "textbook"],
 ]
 # What runs by default: speed beside the peers, and the label error. The rest are long studies.

@@ -1,1 +1,1 @@
-"""`segment` beside ruptures and Rbeast."""
+"""`segment` beside ruptures, Rbeast, ClaSP and hmmlearn."""

@@ -1,14 +1,20 @@
-"""The peers, on standardised data. Both give 0-based first positions of segments."""
+"""The peers, on standardised data. Changes are the 0-based first positions of segments.
 
+Those that are tuned give an answer for each of their settings, of which the first is the usual one.
+"""
+
+from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import Rbeast
 import ruptures
+from hmmlearn.hmm import GaussianHMM
+from sklearn.cluster import KMeans
 
 LIMITS = 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99  # on the probability of a change
-USUAL_BEAST = "Rbeast", "slopes=True, over 0.5"
 
 
 def standardised(y):
@@ -65,16 +71,65 @@ def beast(y, slopes=True):
     return Beast(candidates, chance)
 
 
-def under_many_settings(y):
-    """The changes by (peer, setting), from which to choose each peer's best."""
-    found = {}
+def tuned_beast(y):
+    fits = {slopes: beast(y, slopes) for slopes in (True, False)}
+    return {
+        f"slopes={slopes}, over {limit}": fitted.changes(limit)
+        for slopes, fitted in fits.items()
+        for limit in (0.5, *LIMITS)
+    }
+
+
+def tuned_binary_segmentation(y):
+    found = {"l2, 3 log n": binary_segmentation(y)}
     for cost in ("l2", "l1", "normal", "clinear"):
         search = ruptures.Binseg(cost, jump=1, min_size=3).fit(standardised(y))
         for times in 2 ** np.arange(-1, 6.5, 0.5):
-            changes = search.predict(pen=times * np.log(len(y)))[:-1]
-            found["ruptures", f"{cost}, {times:.3g} log n"] = changes
-    for slopes in (True, False):
-        fitted = beast(y, slopes)
-        for limit in LIMITS:
-            found["Rbeast", f"slopes={slopes}, over {limit}"] = fitted.changes(limit)
+            found[f"{cost}, {times:.3g} log n"] = search.predict(pen=times * np.log(len(y)))[:-1]
+    return found
+
+
+def tuned_pelt(y):
+    """Each cost is also given the earlier values beside each row, so that it can see dynamics."""
+    y, found = standardised(y), {}
+    earlier = (1, 2, 4, 8) if y.shape[1] == 1 else (1,)
+    for lags in ((), earlier):
+        signal = np.hstack([y[np.maximum(np.arange(len(y)) - lag, 0)] for lag in (0, *lags)])
+        shortest = max(10, 2 * signal.shape[1])
+        normal = ruptures.Pelt("normal", min_size=shortest, jump=len(y) // 250 + 1)
+        normal.cost.error = cache(normal.cost.error)  # Every penalty asks for the same costs.
+        searches = {
+            "l2": ruptures.KernelCPD("linear", min_size=10),
+            "rbf": ruptures.KernelCPD("rbf", min_size=10),
+            "normal": normal,
+        }
+        for cost, search in searches.items():
+            search.fit(signal)
+            for times in (3, *2.0 ** np.arange(-1, 9)):
+                setting = f"{cost}{' with lags' * bool(lags)}, {times:g} log n"
+                found[setting] = search.predict(pen=times * np.log(len(y)))[:-1]
+    return found
+
+
+def without_hum(y, period=200):
+    """Take off a sine of 50 Hz, sampled at 10 kHz, and its first two overtones."""
+    angles = 2 * np.pi / period * np.outer(np.arange(len(y)), [1, 2, 3])
+    waves = np.hstack([np.sin(angles), np.cos(angles)])
+    return y - waves @ np.linalg.lstsq(waves, y)[0]
+
+
+def tuned_hmm(y, states):
+    """Viterbi paths, from a start at k-means or at even levels, with and without the mains hum."""
+    found = {}
+    for hum, x in {"": standardised(y), ", hum removed": without_hum(standardised(y))}.items():
+        starts = {
+            "k-means": KMeans(states, n_init=10, random_state=0).fit(x).cluster_centers_,
+            "even levels": np.linspace(*np.quantile(x, [0.002, 0.998], axis=0), states),
+        }
+        for (start, means), variances in product(starts.items(), ("diag", "tied")):
+            model = GaussianHMM(states, variances, n_iter=200, init_params="s", random_state=0)
+            model.means_, model.transmat_ = means.copy(), 0.8 * np.eye(states) + 0.2 / states
+            within = np.mean(np.min((x - means.T) ** 2, 1))
+            model.covars_ = np.full((states if variances == "diag" else 1, 1), within)
+            found[f"{start}, {variances} variances{hum}"] = model.fit(x).predict(x)
     return found

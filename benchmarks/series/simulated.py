@@ -7,32 +7,46 @@ from benchmarks.chains import header, show
 from benchmarks.measure import recurring
 from benchmarks.paper.report import accuracy
 from benchmarks.series import peers
-from benchmarks.series.real import matched
+from benchmarks.series.scores import matched
 from numpyro_betagos import segment
 
 LENGTH, CHANGES, MARGIN = 250, 3, 10
 FALSE_RATE = 0.2  # changes in a series
 THRESHOLDS = np.arange(0.05, 1.2, 0.025)
+
+
+def autoregression(rng, *coefficients):
+    return lfilter([1], [1, *-np.array(coefficients)], rng.normal(size=2 * LENGTH))[LENGTH:]
+
+
+def cycle(rng, shape):
+    """A period from 5 to 60 rows, which is not whole, and an amplitude of 1 to 20 noise units."""
+    period, amplitude = np.exp(rng.uniform(np.log([5, 1]), np.log([60, 20])))
+    return rng.normal(amplitude * shape(2 * np.pi * (np.arange(LENGTH) / period + rng.random())))
+
+
 NULLS = {
     "Independent": lambda rng: rng.normal(size=LENGTH),
-    "AR(1) at 0.8": lambda rng: lfilter([1], [1, -0.8], rng.normal(size=2 * LENGTH))[LENGTH:],
+    "AR(1) at 0.8": lambda rng: autoregression(rng, 0.8),
     "Straight trend": lambda rng: rng.normal(np.linspace(0, rng.uniform(1, 10), LENGTH)),
     "Student-t, 3 degrees": lambda rng: rng.standard_t(3, LENGTH),
+    "Random walk": lambda rng: rng.normal(size=LENGTH).cumsum(),
+    "Sine": lambda rng: cycle(rng, np.sin),
+    "Peaked cycle": lambda rng: cycle(rng, lambda angle: 2 * np.exp(2 * np.cos(angle) - 2)),
+    "AR(2) cycle": lambda rng: autoregression(rng, 1.9 * np.cos(rng.uniform(0.2, 1.2)), -0.9),
 }
 
 
 def null(options):
-    count = 2 if options.quick else 30
-    header(f"Share of {count} series with any change", "segment", "ruptures", "Rbeast")
+    ours = {"segment": lambda y: segment(y, progress_bar=False).changes()}
+    theirs = {"ruptures": peers.binary_segmentation, "Rbeast": lambda y: peers.beast(y).changes()}
+    methods = {"ours": ours, "peers": theirs, None: ours | theirs}[options.side]
+    header(f"Share of {options.count} series with any change", *methods)
     for number, (name, draw) in enumerate(NULLS.items()):
-        rows = []
-        for seed in range(count):
-            y = draw(np.random.default_rng([1, number, seed]))
-            ours = segment(y, progress_bar=False).changes()
-            rows.append(
-                [len(x) > 0 for x in (ours, peers.binary_segmentation(y), peers.beast(y).changes())]
-            )
-        show(name, *(f"{share:.3f}" for share in np.mean(rows, 0)))
+        if name.startswith(tuple(options.names or [""])):
+            data = [draw(np.random.default_rng([1, number, seed])) for seed in range(options.count)]
+            shares = (np.mean([len(find(y)) > 0 for y in data]) for find in methods.values())
+            show(name, *(f"{share:.3f}" for share in shares))
 
 
 def with_changes(kind, rng):
@@ -72,7 +86,7 @@ def detection(truths, answers_by_setting):
 
 
 def changes(options):
-    count = 2 if options.quick else 30
+    count = options.count
     print(
         f"\nFound within {MARGIN}, at the best threshold with {FALSE_RATE} false changes a series"
     )
