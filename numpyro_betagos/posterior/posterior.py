@@ -186,8 +186,8 @@ class Posterior(Summaries):
 
         Args:
             kind: `"level"` (data by cluster, posterior level and band, changes), `"changes"`,
-                `"segments"`, `"clusters"`, `"coclustering"`, `"num_clusters"`, `"predictive"`
-                (the density of the next observation) or `"trace"`.
+                `"segments"`, `"clusters"`, `"regimes"`, `"coclustering"`, `"num_clusters"`,
+                `"predictive"` (the density of the next observation) or `"trace"`.
             prob: Mass of the credible intervals.
             loss: Loss of the point partition, as in :meth:`partition`.
         """

@@ -19,6 +19,7 @@ INK = "0.15"
 ACCENT = "tab:blue"
 LEGEND: dict[str, Any] = {"loc": "outside upper left", "ncols": 3, "frameon": False}
 _PALETTE = plt.get_cmap("tab10")([0, 1, 2, 3, 4, 5, 6, 8, 9])
+NUM_COLOURS = len(_PALETTE)
 
 
 def panels(heights: list[float], *, width: float = 10) -> tuple[Figure, list[Axes]]:
@@ -100,6 +101,13 @@ def band(axes: Axes, x: np.ndarray, lower: Any, upper: Any, **style: Any) -> Non
     axes.fill_between(_edges(x[starts]), low.repeat(2), high.repeat(2), **style)
 
 
+def stack(axes: Axes, x: np.ndarray, shares: np.ndarray, colours: list[Any]) -> None:
+    """Pile up the columns of `shares`; on a long sequence, their means in each column."""
+    starts = _column_starts(len(x))
+    means = np.add.reduceat(shares, starts) / np.diff(starts, append=len(x))[:, None]
+    axes.stackplot(_edges(x[starts]), means.repeat(2, axis=0).T, colors=colours, lw=0)
+
+
 def steps(axes: Axes, x: np.ndarray, values: Any, **style: Any) -> None:
     """Draw a step line; on a long sequence, through the extremes of each column."""
     keep = _extremes(np.asarray(values, float))
@@ -112,7 +120,9 @@ def curve(axes: Axes, x: np.ndarray, values: Any, **style: Any) -> None:
     axes.plot(x[keep], np.asarray(values)[keep], **style)
 
 
-def points(axes: Axes, x: np.ndarray, values: Any, clusters: np.ndarray | None = None) -> None:
+def points(
+    axes: Axes, x: np.ndarray, values: Any, clusters: np.ndarray | None = None, colour: str = "0.55"
+) -> None:
     """Mark the data, as a bitmap if there are many."""
     values = np.asarray(values, float)
     style: dict[str, Any] = {
@@ -122,7 +132,7 @@ def points(axes: Axes, x: np.ndarray, values: Any, clusters: np.ndarray | None =
         "zorder": 1,
     }
     if clusters is None:
-        axes.plot(x, values, "o", color="0.55", **style)
+        axes.plot(x, values, "o", color=colour, **style)
         return
     # One line of markers for each colour draws many times faster than a scatter plot.
     shade = clusters % len(_PALETTE)

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from numpyro_betagos.files import plot_text
 from numpyro_betagos.posterior.plots import drawing
 from numpyro_betagos.posterior.plots.drawing import ACCENT, INK
+from numpyro_betagos.posterior.plots.regimes import plot_regimes
 from numpyro_betagos.posterior.summaries import coclustering
 from numpyro_betagos.posterior.summaries.draws import Summaries
 from numpyro_betagos.posterior.summaries.partition import Loss
@@ -138,6 +139,7 @@ PLOTS: dict[str, Callable[[Summaries, float, Any], Figure]] = {
     "changes": plot_changes,
     "segments": plot_segments,
     "clusters": plot_clusters,
+    "regimes": plot_regimes,
     "coclustering": plot_coclustering,
     "num_clusters": plot_num_clusters,
     "trace": plot_trace,

@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from numpyro_betagos.checks import whole_number
-from numpyro_betagos.posterior.summaries import coclustering, tables
+from numpyro_betagos.posterior.summaries import coclustering, regimes, tables
+from numpyro_betagos.posterior.summaries.matching import Matching, match
 from numpyro_betagos.posterior.summaries.partition import Loss, point_partition
 
 
@@ -50,6 +51,7 @@ class Summaries:
         self._level = atoms.reshape(*self._cluster.shape, int(np.prod(self._atom_shape)))
         self._moments: Mapping[str, np.ndarray] | None = None
         self._partitions: dict[str, np.ndarray] = {}
+        self._matchings: dict[str, Matching] = {}
         counts = [np.count_nonzero(np.bincount(row)) for row in self._cluster]
         self.traces: dict[str, np.ndarray] = {"num_clusters": np.reshape(counts, ids.shape[:2])}
 
@@ -155,6 +157,54 @@ class Summaries:
         return tables.cluster_table(
             self._level, self._partition(loss), self.index, prob, self._names
         )
+
+    def regimes(self, *, prob: float = 0.9, loss: Loss = "vi") -> pd.DataFrame:
+        """One row for each regime: a cluster of the point partition, matched in every draw.
+
+        Returns:
+            Its parameters, with the level as in :meth:`table`; its `share` of the observations;
+            and the `mean_duration` of a stay, in observations; each with an interval. `matched`
+            is the share of draws that have the regime, over which all but `share` are taken.
+        """
+        parameters = {"level": self._level, **self._regime_parameters()}
+        return regimes.regime_table(self._matching(loss), parameters, prob, self._names)
+
+    def transitions(self, *, loss: Loss = "vi") -> pd.DataFrame:
+        """How often an observation in the row's regime is followed by one in the column's.
+
+        Rows sum to one, and the diagonal is the chance to stay. Unmatched observations are passed
+        over. The row of a regime that nothing follows is NaN.
+        """
+        return regimes.transition_table(self._matching(loss))
+
+    def regime_probabilities(
+        self, *, start: int | None = None, stop: int | None = None, loss: Loss = "vi"
+    ) -> pd.DataFrame:
+        """The probability that each observation is in each of :meth:`regimes`, or `"unmatched"`.
+
+        Args:
+            start: First position of the window, as in a slice.
+            stop: Position after its last.
+            loss: Loss of the point partition, as in :meth:`partition`.
+        """
+        return regimes.probability_table(self._matching(loss), self.index, slice(start, stop))
+
+    def _regime_parameters(self) -> dict[str, np.ndarray]:
+        """The `(draws, n, components)` parameters that a regime has besides its level."""
+        return {}
+
+    def _shown_data(self) -> tables.Columns:
+        """The columns to draw along the sequence: the data, or else the levels or the clusters."""
+        if self.y is not None:
+            return tables.by_component({self.name: self.y}, self._data_names)
+        levels = tables.by_component({"level": self._level.mean(axis=0)}, self._names)
+        return levels or {"cluster": self._partition("vi")}
+
+    def _matching(self, loss: Loss) -> Matching:
+        if loss not in self._matchings:
+            parameters = [self._level, *self._regime_parameters().values()]
+            self._matchings[loss] = match(self._cluster, self._partition(loss), parameters)
+        return self._matchings[loss]
 
     def _partition(self, loss: Loss) -> np.ndarray:
         if loss not in self._partitions:
