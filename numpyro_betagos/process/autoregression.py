@@ -6,6 +6,7 @@ The series is ``w[i] = decay[i] * w[i - 1] + offset[i] + Normal(0, sqrt(fresh[i]
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -41,28 +42,38 @@ class Sightings(NamedTuple):
         return jnp.where(self.seen, spread.log_prob(self.value), 0)
 
     def update(self, before: Belief) -> Belief:
-        kept, gain = self._shares(before.variance)
+        kept, gain = self.shares(before.variance)
         return Belief(kept * before.mean + gain * self.value, kept * before.variance)
 
     def predict(self, decay: Array, offset: Array, fresh: Array) -> Belief:
         """Return the law of each ``w[i]`` given the values before it."""
-        # One step takes a variance v to (a v + b) / (c v + d), and such maps compose as matrices.
-        noise, seen = jnp.where(self.seen, self.noise, 1), self.seen.astype(fresh.dtype)
-        maps = noise * decay**2, noise * fresh, seen * decay**2, seen * fresh + noise
-        _, above, _, below = _running(_compose_ratios, maps)
-        variance = decay**2 * _previous(above / below) + fresh
-        kept, gain = self._shares(variance)
-        mean = accumulate(kept * decay, kept * offset + gain * self.value)
-        return Belief(decay * _previous(mean) + offset, variance)
 
-    def _shares(self, variance: Array) -> tuple[Array, Array]:
+        def advance(known: Step, row: Step) -> tuple[Step, Step]:
+            decay, offset, fresh, *seen = row
+            before = Belief(decay * known[0] + offset, decay**2 * known[1] + fresh)
+            return tuple(Sightings(*seen).update(before)), before
+
+        def in_turn(*rows: Array) -> Belief:
+            return Belief(*_scan(advance, 2, rows))
+
+        return by_platform(decay, offset, fresh, *self, cpu=in_turn, default=_predict_at_once)
+
+    def shares(self, variance: Array) -> tuple[Array, Array]:
+        """Return the weights of a belief of this variance, and of the value, in their mean."""
         total = variance + self.noise
         return jnp.where(self.seen, self.noise / total, 1), self.seen * (variance / total)
 
 
 def accumulate(factor: Array, term: Array) -> Array:
     """Return ``x[i] = factor[i] * x[i - 1] + term[i]``, where ``factor[0]`` is zero."""
-    return _running(lambda a, b: (a[0] * b[0], b[0] * a[1] + b[1]), (factor, term))[1]
+
+    def in_turn(*rows: Array) -> Array:
+        return _scan(lambda x, row: 2 * ((row[0] * x[0] + row[1],),), 1, rows)[0]
+
+    def at_once(*rows: Array) -> Array:
+        return _composed(lambda a, b: (a[0] * b[0], b[0] * a[1] + b[1]), rows)[1]
+
+    return by_platform(factor, term, cpu=in_turn, default=at_once)
 
 
 def draw_path(after: Belief, decay: Array, fresh: Array, normal: Array) -> Array:
@@ -73,6 +84,18 @@ def draw_path(after: Belief, decay: Array, fresh: Array, normal: Array) -> Array
     kept = fresh / ahead
     own = kept * after.mean + jnp.sqrt(kept * after.variance) * normal
     return accumulate((decay * after.variance / ahead)[..., ::-1], own[..., ::-1])[..., ::-1]
+
+
+def _predict_at_once(decay: Array, offset: Array, fresh: Array, *rows: Array) -> Belief:
+    """A step takes a variance v to (a v + b) / (c v + d), and such maps compose as matrices."""
+    sightings = Sightings(*rows)
+    noise, seen = jnp.where(sightings.seen, sightings.noise, 1), sightings.seen.astype(fresh.dtype)
+    maps = noise * decay**2, noise * fresh, seen * decay**2, seen * fresh + noise
+    _, above, _, below = _composed(_compose_ratios, maps)
+    variance = decay**2 * _previous(above / below) + fresh
+    kept, gain = sightings.shares(variance)
+    mean = accumulate(kept * decay, kept * offset + gain * sightings.value)
+    return Belief(decay * _previous(mean) + offset, variance)
 
 
 def _previous(values: Array) -> Array:
@@ -86,20 +109,22 @@ def _compose_ratios(earlier: Step, later: Step) -> Step:
     return tuple(entry / size for entry in product)
 
 
-def _running(combine: Callable[[Step, Step], Step], steps: Step) -> Step:
+def _composed(combine: Callable[[Step, Step], Step], steps: Step) -> Step:
     """Return each step composed with all those before it. The first must ignore its input."""
     steps = tuple(jnp.moveaxis(part, -1, 0) for part in jnp.broadcast_arrays(*steps))
+    return tuple(jnp.moveaxis(part, 0, -1) for part in prefix_scan(combine, steps))
 
-    def scan(total: Step, steps: Step) -> tuple[Step, Step]:
-        return lax.scan(lambda total, step: 2 * (combine(total, step),), total, steps)
 
-    def in_turn(steps: Step) -> Step:
-        size, lead = len(steps[0]), steps[0].shape[1:]
-        block = min(size, max(_BLOCK // math.prod(lead), 16))
-        padding = [(0, -size % block), *[(0, 0)] * len(lead)]
-        blocks = tuple(jnp.pad(part, padding, "edge").reshape(-1, block, *lead) for part in steps)
-        _, totals = lax.scan(scan, tuple(part[0] for part in steps), blocks)
-        return tuple(part.reshape(-1, *lead)[:size] for part in totals)
+def _scan(advance: Callable[[Step, Step], tuple[Step, Step]], carried: int, rows: Step) -> Step:
+    """Run ``lax.scan`` along the last axis, in blocks, from ``carried`` arrays of zeros."""
+    *lead, size = jnp.broadcast_shapes(*map(jnp.shape, rows))
+    block = min(size, max(_BLOCK >> (math.prod(lead) - 1).bit_length(), 16))
 
-    totals = by_platform(steps, cpu=in_turn, default=lambda steps: prefix_scan(combine, steps))
-    return tuple(jnp.moveaxis(part, 0, -1) for part in totals)
+    def in_blocks(part: Array) -> Array:
+        part = jnp.moveaxis(jnp.broadcast_to(part, (*jnp.shape(part)[:-1], size)), -1, 0)
+        padded = jnp.pad(part, [(0, -size % block)] + [(0, 0)] * (part.ndim - 1), "edge")
+        return padded.reshape(-1, block, *part.shape[1:])
+
+    start = (jnp.zeros(lead, jnp.result_type(*rows)),) * carried
+    _, outputs = lax.scan(partial(lax.scan, advance), start, tuple(map(in_blocks, rows)))
+    return tuple(jnp.moveaxis(part.reshape(-1, *lead)[:size], 0, -1) for part in outputs)

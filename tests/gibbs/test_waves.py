@@ -191,7 +191,7 @@ def test_the_filter_draws_each_start_with_its_exact_probability(lanes):
 
 def test_the_path_has_its_normal_conditional():
     value, precision, cut = np.array(
-        [(0.3, 1, -0.4, 0.8, 0.5, 9), (4, 1, 0, 9, 2, 9), (1, 0, 0, 1, 0, 0)]
+        [(0.3, 1, -0.4, 0.8, 0.5, 9), (4, 1, 0, 9, 2, 0), (1, 0, 0, 1, 0, 0)]
     )
     wave = Wave(jnp.log(0.7), jnp.log(2.0))
     data, held = (
@@ -201,9 +201,7 @@ def test_the_path_has_its_normal_conditional():
 
     def many(keys):
         with in_form("cpu"):
-            return jax.lax.map(
-                lambda key: redraw_waves(key, wave, held, data, jnp.int32(5))[1], keys
-            )
+            return jax.lax.map(lambda key: redraw_waves(key, wave, held, data)[1], keys)
 
     paths = np.float64(quickly(many, jax.random.split(jax.random.key(0), 20_000)))[:, :5]
     prior = linalg.block_diag(*(0.49 * linalg.toeplitz(np.exp(-np.arange(k) / 3)) for k in (3, 2)))

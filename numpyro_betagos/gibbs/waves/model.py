@@ -106,7 +106,7 @@ def step(key: Array, state: WaveState, model: WaveModel) -> WaveState:
     )
     mean = means.at[run].get(mode="clip")
     residuals = Residuals(model.y - mean, precision, cut)
-    wave, path = redraw_waves(wave_key, state.wave, model.wave, residuals, count)
+    wave, path = redraw_waves(wave_key, state.wave, model.wave, residuals)
     squares = weight * (residuals.value - path) ** 2
 
     seen, tail, z2 = weight > 0, state.tail, squares / state.tau[model.sequence] ** 2
