@@ -111,6 +111,18 @@ def tuned_pelt(y):
     return found
 
 
+def tuned_clasp(y):
+    """Its three rules for the width of a window, and its other test of a change."""
+    from claspy.segmentation import BinaryClaSPSegmentation  # It has no release for Python 3.13.
+
+    settings = {f"window by {rule}": {"window_size": rule} for rule in ("suss", "fft", "acf")}
+    settings["window by suss, score over 0.75"] = {"validation": "score_threshold"}
+    return {
+        setting: BinaryClaSPSegmentation(n_jobs=1, **options).fit_predict(standardised(y))
+        for setting, options in settings.items()
+    }
+
+
 def without_hum(y, period=200):
     """Take off a sine of 50 Hz, sampled at 10 kHz, and its first two overtones."""
     angles = 2 * np.pi / period * np.outer(np.arange(len(y)), [1, 2, 3])

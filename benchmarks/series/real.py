@@ -3,6 +3,7 @@
 import json
 import time
 from collections import defaultdict
+from importlib.util import find_spec
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +32,14 @@ PEERS = {
     "Rbeast": lambda case: peers.tuned_beast(case.y),
     "Binary segmentation": lambda case: peers.tuned_binary_segmentation(case.y),
     "PELT": lambda case: peers.tuned_pelt(case.y),
+    "ClaSP": lambda case: peers.tuned_clasp(case.y),
     "hmmlearn": lambda case: peers.tuned_hmm(case.y, len(set(case.state))),
     "No change": lambda _: {"": []},
 }
 # The measures, of which the first chooses a method's best setting, and the peers.
 DATA_SETS = {
     "marked": (["F1", "Cover"], ["Rbeast", "Binary segmentation", "No change"]),
-    "tssb": (["Cover"], ["PELT", "No change"]),
+    "tssb": (["Cover"], ["ClaSP", "PELT", "No change"]),
     "skab": (["Cover"], ["PELT", "No change"]),
     "beedance": (["Cover"], ["PELT", "No change"]),
     "ion_channel": (["Accuracy"], ["hmmlearn"]),
@@ -74,6 +76,9 @@ def study(data_set, options):
         print(f"Skipped {data_set}: it needs --data.")
         return
     measures, rivals = DATA_SETS[data_set]
+    if "ClaSP" in rivals and options.side != "ours" and not find_spec("claspy"):
+        print("Skipped ClaSP: claspy is not installed.")
+        rivals = [rival for rival in rivals if rival != "ClaSP"]
     rivals, is_ours = [] if options.side == "ours" else rivals, options.side != "peers"
     chosen = [
         x for x in cases(options.data, data_set) if x[0].startswith(tuple(options.names or [""]))
