@@ -67,26 +67,27 @@ def run(args: argparse.Namespace) -> int:
     """Read, fit and write."""
     from numpyro_betagos.series_reader.read import read_series
     from numpyro_betagos.tables.read import TextOptions
+    from numpyro_betagos.tables.text import source_name
 
-    table, _, notes = read_series(
-        args.file,
+    data = read_series(
+        series.checked_input(args),
         TextOptions(**text_options(args)),
         columns=[] if args.column is None else [args.column],
         index=args.index,
         date_format=args.date_format,
         where=args.where,
     )
-    y = table.iloc[:, 0]
+    y = data.y.iloc[:, 0]
     folder = checked_folder(args, OUTPUTS)
     options = series.given(args, _OPTIONS + series.SAMPLER_OPTIONS)
-    with series.sampling(args, notes):
+    with series.sampling(args, data.notes):
         from numpyro_betagos.fitting.normal import fit
 
         result = fit(y, _prior(args, len(y)), progress_bar=not args.quiet, **options)
     write_folder(result, OUTPUTS, folder, args)
     if not args.quiet:
-        print(f"Fitted column {y.name!r} of {args.file}.\n\n{result.summary(prob=args.prob)}\n")
-        print(f"Wrote {', '.join(OUTPUTS)} to {folder}")
+        print(f"Fitted column {y.name!r} of {source_name(args.file)}.\n")
+        print(f"{result.summary(prob=args.prob)}\n\nWrote {', '.join(OUTPUTS)} to {folder}")
     return 0
 
 

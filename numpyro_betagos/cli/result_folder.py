@@ -6,6 +6,7 @@
 import argparse
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -25,7 +26,9 @@ def checked_folder(args: argparse.Namespace, outputs: Mapping[str, str]) -> Path
     """Return the output folder. Fail now for what would otherwise fail after sampling."""
     from numpyro_betagos.files import refuse_existing
 
-    stem = Path(re.sub(r"(?i)\.(b?gz|bz2|xz)$", "", args.file)).stem
+    is_piped = args.file == "-"
+    stem = "stdin" if is_piped else Path(re.sub(r"(?i)\.(b?gz|bz2|xz)$", "", args.file)).stem
+    source = os.stat(sys.stdin.fileno() if is_piped else args.file)
     folder = Path(args.output or f"{stem}_{args.suffix}")
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir():
@@ -33,7 +36,7 @@ def checked_folder(args: argparse.Namespace, outputs: Mapping[str, str]) -> Path
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise PermissionError(f"{nearest} is not writable. Choose another folder with -o.")
     for path in (folder / name for name in outputs):
-        if path.exists() and (path.is_dir() or path.samefile(args.file)):
+        if path.exists() and (path.is_dir() or os.path.samestat(path.stat(), source)):
             raise FileExistsError(f"{path} is a folder or the input. Choose another place with -o.")
     if not args.overwrite:
         refuse_existing(folder / name for name in outputs)
@@ -119,9 +122,10 @@ def _write_table(make: Callable[..., "DataFrame"], prob: float, path: Path) -> N
     from numpyro_betagos.files import write_table
 
     table = make(prob=prob)
-    name = table.index.name or "index"
-    name = f"{name}_label" if name in table.columns else name
-    write_table(table.reset_index(names=name), path)
+    names: list[str] = []
+    for name in (name or "index" for name in table.index.names):
+        names.append(f"{name}_label" if name in (*table.columns, *names) else name)
+    write_table(table.reset_index(names=names), path)
 
 
 def _write_plot(plot: Callable[..., "Figure"], prob: float, path: Path) -> None:

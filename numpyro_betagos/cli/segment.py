@@ -60,9 +60,10 @@ def run(args: argparse.Namespace) -> int:
     """Read, segment and write."""
     from numpyro_betagos.series_reader.read import read_series
     from numpyro_betagos.tables.read import TextOptions
+    from numpyro_betagos.tables.text import source_name
 
-    y, sizes, notes = read_series(
-        args.file,
+    data = read_series(
+        series.checked_input(args),
         TextOptions(**text_options(args)),
         columns=args.column or [],
         beside=series.given(args, ["exposure", "trials"]),
@@ -73,13 +74,13 @@ def run(args: argparse.Namespace) -> int:
     )
     folder = checked_folder(args, OUTPUTS)
     options = series.given(args, ["kind", *_SWITCHES, *_NUMBERS, *series.SAMPLER_OPTIONS])
-    options |= sizes
-    with series.sampling(args, notes):
+    options |= data.beside
+    with series.sampling(args, data.notes):
         from numpyro_betagos.segmenting.api import segment
 
-        result = segment(y.squeeze(axis=1), progress_bar=not args.quiet, **options)
+        result = segment(data.y.squeeze(axis=1), progress_bar=not args.quiet, **options)
     write_folder(result, OUTPUTS, folder, args)
     if not args.quiet:
-        print(f"Segmented {', '.join(map(repr, y.columns))} of {args.file}.\n")
+        print(f"Segmented {', '.join(map(repr, data.y.columns))} of {source_name(args.file)}.\n")
         print(f"{result.summary(prob=args.prob)}\n\nWrote {', '.join(OUTPUTS)} to {folder}")
     return 0

@@ -13,7 +13,8 @@ SAMPLER_OPTIONS = "num_warmup", "num_samples", "num_chains", "seed", "thinning",
 def add_file_options(parser: argparse.ArgumentParser, suffix: str, **column: Any) -> None:
     """Add the input and the output. ``column`` describes the option that names the data."""
     add = parser.add_argument
-    add("file", metavar="FILE", help="a text table, gzipped or not")
+    about = "a text table, gzipped or not; - or nothing for standard input"
+    add("file", metavar="FILE", nargs="?", help=about)
     add("-c", "--column", metavar="NAME", **column)
     add("--index", metavar="NAME", help="column of dates or labels; '' for none, in file order")
     add("--date-format", metavar="FORMAT", help="format of the dates, such as %%d/%%m/%%Y")
@@ -44,6 +45,14 @@ def add_sampler_options(
         "--sweep", choices=["auto", "serial", "parallel"], help="default: parallel on a GPU or TPU"
     )
     return group
+
+
+def checked_input(args: argparse.Namespace) -> str:
+    """Return the input's path, which is ``-`` for a pipe. Do not wait for a table to be typed."""
+    if args.file is None and sys.stdin.isatty():
+        raise ValueError("Name a FILE, or pipe a table into the command.")
+    args.file = "-" if args.file is None else args.file
+    return args.file
 
 
 def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:

@@ -46,8 +46,8 @@ def find_times(
     return times, [k for k, x in found.items() if x is times or x.dtype.kind not in "iuf"]
 
 
-def find_places(table: InputTable, free: list[int]) -> tuple[pd.Index | None, list[int]]:
-    """Without times, return the labels in a column named like a position, or in a leading count."""
+def find_places(table: InputTable, free: list[int]) -> list[int]:
+    """Without times, return any column that is named like a position, or is a leading count."""
     found = [k for name in PLACES for k in free if simplify(table.names[k]) == name]
     found += [k for k in free[:1] if table.names[k] and is_count(read_labels(table, k))]
     places = read_labels(table, found[0]) if found else None
@@ -56,7 +56,7 @@ def find_places(table: InputTable, free: list[int]) -> tuple[pd.Index | None, li
             f"{table.where(back.argmax() + 1)}: {places.name!r} goes backwards. The rows are one "
             "sequence in file order; sort or split the file if that is not meant."
         )
-    return places, found[:1]
+    return found[:1]
 
 
 def read_labels(table: InputTable, column: int) -> pd.Index:

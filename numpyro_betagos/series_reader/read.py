@@ -1,25 +1,43 @@
-"""Read one series from a text table, in the order of its dates."""
+"""Read the series of a text table, in the order of their dates."""
 
 import os
 import re
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.series_reader import labels
+from numpyro_betagos.series_reader import labels, several
+from numpyro_betagos.series_reader.ids import NAMES
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.numbers import UNIT
 from numpyro_betagos.tables.read import TextOptions, read_table
 from numpyro_betagos.tables.table import TEXT, InputTable
-from numpyro_betagos.timeline.order import tells_series_apart, timeline
 
 _VALUES = "y", "value", "values", "log2"
-_IDS = "id", "uniqueid", "seriesid", "series", "sample", "station", "site", "sensor", "ticker"
-_NO_VALUES = "", "t", "row", "end", "chrom", "chromosome", "chr", *_IDS, *labels.PLACES
+_NO_VALUES = "", "t", "row", "end", "chrom", "chromosome", "chr", *NAMES, *labels.PLACES
+_MOST_WORDS = 24
 _AMOUNT = re.compile(rf"(?:{UNIT.pattern}|[(<>~+\u2212\u2013 .,-]){{0,4}}\d")
+
+
+class SeriesFile(NamedTuple):
+    """What was read, with the rows of each series together and in order.
+
+    Attributes:
+        y: The observations, with NaN for missing ones.
+        beside: Further columns of numbers, by their roles.
+        notes: What was guessed or skipped.
+        covariates: Those that were named, with the index of ``y``, or None.
+        ids: The series of each row, or None if there is only one.
+    """
+
+    y: pd.DataFrame
+    beside: dict[str, np.ndarray]
+    notes: list[str]
+    covariates: pd.DataFrame | None
+    ids: pd.Index | None
 
 
 def read_series(
@@ -28,26 +46,36 @@ def read_series(
     *,
     columns: Sequence[str] = (),
     beside: Mapping[str, str] = {},
+    covariates: Sequence[str] = (),
     index: str | None = None,
     date_format: str | None = None,
     where: Sequence[tuple[str, str]] = (),
+    by: Sequence[str] | None = None,
+    can_split: bool = False,
     as_text: bool = False,
-) -> tuple[pd.DataFrame, dict[str, np.ndarray], list[str]]:
-    """Return the observations, with NaN for missing ones, the columns beside them, and notes.
+) -> SeriesFile:
+    """Read a file with the options of ``betagos segment``.
 
-    The options are those of ``betagos segment``. ``beside`` names further columns of numbers by
-    their roles, under which they are returned. Observations ``as_text`` are categories.
+    ``beside`` names further columns of numbers by their roles. Without ``by``, columns of ids are
+    looked for, and are an error unless the caller ``can_split``. Observations ``as_text`` are
+    categories.
     """
-    named = [simplify(name) for name in (*columns, *beside.values(), index) if name]
+    named = [
+        simplify(x) for x in (*columns, *beside.values(), *covariates, *(by or ()), index) if x
+    ]
     table = read_table(path, options, known={*_VALUES, *labels.PLACES, "time", "t", *named})
     for name, text in where:
         table = table.rows_with(table.find(name), text)
     chosen, others = list(map(table.find, columns)), {k: table.find(beside[k]) for k in beside}
-    used, given = [*chosen, *others.values()], table.find(index) if index else None
+    regressors, keys = list(map(table.find, covariates)), [table.find(x) for x in by or () if x]
+    used, given = (
+        [*chosen, *others.values(), *regressors, *keys],
+        table.find(index) if index else None,
+    )
     if twice := [k for k in used if used.count(k) > 1]:
         raise ValueError(f"{table.source}: column {table.listing(twice[:1])} is named twice.")
     free = [k for k in range(len(table.names)) if k not in used]
-    rows, order = None, np.arange(len(table))
+    rows = times = None
     if index == "":
         free = [k for k in free if not labels.is_dated(table, k)]
     else:
@@ -55,17 +83,40 @@ def read_series(
         rows = times if given is None or given in taken else labels.read_labels(table, given)
         if given is not None and rows is not None:
             table.refuse(rows.isna(), lambda _: f"the label in column {index!r} is missing.")
+        if by is None and (rows is None or given is None or rows.has_duplicates):
+            unused = [k for k in free if k not in (given, *taken)]
+            keys = several.find_id_columns(
+                table, unused, rows if times is None else times, can_split
+            )
+            free = [k for k in free if k not in keys]
         if rows is None and (chosen or free[1:]):
-            rows, taken = labels.find_places(table, free)
+            rows, times, taken = _numbered_rows(table, free, keys)
         free = [k for k in free if k not in (given, *taken)]
-        if rows is None or given is None or rows.has_duplicates:
-            _refuse_several_series(table, free, rows if times is None else times)
-        if times is not None and np.any(np.diff(order := timeline(times, table.where).order) < 0):
-            table.notes.append(f"{table.source}: put the rows in order of {times.name!r}.")
+    ids = several.read_ids(table, keys) if keys else None
+    order = several.row_order(table, times, ids)
     chosen = chosen or [_value_column(table, free)]
     data = {table.names[k]: _observations(table, k, as_text)[order] for k in chosen}
-    numbers = {role: _numbers(table, k)[order] for role, k in others.items()}
-    return pd.DataFrame(data, None if rows is None else rows[order]), numbers, table.notes
+    y = pd.DataFrame(data, None if rows is None else rows[order])
+    x = [_covariate(table, k) for k in regressors]
+    return SeriesFile(
+        y,
+        {role: _numbers(table, k)[order] for role, k in others.items()},
+        table.notes,
+        pd.concat(x, axis=1).iloc[order].set_axis(y.index) if x else None,
+        None if ids is None else ids[order],
+    )
+
+
+def _numbered_rows(
+    table: InputTable, free: list[int], keys: list[int]
+) -> tuple[pd.Index | None, pd.Index | None, list[int]]:
+    """Return labels, the same if they are times, and their column, as one series shows them."""
+    one = several.longest_series(table, several.read_ids(table, keys)) if keys else table
+    times, taken = labels.find_times(one, free, None, None) if keys else (None, [])
+    taken = [k for k in taken if times is not None and table.names[k] == times.name][:1]
+    is_timed, taken = bool(taken), taken or labels.find_places(one, free)
+    rows = labels.read_labels(table, taken[0]) if taken else None
+    return rows, rows if is_timed else None, taken
 
 
 def _value_column(table: InputTable, free: list[int]) -> int:
@@ -84,18 +135,18 @@ def _value_column(table: InputTable, free: list[int]) -> int:
     )
 
 
-def _refuse_several_series(table: InputTable, free: list[int], index: pd.Index | None) -> None:
-    """Look for a column that names series, or that tells apart the rows of each label."""
-    has_repeats = index is not None and index.has_duplicates
-    for k in free:
-        is_id = simplify(name := table.names[k]) in _IDS
-        if has_repeats and not is_id:
-            is_id = tells_series_apart(pd.Index(table.text(k), name=name), index)
-        if is_id and 1 < len(ids := table.words(k).categories) <= len(table) / 2:
-            raise ValueError(
-                f"{table.source}: column {name!r} tells {len(ids):,} series apart. Choose one with "
-                f"--where {shlex.quote(f'{name}={ids[0]}')}, or join all rows with --index ''."
-            )
+def _covariate(table: InputTable, column: int) -> pd.DataFrame:
+    """Numbers as they are. Each word but the alphabet's first gets a column of 0 and 1."""
+    name, words = table.names[column], table.words(column)
+    table.refuse(words.isna(), lambda _: f"{name!r} is missing. Fill it in, or remove the row.")
+    if any(map(_AMOUNT.match, table.sample(column))):
+        return pd.DataFrame({name: _numbers(table, column)})
+    if not 1 < len(words.categories) <= _MOST_WORDS:
+        raise ValueError(
+            f"{table.source}: the covariate {name!r} has {len(words.categories):,} different "
+            f"word(s). It needs numbers, or from 2 to {_MOST_WORDS} words."
+        )
+    return pd.get_dummies(np.asarray(words), name, "=", drop_first=True, dtype=float)
 
 
 def _observations(table: InputTable, column: int, as_text: bool) -> np.ndarray | pd.Categorical:

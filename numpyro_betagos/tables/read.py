@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from numpyro_betagos.tables.layout import find_footer, find_layout, holds_units,
 from numpyro_betagos.tables.numbers import GROUPED, UNIT, decimal_marks
 from numpyro_betagos.tables.rows import read_rows
 from numpyro_betagos.tables.table import InputTable
-from numpyro_betagos.tables.text import read_lines
+from numpyro_betagos.tables.text import read_lines, source_name
 
 _HEAD_ROWS = 200
 _NAMED = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "}
@@ -52,11 +51,12 @@ def read_table(
 ) -> InputTable:
     """Read a text table, keeping every cell as text until it is asked for.
 
-    The ``known`` column names, simplified, help to find the header. ``ragged`` rows may differ in
-    length, as in BED. ``translate`` turns a file's name and lines into a table's, one for one.
+    The path ``"-"`` is standard input. The ``known`` column names, simplified, help to find the
+    header. ``ragged`` rows may differ in length, as in BED. ``translate`` turns a file's name and
+    lines into a table's, one for one.
     """
-    options, source, notes = options or TextOptions(), str(path), list[str]()
-    lines = read_lines(Path(path), options.encoding, notes)
+    options, source, notes = options or TextOptions(), source_name(path), list[str]()
+    lines = read_lines(path, options.encoding, notes)
     lines = list(translate(source, iter(lines))) if translate else lines
     content = (k for k, line in enumerate(lines) if line.strip() and not is_comment(line))
     judged = min(_HEAD_ROWS, 4 * limits.MAX_LINE_LENGTH // max(map(len, lines), default=1))

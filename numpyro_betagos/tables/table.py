@@ -95,6 +95,10 @@ class InputTable:
         """The rows that have this text in this column."""
         if not (keep := np.asarray(self.text(column) == text)).any():
             raise ValueError(f"{self.source}: no row has {text!r} in {self.listing([column])}.")
+        return self.take(keep)
+
+    def take(self, keep: np.ndarray) -> "InputTable":
+        """The rows that are marked ``True``."""
         return replace(self, cells=lambda k: self.cells(k)[keep], rows=self.rows[keep])
 
     def numbers(self, column: int, *, whole: bool = False) -> np.ndarray:

@@ -3,28 +3,38 @@
 import bz2
 import gzip
 import lzma
+import os
 import re
+import sys
 import zlib
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
+from io import BufferedReader
 from typing import Any
 
 import chardet
 
 from numpyro_betagos.tables import limits
 
+STDIN = "-"
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 # A table has too few words to tell code pages apart, so only the commonest one is a candidate.
 _ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
 _detect = partial(chardet.detect, max_bytes=limits.MAX_BYTES, include_encodings=_ENCODINGS)
 
 
-def read_lines(path: Path, encoding: str | None, notes: list[str]) -> list[str]:
+def source_name(path: str | os.PathLike[str]) -> str:
+    """What messages call a file."""
+    return "standard input" if path == STDIN else str(path)
+
+
+def read_lines(file: str | os.PathLike[str], encoding: str | None, notes: list[str]) -> list[str]:
     """Return a file's lines, each ending in a newline, and add any guess to ``notes``."""
-    if path.is_dir():
+    path = source_name(file)
+    if os.path.isdir(file):
         raise IsADirectoryError(f"{path} is a folder. Name the files in it.")
-    data = b"".join(_blocks(path)).rstrip(b"\x1a")  # DOS programs end a file so.
+    with open(sys.stdin.fileno() if file == STDIN else file, "rb", closefd=file != STDIN) as raw:
+        data = b"".join(_blocks(raw, path)).rstrip(b"\x1a")  # DOS programs end a file so.
     code = encoding or _detect(data)["encoding"]
     try:
         text = data.decode(code) if code else "\0"
@@ -49,24 +59,26 @@ def read_lines(path: Path, encoding: str | None, notes: list[str]) -> list[str]:
     return lines
 
 
-def _blocks(path: Path) -> Iterator[bytes]:
-    with open(path, "rb") as raw:
-        start, size, lines = raw.peek(8), 0, 0
-        stream = next((f(raw) for magic, f in _COMPRESSED.items() if start.startswith(magic)), raw)
-        try:
-            while block := stream.read(2**20):
-                size, lines = size + len(block), lines + max(map(block.count, b"\n\r"))
-                if max(size, path.stat().st_size) > limits.MAX_BYTES or lines > limits.MAX_LINES:
-                    raise ValueError(
-                        f"{path} is beyond the limit of {limits.MAX_BYTES / 2**30:g} GiB or "
-                        f"{limits.MAX_LINES:,} lines of text. Split it into several files."
-                    )
-                packed = raw.tell() if raw.seekable() else size
-                if size > max(limits.EXPANSION_ALLOWANCE, limits.MAX_EXPANSION * packed):
-                    raise ValueError(
-                        f"{path} unpacks to over {limits.MAX_EXPANSION} times its size, which is "
-                        "the limit for compressed input. If it really is a table, unpack it first."
-                    )
-                yield block
-        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
-            raise ValueError(f"{path} is damaged or cut short ({error}). Copy it again.") from None
+def _blocks(raw: BufferedReader, path: str) -> Iterator[bytes]:
+    start, size, lines = raw.peek(8), 0, 0
+    stream = next((f(raw) for magic, f in _COMPRESSED.items() if start.startswith(magic)), raw)
+    try:
+        while block := stream.read(2**20):
+            size, lines = size + len(block), lines + max(map(block.count, b"\n\r"))
+            if (
+                max(size, os.fstat(raw.fileno()).st_size) > limits.MAX_BYTES
+                or lines > limits.MAX_LINES
+            ):
+                raise ValueError(
+                    f"{path} is beyond the limit of {limits.MAX_BYTES / 2**30:g} GiB or "
+                    f"{limits.MAX_LINES:,} lines of text. Split it into several files."
+                )
+            packed = raw.tell() if raw.seekable() else size
+            if size > max(limits.EXPANSION_ALLOWANCE, limits.MAX_EXPANSION * packed):
+                raise ValueError(
+                    f"{path} unpacks to over {limits.MAX_EXPANSION} times its size, which is "
+                    "the limit for compressed input. If it really is a table, unpack it first."
+                )
+            yield block
+    except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        raise ValueError(f"{path} is damaged or cut short ({error}). Copy it again.") from None

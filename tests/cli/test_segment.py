@@ -1,3 +1,6 @@
+import gzip
+import os
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,3 +82,22 @@ def test_bad_input_writes_nothing(options, message, tmp_path, capsys):
     assert main(["segment", "river.csv", *options, *QUICK]) == 2
     assert message in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["river.csv"]
+
+
+@pytest.mark.parametrize(("name", "pack"), [(["-"], bytes), ([], gzip.compress)])
+def test_a_table_may_come_down_a_pipe(name, pack, tmp_path, monkeypatch, capsys):
+    reader, writer = os.pipe()
+    os.write(writer, pack((tmp_path / "river.csv").read_bytes()))
+    os.close(writer)
+    with open(reader) as pipe:
+        monkeypatch.setattr("sys.stdin", pipe)
+        assert main(["segment", *name, "-c", "=flow", *QUICK]) == 0
+    assert "standard input: 1 missing value" in capsys.readouterr().err
+    changes = pd.read_csv(tmp_path / "stdin_segments/changes.tsv", sep="\t")
+    assert changes["start"].tolist() == ["2024-01-16"]
+
+
+def test_a_terminal_is_not_waited_for(monkeypatch, capsys):
+    monkeypatch.setattr("sys.stdin.isatty", lambda: True)
+    assert main(["segment", "--no-cache"]) == 2
+    assert "Name a FILE" in capsys.readouterr().err

@@ -24,7 +24,7 @@ def table(header, row="{d:%Y-%m-%d},{y}", days=DAYS, order=ROWS):
 def read(tmp_path):
     def read(content, column=None, **options):
         (tmp_path / "data.csv").write_text(content, "utf-8")
-        y, _, notes = read_series(
+        y, _, notes, *_ = read_series(
             tmp_path / "data.csv", columns=[column] if column else [], **options
         )
         return y.iloc[:, 0], notes
