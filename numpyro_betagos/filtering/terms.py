@@ -1,0 +1,70 @@
+"""What the filter is told at each position: the prior of the label, and the observation."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from numpyro_betagos.gibbs.families.interface import Family, Summary
+from numpyro_betagos.process.distributions import GOS, BetaGOS
+from numpyro_betagos.process.weights import Weights, from_logits, sample_beta
+
+
+class PositionPrior(NamedTuple):
+    """The parameters of :class:`BetaGOS` at one position. Each may have an axis of particles.
+
+    A given weight, as under :class:`GOS`, has a ``logit`` and neither ``alpha`` nor ``beta``.
+    """
+
+    alpha: ArrayLike | None
+    beta: ArrayLike | None
+    innovation: ArrayLike
+    persistence: ArrayLike
+    logit: ArrayLike | None = None
+
+    @classmethod
+    def of(cls, prior: BetaGOS | GOS) -> "PositionPrior":
+        """Return the parameters of all positions, along the last axis."""
+        shortcuts = jnp.asarray(prior.innovation), jnp.asarray(prior.persistence)
+        if isinstance(prior, GOS):
+            return cls(None, None, *shortcuts, prior.logits)
+        return cls(prior.alpha, prior.beta, *shortcuts)
+
+    def draw_weights(self, key: Array) -> Weights:
+        """Draw the weight of the position, in the shape of the parameters."""
+        if self.logit is not None:
+            return from_logits(jnp.asarray(self.logit))
+        return sample_beta(key, jnp.asarray(self.alpha), jnp.asarray(self.beta))
+
+
+class Observed(NamedTuple):
+    """One observation, whose likelihood is a mixture of conjugate ones, its *modes*.
+
+    Plain noise has one mode. Heavy tails have several, each of another precision. The fields
+    have an axis of modes, and may have one of particles before it.
+
+    Attributes:
+        data: Each mode's statistics. Sums of zero mark a missing value.
+        log_fit: Its log density at the origin of ``data``, plus its log prior probability. A
+            Normal family's origin must be the centre of its statistics.
+        log_staying: What to add to ``log_fit`` if the label is persistence.
+    """
+
+    data: Summary
+    log_fit: Array
+    log_staying: ArrayLike = 0.0
+
+
+def draw_modes(
+    key: Array, family: Family, observed: Observed, atoms: Array, stays: Array
+) -> Summary:
+    """Draw a mode for each of a sequence of observations, and return its statistics.
+
+    ``atoms`` has each observation's atom, and ``stays`` says whether its label is persistence.
+    """
+    log_weight = observed.log_fit + family.log_likelihood(observed.data, atoms[:, None])
+    log_weight += jnp.where(stays[:, None], observed.log_staying, 0)
+    mode = jax.random.categorical(key, log_weight)
+    return Summary(*(part[jnp.arange(len(mode)), mode] for part in observed.data))
