@@ -57,6 +57,7 @@ nav:
   - Copy number:
       - docs/copy-number.md
       - docs/copy-number-files.md
+      - docs/copy-number-depths.md
       - docs/sex-chromosomes.md
       - docs/copy-number-model.md
       - docs/purity-and-ploidy.md

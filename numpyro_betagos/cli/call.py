@@ -15,6 +15,8 @@ from numpyro_betagos.cli.reading import read_inputs
 from numpyro_betagos.cores import cores
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from numpyro_betagos.copynumber.cohort.collect import Collected
     from numpyro_betagos.copynumber.result import Calls
 
@@ -59,6 +61,7 @@ def _call_and_write(
     args: argparse.Namespace, stack: ExitStack, pool: Executor | None
 ) -> tuple["Calls", list[Path]]:
     from numpyro_betagos.copynumber.cohort.checkpoints import MANIFEST
+    from numpyro_betagos.copynumber.cohort.companions import Companions
     from numpyro_betagos.copynumber.cohort.intake import take_in
     from numpyro_betagos.copynumber.cohort.pipeline import call_cohort
     from numpyro_betagos.copynumber.cohort.stores import Shelf
@@ -68,9 +71,17 @@ def _call_and_write(
         """A single file has to fit in memory anyway."""
         return {} if len(args.inputs) == 1 else stack.enter_context(closing(Shelf()))
 
+    def read(path: Path) -> "DataFrame":
+        """A normal is read as the inputs are, but whole."""
+        own = argparse.Namespace(**vars(args) | {"inputs": [path], "samples": None})
+        return next(iter(read_inputs(own, dict)))
+
+    companions = Companions(args.normal, args.gc, args.mappability, read)
+    if args.samples:
+        args.samples += companions.named_normals
     checkpoint = args.output / _CHECKPOINTS
     parts = read_inputs(args, new_store)
-    cohort = take_in(parts, excluded(args), args.drop_low_coverage, new_store)
+    cohort = take_in(parts, excluded(args), args.drop_low_coverage, new_store, companions)
     replace = args.overwrite or (args.resume and (checkpoint / MANIFEST).exists())
     if not replace:
         refuse_taken(args.output, list(cohort.sizes))

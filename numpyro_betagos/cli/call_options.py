@@ -94,6 +94,17 @@ def add_call_options(parser: argparse.ArgumentParser) -> None:
     add("-q", "--quiet", action="store_true", help="show no progress")
     add_reading_options(parser)
 
+    add = parser.add_argument_group("from depths to ratios").add_argument
+    add(
+        "--normal",
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="one normal sample or several, in the same bins: files, or samples of the input",
+    )
+    for flag, text in [("--gc", "GC content"), ("--mappability", "mappability")]:
+        add(flag, type=Path, metavar="FILE", help=f"a WIG or BED track of {text} to correct for")
+
     add = parser.add_argument_group(
         "samples (repeat with SAMPLE=VALUE for single ones)"
     ).add_argument

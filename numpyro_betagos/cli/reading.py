@@ -14,6 +14,8 @@ _COLUMNS = {
     "weight": "bin weights",
     "gene": "gene names",
     "depth": "read depths",
+    "gc": "GC content",
+    "mappability": "mappability",
 }
 
 

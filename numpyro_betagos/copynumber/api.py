@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from numpyro_betagos.copynumber.cohort.companions import Companions, Sources
 from numpyro_betagos.copynumber.cohort.intake import take_in
 from numpyro_betagos.copynumber.cohort.pipeline import call_cohort
+from numpyro_betagos.copynumber.readers.tracks import Source
 from numpyro_betagos.copynumber.result import Calls
 from numpyro_betagos.copynumber.validation import Probes
 
@@ -22,6 +24,9 @@ def call(
     neutral: float | Mapping[str, float] | None = None,
     purity: float | Mapping[str, float] | None = None,
     ploidy: float | Mapping[str, float] | None = None,
+    normal: Sources = None,
+    gc: Source | None = None,
+    mappability: Source | None = None,
     exclude: str | Iterable[str] | None = None,
     drop_low_coverage: bool = False,
     client: Any = None,
@@ -55,6 +60,11 @@ def call(
             segments and genes a whole copy number, from which the calls follow. Without both,
             there are ranked candidates.
         ploidy: The tumour cells' mean copy number, likewise.
+        normal: A normal sample in the same bins, or a list of several, by which every sample is
+            divided. Each is a file, a table, or the name of a sample in ``table``.
+        gc: The GC content to correct for: a WIG or BED file, or a table of ``chrom``, ``start``,
+            ``end`` and ``gc``. Without it, a column ``gc`` of ``table`` is used.
+        mappability: The same for mappability. Bins that cannot be trusted are masked.
         exclude: Contigs to leave out: names, patterns such as ``"*_random"``, or ``"non-primary"``.
         drop_low_coverage: Leave out every bin without reads. By default a long run of them is a
             deletion, and scattered ones have no weight.
@@ -96,7 +106,7 @@ def call(
     if client is not None and not hasattr(client, "nthreads"):
         raise TypeError("client must be a dask.distributed.Client, such as Client(address).")
     return call_cohort(
-        take_in([table], exclude, drop_low_coverage, dict),
+        take_in([table], exclude, drop_low_coverage, dict, Companions(normal, gc, mappability)),
         {},
         paper=paper,
         regions=regions,

@@ -60,12 +60,17 @@ def empty_shares(table: pd.DataFrame) -> dict[str, float]:
     return groups.mean()[groups.size() >= _LEAST_BINS].to_dict()
 
 
-def holds_raw_depths(rows: pd.DataFrame) -> bool:
+def follows_depths(rows: pd.DataFrame) -> bool:
     """Whether one sample's ratios are just its depths, divided by a constant."""
     if "depth" not in rows:
         return False
     depth, log2 = rows.loc[rows["depth"] > 0, ["depth", "log2"]].to_numpy().T
-    return depth.size > 0 and bool(np.ptp(np.log2(depth) - log2) < 1e-9 < np.ptp(log2))
+    return depth.size > 0 and bool(np.ptp(np.log2(depth) - log2) < 1e-9)
+
+
+def holds_raw_depths(rows: pd.DataFrame) -> bool:
+    """Whether they are, and vary enough to show that they were taken against no reference."""
+    return follows_depths(rows) and bool(np.ptp(rows["log2"][rows["depth"] > 0]) > 1e-9)
 
 
 def has_uneven_depths(rows: pd.DataFrame) -> bool:

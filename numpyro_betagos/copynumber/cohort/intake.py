@@ -1,15 +1,17 @@
-"""Take in a cohort, a part at a time: validate it, screen it, and put each sample away."""
+"""Take in a cohort, a part at a time: validate, screen and correct it, and put each sample away."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import pandas as pd
 
 from numpyro_betagos.copynumber import screening
 from numpyro_betagos.copynumber.calling.inputs import Assay, Track
+from numpyro_betagos.copynumber.cohort.companions import Companions
 from numpyro_betagos.copynumber.cohort.reference import read_assay
 from numpyro_betagos.copynumber.cohort.stores import NewStore
 from numpyro_betagos.copynumber.ordering import consecutive_rows
+from numpyro_betagos.copynumber.readers.scales import UNCORRECTED
 from numpyro_betagos.copynumber.validation import Probes, Validator
 
 
@@ -21,6 +23,7 @@ class Cohort(NamedTuple):
         tables: Those samples' rows.
         tracks: The same by chromosome.
         empty: Each sample's share of bins without reads.
+        masked: The number of masked bins of each sample that was corrected.
         uneven: The samples of raw depths that show the biases of sequencing.
         assays: What each sample's depths say of its reference.
         dropped: As in ``Probes``, like the next two.
@@ -32,6 +35,7 @@ class Cohort(NamedTuple):
     tables: Mapping[str, pd.DataFrame]
     tracks: Mapping[str, dict[str, Track]]
     empty: dict[str, float]
+    masked: dict[str, int]
     uneven: list[str]
     assays: dict[str, Assay]
     dropped: pd.DataFrame
@@ -49,32 +53,53 @@ def take_in(
     exclude: str | Iterable[str] | None,
     drop_low_coverage: bool,
     new_store: NewStore,
+    companions: Companions,
 ) -> Cohort:
     """Each part holds whole samples, and they come in their natural order."""
     validator, patterns = Validator(), screening.checked_patterns(exclude)
     sizes, tables, tracks = {}, new_store(), new_store()
     empty: dict[str, float] = {}
-    uneven, assays = [], {}
+    uneven, assays, remarks, waiting = [], {}, list[str](), new_store()
     left_out: list[pd.DataFrame] = []
     emptied: dict[str, str] = {}
-    for part in parts:
-        if (table := validator.add(part)).empty:
+
+    def kept(probes: Probes) -> pd.DataFrame:
+        left_out.append(probes.dropped)
+        emptied.update(probes.failed)
+        return probes.table
+
+    def each_sample() -> Iterator[tuple[str, pd.DataFrame]]:
+        for table in filter(len, map(validator.add, parts)):
+            table = kept(screening.exclude_contigs(Probes(table, pd.DataFrame(), [], {}), patterns))
+            yield from ((n, table.iloc[x]) for n, x in consecutive_rows(table["sample"]).items())
+
+    samples = each_sample()
+    if normals := companions.named_normals:  # They may come last.
+        waiting.update(samples)
+        samples = ((name, waiting[name]) for name in waiting if name not in normals)
+    correction = companions.correction(waiting, remarks)
+    for name, raw in samples:
+        if (rows := correction.apply(raw)).empty:
             continue
-        probes = screening.exclude_contigs(Probes(table, pd.DataFrame(), [], {}), patterns)
-        empty |= screening.empty_shares(probes.table)
-        probes = screening.drop_empty_bins(probes) if drop_low_coverage else probes
-        left_out, emptied = [*left_out, probes.dropped], emptied | probes.failed
-        for name, place in consecutive_rows(probes.table["sample"]).items():
-            rows = probes.table.iloc[place]
+        empty |= screening.empty_shares(rows)
+        if drop_low_coverage:
+            rows = kept(screening.drop_empty_bins(Probes(rows, pd.DataFrame(), [], {})))
+        if len(rows):
             sizes[name], tables[name], tracks[name] = len(rows), rows, _tracks(rows)
-            assays[name] = read_assay(rows)
+            by_tracks_alone = name in correction.masked and not correction.panel
+            assays[name] = read_assay(raw if by_tracks_alone else rows)  # They are no reference.
             uneven += [name] * screening.has_uneven_depths(rows)
     dropped, notes, failed = validator.conclude()
-    if more := [table for table in (dropped, *left_out) if len(table)]:
+    if more := [table for table in (dropped, *left_out, correction.dropped()) if len(table)]:
         dropped = pd.concat(more, ignore_index=True)
-    notes += screening.idle_patterns(patterns, validator.contigs)
-    failed |= emptied | screening.failed_captures(empty)
-    return Cohort(sizes, tables, tracks, empty, uneven, assays, dropped, notes, failed)
+    notes += remarks + screening.idle_patterns(patterns, validator.contigs) + correction.notes()
+    if correction.masked:
+        notes = [note.replace(UNCORRECTED, "") for note in notes]
+    failed |= emptied | correction.failed | screening.failed_captures(empty)
+    if not sizes and not failed:
+        raise ValueError("There is nothing to call: every sample of the input is a normal.")
+    masked = {name: sum(own.values()) for name, own in correction.masked.items()}
+    return Cohort(sizes, tables, tracks, empty, masked, uneven, assays, dropped, notes, failed)
 
 
 def _tracks(table: pd.DataFrame) -> dict[str, Track]:

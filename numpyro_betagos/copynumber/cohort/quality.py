@@ -9,9 +9,10 @@ from numpyro_betagos.copynumber.cohort.notes import some
 
 _MEASURES = ["noise", "wave_height", "wave_length"]
 _MOST_EMPTY, _MOST_NOISE, _HIGHEST_WAVES = 0.05, 0.6, 0.15
+_MOST_MASKED = 0.3
 _UNEVEN = (
     "its depths are raw and uneven, so its calls may be artefacts: correct them for GC content and "
-    "mappability, as CNVkit, QDNAseq or ichorCNA do"
+    "mappability with --gc and --mappability, or give --normal"
 )
 
 
@@ -23,15 +24,20 @@ def quality_table(samples: pd.DataFrame, cohort: Cohort) -> pd.DataFrame:
     empty, failed, uneven = cohort.empty, cohort.failed, set(cohort.uneven)
     table = samples.set_index("sample")[_MEASURES].reindex([*samples["sample"], *failed])
     table.insert(0, "empty", [round(empty.get(name, math.nan), 6) for name in table.index])
+    masked = {name: n / (n + cohort.sizes.get(name, 0)) for name, n in cohort.masked.items()}
     reasons = [
-        failed.get(str(name)) or _faults(row, name in uneven) for name, row in table.iterrows()
+        failed.get(str(name)) or _faults(row, name in uneven, masked.get(str(name), 0))
+        for name, row in table.iterrows()
     ]
     verdicts = [
         "failed" if name in failed else "poor" if reason else None if math.isnan(noise) else "good"
         for name, reason, noise in zip(table.index, reasons, table["noise"], strict=True)
     ]
     table.insert(0, "quality", verdicts)
-    return table.assign(reason=[reason or "-" for reason in reasons]).reset_index()
+    table["reason"] = [reason or "-" for reason in reasons]
+    if masked:
+        table["num_masked"] = [cohort.masked.get(name, 0) for name in table.index]
+    return table.reset_index()
 
 
 def quality_notes(quality: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
@@ -47,10 +53,11 @@ def quality_notes(quality: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _faults(row: pd.Series, is_uneven: bool) -> str:
+def _faults(row: pd.Series, is_uneven: bool, masked: float) -> str:
     faults = [
         (is_uneven, _UNEVEN),
         (row["empty"] > _MOST_EMPTY, f"{row['empty']:.0%} of bins are empty"),
+        (masked > _MOST_MASKED, f"{masked:.0%} of bins are masked"),
         (row["noise"] > _MOST_NOISE, f"the noise is {row['noise']:.2f}"),
         (row["wave_height"] > _HIGHEST_WAVES, f"the waves are {row['wave_height']:.2f} high"),
     ]

@@ -29,6 +29,8 @@ _ALIASES = {
     "weight": ("weight weights",),
     "gene": ("gene genes genename genesymbol symbol",),
     "depth": ("depth",),
+    "gc": ("gc gccontent gcpercent gcfraction pctgc percentgc",),
+    "mappability": ("mappability mapability", "map"),
 }
 _ANNOTATION = re.compile(
     r"|x|unnamed\d+|index|row(id|names?|number)?|id|name|feature(id|num)?|description|notes?"
@@ -45,6 +47,7 @@ _ANNOTATION_ENDING = re.compile(
 # Illumina's, PennCNV's and ichorCNA's column of a sample. It has several others beside it.
 _SAMPLE_COLUMN = re.compile(r"(?i)(.+)\.(log.?r.?ratio|logr)")
 _MEASURE = re.compile(r"(corrected|normali[sz]ed)?log(2|10|ratio).*")
+_DEPTH = re.compile(r"depth|coverage|(num|n)?reads|readcounts?")
 _MANY = 50  # Log ratios this many are not all between 0 and 1.
 KNOWN_NAMES = frozenset(" ".join(" ".join(groups) for groups in _ALIASES.values()).split())
 ROLES = tuple(_ALIASES)
@@ -106,6 +109,7 @@ def recognise(
         roles["value"] = measures[0]  # It is named for what it holds, and not for whose it is.
     if "value" not in roles and "sample" not in roles and samples is not None:
         chosen = {k: name for k, name in enumerate(table.names) if name in samples}
+        roles = {role: k for role, k in roles.items() if k not in chosen}
         return roles, chosen | {k: n for k, n in prefixed.items() if n in samples}
     values = [roles["value"]] if "value" in roles else list(prefixed)
     values = values or _measurements(table, spare, roles["chrom"])
@@ -129,6 +133,26 @@ def recognise(
             )
         return roles, {k: prefixed.get(k, table.names[k]) for k in values}
     return roles, {}
+
+
+def lone_depths(table: InputTable, scale: str | None) -> str | None:
+    """The name of a column of depths, if the table has no other measurements.
+
+    With the ``scale`` given, a column ``count`` needs no help: it is a sample like any other.
+    """
+    names = [simplify(name) for name in table.names]
+    counts = ("count", "counts") if scale is None else ()
+    found = [k for k, name in enumerate(names) if _DEPTH.fullmatch(name) or name in counts]
+    if len(found) != 1 or scale not in (None, "depth") or VALUE_NAMES & set(names):
+        return None
+    for k, name in enumerate(names):
+        is_sample = name in SAMPLE_NAMES and name not in _ALIASES["sample"][0].split()
+        is_other = k != found[0] and (is_sample or name not in KNOWN_NAMES)
+        if is_other and table.kind(k) != "text" and not is_annotation(table.names[k]):
+            return None
+        if name in SAMPLE_NAMES and _has_fractions(table, k):
+            return None
+    return table.names[found[0]]
 
 
 def is_annotation(name: str) -> bool:

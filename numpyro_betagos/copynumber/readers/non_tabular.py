@@ -49,6 +49,11 @@ def translate_regions(source: str, lines: Iterator[str]) -> Iterator[str]:
         yield line
 
 
+def translate_track(source: str, lines: Iterator[str]) -> Iterator[str]:
+    """WIG becomes bedGraph, and BED may have spaces."""
+    return translate_regions(source, translate_profile(source, lines))
+
+
 def _less_one(position: str) -> str:
     digits = position.replace(",", "")
     return str(int(digits) - 1) if digits.isdecimal() else position

@@ -39,7 +39,8 @@ def read_profiles(
         scale: ``"log2"``, ``"log10"``, ``"ratio"``, ``"copy-number"`` or ``"depth"``. By default
             that of the format, or else log2, and data that plainly is not gets an error.
         columns: The names of columns that are not recognised, by role: ``sample``, ``chrom``,
-            ``start``, ``end``, ``value``, ``weight``, ``gene`` or ``depth``.
+            ``start``, ``end``, ``value``, ``weight``, ``gene``, ``depth``, ``gc`` or
+            ``mappability``.
         samples: The samples to keep; in a wide table, the columns that are samples.
         zero_based: Whether intervals are 0-based and half-open. By default the format decides.
         encoding: The text encoding, if it is not UTF-8, UTF-16 or Windows-1252.
@@ -49,8 +50,8 @@ def read_profiles(
 
     Returns:
         One row a measurement, in file order: ``sample``, ``chrom``, ``start`` and ``end`` (1-based,
-        closed), ``log2``, and ``weight``, ``gene`` and ``depth`` where given. Missing values are
-        kept, to be counted when the table is called. ``attrs["notes"]`` lists what was guessed.
+        closed), ``log2``, and the other columns that have a role. Missing values are kept, to be
+        counted when the table is called. ``attrs["notes"]`` lists what was guessed.
 
     Example:
         >>> import pathlib, tempfile

@@ -13,12 +13,13 @@ _QDNASEQ_ZERO = -1022.0  # It adds the least positive double before it takes the
 _MISSING_RATIO = -1.0  # Control-FREEC's code
 _SAYS_LOG2 = re.compile(r".*(log2|l2r|lrr|logrratio).*|.*logr")
 _NAMED_SCALES = {"ratio": "ratio", "copyratio": "ratio", "copynumber": "copy-number"}
+UNCORRECTED = " and with no correction for GC content"
 SCALES = {
     "log2": "log2 ratios",
     "log10": "log10 ratios",
     "ratio": "ratios",
     "copy-number": "copy numbers",
-    "depth": "read depths, relative to their median and with no correction for GC content",
+    "depth": f"read depths, relative to their median{UNCORRECTED}",
 }
 _LEAST_VALUES = 10
 

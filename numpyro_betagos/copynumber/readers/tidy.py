@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.readers import depths
-from numpyro_betagos.copynumber.readers.columns import recognise
+from numpyro_betagos.copynumber.readers.columns import lone_depths, recognise
 from numpyro_betagos.copynumber.readers.coordinates import read_chromosomes, read_intervals
 from numpyro_betagos.copynumber.readers.dialects import flagged, identify, unplaced
 from numpyro_betagos.copynumber.readers.sample_names import check_one_sample, default_sample
 from numpyro_betagos.copynumber.readers.scales import SCALES, assume_scale, read_log2
+from numpyro_betagos.copynumber.readers.tracks import TRACKS, read_shares
 from numpyro_betagos.tables.table import InputTable
 
 MAX_MEASUREMENTS = 200_000_000
@@ -60,11 +61,14 @@ def refuse_too_many(measurements: int, source: str) -> None:
 
 
 def tidy(table: InputTable, file: Path, reading: ContentOptions) -> pd.DataFrame:
-    """Give sample, chrom, start, end and log2, and any weight, gene and depth.
+    """Give sample, chrom, start, end and log2, and any weight, gene, depth, gc and mappability.
 
     Rows with missing values are kept, for the validator to count. Depths are not yet centred.
     """
     dialect = identify(table, file.name.lower(), reading.columns, reading.zero_based)
+    counted = lone_depths(table, reading.scale)
+    if counted and not {"value", "depth"} & set(reading.columns):
+        dialect = dialect._replace(scale="depth", value=counted)
     named = {"value": dialect.value} if dialect.value else {}
     roles, wide = recognise(table, {**named, **reading.columns}, reading.samples)
     values = [roles["value"]] if "value" in roles else list(wide)
@@ -85,6 +89,13 @@ def tidy(table: InputTable, file: Path, reading: ContentOptions) -> pd.DataFrame
     shared = {"chrom": np.asarray(chrom), "start": start, "end": end, "log2": np.nan * start}
     for role in filter(roles.__contains__, ("weight", "gene", "depth")):
         shared[role] = np.asarray((table.text if role == "gene" else table.numbers)(roles[role]))
+    for role in filter(roles.__contains__, TRACKS):
+        try:
+            shared[role] = read_shares(table, roles[role])
+        except ValueError as error:
+            if role in reading.columns:
+                raise
+            table.notes.append(f"{error} So the column was not used as {TRACKS[role]}.")
     if (weight := shared.get("weight")) is not None:
         bad = np.isfinite(weight) & (weight < 0)
         table.refuse(bad, lambda row: f"the weight is {weight[row]:g}. Use 0 to leave a bin out.")

@@ -53,7 +53,7 @@ def test_annotation_columns_are_not_samples(write):
     rows = "".join(f"{i},p{i},1,{i}00,0.4,q{i},{7000 + 3 * i},0.1,NA,-0.2\n" for i in range(1, 6))
     table = read_profiles(write("w.csv", ",probe,chr,pos,GC,locus,accession,A,B,C\n" + rows))
     assert table["sample"].unique().tolist() == ["A", "B", "C"]
-    assert "'GC', 'locus', 'accession'" in table.attrs["notes"][0]
+    assert "'probe', 'locus', 'accession'" in table.attrs["notes"][0]
     assert list(validate(table).failed) == ["B"]
 
 
