@@ -66,8 +66,10 @@ def describe_commands():
                 found[command]["by position"].append(action.dest)
             default = REQUIRED if action.required else repr(action.default)
             kind = type(action).__name__.strip("_"), getattr(action.type, "__name__", "str")
+            # A positional that may be left out still takes one value. Its default says the rest.
+            nargs = None if action.nargs == "?" and not action.option_strings else action.nargs
             for flag in action.option_strings or [action.dest]:
-                found[command]["arguments"][flag] = f"{kind}, nargs {action.nargs} = {default}"
+                found[command]["arguments"][flag] = f"{kind}, nargs {nargs} = {default}"
                 if action.choices:
                     found[command]["choices"][flag] = dict.fromkeys(action.choices, True)
     return found
