@@ -20,7 +20,16 @@ ROOT = Path(__file__).parents[1]
 # Each may import those before it.
 LAYERS = [
     *["checks", "cores", "files", "caches", "tables", "timeline", "series_reader", "process"],
-    *["gibbs", "filtering", "batching", "inference", "posterior", "fitting", "segmenting"],
+    *[
+        "gibbs",
+        "filtering",
+        "batching",
+        "inference",
+        "regression",
+        "posterior",
+        "fitting",
+        "segmenting",
+    ],
     *["priors", "copynumber", "cli", "__main__"],
 ]
 
