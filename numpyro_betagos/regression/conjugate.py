@@ -10,7 +10,7 @@ from numpyro_betagos.gibbs.families.columns import Columns
 from numpyro_betagos.gibbs.families.counts import DirichletCategorical, GammaPoisson
 from numpyro_betagos.gibbs.families.interface import Summary
 from numpyro_betagos.gibbs.families.regression import Regression
-from numpyro_betagos.regression.design import Design, Rows
+from numpyro_betagos.regression.design import Design, Equations
 from numpyro_betagos.regression.least_squares import vectors
 from numpyro_betagos.regression.readings import Readings
 
@@ -28,13 +28,13 @@ def family(design: Design) -> Columns:
     )
 
 
-def summarise(design: Design, rows: Rows) -> tuple[Summary, np.ndarray]:
+def summarise(design: Design, rows: Equations) -> tuple[Summary, np.ndarray]:
     """Return the rows' summaries, and their log densities at their origins in the data's units."""
     *parts, log_fit = (_tally if design.is_tally else _regression)(design, rows)
     return Summary._make(x.reshape(len(x), -1) for x in parts), log_fit.sum(1)
 
 
-def tallied(design: Design, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def tallied(design: Design, rows: Equations) -> tuple[np.ndarray, np.ndarray]:
     """Return the counts of each component, and their exposures: ``(n, columns, components)``.
 
     Counts of dispersion ``d`` say as much as ``1 / d`` of them would, which is a quasi-likelihood.
@@ -59,7 +59,7 @@ def level(design: Design, atoms: np.ndarray, data: Readings) -> np.ndarray:
     return design.restored(np.sum(x * each[..., :-1], -1) + design.offset(data, design.terms[2]))
 
 
-def _regression(design: Design, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _regression(design: Design, rows: Equations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A row's origin is the likeliest atom that fits it exactly, with the usual noise."""
     own, precision = vectors(design, rows), design.noise**-2
     x, (error, half_count, half_square) = own[..., :-3], np.moveaxis(own[..., -3:], -1, 0)
@@ -73,7 +73,7 @@ def _regression(design: Design, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.
     return origin, sums, half_count * scale - precision * half_square
 
 
-def _tally(design: Design, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _tally(design: Design, rows: Equations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     count, exposure = tallied(design, rows)
     if design.kind == "counts":
         origin = (1 + count) / (1 / design.loc + exposure)

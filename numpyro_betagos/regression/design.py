@@ -21,7 +21,7 @@ _BLOCK = 2**15  # rows whose common columns are held at once
 _LONGEST_GAP = 64  # rows, over which a new value looks for the last that was seen
 
 
-class Structure(NamedTuple):
+class ModelParts(NamedTuple):
     """Which parts the model has.
 
     Attributes:
@@ -53,7 +53,7 @@ class Structure(NamedTuple):
     cycle: int = 0
 
 
-class Rows(NamedTuple):
+class Equations(NamedTuple):
     """``y ~ Normal(x @ coefficients, variance / weight)``, with axes ``(n, columns)``.
 
     A weight of zero is no observation. Rounding adds ``square`` to each squared residual, and
@@ -67,10 +67,10 @@ class Rows(NamedTuple):
     square: np.ndarray
     log_scale: np.ndarray
 
-    def at(self, index: slice | np.ndarray) -> "Rows":
-        return Rows(*(part[index] for part in self))
+    def at(self, index: slice | np.ndarray) -> "Equations":
+        return Equations(*(part[index] for part in self))
 
-    def widened(self, factor: np.ndarray | float) -> "Rows":
+    def widened(self, factor: np.ndarray | float) -> "Equations":
         return self._replace(weight=self.weight / np.square(factor))
 
 
@@ -99,7 +99,7 @@ class Design(NamedTuple):
     """
 
     kind: Kind
-    structure: Structure
+    structure: ModelParts
     centre: np.ndarray
     unit: np.ndarray
     mixing: np.ndarray
@@ -189,12 +189,12 @@ class Design(NamedTuple):
         """Turn differences in the mixed columns into differences on the scale of the link."""
         return self.unit * (mixed @ np.linalg.inv(self.mixing) if self.structure.mixed else mixed)
 
-    def rows(self, data: Readings) -> Rows:
+    def rows(self, data: Readings) -> Equations:
         """Return the regression of consecutive rows."""
         if self.is_tally:
             size = (1.0 if data.size is None else data.size) * np.exp(self.offset(data))
             size, zero = np.where(np.isnan(data.y), 0, size), np.zeros_like(data.y)
-            return Rows(zero[..., None], np.nan_to_num(data.y), size, zero, zero)
+            return Equations(zero[..., None], np.nan_to_num(data.y), size, zero, zero)
         value, weight, slope = self.standardised(data)
         value = value - self.offset(data)
         own = self.own_columns(data)[:, None].repeat(value.shape[1], 1)
@@ -207,7 +207,7 @@ class Design(NamedTuple):
             x = (x.swapaxes(0, 1) @ self.basis).swapaxes(0, 1)
             weight = weight * (data.age >= max(lags))[:, None]
         square = (self.spacing * slope) ** 2 @ self.mixing**2 * (1 + carried**2) / 12
-        return Rows(x, both[..., -1], weight * share, square, np.log(slope))
+        return Equations(x, both[..., -1], weight * share, square, np.log(slope))
 
     def whitened(
         self, values: np.ndarray, data: Readings, seen: np.ndarray

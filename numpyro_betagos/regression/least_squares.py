@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numpyro_betagos.regression.design import Design, Rows
+from numpyro_betagos.regression.design import Design, Equations
 
 _FEW_RUNS = 64  # for which a matrix product each is quicker than one pass for all
 
@@ -40,7 +40,7 @@ def products(left: np.ndarray, right: np.ndarray, starts: np.ndarray) -> np.ndar
     return np.array([a.transpose(1, 2, 0) @ b.swapaxes(0, 1) for a, b in pairs])
 
 
-def vectors(design: Design, rows: Rows) -> np.ndarray:
+def vectors(design: Design, rows: Equations) -> np.ndarray:
     """Return each row's regressors and its distance from the base's mean, times the root of its
     weight; then half its count, and half its square of rounding. All are tempered."""
     weight, count = rows.weight / design.temper, (rows.weight > 0) / design.temper
@@ -49,7 +49,7 @@ def vectors(design: Design, rows: Rows) -> np.ndarray:
     return np.concatenate([scaled, np.stack([count, weight * rows.square], -1) / 2], -1)
 
 
-def run_sums(design: Design, rows: Rows, starts: np.ndarray) -> np.ndarray:
+def run_sums(design: Design, rows: Equations, starts: np.ndarray) -> np.ndarray:
     """Return statistics of each run that add up: a square matrix, and a row for the rest."""
     own = vectors(design, rows)
     gram = products(own[..., :-2], own[..., :-2], starts)
@@ -75,6 +75,6 @@ def run_of(starts: np.ndarray, length: int) -> np.ndarray:
     return np.repeat(np.arange(len(starts)), np.diff(starts, append=length))
 
 
-def residuals(rows: Rows, coefficients: np.ndarray) -> np.ndarray:
+def residuals(rows: Equations, coefficients: np.ndarray) -> np.ndarray:
     """Return the shocks in units of weight one, given each row's coefficients."""
     return (rows.y - np.einsum("ncd,ncd->nc", rows.x, coefficients)) * np.sqrt(rows.weight)

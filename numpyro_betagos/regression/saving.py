@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from numpyro_betagos.regression.design import Design, Structure
+from numpyro_betagos.regression.design import Design, ModelParts
 from numpyro_betagos.regression.seasons import Season
 
 
@@ -21,4 +21,4 @@ def decode_design(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -
     parts = dict(header["structure"])
     parts |= {name: tuple(parts[name]) for name in ("lags", "cliffs")}
     parts["seasons"] = tuple(map(Season._make, parts["seasons"]))
-    return Design(**{**header, **arrays, "structure": Structure(**parts)})
+    return Design(**{**header, **arrays, "structure": ModelParts(**parts)})

@@ -9,7 +9,7 @@ from scipy import stats
 
 from numpyro_betagos.gibbs.families.interface import Summary, log_predictive
 from numpyro_betagos.regression import conjugate
-from numpyro_betagos.regression.design import Design, Structure
+from numpyro_betagos.regression.design import Design, ModelParts
 from numpyro_betagos.regression.least_squares import belief, run_sums
 from numpyro_betagos.regression.readings import Readings
 from numpyro_betagos.regression.saving import decode_design, encode_design
@@ -18,7 +18,7 @@ from numpyro_betagos.regression.seasons import Season
 ONE = np.ones(1)
 LINES = Design(
     "values",
-    Structure(slopes=True, own_spread=True, correlated=True, seasons=(Season(4.0, 1),)),
+    ModelParts(slopes=True, own_spread=True, correlated=True, seasons=(Season(4.0, 1),)),
     centre=10 * ONE,
     unit=2 * ONE,
     mixing=ONE[None],
@@ -80,7 +80,9 @@ def test_a_line_with_a_season_and_correlated_noise_at_uneven_times_is_multivaria
     ],
 )
 def test_one_count_has_its_marginal_law(kind, loc, size, exact):
-    design = LINES._replace(kind=kind, structure=Structure(), loc=np.array([loc]), common=np.c_[[]])
+    design = LINES._replace(
+        kind=kind, structure=ModelParts(), loc=np.array([loc]), common=np.c_[[]]
+    )
     data = DATA.at(slice(1))._replace(y=2 * ONE[None], size=size * ONE[None])
     assert log_evidence(design, data) == pytest.approx(exact, abs=1e-6)
 
