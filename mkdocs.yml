@@ -61,6 +61,7 @@ nav:
       - docs/sex-chromosomes.md
       - docs/copy-number-model.md
       - docs/purity-and-ploidy.md
+      - docs/copy-number-exports.md
       - docs/clusters.md
   - Notebooks:
       - notebooks/01_first_fit.md

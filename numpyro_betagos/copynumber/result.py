@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.cohort.notes import far_neutral_levels, some
-from numpyro_betagos.copynumber.output import folder
+from numpyro_betagos.copynumber.output import by_sample, folder
 from numpyro_betagos.copynumber.output.formats import without_absent
 from numpyro_betagos.copynumber.record import CallsRecord, SampleRows
 
@@ -91,6 +91,19 @@ class Calls(CallsRecord):
         if moved := [f"{name} ({level:+.2f})" for name, level in neutral.items() if level]:
             notes.append(f"Centred by subtracting the neutral level of {some(moved)}.")
         return replace(self, **tables, notes=notes)
+
+    def arms_by_sample(self) -> pd.DataFrame:
+        """``Gain``, ``Loss`` or ``Unchanged`` for each chromosome arm, in a column a sample."""
+        return by_sample.arms_by_sample(self.segments, self.settings.get("genome"))
+
+    def genes_by_sample(self) -> pd.DataFrame:
+        """From -2 for a deep deletion to 2 for an amplification, in a column a sample.
+
+        Without genes in the input, the rows are the regions.
+        """
+        if (table := self.genes if len(self.genes) else self.regions).empty:
+            raise ValueError("There are no genes. Give the input a gene column, or give regions.")
+        return by_sample.genes_by_sample(folder.by_sample(table), self.samples["sample"])
 
     def plot(self, sample: str | None = None, chrom: str | int | None = None) -> "Figure":
         """Draw a sample's genome, or one chromosome with its intervals and probabilities.

@@ -1,4 +1,4 @@
-"""The lengths of the human chromosomes, in the builds that the package knows."""
+"""The lengths and centromeres of the human chromosomes, in the builds that the package knows."""
 
 HUMAN = (*map(str, range(1, 23)), "X", "Y")
 _GRCH37 = """
@@ -15,3 +15,20 @@ LENGTHS = {
     build: dict(zip(HUMAN, map(int, lengths.split()), strict=True))
     for build, lengths in {"GRCh37": _GRCH37, "GRCh38": _GRCH38}.items()
 }
+
+# Where the short arm ends, in millions of bases. The two builds differ by at most three.
+_CENTROMERES = {
+    "GRCh37": """
+        125.0 93.3 91.0 50.4 48.4 61.0 59.9 45.6 49.0 40.2 53.7 35.8
+         17.9 17.6 19.0 36.6 24.0 17.2 26.5 27.5 13.2 14.7 60.6 12.5
+    """,
+    "GRCh38": """
+        123.4 93.9 90.9 50.0 48.8 59.8 60.1 45.2 43.0 39.8 53.4 35.5
+         17.7 17.2 19.0 36.8 25.1 18.5 26.2 28.1 12.0 15.0 61.0 10.4
+    """,
+}
+CENTROMERES = {
+    build: {name: round(1e6 * float(x)) for name, x in zip(HUMAN, places.split(), strict=True)}
+    for build, places in _CENTROMERES.items()
+}
+ACROCENTRIC = ("13", "14", "15", "21", "22")  # Their short arms hold only repeats.

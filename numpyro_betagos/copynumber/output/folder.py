@@ -10,6 +10,7 @@ import pandas as pd
 
 from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES
 from numpyro_betagos.copynumber.ordering import consecutive_rows
+from numpyro_betagos.copynumber.output.by_sample import arms_by_sample, genes_by_sample
 from numpyro_betagos.copynumber.output.folder_plots import chosen_plots, write_plots
 from numpyro_betagos.copynumber.output.formats import (
     SEG_FORMATS,
@@ -17,6 +18,7 @@ from numpyro_betagos.copynumber.output.formats import (
     seg_table,
     without_absent,
 )
+from numpyro_betagos.copynumber.output.vcf import write_vcf
 from numpyro_betagos.copynumber.record import CallsRecord, SampleRows
 from numpyro_betagos.files import atomic_path, file_stems, refuse_existing, write_table
 
@@ -32,6 +34,7 @@ _TABLES_IF_ANY = [
     "purity_candidates",
 ]
 LONG_TABLES = ["probes", "regions", "genes"]
+_ARMS, _GENES = "arms_by_sample.tsv", "genes_by_sample.tsv"
 _RECORD = "run.json"
 _PROBE_COLUMNS = ["sample", "chrom", "start", "end", "log2", *SUMMARIES, "call", *DEEP]
 
@@ -43,10 +46,10 @@ BySample = Callable[[str], pd.DataFrame]
 
 def refuse_taken(directory: Path, samples: list[str]) -> None:
     """Fail before a long run, rather than after it, if the folder holds files it may write."""
-    names = ["segments.seg", "probes.tsv.gz", _RECORD, "plots/frequencies.png"]
+    names = ["segments.seg", "probes.tsv.gz", _RECORD, "plots/frequencies.png", _ARMS, _GENES]
     names += [f"{table}.tsv" for table in _TABLES + _TABLES_IF_ANY]
     for stem in file_stems(samples).values():
-        names += [f"{stem}.cns", f"plots/genome/{stem}.png"]
+        names += [f"{stem}.cns", f"{stem}.vcf", f"plots/genome/{stem}.png"]
     refuse_existing(directory / name for name in names)
 
 
@@ -80,11 +83,17 @@ def write_folder(
         own_probes, own_segments, _ = profile(name)
         write_table(cns_table(own_segments, own_probes), path, overwrite=overwrite)
 
-    present = (without_absent(segments(name), diagnostics(name))[0] for name in stems)
-    seg = pd.concat(seg_table(own, seg_format) for own in present)
+    present = {name: without_absent(segments(name), diagnostics(name))[0] for name in stems}
+    seg = pd.concat(seg_table(own, seg_format) for own in present.values())
     writers: dict[str, Callable[..., None]] = {"segments.seg": partial(write_table, seg)}
     writers |= _table_writers(calls, {**long, "probes": probes}, list(stems))
     writers |= {f"{stem}.cns": partial(write_cns, name) for name, stem in stems.items()}
+    build = calls.settings.get("genome")
+    writers |= {f"{stems[name]}.vcf": partial(write_vcf, x, build) for name, x in present.items()}
+    if len(stems) > 1:
+        writers[_ARMS] = partial(write_table, arms_by_sample(calls.segments, build))
+        if genes := long.get("genes", long.get("regions")):
+            writers[_GENES] = partial(write_table, genes_by_sample(genes, stems))
     figures = {} if plots == "none" else dict(chosen_plots(calls, profile, plots))
     names = [*writers, *figures]
     paths = [directory / name for name in (*names, _RECORD)]

@@ -60,7 +60,7 @@ def test_names_stay_in_the_folder_apart_and_text(tmp_path):
     table = pd.concat(profile(name, **{"../$x^$": [(0, 3)]}) for name in names)
     written = call(table).write(tmp_path / "out", plots="all")
     assert {path.relative_to(tmp_path).as_posix() for path in written} == files(tmp_path)
-    assert len({name.lower() for name in files(tmp_path / "out")}) == 10 + 3 * len(names)
+    assert len({name.lower() for name in files(tmp_path / "out")}) == 11 + 4 * len(names)
     assert "\n'=1+1\t" in (tmp_path / "out" / "segments.seg").read_text(encoding="utf-8")
 
 
