@@ -16,6 +16,7 @@ if version("jax").startswith("0.10.") and "fusion" not in os.environ["XLA_FLAGS"
     os.environ["XLA_FLAGS"] += " --xla_cpu_use_fusion_emitters=false"
     os.environ["XLA_FLAGS"] += " --xla_cpu_experimental_ynn_fusion_type="
 TINY = {"bases", "benchmarks", "inference", "posterior", "process", "theory"}
+TINY |= {"evidence", "filtering"}
 pytest.register_assert_rewrite("tests.gibbs.exact", "tests.inference.exact")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

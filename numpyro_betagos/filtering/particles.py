@@ -12,10 +12,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.nn import logsumexp, softmax
+from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, group_sums, pool
 from numpyro_betagos.gibbs.label_prior import NEVER
-from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.labels import positions, unpadded
 from numpyro_betagos.process.running_sums import running_sum
 from numpyro_betagos.process.weights import Weights
 
@@ -91,6 +92,7 @@ def resume(
     *,
     slots: int,
     tags: Array | None = None,
+    length: ArrayLike | None = None,
 ) -> Particles:
     """Return a particle for each posterior draw of a past sequence.
 
@@ -103,11 +105,19 @@ def resume(
         weights: The weights, in that shape.
         slots: How many clusters a particle can hold.
         tags: A name for each observation's cluster, in that shape. By default, its number.
+        length: Positions from here on are padding, which repeats the last cluster.
     """
-    count, length = cluster.shape
+    count, size = cluster.shape
+    real, end = (
+        unpadded(cluster[0], length),
+        jnp.asarray(size if length is None else length, jnp.int32),
+    )
+    weights = Weights(
+        jnp.where(real, weights.log_pass, 0), jnp.where(real, weights.log_stop, NEVER)
+    )
 
     def one(data: Summary, cluster: Array, weights: Weights, tags: Array) -> Particles:
-        log_mass, log_open = _masses(cluster, weights, max(length, slots))
+        log_mass, log_open = _masses(cluster, weights, max(size, slots))
         kept = lax.top_k(log_mass.at[cluster[-1]].set(jnp.inf), slots)[1]
         slot = jnp.full(len(log_mass), slots).at[kept].set(positions(kept))[cluster]
         log_lost = logsumexp(log_mass.at[kept].set(-jnp.inf))
@@ -116,19 +126,19 @@ def resume(
             log_weight=-jnp.log(jnp.asarray(count, float)),
             log_mass=log_mass[kept],
             log_open=jnp.logaddexp(log_open, log_lost),
-            known=pool(family, data, slot, slots),
+            known=pool(family, data, jnp.where(real, slot, slots), slots),
             tag=jnp.zeros(slots, jnp.int32).at[slot].max(tags + 1, mode="drop") - 1,
             slot=jnp.int32(0),
-            run_length=length - 1 - last_other,
+            run_length=end - 1 - last_other,
             forgotten=jnp.exp(log_lost),
-            position=jnp.int32(length),
+            position=end,
         )
 
     cluster = cluster.astype(jnp.int32)
     tags = cluster if tags is None else tags.astype(jnp.int32)
     axes = 0 if data.sums.ndim == 3 else None, 0, 0, 0
     particles = jax.vmap(one, axes)(data, cluster, weights, tags)
-    return particles._replace(position=jnp.int32(length))
+    return particles._replace(position=end)
 
 
 def _masses(cluster: Array, weights: Weights, count: int) -> tuple[Array, Array]:

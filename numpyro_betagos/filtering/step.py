@@ -31,11 +31,13 @@ class StepInfo(NamedTuple):
         log_predictive: The log density of the observation, given those before it.
         ancestor: For each new particle, the old one that it continues.
         opened: Whether the observation opened a cluster in it.
+        mode: The observation's mode in it.
     """
 
     log_predictive: Array
     ancestor: Array
     opened: Array
+    mode: Array
 
 
 def step(
@@ -56,7 +58,7 @@ def step(
     )
     weights = jax.tree.map(lambda x: x[ancestor], prior).draw_weights(weights_key)
     particles = _joined(particles.at(ancestor), family, choice, new, weights)
-    info = StepInfo(logsumexp(log_weight), ancestor, choice == slots)
+    info = StepInfo(logsumexp(log_weight), ancestor, choice == slots, mode)
     return particles._replace(log_weight=kept_weight), info
 
 
@@ -87,7 +89,7 @@ def _children(
         log_prior > -jnp.inf, log_prior + log_predictive(family, known, new), -jnp.inf
     )
     opening = jnp.logaddexp(jnp.log(jump), log_walk + particles.log_open)
-    opening += log_predictive(family, new.emptied(), new)
+    opening += log_predictive(family, new.emptied(), new) + by_mode(observed.log_opening)
     choices = jnp.concatenate([joining, opening[None]])
     return choices + (by_mode(observed.log_fit) + particles.log_weight)
 

@@ -50,11 +50,13 @@ class Observed(NamedTuple):
         log_fit: Its log density at the origin of ``data``, plus its log prior probability. A
             Normal family's origin must be the centre of its statistics.
         log_staying: What to add to ``log_fit`` if the label is persistence.
+        log_opening: What to add to it if the observation opens a cluster.
     """
 
     data: Summary
     log_fit: Array
     log_staying: ArrayLike = 0.0
+    log_opening: ArrayLike = 0.0
 
 
 def draw_modes(

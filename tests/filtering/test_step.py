@@ -49,7 +49,7 @@ def gaussian(y, scales=(0.5,), chances=(1.0,), staying=None):
     value, scale = np.broadcast_arrays(y[:, None], np.array(scales))
     data = Normal.summarise(jnp.asarray(value[..., None]), jnp.asarray(scale[..., None] ** -2))
     log_staying = np.log(np.divide(staying or chances, chances)) + 0 * value
-    return Observed(data, np.log(chances) + stats.norm.logpdf(0, 0, scale), log_staying)
+    return Observed(data, np.log(chances) + stats.norm.logpdf(0, 0, scale), log_staying, 0 * value)
 
 
 def log_joint(law, y, noise=0.5):
@@ -64,7 +64,7 @@ def test_evidence_and_changes_are_those_of_enumeration(name):
     data = Summary(*(part[:N] for part in case.data))
     alone = np.array([case.log_marginal(np.arange(N + 2) == i) for i in range(N)])
     log_fit = alone - jax.jit(log_predictive)(case.family, data.emptied(), data)
-    observed = Observed(data.at((slice(None), None)), log_fit[:, None], np.zeros(N))
+    observed = Observed(data.at((slice(None), None)), log_fit[:, None], np.zeros(N), np.zeros(N))
     prior = BetaGOS(ALPHA, BETA, innovation=JUMPS, persistence=STAYS)
     particles, terms = from_nothing(case.family, prior, observed, 8000)
     assert terms.sum() == pytest.approx(special.logsumexp(exact), abs=0.02)
@@ -82,7 +82,7 @@ def test_the_evidence_is_unbiased_with_three_particles():
     assert ratios.mean() == pytest.approx(1, abs=3 * float(stats.sem(ratios)))
 
 
-def test_modes_may_depend_on_persistence():
+def test_modes_may_depend_on_persistence_and_on_opening():
     scales, leaving, staying, n = np.array([0.3, 1.5]), (0.4, 0.6), (0.9, 0.1), 4
     parameters = ALPHA[:n], BETA[:n], JUMPS[:n], STAYS[:n]
     exact = []
@@ -91,9 +91,13 @@ def test_modes_may_depend_on_persistence():
         for mode in map(list, itertools.product(range(2), repeat=n)):
             chances = np.where(labels == -2, np.take(staying, mode), np.take(leaving, mode))
             evidence = enumeration.normal_log_evidence(ids, Y[:n], scales[mode], 0.8, 1.5)
-            exact.append(log_prior + np.log(chances).sum() + evidence)
+            opens = (labels == -1) | (labels == np.arange(n))
+            exact.append(log_prior + np.log(chances).sum() + evidence - opens @ mode)
     prior = BetaGOS(*parameters[:2], innovation=JUMPS[:n], persistence=STAYS[:n])
-    terms = from_nothing(FAMILY, prior, gaussian(Y[:n], scales, leaving, staying))[1]
+    observed = gaussian(Y[:n], scales, leaving, staying)
+    terms = from_nothing(FAMILY, prior, observed._replace(log_opening=np.tile([0, -1.0], (n, 1))))[
+        1
+    ]
     assert terms.sum() == pytest.approx(special.logsumexp(exact), abs=0.02)
 
 
