@@ -1,3 +1,7 @@
+from .evidence.process import Filtered as Filtered
+from .evidence.process import filter_process as filter_process
+from .evidence.scores import held_out as held_out
+from .evidence.scores import lfo as lfo
 from .fitting.normal import fit as fit
 from .inference.compiled_mcmc import CompiledMCMC as CompiledMCMC
 from .inference.kernel import BetaGOSGibbs as BetaGOSGibbs

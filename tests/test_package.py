@@ -20,17 +20,8 @@ ROOT = Path(__file__).parents[1]
 # Each may import those before it.
 LAYERS = [
     *["checks", "cores", "files", "caches", "tables", "timeline", "series_reader", "process"],
-    *[
-        "gibbs",
-        "filtering",
-        "batching",
-        "inference",
-        "regression",
-        "posterior",
-        "fitting",
-        "segmenting",
-    ],
-    *["priors", "copynumber", "cli", "__main__"],
+    *["gibbs", "filtering", "batching", "inference", "posterior", "fitting", "segmenting"],
+    *["evidence", "priors", "copynumber", "cli", "__main__"],
 ]
 
 
@@ -123,6 +114,7 @@ def test_whatever_is_imported_is_declared(folder, extras):
     optional = [item for extra in extras for item in project["optional-dependencies"][extra]]
     declared = {re.match(r"[\w.-]+", item)[0] for item in project["dependencies"] + optional}
     modules = {{"scikit-learn": "sklearn"}.get(name, name) for name in declared}
+    modules |= {"arviz_stats"}  # It is a part of ArviZ 1.
     assert {"numpy"} <= imported(ROOT / folder) <= modules
 
 

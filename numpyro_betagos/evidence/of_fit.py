@@ -1,0 +1,141 @@
+"""The Normal model of ``fit``."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from numpyro_betagos.evidence.fitted import PastDraws
+from numpyro_betagos.filtering.rows import FixedModes, HeavyTailed, Rounded
+from numpyro_betagos.filtering.sequence import GivenModel, Params
+from numpyro_betagos.filtering.terms import Observed, draw_modes
+from numpyro_betagos.fitting.data import as_series, as_weights
+from numpyro_betagos.fitting.dated import aligned, indexed_by_dates, row_labels
+from numpyro_betagos.fitting.normal import fit
+from numpyro_betagos.gibbs.families.interface import Summary
+from numpyro_betagos.gibbs.families.normal import Normal
+from numpyro_betagos.posterior import Fit
+from numpyro_betagos.posterior.prediction.future import Parameters, continued, parameters_of
+from numpyro_betagos.process.distributions import GOS, BetaGOS
+from numpyro_betagos.timeline.order import in_order, timeline
+
+_SETTINGS = "num_warmup", "num_samples", "num_chains", "noise_shape", "noise_scale"
+_PAST_SETS = 8  # of modes, among which each past observation's noise is chosen
+
+
+class FittedLevels:
+    """A :class:`Fitted` and its :class:`Filterable`. The arguments after the first are ``fit``'s.
+
+    The filter works in units of the base's scale about the data's median, which float32 holds well.
+    """
+
+    needs_float64 = False
+
+    def __init__(
+        self, result: Fit, y: Any = None, prior: BetaGOS | GOS | None = None, weights: Any = None
+    ) -> None:
+        self._result, self.model = result, self
+        self._df, self._spacing = result.settings.get("df"), result.settings.get("resolution", 0)
+        self._df = None if self._df == math.inf else self._df
+        if y is None:
+            self._y, self.index = result.y, result.index
+            self._weight = as_weights(result.weights, result.y)
+        else:
+            if result.weights is not None and weights is None:
+                raise ValueError("The fit has weights, so pass weights= for these values too.")
+            weights, y = aligned(weights, y), indexed_by_dates(y)
+            y = y.squeeze(axis=1) if isinstance(y, pd.DataFrame) else y
+            values = as_series(y)
+            order = timeline(index := row_labels(y, len(values))).order
+            self._y, self.index = values[order], in_order(index, order)
+            self._weight = as_weights(aligned(weights, y), values)[order]
+        self._prior = _resized(result.prior, len(self._y)) if prior is None else prior
+        if not isinstance(self._prior, BetaGOS | GOS) or self._prior.shape() != self._y.shape:
+            raise ValueError(f"prior must be one BetaGOS or GOS of length {len(self._y)}.")
+        self._centre, self._unit = float(np.nanmedian(result.y)), result.base_scale
+
+    def at(self, params: Params) -> GivenModel:
+        seen, zero = self._weight > 0, jnp.zeros(len(self._y))
+        precision = self._weight * (self._unit / params["tau"]) ** 2
+        value = jnp.asarray((self._y - self._centre) / self._unit)
+        data = Normal.summarise(value[:, None, None], precision[:, None, None])
+        log_fit = jnp.where(seen, jnp.log(precision / (2 * np.pi)) / 2 - math.log(self._unit), 0)
+        rows: FixedModes | HeavyTailed = FixedModes(data, log_fit[:, None])
+        if self._df:
+            growth = data.sums[:, 0]
+            rows = HeavyTailed(
+                data.emptied(), growth, log_fit, zero + seen / 2, zero, zero + self._df
+            )
+        return GivenModel(
+            Normal((self._result.base_loc - self._centre) / self._unit, 1.0),
+            self._prior,
+            Rounded(rows, zero + self._spacing / self._unit) if self._spacing else rows,
+            jnp.asarray(seen),
+            jnp.zeros(()),
+            lambda atoms: atoms[..., 0],
+        )
+
+    def past(self, key: Array, params: Params, level: Array | None) -> Summary:
+        assert level is not None
+        given, (rows_key, modes_key), n = self.at(params), jax.random.split(key), len(level)
+        keys = jax.random.split(rows_key, n)
+        data, log_fit, *_ = jax.vmap(lambda row, key: row.observed(key, _PAST_SETS))(
+            given.rows, keys
+        )
+        data = Summary(*(part.reshape(n, -1, part.shape[-1]) for part in data))
+        observed = Observed(data, log_fit.reshape(n, -1))
+        return draw_modes(modes_key, given.family, observed, level[:, None], jnp.zeros(n, bool))
+
+    def level(self, atoms: Array) -> np.ndarray:
+        return self._centre + self._unit * np.asarray(atoms, float)
+
+    def draws(self) -> PastDraws:
+        return self._past(self._result)
+
+    def extends_fitted_data(self) -> bool:
+        return np.array_equal(self._y[: len(self._result.y)], self._result.y, equal_nan=True)
+
+    def refit(self, length: int, seed: int) -> tuple["FittedLevels", PastDraws]:
+        old = self._result
+        result = fit(
+            self._y[:length],
+            _distribution(parameters_of(self._prior).select(slice(length))),
+            seed=seed,
+            base_loc=old.base_loc,
+            base_scale=old.base_scale,
+            weights=self._weight[:length],
+            df=self._df or math.inf,
+            resolution=self._spacing,
+            progress_bar=False,
+            **{name: old.settings[name] for name in _SETTINGS},
+        )
+        return self, self._past(result)
+
+    def _past(self, result: Fit) -> PastDraws:
+        tau, pairing, mu = (np.concatenate(result.samples[k]) for k in ("tau", "pairing", "mu"))
+        return PastDraws({"tau": tau}, pairing, (mu - self._centre) / self._unit)
+
+
+def _resized(prior: BetaGOS | GOS, length: int) -> BetaGOS | GOS:
+    own = parameters_of(prior).select(slice(length))
+    if length <= prior.length:
+        return _distribution(own)
+    try:
+        more = continued(own, length - prior.length)
+    except ValueError:
+        raise ValueError(
+            "The fit's prior changes along the sequence in a way that cannot be continued. Pass "
+            f"prior=, of length {length}."
+        ) from None
+    return _distribution(Parameters._make([*map(np.append, own[:4], more[:4]), own.fixed]))
+
+
+def _distribution(own: Parameters) -> BetaGOS | GOS:
+    shortcuts = {"innovation": own.innovation, "persistence": own.persistence}
+    if own.fixed:
+        return GOS(logits=np.log(own.alpha), **shortcuts)
+    return BetaGOS(own.alpha, own.beta, **shortcuts)
