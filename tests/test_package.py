@@ -20,8 +20,8 @@ ROOT = Path(__file__).parents[1]
 # Each may import those before it.
 LAYERS = [
     *["checks", "cores", "files", "caches", "tables", "timeline", "series_reader", "process"],
-    *["gibbs", "filtering", "batching", "inference", "posterior", "fitting", "segmenting"],
-    *["evidence", "priors", "copynumber", "cli", "__main__"],
+    *["gibbs", "filtering", "batching", "inference", "regression", "posterior", "fitting"],
+    *["segmenting", "evidence", "priors", "copynumber", "cli", "__main__"],
 ]
 
 
