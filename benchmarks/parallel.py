@@ -106,8 +106,12 @@ def chromosome(options):
     show(int(state.cut.sum()), int(starting), int(np.median(counts)), max(counts))
 
 
+def clocks():
+    return np.array([time.perf_counter(), time.process_time()])
+
+
 def chain(model, prior, n, sweep, iterations, start=None):
-    """Return the traces after warm-up, and the seconds that an iteration takes."""
+    """Return the traces after warm-up, and an iteration's wall and processor seconds."""
     kernel, given = BetaGOSGibbs(NUTS(MODELS[model]), sweep=sweep), arguments(model, prior, n)
 
     @jax.jit
@@ -121,16 +125,17 @@ def chain(model, prior, n, sweep, iterations, start=None):
     state, rows = kernel.init(jax.random.key(0), WARMUP, start, given), []
     for i in range(WARMUP + iterations):
         if i == WARMUP:
-            began = time.perf_counter()
+            began = clocks()
         state, summaries = advance(state, given)
         rows.append(jax.device_get(summaries))
     traces = {name: np.array([[row[name] for row in rows[WARMUP:]]], float) for name in rows[0]}
-    return traces, (time.perf_counter() - began) / iterations
+    return traces, (clocks() - began) / iterations
 
 
 def work(options):
     names = "log density", "clusters", "changes", "mean level"
-    header("Model", "Prior", "n", "ms: serial", "Parallel", "Ratio", *(f"ESS: {x}" for x in names))
+    ratios = "Ratio", "In processor time"
+    header("Model", "Prior", "n", "ms: serial", "Parallel", *ratios, *(f"ESS: {x}" for x in names))
     for n in options.length or (100_000,):
         for model in options.models or ["Normal"]:
             for prior in options.priors:
@@ -139,7 +144,7 @@ def work(options):
                     for sweep in ("serial", "parallel")
                 )
                 sizes = (f"{ess(old[name]):.0f} and {ess(new[name]):.0f}" for name in names)
-                show(model, prior, n, 1e3 * before, 1e3 * after, after / before, *sizes)
+                show(model, prior, n, 1e3 * before[0], 1e3 * after[0], *(after / before), *sizes)
 
 
 def million(options):

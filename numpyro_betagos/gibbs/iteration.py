@@ -14,6 +14,7 @@ from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.likelihoods import FamilyLikelihood, Likelihood, TableLikelihood
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
+from numpyro_betagos.gibbs.moves.births import open_or_close
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.cluster_pairs import needs_pairs, redraw_pairs
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
@@ -66,14 +67,12 @@ def iterate_family(
 
     def one_round(now: tuple, key: Array) -> tuple[tuple, Array]:
         """This sweep must hold the atoms, and leaves the large subtrees to the other moves."""
-        (spares_key, sweep_key, regroup_key, cut_key), (labels, cluster, pooled) = (
-            streams(key, 4),
-            now,
-        )
+        spares_key, sweep_key, births_key, cut_key = streams(key, 4)
+        labels, cluster, pooled = now
         atoms, log_open = likelihood.with_spares(spares_key, pooled, cluster.max() + 1, links.end)
         held = Partition(labels, cluster, atoms)
-        state, passes = _sweep_menus(sweep_key, held, links, likelihood, log_open)
-        labels, _ = _regroup(regroup_key, state, links, likelihood, max_clusters, 1)
+        (labels, _), passes = _sweep_menus(sweep_key, held, links, likelihood, log_open)
+        labels = open_or_close(births_key, labels, links, *likelihood, max_clusters=max_clusters)
         return move_changes(cut_key, labels), passes
 
     def parallel() -> tuple[tuple, Array]:
@@ -111,7 +110,7 @@ def iterate_table(
         serial=lambda: (table_sweep(sweep_key, labels, links, *likelihood), jnp.int32(0)),
         parallel=parallel,
     )
-    held = (*_regroup(regroup_key, state, links, likelihood, len(columns), ROUNDS), columns)
+    held = (*_regroup(regroup_key, state, links, likelihood), columns)
     if needs_pairs(links):
         now = _mend_long_links(pairs_key, held, links, likelihood)
     else:
@@ -160,12 +159,12 @@ def _on_menus(given: Likelihood, atoms: Array, menus: Menus) -> Array:
 
 
 def _regroup(
-    key: Array, state: tuple[Array, Array], links: Links, given: Likelihood, width: int, rounds: int
+    key: Array, state: tuple[Array, Array], links: Links, given: TableLikelihood
 ) -> tuple[Array, Array]:
     def once(state: tuple[Array, Array], key: Array) -> tuple[tuple[Array, Array], None]:
-        return split_or_merge(key, *state, links, given, width), None
+        return split_or_merge(key, *state, links, given), None
 
-    return lax.scan(once, state, jnp.stack(streams(key, rounds)))[0]
+    return lax.scan(once, state, jnp.stack(streams(key, ROUNDS)))[0]
 
 
 def _mend_long_links(

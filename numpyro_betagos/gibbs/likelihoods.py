@@ -28,15 +28,6 @@ class Likelihood(Protocol):
     def stretch(self, atom: Array, other: Array, factor: Array) -> tuple[Array, Array]:
         """Return an atom further from ``other``, and the log ratio that this move contributes."""
 
-    def parted(
-        self, behind: Array, ahead: Array, column: Array, kept: Array
-    ) -> tuple[Array, Array]:
-        """Weigh the observations ``behind`` as a cluster of their own, and joined to those ahead.
-
-        The first log weight is for each atom that they might take. ``column`` has everyone's atom
-        now, and ``kept`` is that of those ahead.
-        """
-
 
 class FamilyLikelihood(NamedTuple):
     family: Family
@@ -60,14 +51,6 @@ class FamilyLikelihood(NamedTuple):
         moved = atom + (factor - 1) * (atom - other)
         log_ratio = self.family.log_prior(moved) - self.family.log_prior(atom)
         return moved, jnp.where(factor == 1, 0, log_ratio + self.family.freedom * jnp.log(factor))
-
-    def parted(
-        self, behind: Array, ahead: Array, column: Array, kept: Array
-    ) -> tuple[Array, Array]:
-        both = pool(self.family, self.data, jnp.where(behind, 0, jnp.where(ahead, 1, 2)), 2)
-        known = both._replace(sums=both.sums.at[0].set(0))
-        alone, joined = log_predictive(self.family, known, both.at(0))
-        return alone, joined
 
     def with_spares(
         self, key: Array, pooled: Summary, count: Array, end: Array
@@ -108,13 +91,6 @@ class TableLikelihood(NamedTuple):
 
     def stretch(self, atom: Array, other: Array, factor: Array) -> tuple[Array, Array]:
         return atom, jnp.zeros(())
-
-    def parted(
-        self, behind: Array, ahead: Array, column: Array, kept: Array
-    ) -> tuple[Array, Array]:
-        # Only the current state is known to be possible, so it is the origin.
-        fit = jnp.sum(self.table - self.fit(column)[:, None], 0, where=behind[:, None])
-        return fit + self.log_open, fit[kept]
 
 
 def _log_opening(family: Family, known: Summary, atom: Array) -> Array:

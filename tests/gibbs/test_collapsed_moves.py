@@ -10,7 +10,13 @@ from numpyro_betagos.gibbs.families.interface import pool
 from numpyro_betagos.gibbs.iteration import iterate_family
 from numpyro_betagos.gibbs.likelihoods import FamilyLikelihood
 from numpyro_betagos.gibbs.loops import choice
-from numpyro_betagos.gibbs.moves import change_point_filter, change_points, cluster_pairs, sweep
+from numpyro_betagos.gibbs.moves import (
+    births,
+    change_point_filter,
+    change_points,
+    cluster_pairs,
+    sweep,
+)
 from numpyro_betagos.gibbs.moves.change_points import redraw_change_points
 from numpyro_betagos.gibbs.moves.cluster_pairs import redraw_pairs
 from numpyro_betagos.gibbs.moves.collapsed_sweep import collapsed_sweep
@@ -43,6 +49,19 @@ def test_the_sweep_is_exact(name):
 
 def test_redrawing_change_points_is_exact():
     check(redraw_change_points, "poisson", 5, PAPERS + PERSISTING, least_moved=0.002)
+
+
+@pytest.mark.slow
+def test_opening_or_closing_a_cluster_is_exact_under_a_cap_and_a_short_reach(monkeypatch):
+    monkeypatch.setattr(births, "_REACH", 2)
+
+    def move(key, labels, *given, max_clusters):
+        def once(labels, key):
+            return births.open_or_close(key, labels, *given, max_clusters=max_clusters), None
+
+        return jax.lax.scan(once, labels, jax.random.split(key, 3))[0]
+
+    check(move, "normal", 4, PAPERS + PERSISTING, form="parallel")
 
 
 @pytest.mark.slow

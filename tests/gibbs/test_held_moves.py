@@ -116,7 +116,7 @@ def test_redrawing_lone_members(monkeypatch):
 @pytest.mark.slow
 def test_splitting_and_merging():
     def move(key, labels, column, links, table):
-        return split_or_merge(key, labels, column, links, likelihood(table), WIDTH)
+        return split_or_merge(key, labels, column, links, likelihood(table))
 
     check(move, ALONE)
 

@@ -2,7 +2,7 @@
 
 In the sweep, a subtree that joins a cluster takes that cluster's atom, and one that leaves needs a
 new atom. A large subtree can do neither, as few atoms suit it. Here the earlier part adopts the
-subtree's atom in a merge, and takes a free column in a split. A family integrates both atoms out.
+subtree's atom in a merge, and takes a free column in a split.
 
 The move first draws a merged state and one of its links: either the current state with a random
 link, or the state in which a random root has been given a partner, much as by the prior. It then
@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from numpyro_betagos.gibbs.label_prior import Links
-from numpyro_betagos.gibbs.likelihoods import Likelihood
+from numpyro_betagos.gibbs.likelihoods import TableLikelihood
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.gibbs.loops.subtrees import subtree_sizes
 from numpyro_betagos.process.labels import (
@@ -32,10 +32,10 @@ _MOST_STAYING = 0.25  # A root is seldom like the observation before it, whateve
 
 
 def split_or_merge(
-    key: Array, labels: Array, column: Array, links: Links, given: Likelihood, width: int
+    key: Array, labels: Array, column: Array, links: Links, given: TableLikelihood
 ) -> tuple[Array, Array]:
-    """Return new labels and columns, given each observation's ``column``, below ``width``."""
-    index, real = positions(labels), links.real
+    """Return new labels and columns, given each observation's ``column`` of the table."""
+    index, real, width = positions(labels), links.real, given.table.shape[1]
     uniform, (log_opening, jump_share) = open_uniform(key, (6,)), links.opening()
     log_stopping = jnp.log(-jnp.expm1(running_sum(links.log_pass, exclusive=True)))
     staying = jnp.minimum(links.or_staying(log_stopping)[1], _MOST_STAYING)
@@ -66,9 +66,9 @@ def split_or_merge(
     split = merged.at[link].set(own.astype(labels.dtype))
     pieces = follow_links(split)
     behind = (joint == joint[link]) & (pieces != pieces[link])
-    alone, joined = given.parted(
-        behind & real, (pieces == pieces[link]) & real, column, joint[link]
-    )
+    # Only the current state is known to be possible, so it is the origin.
+    fit = jnp.sum(given.table - given.fit(column)[:, None], 0, where=(behind & real)[:, None])
+    alone, joined = fit + given.log_open, fit[joint[link]]
     count = jnp.sum(sizes > 0)
     log_split = log_odds[link] + alone - jnp.log((width - count) * (count + 1))
     log_split = jnp.where((sizes == 0) & ~jnp.isnan(log_split), log_split, -jnp.inf)

@@ -77,9 +77,10 @@ def _regroup(
 ) -> tuple[tuple[Array, Array], None]:
     """Split or merge as if neighbours always shared their atom, and correct for that."""
     move_key, accept_key = jax.random.split(key)
-    move = partial(split_or_merge, width=given.process.max_clusters)
     likelihood = TableLikelihood(table.fits, table.log_open)
-    proposal = over_sequences(move, move_key, given.batch_shape, *state, links, likelihood)
+    proposal = over_sequences(
+        split_or_merge, move_key, given.batch_shape, *state, links, likelihood
+    )
 
     def neglected(column: Array) -> Array:
         true = given.shares(spread(table.atoms, column)) - table.reference
