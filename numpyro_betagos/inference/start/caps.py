@@ -73,9 +73,7 @@ class Caps:
         for process in self._layout.processes:
             if cap := self.caps.get(process.name):
                 atoms, axis = placeholders[process.atoms_site], slot_axis(process, placeholders)
-                placeholders[process.atoms_site] = jnp.repeat(
-                    atoms.take(np.zeros(1, int), axis), cap, axis
-                )
+                placeholders[process.atoms_site] = jnp.take(atoms, np.zeros(cap, int), axis)
             processes.append(replace(process, max_clusters=cap or process.max_clusters))
         return replace(self._layout, processes=tuple(processes)), placeholders
 
@@ -100,8 +98,13 @@ def cluster_counts(state: BetaGOSGibbsState, layout: Layout) -> dict[str, int]:
     """Return the number of clusters that each process's cap must hold in a state."""
 
     def count(process: Process) -> int:
-        roots = int(np.max(is_root(state.z[process.labels]).sum(-1)))
+        roots = int(_most_roots(state.z[process.labels]))
         is_crowded = 2 * roots > process.max_roots and process.max_roots < process.length
-        return max(int(np.max(state.z[process.num_clusters])), roots * is_crowded)
+        return max(int(np.asarray(state.z[process.num_clusters]).max()), roots * is_crowded)
 
     return {process.name: count(process) for process in layout.processes if process.atoms}
+
+
+@jax.jit
+def _most_roots(labels: jax.Array) -> jax.Array:
+    return is_root(labels).sum(-1).max()

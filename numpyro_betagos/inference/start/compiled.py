@@ -1,6 +1,7 @@
 """Compiling a function of a model's arguments once, for all chains and data sets."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 from numpyro_betagos.caches.recent import RecentPrograms
 
 _PROGRAMS_KEPT = 8
+_HURRIED: jax.stages.CompilerOptions = {"xla_backend_optimization_level": 0}
 
 
 class CompiledOverData:
@@ -20,8 +22,20 @@ class CompiledOverData:
     def __init__(self) -> None:
         self._compiled: RecentPrograms[Callable[..., Any]] = RecentPrograms(_PROGRAMS_KEPT)
 
-    def __call__(self, key: Hashable, function: Callable[..., Any], data: Any, *arrays: Any) -> Any:
-        """Return ``function(data, *arrays)``. Calls with equal keys must pass equal functions."""
+    def __call__(
+        self,
+        key: Hashable,
+        function: Callable[..., Any],
+        data: Any,
+        *arrays: Any,
+        hurries: bool = False,
+    ) -> Any:
+        """Return ``function(data, *arrays)``. Calls with equal keys must pass equal functions.
+
+        One that ``hurries`` compiles in little over half the time, and runs several times slower.
+        JAX allows that only outside any other ``jit``.
+        """
+        options: jax.stages.CompilerOptions | None = _HURRIED if hurries else None
         leaves, structure = jax.tree.flatten(data)
 
         def call(is_traced: list[bool]) -> Any:
@@ -36,8 +50,9 @@ class CompiledOverData:
             # The compiled function keeps the fixed leaves alive, so their ids stay unique.
             names = (x if isinstance(x, int | float | str) else id(x) for x in fixed)
             traced = [x if t else None for x, t in zip(leaves, is_traced, strict=True)]
-            own = key, structure, *names, *(getattr(x, "shape", None) for x in traced)
-            return self._compiled.get(own, lambda: jax.jit(merged))(traced, *arrays)
+            own = key, hurries, structure, *names, *(getattr(x, "shape", None) for x in traced)
+            program = self._compiled.get(own, partial(jax.jit, merged, compiler_options=options))
+            return program(traced, *arrays)
 
         try:
             return call([_is_array(leaf) for leaf in leaves])

@@ -17,6 +17,7 @@ from numpyro_betagos.inference.state import BetaGOSGibbsState
 
 _FROM_DATA = 5
 _ATTEMPTS = 50
+_SHORT = 1024  # observations, whose start takes milliseconds to run and seconds to compile
 
 
 def is_one_key(key: Array) -> bool:
@@ -40,10 +41,13 @@ def find_start(
         density = Density(inner_kernel.model, data[0], data[1], layout)
         return first_state(key, density, inner_kernel, num_warmup, fastest, values, from_prior)
 
+    size = sum(values[0][process.labels].size for process in layout.processes)
     for number in range(_ATTEMPTS):
         from_prior = number >= _FROM_DATA
         setting, function = (layout, num_warmup, fastest, from_prior), partial(attempt, from_prior)
-        state, finite = compiled(setting, function, data, jax.random.fold_in(key, number), values)
+        own = jax.random.fold_in(key, number)
+        hurries = size <= _SHORT and not isinstance(own, jax.core.Tracer)
+        state, finite = compiled(setting, function, data, own, values, hurries=hurries)
         # Under pmap or jit nothing can be known yet. The state's alerts speak after the run.
         if isinstance(state.log_density, jax.core.Tracer) or all(finite.values()):
             return state
