@@ -46,10 +46,13 @@ plugins:
             docstring_options: {returns_multiple_items: false, returns_named_value: false}
 
 nav:
-  - Home: README.md
+  - Get started:
+      - README.md
+      - docs/process.md
+      - docs/coming-from.md
   - Your own model:
-      - docs/priors.md
       - docs/models.md
+      - docs/priors.md
       - docs/parts.md
       - docs/posterior.md
   - A series:
@@ -63,21 +66,24 @@ nav:
       - docs/purity-and-ploidy.md
       - docs/copy-number-exports.md
       - docs/clusters.md
-  - Notebooks:
-      - notebooks/01_first_fit.md
-      - notebooks/02_choosing_a_prior.md
-      - notebooks/03_counts_with_covariates.md
+  - Gallery:
+      - notebooks/01_switching_autoregression.md
+      - notebooks/02_volatility.md
+      - notebooks/03_counts_with_exposure.md
       - notebooks/04_copy_number.md
       - notebooks/05_change_points.md
+      - notebooks/06_shared_regimes.md
   - Reference:
       - docs/api.md
+      - docs/kernel.md
       - docs/file-formats.md
       - docs/accelerators.md
       - docs/limits.md
       - CHANGELOG.md
-  - Methods and results:
-      - docs/paper.md
+  - Methods:
       - docs/algorithm.md
+      - docs/paper.md
+  - Results:
       - docs/results.md
       - docs/copy-number-results.md
       - docs/paper-study.md
