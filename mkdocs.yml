@@ -61,6 +61,7 @@ nav:
       - docs/copy-number.md
       - docs/copy-number-files.md
       - docs/copy-number-depths.md
+      - docs/copy-number-alleles.md
       - docs/sex-chromosomes.md
       - docs/copy-number-model.md
       - docs/purity-and-ploidy.md

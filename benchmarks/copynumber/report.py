@@ -6,8 +6,11 @@ from pathlib import Path
 
 import jax
 
-from benchmarks.copynumber import agreement, chin, coriell, purity, seeds, study, waves
+from benchmarks.copynumber import agreement, alleles, chin, coriell, purity, seeds, study, waves
 from numpyro_betagos import copynumber
+
+_REAL = ["coriell", "chin", "agreement", "purity", "dilutions", "published"]
+_SIMULATED = ["seeds", "study", "waves", "coverage", "cost"]
 
 
 def main(argv=None):
@@ -15,9 +18,7 @@ def main(argv=None):
     parser.add_argument("--data", type=Path, help="folder of the real data sets")
     parser.add_argument("--quick", action="store_true", help="a few samples of each")
     parser.add_argument("--paper", action="store_true", help="the paper's model instead")
-    parser.add_argument(
-        "--only", choices=["coriell", "chin", "agreement", "purity", "seeds", "study", "waves"]
-    )
+    parser.add_argument("--only", choices=[*_REAL, *_SIMULATED])
     parser.add_argument("--output", type=Path, default=Path("benchmarks/output"), help="for plots")
     args = parser.parse_args(argv)
     settings = "the paper's" if args.paper else "default"
@@ -32,10 +33,17 @@ def main(argv=None):
         "study": lambda: study.report(call, args.quick),
         "waves": lambda: waves.report(call, args.quick),
     }
+    if not args.paper:  # Its model takes no alleles.
+        parts |= {
+            "dilutions": lambda: alleles.dilutions(call, args.data, args.quick),
+            "published": lambda: alleles.published(call, args.data),
+            "coverage": lambda: alleles.coverage(call, args.quick),
+            "cost": lambda: alleles.cost(call, args.quick),
+        }
     for name, report in parts.items():
         if args.only not in (None, name):
             continue
-        if name not in ("seeds", "study", "waves") and args.data is None:
+        if name in _REAL and args.data is None:
             print(f"\nSkipped {name}: it needs --data.")
         else:
             report()

@@ -76,7 +76,9 @@ def _call_and_write(
         own = argparse.Namespace(**vars(args) | {"inputs": [path], "samples": None})
         return next(iter(read_inputs(own, dict)))
 
-    companions = Companions(args.normal, args.gc, args.mappability, read)
+    companions = Companions(
+        args.normal, args.gc, args.mappability, args.alleles, args.normal_alleles, read
+    )
     if args.samples:
         args.samples += companions.named_normals
     checkpoint = args.output / _CHECKPOINTS

@@ -104,6 +104,12 @@ def add_call_options(parser: argparse.ArgumentParser) -> None:
     )
     for flag, text in [("--gc", "GC content"), ("--mappability", "mappability")]:
         add(flag, type=Path, metavar="FILE", help=f"a WIG or BED track of {text} to correct for")
+    add = parser.add_argument_group("alleles (any in the input are used unasked)").add_argument
+    for flag, text in [
+        ("--alleles", "the samples' allele fractions or counts, if they are in files of their own"),
+        ("--normal-alleles", "those of their matched normals: files, or samples of --alleles"),
+    ]:
+        add(flag, nargs="+", action="extend", metavar="FILE", help=text)
 
     add = parser.add_argument_group(
         "samples (repeat with SAMPLE=VALUE for single ones)"
@@ -121,7 +127,11 @@ def add_call_options(parser: argparse.ArgumentParser) -> None:
             "SHARE",
             "the share of tumour cells; with --ploidy, calls follow whole copy numbers",
         ),
-        ("--ploidy", "COPIES", "their mean copy number (default: candidate pairs are ranked)"),
+        (
+            "--ploidy",
+            "COPIES",
+            "their mean copy number (default: from alleles, or else candidates are ranked)",
+        ),
     ]:
         add(flag, action="append", default=[], metavar=f"[SAMPLE=]{value}", help=text)
     add = parser.add_argument_group("calls").add_argument

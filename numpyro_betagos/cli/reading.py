@@ -16,6 +16,9 @@ _COLUMNS = {
     "depth": "read depths",
     "gc": "GC content",
     "mappability": "mappability",
+    "baf": "B-allele fractions",
+    "genotype": "inherited genotypes",
+    "allele_depth": "the reads behind each fraction",
 }
 
 
@@ -44,7 +47,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="INPUT",
         help="bins from CNVkit, GATK, QDNAseq, ichorCNA, Control-FREEC, PennCNV, WisecondorX, "
-        "mosdepth, Agilent or IGV; bedGraph, WIG, or a long or wide table; gzipped or not",
+        "mosdepth, Agilent or IGV; bedGraph, WIG, or a long or wide table; allele counts from "
+        "snp-pileup, GATK or a VCF; gzipped or not",
     )
     group = parser.add_argument_group("input (columns are recognised by name unless given)")
     group.add_argument(
@@ -65,7 +69,9 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         help="samples to call; in a wide table, their columns (default: all)",
     )
     for role, content in _COLUMNS.items():
-        group.add_argument(f"--{role}-column", metavar="NAME", help=f"column of {content}")
+        group.add_argument(
+            f"--{role.replace('_', '-')}-column", metavar="NAME", help=f"column of {content}"
+        )
     add_text_options(parser)
 
 

@@ -27,6 +27,8 @@ def call(
     normal: Sources = None,
     gc: Source | None = None,
     mappability: Source | None = None,
+    alleles: Sources = None,
+    normal_alleles: Sources = None,
     exclude: str | Iterable[str] | None = None,
     drop_low_coverage: bool = False,
     client: Any = None,
@@ -46,7 +48,8 @@ def call(
 
     Args:
         table: Columns ``sample``, ``chrom``, ``start`` and ``end`` (1-based and closed) or ``pos``,
-            ``log2``, and optionally ``weight``; as from :func:`read_profiles`.
+            ``log2``, and optionally ``weight``; as from :func:`read_profiles`. With ``baf``, and
+            optionally ``genotype``, purity, ploidy and the copies of each allele are estimated.
         paper: Use the model of Airoldi et al. (2014, section 6) and its thresholds:
             Beta(3, 1), Gaussian noise, no innovation and no waves. The neutral level and the
             amplification cutoff are taken once for each sample, not in each iteration.
@@ -57,14 +60,17 @@ def call(
             serves the whole run. CNVkit's is female, unless it was built with ``-y``.
         neutral: The neutral log2 level, for all samples or by name. Estimated if not given.
         purity: The share of tumour cells, for all samples or by name. With ``ploidy``, it gives
-            segments and genes a whole copy number, from which the calls follow. Without both,
-            there are ranked candidates.
+            segments and genes a whole copy number, from which the calls follow. Without both or
+            alleles, there are ranked candidates.
         ploidy: The tumour cells' mean copy number, likewise.
         normal: A normal sample in the same bins, or a list of several, by which every sample is
             divided. Each is a file, a table, or the name of a sample in ``table``.
         gc: The GC content to correct for: a WIG or BED file, or a table of ``chrom``, ``start``,
             ``end`` and ``gc``. Without it, a column ``gc`` of ``table`` is used.
         mappability: The same for mappability. Bins that cannot be trusted are masked.
+        alleles: Files or tables of the samples' allele fractions or counts, if ``table`` has none.
+        normal_alleles: Those of their matched normals, which give the genotypes; or the names of
+            samples in ``alleles``.
         exclude: Contigs to leave out: names, patterns such as ``"*_random"``, or ``"non-primary"``.
         drop_low_coverage: Leave out every bin without reads. By default a long run of them is a
             deletion, and scattered ones have no weight.
@@ -106,7 +112,13 @@ def call(
     if client is not None and not hasattr(client, "nthreads"):
         raise TypeError("client must be a dask.distributed.Client, such as Client(address).")
     return call_cohort(
-        take_in([table], exclude, drop_low_coverage, dict, Companions(normal, gc, mappability)),
+        take_in(
+            [table],
+            exclude,
+            drop_low_coverage,
+            dict,
+            Companions(normal, gc, mappability, alleles, normal_alleles),
+        ),
         {},
         paper=paper,
         regions=regions,

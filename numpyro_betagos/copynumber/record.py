@@ -26,20 +26,19 @@ class CallsRecord:
     outliers: pd.DataFrame = field(default_factory=pd.DataFrame)
     quality: pd.DataFrame = field(default_factory=pd.DataFrame)
     purity_candidates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    alleles: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 class SampleRows(NamedTuple):
-    """One sample's rows of three tables."""
+    """One sample's rows of four tables. Without alleles the last is empty."""
 
     probes: pd.DataFrame
     segments: pd.DataFrame
     diagnostics: pd.DataFrame
+    alleles: pd.DataFrame = pd.DataFrame()
 
-    def of_chromosome(self, chrom: str) -> tuple[pd.DataFrame, pd.Series]:
-        """Return a chromosome's probes, and its row of the diagnostics."""
-        row = self.diagnostics["chrom"].tolist().index(chrom)
-        about, stop = (
-            self.diagnostics.iloc[row],
-            self.diagnostics["num_probes"].iloc[: row + 1].sum(),
-        )
-        return self.probes.iloc[stop - about["num_probes"] : stop], about
+    def of_chromosome(self, chrom: str) -> "SampleRows":
+        """Return one chromosome's rows."""
+        row, sizes = self.diagnostics["chrom"].tolist().index(chrom), self.diagnostics["num_probes"]
+        probes = self.probes.iloc[sizes.iloc[:row].sum() : sizes.iloc[: row + 1].sum()]
+        return SampleRows(probes, *(t[t["chrom"] == chrom] if len(t) else t for t in self[1:]))

@@ -40,12 +40,14 @@ class Calls(CallsRecord):
 
     Attributes:
         probes: Each probe's summaries, probabilities and call.
-        segments: Disjoint segments that cover all probes, with calls and q-values.
+        segments: Disjoint segments that cover all probes, with calls and q-values. With
+            alleles, also the major and minor copies, loss of heterozygosity and subclones.
         runs: The runs of consecutive probes with the same call, neutral apart, with q-values.
         regions: Each of the user's regions in each sample, with q-values.
         frequencies: The share of samples with each call, along the genome.
         region_frequencies: The same in the user's regions, with the false discovery rates.
-        samples: Each sample's neutral level, threshold, amplification level and sexes.
+        samples: Each sample's neutral level, threshold, amplification level and sexes. With
+            alleles, also its purity and ploidy, with intervals.
         diagnostics: Each chromosome's baseline, noise and convergence.
         dropped: The number of input rows left out, by sample and reason.
         failed: The samples that could not be called, and why.
@@ -56,6 +58,8 @@ class Calls(CallsRecord):
         outliers: Lone probes far from their level, which are not called.
         quality: Every sample's verdict, ``good``, ``poor`` or ``failed``, and its grounds.
         purity_candidates: For samples without a given purity and ploidy, the pairs that fit best.
+            With alleles, the rival solutions and their weights.
+        alleles: The sites whose allele fractions were used: those not known to be homozygous.
     """
 
     def summary(self) -> str:
@@ -116,13 +120,18 @@ class Calls(CallsRecord):
 
         name = self._chosen(sample)
         tables = [t[t["sample"] == name] for t in (self.probes, self.segments, self.diagnostics)]
+        alleles = (
+            self.alleles[self.alleles["sample"] == name] if len(self.alleles) else self.alleles
+        )
         if chrom is None:
-            return plots.draw_genome(pyplot.figure(), SampleRows(*without_absent(*tables)))
-        profile = SampleRows(*tables)
+            return plots.draw_genome(
+                pyplot.figure(), SampleRows._make([*without_absent(*tables), alleles])
+            )
+        profile = SampleRows._make([*tables, alleles])
         chromosomes = profile.diagnostics["chrom"].tolist()
         if str(chrom) not in chromosomes:
             raise ValueError(f"Choose a chromosome among {some(chromosomes)}, not {chrom!r}.")
-        return plots.draw_chromosome(pyplot.figure(), *profile.of_chromosome(str(chrom)))
+        return plots.draw_chromosome(pyplot.figure(), profile.of_chromosome(str(chrom)))
 
     def plot_frequencies(self) -> "Figure":
         """Draw the cohort's gains and losses, and below them its amplifications."""

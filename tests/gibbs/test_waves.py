@@ -9,10 +9,12 @@ import numpy as np
 import pytest
 from scipy import linalg, special, stats
 
+from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.moves import change_point_filter
 from numpyro_betagos.gibbs.waves import change_points, model
 from numpyro_betagos.gibbs.waves.change_points import Gaps, WavyRuns
 from numpyro_betagos.gibbs.waves.kalman import Stretch
+from numpyro_betagos.gibbs.waves.marks import Marks
 from numpyro_betagos.gibbs.waves.states import StatePrior, States
 from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
 from numpyro_betagos.process.loop_forms import in_form
@@ -32,6 +34,8 @@ STATES = StatePrior(
     np.log([0.6, 0.4]),
 )
 WAVE = WavePrior(Wave(-0.6, 0.5), Wave(0.7, 1.0))
+BASE = Normal(np.array([0.3, -1.0]), np.array([1.0, 0.5]))  # of two kinds of marks
+MARK_PRECISION = np.array([(4, 0, 2, 9, 0, 3, 3, 1, 0, 0), (0, 5, 9, 0, 2, 0, 9, 9, 0, 0)], float).T
 
 
 def simulate(rng):
@@ -66,7 +70,13 @@ def simulate(rng):
     return model.WaveState(cut, level, tail, states, Wave(*log_wave), *each), y * (WEIGHT > 0)
 
 
-def statistics(state, y):
+def simulate_marks(rng, cut):
+    atoms = rng.normal(*BASE, (*cut.shape, 2))
+    means = np.take_along_axis(atoms, cut.cumsum(1)[..., None] - 1, 1)
+    return rng.normal(means, np.maximum(MARK_PRECISION, 1) ** -0.5) * (MARK_PRECISION > 0)
+
+
+def statistics(state, y, marks):
     """Functions of the unknowns, alone and with the data."""
     states, wave, cut, level = state.states, state.wave, state.cut[:, 1:N], state.mean[:, :N]
     residual = y[:, :N] - level
@@ -75,6 +85,7 @@ def statistics(state, y):
     near = np.exp(-((level[:, :1] - states.centre) ** 2) / states.variance)
     parts = {
         "cuts": np.hstack([cut, cut[:, 1:] & cut[:, :-1], cut * np.tanh(np.diff(y[:, :N]) ** 2)]),
+        "cuts and marks": np.hstack([cut * np.tanh(np.diff(x[:N].T) ** 2) for x in marks.T]),
         "levels": np.hstack([np.tanh(level**2), np.tanh(residual**2)]),
         "states": np.hstack(
             [*np.exp([states.log_share, states.log_end]), states.centre[:, :2] ** 2]
@@ -92,18 +103,21 @@ def statistics(state, y):
     return {name: np.float64(values) for name, values in parts.items()}
 
 
-def shifts(form, count):
+def shifts(form, count, is_marked):
     """How far each statistic's mean moves in some steps from exact draws, in standard errors."""
     rng = np.random.default_rng(0)
     before, y = jax.tree.map(lambda *x: np.array(x), *(simulate(rng) for _ in range(count)))
+    marks = simulate_marks(rng, before.cut) * is_marked
     gaps = Gaps(IS_BREAK, OFFER, RELEASE, np.int32(N))
     given = jax.tree.map(jnp.asarray, (WEIGHT, SEQUENCE, gaps, STATES, WAVE, *NOISE, DF))
 
     def chain(inputs):
-        key, state, y = inputs
+        key, state, y, x = inputs
+        sums = jnp.hstack([MARK_PRECISION, MARK_PRECISION * x])
+        second = Marks(BASE, jnp.zeros(2), sums) if is_marked else None
 
         def step(state, key):
-            return model.step(key, state, model.WaveModel(y, *given)), None
+            return model.step(key, state, model.WaveModel(y, *given, second)), None
 
         return jax.lax.scan(step, state, jax.random.split(key, STEPS))[0]
 
@@ -111,20 +125,25 @@ def shifts(form, count):
         with in_form(form):
             return jax.lax.map(chain, inputs)
 
-    after = jax.device_get(quickly(run, jax.random.split(jax.random.key(0), count), before, y))
+    keys = jax.random.split(jax.random.key(0), count)
+    after = jax.device_get(quickly(run, keys, before, y, marks))
     assert (after.cut != before.cut).any(1).mean() > 0.4
-    old, new = statistics(before, y), statistics(after, y)
-    scores = {name: stats.ttest_rel(old[name], new[name]).statistic for name in old}
+    old, new = statistics(before, y, marks), statistics(after, y, marks)
+    names = [name for name in old if is_marked or "marks" not in name]
+    scores = {name: stats.ttest_rel(old[name], new[name]).statistic for name in names}
     return {name: np.nanmax(np.abs(z)) for name, z in scores.items()}  # A break never changes.
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("form", "count"), [("cpu", 15_000), ("parallel", 6_000)])
-def test_steps_from_exact_draws_of_the_model_leave_them_exact(form, count, monkeypatch):
+@pytest.mark.parametrize(
+    ("form", "count", "is_marked"),
+    [("cpu", 15_000, False), ("cpu", 6_000, True), ("parallel", 6_000, True)],
+)
+def test_steps_from_exact_draws_of_the_model_leave_them_exact(form, count, is_marked, monkeypatch):
     monkeypatch.setattr(
         change_points, "LONGEST_CHAIN", 3
     )  # Chains rest, are held, and are cut to windows.
-    assert {name: z for name, z in shifts(form, count).items() if not z < 3.8} == {}
+    assert {name: z for name, z in shifts(form, count, is_marked).items() if not z < 3.8} == {}
 
 
 def test_a_run_weighs_what_dense_algebra_says():

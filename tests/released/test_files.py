@@ -205,7 +205,10 @@ def test_the_manifest_knows_of_every_input():
         "purity",
         "ploidy",
     )
-    assert (Track._fields[2:], len(Regions._fields)) == (("log2", "weight", "empty", "gene"), 3)
+    assert (Track._fields[2:], len(Regions._fields)) == (
+        ("log2", "weight", "empty", "gene", "sites"),
+        3,
+    )
 
 
 def test_a_saved_fit_gives_the_released_tables(tmp_path, monkeypatch):

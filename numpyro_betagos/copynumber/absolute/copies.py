@@ -27,7 +27,7 @@ def whole_copies(
         by_call: Whether the calls came from this ladder. The number is then one of those that the
             call stands for, even where a range has several levels.
     """
-    *_, purity, ploidy, centre = ladder
+    purity, ploidy, centre = ladder.purity, ladder.ploidy, ladder.centre
     offset = table["baseline"].to_numpy(float) - about.neutral_level
     ratio = 2 ** (table["mean"].to_numpy() - offset - centre)
     kind = table["chrom"].map(sex_chromosomes(table))
@@ -39,12 +39,8 @@ def whole_copies(
     error *= normal / 2 / copy_step(purity, ploidy)
     whole = np.maximum(copies.round(), 0)
     if by_call:
-        limits = np.vstack([np.full(len(whole), -0.5), borders(ladder.normal * normal / 2)])
-        step = (
-            table["call"].map(CALLS.index).to_numpy(int) + 1 - table["deep_deletion"].to_numpy(int)
-        )
-        low, high = (np.choose(step + k, [*limits, np.inf]) for k in (0, 1))
-        whole = np.clip(whole, low + 0.5, high - 0.5)
+        call, deep = table["call"].map(CALLS.index), table["deep_deletion"]
+        whole = within_call(whole, call.to_numpy(int), deep.to_numpy(), ladder.normal * normal / 2)
     others = whole[:, None] + _NEIGHBOURS
     bell = np.exp(-(((copies[:, None] - others) / error[:, None]) ** 2) / 2) * (others >= 0)
     bell *= (1 - SUBCLONAL) / (error[:, None] * np.sqrt(2 * np.pi))
@@ -53,3 +49,13 @@ def whole_copies(
     probability = (bell[:, len(_NEIGHBOURS) // 2] / total).round(6)
     found = {"copy_number": pd.array(np.minimum(whole, 1e9), "Int64"), "p_copy_number": probability}
     return pd.DataFrame(found, table.index)
+
+
+def within_call(
+    whole: np.ndarray, call: np.ndarray, deep: np.ndarray, normal: np.ndarray
+) -> np.ndarray:
+    """The nearest copy numbers that the calls stand for, where ``normal`` copies are neutral."""
+    limits = np.vstack([np.full(len(whole), -0.5), borders(normal)])
+    step = call.astype(int) + 1 - deep.astype(int)
+    low, high = (np.choose(step + k, [*limits, np.inf]) for k in (0, 1))
+    return np.clip(whole, low + 0.5, high - 0.5)

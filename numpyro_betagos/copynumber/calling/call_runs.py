@@ -36,6 +36,7 @@ def covering_segments(
     summarise: Callable[[Columns], Columns],
     sure: Columns,
     track: Track,
+    walls: np.ndarray,
 ) -> Columns:
     """Segments that are as simple as they can be, while each sure run lies in some of its verdict.
 
@@ -44,8 +45,9 @@ def covering_segments(
         summarise: Adds summaries and verdicts to ranges.
         sure: The runs that must be covered.
         track: The probes.
+        walls: Edges that the segments must have, from zero to the number of probes.
     """
-    walls, wanted = np.array([0, len(track.start)]), _codes(sure)
+    walls, wanted = untie_edges(walls, track.start), _codes(sure)
     while True:
         edges = untie_edges(simplify(walls), track.start)
         segments = summarise(between(edges, track))
@@ -86,6 +88,7 @@ def altered_parts(
     order = np.lexsort([stop - first, is_part, _SEVERITY[_codes(parts)], counted, owner])
     best = order[np.cumsum(counts + 1) - 1]
     place = {"part_start": track.start[first[best]], "part_end": track.end[stop[best] - 1]}
+    place |= {"part_first": first[best], "part_stop": stop[best]}
     found = {name: column[best] for name, column in parts.items() if name not in ranges}
     return ranges | found | place | {"num_probes": ranges["stop"] - ranges["first"]}
 

@@ -60,6 +60,13 @@ class Distances(NamedTuple):
         return Distances(loss, gain, max(rules.deep_threshold or self.deep, loss), *high)
 
 
+class Shifts(NamedTuple):
+    """What moves each stretch between some edges to a rung of the ladder, in each draw."""
+
+    edges: np.ndarray
+    draws: np.ndarray
+
+
 class Cutoffs(NamedTuple):
     """What decides the calls on a chromosome.
 
@@ -71,6 +78,7 @@ class Cutoffs(NamedTuple):
         excess: Each probe's level above its segment's. Amplification and deep deletion are judged
             without it, so that an event which hovers at their cutoff is not cut into slivers.
         rules: The settings.
+        shifts: With alleles, levels are judged on the rungs of the copy numbers that those give.
     """
 
     baseline: Baseline
@@ -79,6 +87,7 @@ class Cutoffs(NamedTuple):
     in_broad: np.ndarray
     excess: np.ndarray
     rules: CallRules
+    shifts: Shifts | None = None
 
     def states(self, edges: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """Stack the indicators of loss, gain, amplification and deep deletion on a new first axis.
@@ -86,9 +95,13 @@ class Cutoffs(NamedTuple):
         An amplification is a gain too, and a deep deletion a loss.
 
         Args:
-            edges: Those of some pieces, none of which crosses an end of ``baseline.inner``.
+            edges: Those of some pieces, none of which crosses an end of ``baseline.inner``, or
+                an edge of the shifts.
             levels: Their levels, of shape ``(draws, pieces)``.
         """
+        if self.shifts:
+            stretch = np.searchsorted(self.shifts.edges, edges[:-1], "right") - 1
+            levels = levels + self.shifts.draws[:, stretch]
         baseline, inner = self.baseline, self.baseline.is_inner(edges[:-1])
         low, high = (np.where(inner, baseline.draws[:, None], end) for end in baseline.ends)
         loss, gain, deep, focal, broad = np.where(inner[:, None], self.inner, self.ends).T

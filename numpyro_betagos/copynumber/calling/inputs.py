@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from numpyro_betagos.copynumber.alleles.sites import AlleleSites
 from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.sampling.model import ModelSettings
 
 
 class Track(NamedTuple):
-    """The probes of one chromosome, in order. ``empty`` marks the bins without reads."""
+    """The probes of one chromosome, in order. ``empty`` marks the bins without reads.
+
+    If the sample has allele fractions, every chromosome has ``sites``, though perhaps empty ones.
+    """
 
     start: np.ndarray
     end: np.ndarray
@@ -18,6 +22,7 @@ class Track(NamedTuple):
     weight: np.ndarray | None
     empty: np.ndarray
     gene: np.ndarray | None = None
+    sites: AlleleSites | None = None
 
 
 class Assay(NamedTuple):

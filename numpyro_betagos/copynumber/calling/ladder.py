@@ -39,9 +39,10 @@ class Ladder(NamedTuple):
     Attributes:
         neutral: The log2 level of the normal copy number.
         normal: That number on the autosomes: two, or more in a polyploid tumour.
-        purity: As given. Otherwise the highest that the levels leave plausible.
-        ploidy: The mean copy number, or NaN unless it and the purity were given.
+        purity: As given, or from alleles. Otherwise the highest that the levels leave plausible.
+        ploidy: The mean copy number, or NaN unless it and the purity were given or fitted.
         centre: The log2 of the autosomes' mean ratio, which is the level of the ploidy.
+        compression: The factor by which the platform shrinks log2 ratios. Alleles tell it.
     """
 
     neutral: float
@@ -49,6 +50,7 @@ class Ladder(NamedTuple):
     purity: float
     ploidy: float = np.nan
     centre: float = np.nan
+    compression: float = 1.0
 
     def distances(self, germline: int) -> tuple[float, ...]:
         """How far from normal a loss, a gain, a deep deletion and an amplification begin.
@@ -58,7 +60,9 @@ class Ladder(NamedTuple):
         """
         normal, rest = self.normal * germline / 2, germline * (1 - self.purity)
         signal = self.purity * np.append(borders(normal), normal) + rest
-        deep, loss, gain, high = np.abs(np.log2(signal[:-1] / signal[-1])).tolist()
+        deep, loss, gain, high = np.abs(
+            self.compression * np.log2(signal[:-1] / signal[-1])
+        ).tolist()
         if np.isfinite(self.ploidy):
             return loss, gain, deep, high, high
         least = min(gain, _SUBCLONE)

@@ -14,6 +14,7 @@ from numpyro_betagos.copynumber.calling.point_segments import (
 )
 from numpyro_betagos.copynumber.calling.summaries import Columns
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws
+from numpyro_betagos.copynumber.sampling.joined_chromosomes import ProbeMarks
 
 _TOLERANCE = Tolerance(2, 0, 0)
 _CLIP = 3.0  # in units of the noise
@@ -29,10 +30,18 @@ class Rough(NamedTuple):
     excess: np.ndarray
 
 
-def rough_segments(track: Track, draws: LevelDraws, precision: np.ndarray) -> Rough:
-    """The means are the probes' own, since the posterior has drawn them towards its states."""
+def rough_segments(
+    track: Track, draws: LevelDraws, precision: np.ndarray, marks: ProbeMarks | None
+) -> Rough:
+    """The means are the probes' own, since the posterior has drawn them towards its states.
+
+    A step in any kind of mark parts segments too.
+    """
     noise, (size, level) = NoiseScales.of(draws), median_levels(draws)
     edges = simplify(size, level, noise, _TOLERANCE, np.array([0, draws.length]))
+    for value, weight in zip(*marks, strict=True) if marks else ():
+        scale = NoiseScales((weight.mean() + 1e-9) ** -0.5)
+        edges = simplify(*median_levels(draws.averaging(value, weight)), scale, _TOLERANCE, edges)
     level, weight, size = level.repeat(size), precision + 1e-9, np.diff(edges)
     reach = _CLIP * noise.scale / np.sqrt(weight)
     values = np.clip(track.log2, level - reach, level + reach)

@@ -7,6 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.copynumber.absolute.allelic import fit_alleles
+from numpyro_betagos.copynumber.absolute.states import PairPosterior
+from numpyro_betagos.copynumber.alleles.marks import find_marks
 from numpyro_betagos.copynumber.calling.baselines import Baselines, find_baselines, measure_levels
 from numpyro_betagos.copynumber.calling.call_runs import (
     SURE_PROBABILITY,
@@ -17,7 +20,7 @@ from numpyro_betagos.copynumber.calling.call_runs import (
 from numpyro_betagos.copynumber.calling.cutoffs import Cutoffs, Distances
 from numpyro_betagos.copynumber.calling.diagnostics import diagnose, find_outliers, one_row
 from numpyro_betagos.copynumber.calling.genes import gene_ranges
-from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings, Track
+from numpyro_betagos.copynumber.calling.inputs import Sample, Settings, Track
 from numpyro_betagos.copynumber.calling.ladder import find_ladder
 from numpyro_betagos.copynumber.calling.lone_exons import with_lone_exons
 from numpyro_betagos.copynumber.calling.point_segments import (
@@ -28,9 +31,10 @@ from numpyro_betagos.copynumber.calling.point_segments import (
     simplify,
 )
 from numpyro_betagos.copynumber.calling.probe_positions import overlapping
+from numpyro_betagos.copynumber.calling.regions import regions_by_chromosome
 from numpyro_betagos.copynumber.calling.rough_segments import rough_segments
 from numpyro_betagos.copynumber.calling.rules import GAIN, LOSS, NEUTRAL, q_values
-from numpyro_betagos.copynumber.calling.sex import BY_NUMBER, plain_name, sex_chromosomes
+from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 from numpyro_betagos.copynumber.calling.summaries import (
     Columns,
     concatenate,
@@ -51,6 +55,7 @@ class _Chromosome(NamedTuple):
     track: Track
     draws: LevelDraws
     cutoffs: Cutoffs
+    states: PairPosterior | None
 
     def summarised(self, ranges: Columns) -> Columns:
         """Add the summaries. A column that the ranges have already is kept."""
@@ -61,6 +66,10 @@ class _Chromosome(NamedTuple):
         middle = (table["first"] + table["stop"] - 1) // 2
         return table | {"baseline": self.cutoffs.baseline.nearest(middle, table["mean"]).round(6)}
 
+    def with_pairs(self, table: Columns, first: np.ndarray, stop: np.ndarray) -> Columns:
+        by_call = self.cutoffs.rules.follow_the_ladder
+        return table | self.states.of_ranges(table, first, stop, by_call) if self.states else table
+
     def segments(self, sure: Columns) -> Columns:
         rules = self.cutoffs.rules
         least = min(DEFAULT_TOLERANCE.least, self.cutoffs.ends.gain)
@@ -68,7 +77,9 @@ class _Chromosome(NamedTuple):
         simplified = partial(
             simplify, *median_levels(self.draws), NoiseScales.of(self.draws), tolerance
         )
-        return self.with_baseline(covering_segments(simplified, self.summarised, sure, self.track))
+        walls = self.states.walls() if self.states else np.array([0, self.draws.length])
+        found = covering_segments(simplified, self.summarised, sure, self.track, walls)
+        return self.with_pairs(self.with_baseline(found), found["first"], found["stop"])
 
 
 def call_sample(
@@ -87,9 +98,15 @@ def call_sample(
         if not np.isfinite(pieces.means).all():
             raise FloatingPointError(f"the fit of chromosome {chrom} is not finite")
     rules, kinds = settings.rules, sex_chromosomes(sample.tracks)
-    rough = {c: rough_segments(t, draws[c], precisions[c]) for c, t in sample.tracks.items()}
+    marks = find_marks(sample.tracks)
+    rough = {
+        c: rough_segments(t, draws[c], precisions[c], marks.get(c))
+        for c, t in sample.tracks.items()
+    }
     table = pd.DataFrame(concatenate([_on(chrom, own.segments) for chrom, own in rough.items()]))
-    ladder = find_ladder(sample, table, measure_levels(sample, means, rules.genome).neutral)
+    common = measure_levels(sample, means, rules.genome).neutral
+    allelic = fit_alleles(sample, table) if marks else None
+    ladder = allelic.ladder if allelic else find_ladder(sample, table, common)
     sample = sample._replace(neutral=ladder.neutral)
     sizes, levels = measure_levels(sample, means, rules.genome).autosomes
     one, two = (Distances(*ladder.distances(n)).overruled(rules, levels, sizes) for n in (1, 2))
@@ -97,14 +114,19 @@ def call_sample(
     baselines = find_baselines(sample, means, counts, rules, two.gain)
     if settings.model.df != math.inf:
         draws = with_lone_exons(sample, draws, means, precisions)
-    regions = _regions_by_chromosome(settings.regions, sample.tracks)
+    regions = regions_by_chromosome(settings.regions, sample.tracks)
     chromosomes, parts = {}, {}
     for chrom, track in sample.tracks.items():
         baseline, (_, in_broad, excess) = baselines.chromosomes[chrom], rough[chrom]
-        inner = one if chrom in kinds and baselines.sexes.sample == "male" else two
+        germline = 1 if chrom in kinds and baselines.sexes.sample == "male" else 2
         excess = excess * (rules.amplification_sd is None)  # The paper's rule judges each probe.
-        cutoffs = Cutoffs(baseline, inner, two, in_broad, excess, rules)
-        own = _Chromosome(track, draws[chrom].split_at(baseline.inner), cutoffs)
+        states = allelic.states(chrom, baseline, germline) if allelic else None
+        shifts = states.shifts(means[chrom], counts[chrom]) if states else None
+        cutoffs = Cutoffs(
+            baseline, one if germline == 1 else two, two, in_broad, excess, rules, shifts
+        )
+        split = draws[chrom].split_at([*baseline.inner, *(shifts.edges if shifts else ())])
+        own = _Chromosome(track, split, cutoffs, states)
         chromosomes[chrom], parts[chrom] = own, _call(own, precisions[chrom], regions[chrom])
 
     # Which runs are sure depends on the whole sample, and the segments depend on that.
@@ -122,6 +144,7 @@ def call_sample(
         tables[name] = kept | _q_values(kept)
     ignored = sum(int(np.sum(own == 0)) for own in precisions.values())
     tables["sample"] = _describe(tables, baselines, two, next(iter(draws.values())), ignored)
+    tables |= allelic.describe(rules.credible_mass, sample.purity is not None) if allelic else {}
     return tables | {"ladder": one_row(**ladder._asdict(), threshold=round(two.gain, 6))}
 
 
@@ -140,7 +163,7 @@ def _counted(ranges: Columns, marks: Columns) -> Columns:
 
 
 def _call(own: _Chromosome, precision: np.ndarray, regions: Columns) -> SampleTables:
-    track, draws, cutoffs = own
+    track, draws, cutoffs, _ = own
     pieces, baseline = summarise_pieces(draws, cutoffs), cutoffs.baseline.level
     first, stop = overlapping(track.start, track.end, regions["start"], regions["end"])
     ranges = {"region": regions["region"], "first": first, "stop": stop}
@@ -150,6 +173,7 @@ def _call(own: _Chromosome, precision: np.ndarray, regions: Columns) -> SampleTa
         {"num_lost": call == LOSS, "num_gained": call >= GAIN},
     )
     genes = own.with_baseline(altered_parts(gene_ranges(track), own.summarised, called, track))
+    genes = own.with_pairs(genes, genes.pop("part_first"), genes.pop("part_stop"))
     # A lone probe was given little precision because it lies far out, which must not hide it.
     noise = draws.noise / np.sqrt(np.maximum(precision, 1e-6) if draws.length > 1 else 1)
     return {
@@ -173,23 +197,6 @@ def _q_values(table: Columns) -> Columns:
     return {
         "q_value": q_values(np.maximum(table["p_loss"], table["p_gain"])).round(6),
         "q_amplification": q_values(table["p_amplification"]).round(6),
-    }
-
-
-def _regions_by_chromosome(regions: Regions, chromosomes: dict[str, Track]) -> dict[str, Columns]:
-    """Give each region to the chromosome of its name, or failing that of another spelling."""
-    names, codes = np.unique(regions.chrom, return_inverse=True)
-    kinds = sex_chromosomes(chromosomes)
-    spellings = {plain_name(chrom): chrom for chrom in chromosomes}
-    spellings |= {kind: chrom for chrom, kind in kinds.items()}
-    owned: dict[str | None, list[int]] = {chrom: [] for chrom in chromosomes}
-    for code, name in enumerate(names.tolist()):
-        other = spellings.get(plain_name(name), spellings.get(BY_NUMBER.get(plain_name(name), "")))
-        owned.setdefault(name if name in owned else other, []).append(code)
-    rows = {chrom: np.flatnonzero(np.isin(codes, owned[chrom])) for chrom in chromosomes}
-    return {
-        chrom: {"region": row, "start": regions.start[row], "end": regions.end[row]}
-        for chrom, row in rows.items()
     }
 
 

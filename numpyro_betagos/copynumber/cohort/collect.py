@@ -28,8 +28,8 @@ class Collected(NamedTuple):
     """A result whose long tables are made when they are wanted.
 
     Attributes:
-        overview: The result, with nothing in ``probes``, ``genes`` and ``regions``.
-        long: Those three.
+        overview: The result, with nothing in ``probes``, ``genes``, ``regions`` and ``alleles``.
+        long: Those four.
         filled: The names of those that have rows.
     """
 
@@ -82,9 +82,11 @@ def collect(
     segments, samples, runs, outliers, diagnostics = (tables.stack(results, n) for n in names)
     quality = quality_table(samples, cohort)
     samples["quality"] = quality["quality"]
-    ladders = tables.stack(results, "ladder")
+    ladders, estimates, solutions = (
+        tables.stack(results, n) for n in ("ladder", "estimate", "solutions")
+    )
     tumours = {sample.name: Tumour(sample.purity, sample.ploidy) for sample in called}
-    absolute = fit_tumours(segments, samples, ladders, tumours, rules)
+    absolute = fit_tumours(segments, samples, ladders, estimates, solutions, tumours, rules)
     segments = absolute.with_copy_numbers(segments)
     tested_often = frequencies.region_frequencies(regions, results.values(), rules)
     described: dict[str, Any] = options.describe_settings(settings)
@@ -125,7 +127,9 @@ def collect(
         "probes": lambda names: tables.probe_table(cohort.tables, own(names)),
         "genes": lambda names: tables.gene_table(own(names), absolute.with_copy_numbers),
         "regions": lambda names: tables.region_table(regions, own(names)),
+        "alleles": lambda names: tables.allele_table(inputs[name] for name in names),
     }
     has_genes = any(len(found["genes"]["start"]) for found in results.values())
     filled = ["probes"] + ["genes"] * has_genes + ["regions"] * bool(len(regions))
+    filled += ["alleles"] * absolute.has_alleles
     return Collected(overview, long, filled)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
+from numpyro_betagos.copynumber.alleles.marks import find_marks
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.calling.sample import SampleTables, call_sample
 from numpyro_betagos.copynumber.noise.precisions import find_precisions
@@ -43,7 +44,7 @@ def call_group(
         precisions = [find_precisions(sample, settings.model.has_waves) for sample in group]
         profiles = [
             model.SampleRatios(
-                s.name, {chrom: (t.log2, own[chrom]) for chrom, t in s.tracks.items()}
+                s.name, {c: (t.log2, own[c]) for c, t in s.tracks.items()}, find_marks(s.tracks)
             )
             for s, own in zip(group, precisions, strict=True)
         ]

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import pandas as pd
 
 from numpyro_betagos.copynumber import screening
+from numpyro_betagos.copynumber.alleles.sites import AlleleSites
 from numpyro_betagos.copynumber.calling.inputs import Assay, Track
 from numpyro_betagos.copynumber.cohort.companions import Companions
 from numpyro_betagos.copynumber.cohort.reference import read_assay
-from numpyro_betagos.copynumber.cohort.stores import NewStore
+from numpyro_betagos.copynumber.cohort.stores import Lazy, NewStore
 from numpyro_betagos.copynumber.ordering import consecutive_rows
+from numpyro_betagos.copynumber.readers.alleles import ALLELE_COLUMNS
 from numpyro_betagos.copynumber.readers.scales import UNCORRECTED
 from numpyro_betagos.copynumber.validation import Probes, Validator
 
@@ -47,6 +49,16 @@ class Cohort(NamedTuple):
         """Every sample of the input."""
         return list({**self.sizes, **self.failed})
 
+    def without_alleles(self) -> "Cohort":
+        """The model without waves has no second likelihood."""
+
+        def tracks(name: str) -> dict[str, Track]:
+            return {chrom: own._replace(sites=None) for chrom, own in self.tracks[name].items()}
+
+        has_sites = any(own.sites for each in self.tracks.values() for own in each.values())
+        notes = ["Allele fractions need the default model, so they were not used."] * has_sites
+        return self._replace(tracks=Lazy(self.sizes, tracks), notes=self.notes + notes)
+
 
 def take_in(
     parts: Iterable[pd.DataFrame | Probes],
@@ -77,7 +89,7 @@ def take_in(
     if normals := companions.named_normals:  # They may come last.
         waiting.update(samples)
         samples = ((name, waiting[name]) for name in waiting if name not in normals)
-    correction = companions.correction(waiting, remarks)
+    correction, finder = companions.open(waiting, new_store(), remarks)
     for name, raw in samples:
         if (rows := correction.apply(raw)).empty:
             continue
@@ -85,7 +97,8 @@ def take_in(
         if drop_low_coverage:
             rows = kept(screening.drop_empty_bins(Probes(rows, pd.DataFrame(), [], {})))
         if len(rows):
-            sizes[name], tables[name], tracks[name] = len(rows), rows, _tracks(rows)
+            sizes[name], tracks[name] = len(rows), _tracks(rows, finder.sites(rows))
+            tables[name] = rows.drop(columns=ALLELE_COLUMNS, errors="ignore")
             by_tracks_alone = name in correction.masked and not correction.panel
             assays[name] = read_assay(raw if by_tracks_alone else rows)  # They are no reference.
             uneven += [name] * screening.has_uneven_depths(rows)
@@ -93,6 +106,7 @@ def take_in(
     if more := [table for table in (dropped, *left_out, correction.dropped()) if len(table)]:
         dropped = pd.concat(more, ignore_index=True)
     notes += remarks + screening.idle_patterns(patterns, validator.contigs) + correction.notes()
+    notes += finder.notes()
     if correction.masked:
         notes = [note.replace(UNCORRECTED, "") for note in notes]
     failed |= emptied | correction.failed | screening.failed_captures(empty)
@@ -102,11 +116,11 @@ def take_in(
     return Cohort(sizes, tables, tracks, empty, masked, uneven, assays, dropped, notes, failed)
 
 
-def _tracks(table: pd.DataFrame) -> dict[str, Track]:
+def _tracks(table: pd.DataFrame, sites: dict[str, AlleleSites]) -> dict[str, Track]:
     start, end, log2 = (table[name].to_numpy() for name in ("start", "end", "log2"))
     weights, genes = (table[k].to_numpy() if k in table else None for k in ("weight", "gene"))
     columns = start, end, log2, weights, screening.empty_bins(table), genes
     return {
-        chrom: Track._make(None if column is None else column[rows] for column in columns)
+        chrom: Track._make([*(None if x is None else x[rows] for x in columns), sites.get(chrom)])
         for chrom, rows in consecutive_rows(table["chrom"]).items()
     }

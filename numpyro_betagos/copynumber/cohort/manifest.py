@@ -135,7 +135,8 @@ def _sample_digest(sample: Sample) -> str:
 
 def _probes(sample: Sample) -> list[object]:
     tracks = sample.tracks.items()
-    return [item for chrom, t in tracks for item in (chrom, t.start, t.end, t.log2, t.weight)]
+    ratios = [item for chrom, t in tracks for item in (chrom, t.start, t.end, t.log2, t.weight)]
+    return ratios + [column for _, t in tracks for column in t.sites or ()]
 
 
 def _annotation_digest(sample: Sample) -> str:

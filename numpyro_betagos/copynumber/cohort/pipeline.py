@@ -43,6 +43,7 @@ def call_cohort(
     """Keep each sample's tables in ``results``. The other arguments are those of ``call``."""
     regions = options.check_regions(regions)
     shared = options.make_settings(paper, regions, settings)
+    cohort = cohort if shared.model.has_waves else cohort.without_alleles()
     sexes = {"sex": sex, "reference_sex": reference_sex}
     levels = {"neutral": neutral, "purity": purity, "ploidy": ploidy}
     given = options.make_samples(cohort.names, cohort.tracks, **sexes, **levels)

@@ -1,10 +1,12 @@
 """Join the tables of single samples into those of the cohort."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.copynumber.absolute.states import PAIR_COLUMNS
+from numpyro_betagos.copynumber.calling.inputs import Sample
 from numpyro_betagos.copynumber.calling.rules import CALLS
 from numpyro_betagos.copynumber.calling.sample import SampleTables
 from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES, concatenate
@@ -15,15 +17,35 @@ _OF_GENES = ["part_start", "part_end", *_COUNTS, "num_empty"]
 
 
 def stack(results: Mapping[str, SampleTables], name: str) -> pd.DataFrame:
-    """One table of every sample, under a ``sample`` column, with calls as words."""
-    parts = [tables[name] for tables in results.values()]
-    columns = concatenate(parts)
+    """One table of every sample, under a ``sample`` column, with calls as words.
+
+    Only samples with alleles have some tables and columns. The others get no rows, or no values.
+    """
+    parts = {sample: tables[name] for sample, tables in results.items() if name in tables}
+    rows = [len(next(iter(part.values()))) for part in parts.values()]
+    keys = dict.fromkeys(key for part in parts.values() for key in part)
+    gaps = [dict.fromkeys(keys, np.full(count, np.nan)) for count in rows]
+    filled = [gap | part for gap, part in zip(gaps, parts.values(), strict=True)]
+    columns = concatenate(filled) if parts else {}
     if "call" in columns:
         columns["call"] = _CALL_NAMES[columns["call"]]
-    for late in (*DEEP, "baseline") if DEEP[0] in columns else ():  # Readers count on the order.
+    for late in (
+        (*DEEP, "baseline", *PAIR_COLUMNS) if DEEP[0] in columns else ()
+    ):  # Readers count on the order.
         columns |= {late: columns.pop(late)} if late in columns else {}
-    rows = [len(next(iter(part.values()))) for part in parts]
-    return pd.DataFrame({"sample": np.repeat(np.array(list(results), object), rows), **columns})
+    table = pd.DataFrame({"sample": np.repeat(np.array(list(parts), object), rows), **columns})
+    return table.astype({key: kind for key, kind in PAIR_COLUMNS.items() if key in table})
+
+
+def allele_table(samples: Iterable[Sample]) -> pd.DataFrame:
+    """The sites that were used. ``probe`` counts from 0 on each chromosome."""
+    parts = [
+        pd.DataFrame({"sample": sample.name, "chrom": chrom, **track.sites._asdict()})
+        for sample in samples
+        for chrom, track in sample.tracks.items()
+        if track.sites
+    ]
+    return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame()
 
 
 def probe_table(

@@ -7,7 +7,13 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
-from numpyro_betagos.copynumber.correction.places import contig_key, few, place, shared_contigs
+from numpyro_betagos.copynumber.correction.places import (
+    contig_key,
+    contig_keys,
+    few,
+    place,
+    shared_contigs,
+)
 from numpyro_betagos.copynumber.screening import empty_bins, follows_depths
 
 _LEAST_SHARED = 0.5
@@ -80,8 +86,7 @@ def autosomal_median(rows: pd.DataFrame, log2: np.ndarray) -> float:
 
 
 def _places(rows: pd.DataFrame) -> pd.MultiIndex:
-    keys = rows["chrom"].map({name: contig_key(name) for name in rows["chrom"].unique()})
-    return pd.MultiIndex.from_arrays([keys, rows["start"], rows["end"]])
+    return pd.MultiIndex.from_arrays([contig_keys(rows["chrom"]), rows["start"], rows["end"]])
 
 
 def _centred(rows: pd.DataFrame) -> pd.Series:

@@ -16,6 +16,11 @@ def contig_key(chrom: str) -> str:
     return BY_NUMBER.get(plain_name(chrom), plain_name(chrom))
 
 
+def contig_keys(chrom: pd.Series) -> pd.Series:
+    """The key of each row's chromosome."""
+    return chrom.map({name: contig_key(name) for name in chrom.unique()})
+
+
 def by_contig(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """The rows of each chromosome, under its key."""
     return {contig_key(name): rows for name, rows in table.groupby("chrom", sort=False)}
@@ -43,7 +48,8 @@ def shared_contigs(
 
 def place(rows: pd.DataFrame) -> str:
     """Where the first row lies."""
-    chrom, start, end = rows[["chrom", "start", "end"]].iloc[0]
+    first = rows.iloc[0]
+    chrom, start, end = first["chrom"], first["start"], first.get("end", first["start"])
     return f"{chrom}:{start:.0f}" + f"-{end:.0f}" * bool(end != start)
 
 

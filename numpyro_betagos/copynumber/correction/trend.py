@@ -8,6 +8,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import block_diag
 from scipy.ndimage import median_filter
+from scipy.sparse import csr_array
 
 LEAST_BINS = 50
 _WINDOW, _ROUNDS = 41, 8
@@ -44,7 +45,7 @@ def fit_trend(log2: np.ndarray, covariates: list[np.ndarray], is_fitted: np.ndar
     return trend - np.median(trend[rows])
 
 
-def _basis(x: np.ndarray, is_fitted: np.ndarray) -> np.ndarray:
+def _basis(x: np.ndarray, is_fitted: np.ndarray) -> csr_array:
     """Quadratic splines with evenly spaced knots, as a sparse matrix."""
     low, high = np.quantile(x[is_fitted], _RANGE)
     count = min(1 + is_fitted.sum() // _BINS_PER_KNOT, _MOST_KNOTS)

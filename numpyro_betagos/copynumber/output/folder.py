@@ -33,7 +33,7 @@ _TABLES_IF_ANY = [
     "quality",
     "purity_candidates",
 ]
-LONG_TABLES = ["probes", "regions", "genes"]
+LONG_TABLES = ["probes", "regions", "genes", "alleles"]
 _ARMS, _GENES = "arms_by_sample.tsv", "genes_by_sample.tsv"
 _RECORD = "run.json"
 _PROBE_COLUMNS = ["sample", "chrom", "start", "end", "log2", *SUMMARIES, "call", *DEEP]
@@ -77,10 +77,11 @@ def write_folder(
 
     @lru_cache(1)
     def profile(name: str) -> SampleRows:
-        return SampleRows(*without_absent(probes(name), segments(name), diagnostics(name)))
+        own = without_absent(probes(name), segments(name), diagnostics(name))
+        return SampleRows(*own, *([long["alleles"](name)] if "alleles" in long else []))
 
     def write_cns(name: str, path: Path, *, overwrite: bool) -> None:
-        own_probes, own_segments, _ = profile(name)
+        own_probes, own_segments, *_ = profile(name)
         write_table(cns_table(own_segments, own_probes), path, overwrite=overwrite)
 
     present = {name: without_absent(segments(name), diagnostics(name))[0] for name in stems}

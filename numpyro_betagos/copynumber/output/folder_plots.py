@@ -37,7 +37,7 @@ def chosen_plots(
         return "purity", (rows(name).segments, candidates)
 
     def chromosome(name: str, chrom: str) -> Plot:
-        return "chromosome", rows(name).of_chromosome(chrom)
+        return "chromosome", (rows(name).of_chromosome(chrom),)
 
     stems = file_stems(calls.samples["sample"].tolist())
     yield "plots/frequencies.png", lambda: ("frequencies", (calls.frequencies, len(stems)))

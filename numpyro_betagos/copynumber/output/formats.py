@@ -77,6 +77,8 @@ def cns_table(segments: pd.DataFrame, probes: pd.DataFrame) -> pd.DataFrame:
         table.insert(5, "depth", depth.round(6))
     if "copy_number" in segments and segments["copy_number"].notna().any():
         table["cn"] = segments["copy_number"].fillna(0)  # Only the masked ends of Y have none.
+    if "major" in segments and segments["major"].notna().any():
+        table["cn1"], table["cn2"] = segments["major"].fillna(0), segments["minor"].fillna(0)
     return table
 
 

@@ -11,6 +11,7 @@ from matplotlib.ticker import AutoLocator, PercentFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from numpyro_betagos.copynumber.calling.probe_positions import run_edges
+from numpyro_betagos.copynumber.output.allele_plots import draw_fractions, draw_fractions_key
 from numpyro_betagos.copynumber.output.genome_axis import (
     bunched,
     label,
@@ -27,18 +28,22 @@ _MAX_STEPS = 1000
 
 
 def draw_genome(figure: Figure, profile: SampleRows) -> Figure:
-    """Probes coloured by call under the segment levels, all chromosomes in a row."""
-    probes, segments, diagnostics = profile
-    figure.set_size_inches(12, 3.6)
-    axes = figure.add_axes((0.07, 0.14, 0.915, 0.76))
+    """Probes coloured by call under the segment levels, all chromosomes in a row.
+
+    Any allele fractions are below them.
+    """
+    probes, segments, diagnostics, alleles = profile
+    figure.set_size_inches(12, 5.6 if len(alleles) else 3.6)
+    bands = [(0.45, 0.485), (0.09, 0.31)] if len(alleles) else [(0.14, 0.76)]
+    axes, *_ = panels = [figure.add_axes((0.07, low, 0.915, height)) for low, height in bands]
     if in_order := bunched(probes):
         place = probes.groupby("chrom", sort=False).cumcount() + 1
         last = segments.groupby("chrom", sort=False)["num_probes"].cumsum()
         probes = probes.assign(start=place, end=place)
         segments = segments.assign(start=last - segments["num_probes"] + 1, end=last)
-    shift = segments["chrom"].map(lay_out([axes], segments)).to_numpy()
+    shift = segments["chrom"].map(lay_out(panels, segments)).to_numpy()
     if in_order:
-        axes.set_xlabel("chromosome (probes evenly spaced)")
+        panels[-1].set_xlabel("chromosome (probes evenly spaced)")
     middle = (probes["start"] + probes["end"]).to_numpy() / 2 + shift.repeat(segments["num_probes"])
     _draw_probes(axes, middle, probes)
     _draw_key(axes)
@@ -46,16 +51,20 @@ def draw_genome(figure: Figure, profile: SampleRows) -> Figure:
     ends = (segments["start"] + shift, segments["end"] + shift)
     axes.hlines(level, *ends, "k", lw=1.5, zorder=3, clip_on=False)
     _mark_focal_calls(axes, middle, probes)
+    if len(alleles):
+        draw_fractions(panels[1], middle, profile)
+        draw_fractions_key(panels[1])
     axes.set_title(label(diagnostics["sample"].iloc[0]), loc="left", y=1)
     return figure
 
 
-def draw_chromosome(figure: Figure, probes: pd.DataFrame, about: pd.Series) -> Figure:
+def draw_chromosome(figure: Figure, rows: SampleRows) -> Figure:
     """Probes with the posterior mean and its interval, above the probability of each call.
 
     The figure may hold another chromosome. Making axes and ticks takes longer than drawing.
     """
-    top, bottom = _chromosome_axes(figure)
+    probes, about = rows.probes, rows.diagnostics.iloc[0]
+    top, bottom, *middle = _chromosome_axes(figure, has_alleles=len(rows.alleles) > 0)
     if bunched(probes):
         place = np.arange(1.0, len(probes) + 1)
         bottom.set_xlabel("probes in order")
@@ -65,6 +74,8 @@ def draw_chromosome(figure: Figure, probes: pd.DataFrame, about: pd.Series) -> F
         place = (probes["start"] + probes["end"]).to_numpy() / 2e6
         bottom.set_xlabel("position (Mb)")
     _draw_probes(top, place, probes)
+    for axes in middle:
+        draw_fractions(axes, place, rows)
     margin = 0.05 * np.ptp(place) or 0.5
     bottom.set_xlim(place.min() - margin, place.max() + margin)
 
@@ -83,24 +94,30 @@ def draw_chromosome(figure: Figure, probes: pd.DataFrame, about: pd.Series) -> F
     return figure
 
 
-def _chromosome_axes(figure: Figure) -> list[Axes]:
-    if figure.axes and isinstance(figure.axes[1].xaxis.get_major_locator(), AutoLocator):
+def _chromosome_axes(figure: Figure, has_alleles: bool) -> list[Axes]:
+    """Those of the ratios, of the probabilities, and of any alleles, which lie between them."""
+    is_alike = len(figure.axes) == 2 + has_alleles
+    if is_alike and isinstance(figure.axes[1].xaxis.get_major_locator(), AutoLocator):
         for axes in figure.axes:
             for artist in [*axes.lines, *axes.collections]:
                 artist.remove()
         return figure.axes
     figure.clear()
-    figure.set_size_inches(10, 4.6)
-    top = figure.add_axes((0.085, 0.31, 0.895, 0.6))
-    bottom = figure.add_axes((0.085, 0.11, 0.895, 0.17), sharex=top)
+    figure.set_size_inches(10, 6.4 if has_alleles else 4.6)
+    bands = [(0.51, 0.425), (0.08, 0.12)] if has_alleles else [(0.31, 0.6), (0.11, 0.17)]
+    top, bottom = (figure.add_axes((0.085, low, 0.895, height)) for low, height in bands)
+    bottom.sharex(top)
+    if has_alleles:
+        draw_fractions_key(middle := figure.add_axes((0.085, 0.22, 0.895, 0.25), sharex=top))
+        middle.xaxis.set_visible(False)
     top.xaxis.set_visible(False)
     top.locator_params(nbins=6)
     _draw_key(top)
-    for axes in (top, bottom):
+    for axes in figure.axes:
         axes.yaxis.set_label_coords(-0.06, 0.5)
     bottom.xaxis.set_label_coords(0.5, -0.37)
     bottom.set(ylabel="probability", ylim=(0, 1.05), yticks=[0, 1])
-    return [top, bottom]
+    return figure.axes
 
 
 def draw_frequencies(figure: Figure, frequencies: pd.DataFrame, num_samples: int) -> Figure:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from numpyro_betagos.copynumber.absolute.candidates import PLOIDIES, PURITIES, scores
 from numpyro_betagos.copynumber.absolute.mixture import Spectrum, copy_step
+from numpyro_betagos.copynumber.output.allele_plots import draw_solutions
 from numpyro_betagos.copynumber.output.genome_axis import label
 
 _SHOWN = 3
@@ -14,6 +15,8 @@ _MOST_COPIES = 16
 
 def draw_candidates(figure: Figure, segments: pd.DataFrame, candidates: pd.DataFrame) -> Figure:
     """The score of every pair, beside the levels with the best candidates' copy numbers."""
+    if "weight" in candidates and candidates["weight"].notna().all():
+        return draw_solutions(figure, segments, candidates)
     spectrum = Spectrum.of(segments)
     figure.set_size_inches(11, 4.2)
     left = figure.add_axes((0.06, 0.13, 0.37, 0.76))

@@ -14,8 +14,12 @@ from numpyro_betagos.files import atomic_path, safe_text
 
 _SURE_Q = 0.05
 _HIGHEST_QUALITY = 30.0  # A few hundred draws cannot vouch for more.
-_KINDS = {"loss": "DEL", "gain": "DUP", "amplification": "DUP"}
-_ALLELES = {"DEL": "Fewer copies than normal", "DUP": "More copies than normal"}
+_KINDS = {"loss": "DEL", "gain": "DUP", "amplification": "DUP", "neutral": "CNV"}
+_ALLELES = {
+    "DEL": "Fewer copies than normal",
+    "DUP": "More copies than normal",
+    "CNV": "Loss of heterozygosity at the normal copy number",
+}
 _INFO = {
     "IMPRECISE": ("Flag", "The ends are those of the outermost probes"),
     "SVTYPE": ("String", "Type of structural variant"),
@@ -31,6 +35,9 @@ _FORMAT = {
     "QV": ("Float", "Bayesian q-value of the loss or gain", "q_value"),
     "CN": ("Integer", "Copy number in the tumour cells", "copy_number"),
     "CNP": ("Float", "Probability of that copy number", "p_copy_number"),
+    "MCN": ("Integer", "Copies of the minor allele", "minor"),
+    "LOH": ("Float", "Probability of a loss of heterozygosity", "p_loh"),
+    "SUB": ("Float", "Probability that the change is subclonal", "p_subclonal"),
 }
 
 
@@ -41,13 +48,14 @@ def write_vcf(segments: pd.DataFrame, build: str | None, path: Path, *, overwrit
     segments = segments.assign(genotype="./.", log2=log2)
     filled = segments.columns[segments.notna().any()]
     fields = {key: column for key, (*_, column) in _FORMAT.items() if column in filled}
+    is_altered = (segments["call"] != "neutral") | segments.get("loh", False)
     header = _header(segments, sample, build)
     with (
         atomic_path(path, overwrite=overwrite) as temporary,
         open(temporary, "w", encoding="utf-8", newline="\n") as stream,
     ):
         writer = vcfpy.Writer.from_stream(stream, header)
-        for _, segment in segments[segments["call"] != "neutral"].iterrows():
+        for _, segment in segments[is_altered].iterrows():
             writer.write_record(_record(segment, sample, fields))
 
 
@@ -63,17 +71,22 @@ def _header(segments: pd.DataFrame, sample: str, build: str | None) -> vcfpy.Hea
         header.add_line(vcfpy.SimpleHeaderLine("contig", "", {"ID": _contig(chrom), **length}))
     for kind, text in _ALLELES.items():
         header.add_line(vcfpy.AltAlleleHeaderLine.from_mapping({"ID": kind, "Description": text}))
-    header.add_filter_line({"ID": "Unsure", "Description": f"The q-value is above {_SURE_Q}"})
-    for add, lines in [(header.add_info_line, _INFO), (header.add_format_line, _FORMAT)]:
-        for key, (kind, text, *_) in lines.items():
-            add({"ID": key, "Number": int(kind != "Flag"), "Type": kind, "Description": text})
+    header.add_filter_line(
+        {"ID": "Unsure", "Description": f"The q-value, or for CNV the doubt, is above {_SURE_Q}"}
+    )
+    for key, (kind, text) in _INFO.items():
+        number = int(kind != "Flag")
+        header.add_info_line({"ID": key, "Number": number, "Type": kind, "Description": text})
+    for key, (kind, text, _) in _FORMAT.items():
+        header.add_format_line({"ID": key, "Number": 1, "Type": kind, "Description": text})
     return header
 
 
 def _record(segment: pd.Series, sample: str, fields: dict[str, str]) -> vcfpy.Record:
     """A symbolic variant begins at the base before it."""
     kind, length = _KINDS[segment["call"]], segment["end"] - segment["start"] + 1
-    doubt = 1 - max(segment["p_loss"], segment["p_gain"])
+    doubt = 1 - segment[["p_loh"] if kind == "CNV" else ["p_loss", "p_gain"]].fillna(0.5).max()
+    is_sure = (doubt if kind == "CNV" else segment["q_value"]) <= _SURE_Q
     info = {
         "IMPRECISE": True,
         "SVTYPE": kind,
@@ -90,7 +103,7 @@ def _record(segment: pd.Series, sample: str, fields: dict[str, str]) -> vcfpy.Re
         REF="N",
         ALT=[vcfpy.SymbolicAllele(kind)],
         QUAL=round(min(abs(10 * math.log10(max(doubt, 1e-9))), _HIGHEST_QUALITY), 1),
-        FILTER=["PASS" if segment["q_value"] <= _SURE_Q else "Unsure"],
+        FILTER=["PASS" if is_sure else "Unsure"],
         INFO=info,
         FORMAT=list(fields),
         calls=[vcfpy.Call(sample, data)],

@@ -15,7 +15,7 @@ _ALIASES = {
         "patient patientid subject subjectid specimen cellline profile profileid tumor tumour",
         "case caseid individual donor",
     ),
-    "chrom": ("chrom chromosome chr contig seqnames seqname chromosomename chrname seqid",),
+    "chrom": ("chrom chromosome chr contig seqnames seqname chromosomename chrname seqid chrs",),
     "start": (
         "start chromstart startpos startposition startbp bpstart begin",
         "pos position physicalposition maploc bp location coordinate mapinfo",
@@ -31,6 +31,9 @@ _ALIASES = {
     "depth": ("depth",),
     "gc": ("gc gccontent gcpercent gcfraction pctgc percentgc",),
     "mappability": ("mappability mapability", "map"),
+    "baf": ("baf ballelefreq ballelefrequency ballelefraction",),
+    "genotype": ("genotype germlinegenotype normalgenotype",),
+    "allele_depth": ("alleledepth",),
 }
 _ANNOTATION = re.compile(
     r"|x|unnamed\d+|index|row(id|names?|number)?|id|name|feature(id|num)?|description|notes?"
@@ -135,6 +138,20 @@ def recognise(
     return roles, {}
 
 
+def has_ratios(table: InputTable) -> bool:
+    """Whether any column may hold measurements other than counts."""
+    return any(
+        simplify(name) in VALUE_NAMES
+        or (
+            simplify(name) not in KNOWN_NAMES - SAMPLE_NAMES
+            and not is_annotation(name)
+            and _has_fractions(table, k)
+            and _range(table, k) not in ("shares", "codes")
+        )
+        for k, name in enumerate(table.names)
+    )
+
+
 def lone_depths(table: InputTable, scale: str | None) -> str | None:
     """The name of a column of depths, if the table has no other measurements.
 
@@ -169,11 +186,11 @@ def _measurements(table: InputTable, spare: list[int], chrom: int) -> list[int]:
     # One chromosome may be gained throughout. Over several, these are flags or GC contents.
     if "signed" in ranges.values() and len(table.text(chrom).unique()) > 1:
         measured -= {k for k, span in ranges.items() if span == "shares"}
-    has_ratios = any(_has_fractions(table, k) and span != "shares" for k, span in ranges.items())
-    if len(counts) > 1 and not has_ratios:
+    are_ratios = any(_has_fractions(table, k) and span != "shares" for k, span in ranges.items())
+    if len(counts) > 1 and not are_ratios:
         raise ValueError(
-            f"{table.header}: {table.listing(counts)} count alleles, as in FACETS' snp-pileup or "
-            "another pileup. Give log2 ratios of the tumour's depth to the normal's."
+            f"{table.header}: {table.listing(counts)} count bases or alleles. Give the reads of "
+            "the two alleles of each site, in columns named ref_count and alt_count."
         )
     return [k for k, kind in kinds.items() if k in measured or kind == "empty"]
 
@@ -198,4 +215,4 @@ def _range(table: InputTable, column: int) -> str | None:
 
 
 def option_for(role: str) -> str:
-    return f"--{role}-column (columns={{{role!r}: ...}} in Python)"
+    return f"--{role.replace('_', '-')}-column (columns={{{role!r}: ...}} in Python)"

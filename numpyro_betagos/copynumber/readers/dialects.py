@@ -28,12 +28,14 @@ class Dialect(NamedTuple):
         scale: That of the measurements.
         value: The name of their column.
         names_track: Whether even a lone ``track`` line names the sample.
+        has_sites: Whether a column of allele fractions would be those of single sites.
     """
 
     zero_based: bool | None = None
     scale: str | None = None
     value: str | None = None
     names_track: bool = False
+    has_sites: bool = True
 
 
 def identify(
@@ -45,7 +47,7 @@ def identify(
     """
     names = [simplify(name) for name in table.names]
     is_cns = file.endswith(".cns") or {"chromosome", "gene", "log2", "probes"} <= set(names)
-    if is_cns or {"nummark", "segmean"} & set(names):
+    if are_segments := bool(is_cns or {"nummark", "segmean"} & set(names)):
         table.notes.append(
             f"{table.source}: holds segments, not bins, and each was read as one probe. Give the "
             "bins that they came from, such as CNVkit's .cnr."
@@ -55,11 +57,13 @@ def identify(
     elif {"ratio", "medianratio"} <= set(names):  # Control-FREEC
         is_own = simplify(dict(named).get("value", "ratio")) == "ratio"
         dialect = Dialect(False, "ratio" if is_own else None, table.names[names.index("ratio")])
+        dialect = dialect._replace(has_sites=False)
     elif {"ratio", "zscore"} <= set(names) and names[:4] == ["chr", "start", "end", "id"]:
         dialect = Dialect(False, "log2")  # WisecondorX
     else:
         scale = "log10" if "logratio" in names and _AGILENT & set(names) else None
         dialect = Dialect(_is_zero_based(table, file, names) if zero_based is None else None, scale)
+    dialect = dialect._replace(has_sites=dialect.has_sites and not are_segments)
     return dialect if zero_based is None else dialect._replace(zero_based=zero_based)
 
 

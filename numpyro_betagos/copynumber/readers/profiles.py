@@ -13,6 +13,7 @@ from numpyro_betagos.copynumber.readers.depths import centre_depths
 from numpyro_betagos.copynumber.readers.non_tabular import translate_profile
 from numpyro_betagos.copynumber.readers.scales import refuse_off_scale, samples_off_scale
 from numpyro_betagos.copynumber.readers.tidy import ContentOptions, refuse_too_many, tidy
+from numpyro_betagos.copynumber.readers.vcf import is_vcf, read_vcf
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import TextOptions, read_table
 
@@ -33,14 +34,15 @@ def read_profiles(
 
     The files of CNVkit, GATK, QDNAseq, ichorCNA, Control-FREEC, PennCNV, WisecondorX, mosdepth,
     Agilent and IGV, bedGraph, WIG, and long or wide tables are recognised, compressed or not.
+    So are the allele counts of FACETS' snp-pileup, of GATK and of a VCF.
 
     Args:
         paths: The file or files.
         scale: ``"log2"``, ``"log10"``, ``"ratio"``, ``"copy-number"`` or ``"depth"``. By default
             that of the format, or else log2, and data that plainly is not gets an error.
         columns: The names of columns that are not recognised, by role: ``sample``, ``chrom``,
-            ``start``, ``end``, ``value``, ``weight``, ``gene``, ``depth``, ``gc`` or
-            ``mappability``.
+            ``start``, ``end``, ``value``, ``weight``, ``gene``, ``depth``, ``gc``,
+            ``mappability``, ``baf``, ``genotype`` or ``allele_depth``.
         samples: The samples to keep; in a wide table, the columns that are samples.
         zero_based: Whether intervals are 0-based and half-open. By default the format decides.
         encoding: The text encoding, if it is not UTF-8, UTF-16 or Windows-1252.
@@ -102,6 +104,11 @@ def read_by_sample(
         notes.clear()
 
 
+def unpacked_name(file: Path) -> Path:
+    """A file's name, without the suffix of its compression."""
+    return Path(file.stem if file.suffix.lower() in (".gz", ".bgz", ".bz2", ".xz") else file.name)
+
+
 def _read_each(
     files: list[Path], reading: ContentOptions, options: TextOptions, notes: list[str]
 ) -> Iterator[pd.DataFrame]:
@@ -112,10 +119,12 @@ def _read_each(
     known = KNOWN_NAMES | {simplify(name) for name in dict(reading.columns).values()}
     owners: dict[tuple[str, str], Path] = {}
     for file in files:
-        table = read_table(file, options, known=known, translate=translate_profile)
-        is_packed = file.suffix.lower() in (".gz", ".bgz", ".bz2", ".xz")
-        frame = tidy(table, Path(file.stem if is_packed else file.name), reading)
-        notes += table.notes
+        if is_vcf(file):
+            frame = reading.chosen(read_vcf(file, options.encoding, notes))
+        else:
+            table = read_table(file, options, known=known, translate=translate_profile)
+            frame = tidy(table, unpacked_name(file), reading)
+            notes += table.notes
         if len(files) > 1:
             _claim(owners, frame, file)
         yield frame
@@ -134,6 +143,7 @@ def _claim(owners: dict[tuple[str, str], Path], frame: pd.DataFrame, file: Path)
         if (sample, chrom) in owners:
             raise ValueError(
                 f"Both {owners[sample, chrom]} and {file} hold chromosome {chrom!r} of sample "
-                f"{sample!r}. Rename one sample, or its file, or give each file once."
+                f"{sample!r}. Rename one sample, or its file, or give each file once. Allele "
+                "fractions of the same sample go to --alleles."
             )
         owners[sample, chrom] = file

@@ -37,7 +37,8 @@ def assume_scale(table: InputTable, columns: list[int], of_format: str | None) -
     if is_guess and columns and all(_cannot_be_log2(table.numbers(k)) for k in columns):
         raise ValueError(
             f"{table.source}: the values look like counts or allele fractions, not log2 ratios. "
-            "Give ratios, or say what they are with --scale (scale=... in Python)."
+            "Give ratios, or say what they are with --scale (scale=... in Python). Fractions "
+            "that go with a file of ratios are given to --alleles."
         )
     if scale != "log2" or is_guess:
         table.notes.append(

@@ -8,9 +8,16 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.readers import depths
-from numpyro_betagos.copynumber.readers.columns import lone_depths, recognise
+from numpyro_betagos.copynumber.readers.columns import (
+    find_roles,
+    has_ratios,
+    lone_depths,
+    recognise,
+)
 from numpyro_betagos.copynumber.readers.coordinates import read_chromosomes, read_intervals
+from numpyro_betagos.copynumber.readers.counts import find_counts, from_counts
 from numpyro_betagos.copynumber.readers.dialects import flagged, identify, unplaced
+from numpyro_betagos.copynumber.readers.fractions import allele_columns
 from numpyro_betagos.copynumber.readers.sample_names import check_one_sample, default_sample
 from numpyro_betagos.copynumber.readers.scales import SCALES, assume_scale, read_log2
 from numpyro_betagos.copynumber.readers.tracks import TRACKS, read_shares
@@ -43,6 +50,10 @@ class ContentOptions(NamedTuple):
             samples = [samples] if isinstance(samples, str) else list(map(str, samples))
         return cls(name, columns or {}, samples, zero_based)
 
+    def chosen(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The rows of the samples that were asked for."""
+        return frame if self.samples is None else frame[frame["sample"].isin(self.samples)]
+
     def refuse_absent(self, found: Iterable[str]) -> None:
         """Raise an error if a sample that was asked for is not in the input."""
         if lost := sorted(set(self.samples or ()) - set(found)):
@@ -61,11 +72,16 @@ def refuse_too_many(measurements: int, source: str) -> None:
 
 
 def tidy(table: InputTable, file: Path, reading: ContentOptions) -> pd.DataFrame:
-    """Give sample, chrom, start, end and log2, and any weight, gene, depth, gc and mappability.
+    """Give sample, chrom, start, end and log2, and the other columns that have a role.
 
     Rows with missing values are kept, for the validator to count. Depths are not yet centred.
     """
     dialect = identify(table, file.name.lower(), reading.columns, reading.zero_based)
+    tumours, normal = find_counts(table)
+    if tumours and "value" not in reading.columns and not has_ratios(table):
+        places = _sites(table, file, reading, dialect.zero_based)
+        keys = {f".{key}": counts for key, counts in tumours.items()}
+        return reading.chosen(from_counts(places, keys, normal, table.source))
     counted = lone_depths(table, reading.scale)
     if counted and not {"value", "depth"} & set(reading.columns):
         dialect = dialect._replace(scale="depth", value=counted)
@@ -89,13 +105,7 @@ def tidy(table: InputTable, file: Path, reading: ContentOptions) -> pd.DataFrame
     shared = {"chrom": np.asarray(chrom), "start": start, "end": end, "log2": np.nan * start}
     for role in filter(roles.__contains__, ("weight", "gene", "depth")):
         shared[role] = np.asarray((table.text if role == "gene" else table.numbers)(roles[role]))
-    for role in filter(roles.__contains__, TRACKS):
-        try:
-            shared[role] = read_shares(table, roles[role])
-        except ValueError as error:
-            if role in reading.columns:
-                raise
-            table.notes.append(f"{error} So the column was not used as {TRACKS[role]}.")
+    shared |= _shares(table, roles, reading)
     if (weight := shared.get("weight")) is not None:
         bad = np.isfinite(weight) & (weight < 0)
         table.refuse(bad, lambda row: f"the weight is {weight[row]:g}. Use 0 to leave a bin out.")
@@ -104,10 +114,49 @@ def tidy(table: InputTable, file: Path, reading: ContentOptions) -> pd.DataFrame
     scale = reading.scale or assume_scale(table, values, dialect.scale)
     frame["log2"] = np.ravel([read_log2(table, k, scale) for k in values])
     frame.loc[np.tile(flagged(table), len(values)), "log2"] = np.nan
+    if dialect.has_sites:
+        each = [allele_columns(table, roles, wide.get(k), len(values) == 1) for k in values]
+        for role in dict.fromkeys(role for own in each for role in own):
+            frame[role] = np.ravel([own.get(role, np.nan * start) for own in each])
+        if "baf" in roles and "baf" not in frame:
+            table.notes.append(
+                f"{table.source}: name allele fractions SAMPLE.baf to have them used."
+            )
     if scale == "depth":
         frame["depth"] = np.ravel([table.numbers(k) for k in values])
         if depths.are_runs(frame, ".per-base" in file.name.lower()):
             frame = depths.in_windows(frame)
             table.notes.append(f"{table.source}: runs of equal depth were averaged in windows.")
         frame[depths.UNCENTRED] = True
-    return frame if reading.samples is None else frame[frame["sample"].isin(reading.samples)]
+    return reading.chosen(frame)
+
+
+def _sites(
+    table: InputTable, file: Path, reading: ContentOptions, zero_based: bool | None
+) -> pd.DataFrame:
+    """The sample and the place of each row of a table of allele counts, and what describes it."""
+    roles = find_roles(table, reading.columns, ["sample", "chrom", "start", "end", "gene", *TRACKS])
+    text = {
+        role: np.asarray(table.text(roles[role])) for role in ("sample", "gene") if role in roles
+    }
+    start, end = read_intervals(table, roles, zero_based)
+    chrom = np.asarray(read_chromosomes(table, roles["chrom"]))
+    places = {"sample": default_sample(table, file.stem, False), "chrom": chrom}
+    return pd.DataFrame(
+        places | {"start": start, "end": end} | text | _shares(table, roles, reading)
+    )
+
+
+def _shares(
+    table: InputTable, roles: dict[str, int], reading: ContentOptions
+) -> dict[str, np.ndarray]:
+    """Any GC content and mappability. A column that only has such a name is left alone."""
+    found = {}
+    for role in filter(roles.__contains__, TRACKS):
+        try:
+            found[role] = read_shares(table, roles[role])
+        except ValueError as error:
+            if role in reading.columns:
+                raise
+            table.notes.append(f"{error} So the column was not used as {TRACKS[role]}.")
+    return found

@@ -2,6 +2,7 @@
 
 import os
 import re
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ _UNKNOWN = -1  # HMMcopy's code
 _OF_BEDTOOLS = re.compile(r"\d+pctgc")
 _PLACE = ["chrom", "start", "end"]
 
-Source = pd.DataFrame | str | os.PathLike[str]
+Source: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
 def read_track(source: Source, role: str) -> pd.DataFrame:

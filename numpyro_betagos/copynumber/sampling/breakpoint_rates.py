@@ -21,13 +21,14 @@ def offer_rates(y: np.ndarray, precision: np.ndarray, edges: np.ndarray, most: i
     the wider, as suits the edge of a focal event. Gaps near a notable peak are offered often.
 
     Args:
-        y: The values of all sequences, end to end.
+        y: The values of all sequences, end to end. Several rows of them add their contrasts.
         precision: Their precisions.
         edges: The first probe of each sequence, and then the number of probes.
         most: A bound on the sum of the rates.
     """
     sizes = np.diff(edges)
-    found = [_peaks(y[a:b], precision[a:b]) for a, b in pairwise(edges)]
+    y, precision = np.atleast_2d(y, precision)
+    found = [_peaks(y[:, a:b], precision[:, a:b]) for a, b in pairwise(edges)]
     peak, nearness = np.concatenate(found, axis=1)
     uniform = np.repeat(_AT_RANDOM * _OFFERS_PER_ROOT / np.sqrt(sizes), sizes)
     for notable in _NOTABLE:
@@ -50,14 +51,16 @@ def release_rates(offer: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 def _peaks(y: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """For each gap, the most telling peak of contrast nearby, and how much of it is this gap's."""
-    size = len(y)
+    size = y.shape[1]
     best, found = np.zeros(size, np.float32), np.zeros((2, size), np.float32)
-    sums = np.cumsum([precision + 1e-9, precision * y], axis=1)
+    sums = np.cumsum([precision + 1e-9, precision * y], axis=2)
     margin = 2 * size + 8
-    sums = np.pad(np.pad(sums, ((0, 0), (margin + 1, 0))), ((0, 0), (0, margin)), "edge")
+    whole = (0, 0), (0, 0)
+    sums = np.pad(np.pad(sums, (*whole, (margin + 1, 0))), (*whole, (0, margin)), "edge")
 
     def window(first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        weight, total = sums[:, margin + stop :][:, :size] - sums[:, margin + first :][:, :size]
+        upper, lower = (sums[..., margin + end :][..., :size] for end in (stop, first))
+        weight, total = upper - lower
         variance = 1 / np.maximum(weight, 1e-9).astype(np.float32)
         return total.astype(np.float32) * variance, variance
 
@@ -79,7 +82,7 @@ def _peaks(y: np.ndarray, precision: np.ndarray) -> np.ndarray:
 
 
 def _contrast(left: tuple[np.ndarray, ...], right: tuple[np.ndarray, ...]) -> np.ndarray:
-    return (left[0] - right[0]) ** 2 / (2 * (left[1] + right[1]))
+    return np.sum((left[0] - right[0]) ** 2 / (2 * (left[1] + right[1])), 0)
 
 
 def _nearby(operation: np.ufunc, values: np.ndarray, width: int) -> np.ndarray:

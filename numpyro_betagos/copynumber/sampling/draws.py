@@ -112,6 +112,15 @@ class LevelDraws:
         split._edges = np.union1d(self._edges, np.array(probes, int))
         return split
 
+    def averaging(self, value: np.ndarray, weight: np.ndarray) -> Self:
+        """Return the same runs, with the weighted mean of other values for their levels."""
+        start, sums = self._runs.start, np.pad([weight, weight * value], ((0, 0), (1, 0))).cumsum(1)
+        stop = np.where(np.roll(start, -1) > 0, np.roll(start, -1), self.length)
+        weights, total = sums[:, stop] - sums[:, start] + 1e-9 * sums[:, -1:]
+        other = copy(self)
+        other._runs = LevelRuns(start, (total / np.maximum(weights, 1e-30)).astype(np.float32))
+        return other
+
     def with_levels(self, probes: np.ndarray, levels: np.ndarray) -> Self:
         """Return draws in which some probes have ``levels[draw, probe]``, unless that is NaN."""
         changed = self.split_at([*probes, *probes + 1])

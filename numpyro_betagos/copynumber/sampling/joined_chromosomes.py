@@ -15,8 +15,10 @@ from numpyro_betagos.copynumber.sampling.draws import (
     RunRecorder,
     joined_chains,
 )
+from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.waves import model as waves
 from numpyro_betagos.gibbs.waves.change_points import Gaps, most_offers
+from numpyro_betagos.gibbs.waves.marks import Marks
 from numpyro_betagos.gibbs.waves.model import WaveModel, WaveState
 from numpyro_betagos.gibbs.waves.states import StatePrior
 from numpyro_betagos.gibbs.waves.wave import Wave, WavePrior
@@ -42,6 +44,14 @@ _STATES = np.array(
 )
 # Any state may have short runs after all, but it takes several to show it.
 _SHORT_RUNS, _CHANCE_OF_SHORT = (2, 50), 0.02
+_MARK_WINDOW, _LEAST_MARK_SPREAD = 100, 0.01  # for the prior of a run's mean of each kind of mark
+
+
+class ProbeMarks(NamedTuple):
+    """Further measurements of the probes, with a row for each kind, and their precisions."""
+
+    value: np.ndarray
+    precision: np.ndarray
 
 
 class Genome(NamedTuple):
@@ -54,9 +64,10 @@ class Genome(NamedTuple):
         return len(self.model.y)
 
     def padded(self, size: int) -> "Genome":
-        y, weight, sequence, (*gaps, length), *rest = self.model
+        y, weight, sequence, (*gaps, length), *rest, marks = self.model
         padded = Gaps._make([*pad(gaps, size), length])
-        return Genome(WaveModel._make([*pad([y, weight, sequence], size), padded, *rest]))
+        marks = marks and marks._replace(sums=pad(marks.sums, size))
+        return Genome(WaveModel._make([*pad([y, weight, sequence], size), padded, *rest, marks]))
 
     def init(self, key: Array, length: Array, cap: int) -> WaveState:
         return waves.init(key, self.model, max_runs=cap)
@@ -83,6 +94,7 @@ def join_chromosomes(
     noise: float,
     df: float | None,
     innovation: float | None,
+    marks: ProbeMarks | None = None,
 ) -> Genome:
     """Describe a sample.
 
@@ -93,17 +105,34 @@ def join_chromosomes(
         noise: A rough estimate of the noise at unit weight.
         df: Degrees of freedom of Student-t noise, or ``None`` for Gaussian noise.
         innovation: The chance that a run ends at a probe, or ``None`` to learn it for each state.
+        marks: What else changes between runs.
     """
     edges, is_break = np.cumsum([0, *sizes]), np.zeros(len(y), bool)
     is_break[edges[:-1]] = True
-    offer = offer_rates(y, weight / noise**2, edges, most_offers(_size(len(y))))
+    value, precision = y, weight / noise**2
+    if marks:
+        value, precision = np.vstack([y, marks.value]), np.vstack([precision, marks.precision])
+    offer = offer_rates(value, precision, edges, most_offers(_size(len(y))))
     sequence = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
     usual, spread = np.log([_WAVE_HEIGHT * noise, _WAVE_LENGTH]), np.full(2, _WAVE_SPREAD)
     states = _state_prior(noise, np.abs(y).max(), innovation)
     priors = states, WavePrior(Wave(*usual), Wave(*spread)), NOISE_SHAPE, NOISE_SHAPE * noise**2
     gaps: Any = is_break, offer, release_rates(offer, edges), np.int32(len(y))
     df = None if df is None else float(df)
-    return Genome(WaveModel._make([y, weight, sequence, Gaps(*gaps), *priors, df]))
+    second = marks and _as_normal(marks)
+    return Genome(WaveModel._make([y, weight, sequence, Gaps(*gaps), *priors, df, second]))
+
+
+def _as_normal(marks: ProbeMarks) -> Marks:
+    """The base is like the means of windows, so faint changes cost little in an impure sample."""
+    windows, sums = np.arange(0, marks.value.shape[1], _MARK_WINDOW), marks.precision * marks.value
+    weight, total = np.add.reduceat([marks.precision + 1e-9, sums], windows, axis=2)
+    loc = total.sum(1) / weight.sum(1)
+    variance = np.average((total / weight - loc[:, None]) ** 2, 1, weight)
+    base = Normal(loc, np.hypot(np.sqrt(variance), _LEAST_MARK_SPREAD))
+    return Marks._make(
+        [base, loc, np.vstack([marks.precision, sums - marks.precision * loc[:, None]]).T]
+    )
 
 
 def make_job(genome: Genome, entropy: tuple[int, ...]) -> Job:

@@ -85,10 +85,14 @@ class ModelSettings:
 
 
 class SampleRatios(NamedTuple):
-    """One sample: for each chromosome, its log2 ratios in order and their precisions, if any."""
+    """One sample: for each chromosome, its log2 ratios in order and their precisions, if any.
+
+    The model with waves also takes each chromosome's marks, which come from allele fractions.
+    """
 
     name: str
     chromosomes: Mapping[str, tuple[np.ndarray, np.ndarray | None]]
+    marks: Mapping[str, joined_chromosomes.ProbeMarks] = {}
 
 
 def sample_profiles(
@@ -127,8 +131,10 @@ def _with_waves(profile: SampleRatios, settings: ModelSettings) -> _Plan:
     df = None if settings.df == inf else settings.df or choose_df(differences)
     y, weight = map(np.concatenate, zip(*data, strict=True))
     sizes, centre = [len(log2) for log2, _ in data], float(np.median(y))
+    parts = [np.hstack(part) for part in zip(*profile.marks.values(), strict=True)]
+    marks = joined_chromosomes.ProbeMarks(*parts) if parts else None
     problem = joined_chromosomes.join_chromosomes(
-        y - centre, weight, sizes, noise, df, settings.innovation
+        y - centre, weight, sizes, noise, df, settings.innovation, marks
     )
     entropies = [(settings.seed, k, _digest(profile.name, "")) for k in range(settings.num_chains)]
     jobs = [joined_chromosomes.make_job(problem, entropy) for entropy in entropies]

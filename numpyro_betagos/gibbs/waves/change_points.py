@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from numpyro_betagos.gibbs.moves.change_point_filter import draw_cuts, held_candidates
 from numpyro_betagos.gibbs.waves.kalman import Stretch, join_groups
+from numpyro_betagos.gibbs.waves.marks import Marks
 from numpyro_betagos.gibbs.waves.states import RunSummaries, States
 from numpyro_betagos.gibbs.waves.wave import Wave
 from numpyro_betagos.process.labels import positions
@@ -88,6 +89,7 @@ def redraw_cuts(
     wave: Wave,
     states: States,
     max_runs: int,
+    marks: Marks | None = None,
 ) -> tuple[Array, Array, Array, RunSummaries]:
     """Return whether each observation starts a run, and its run; then the runs' starts, and them.
 
@@ -99,6 +101,7 @@ def redraw_cuts(
         wave: The process of the waves.
         states: The prior of the runs.
         max_runs: The caller must see to it that there are fewer runs than this.
+        marks: A second likelihood on the same runs, if any.
     """
     (y, precision, level), size, index = data, len(cut), positions(cut)
     capacity = min(size, max_runs + 2 * most_offers(size))
@@ -128,7 +131,8 @@ def redraw_cuts(
     log_odds = jnp.where(free, -jnp.log(at(start, gaps.offer) / at(start, gaps.release)), 0)
     likelihood = WavyRuns(states, wave.variance)
     chains = free, is_used, was_cut, path_uniform, LONGEST_CHAIN
-    drawn = draw_cuts(likelihood, pieces, log_odds, *chains)
+    weighed, rows = marks.beside(likelihood, pieces, piece) if marks else (likelihood, pieces)
+    drawn = draw_cuts(weighed, rows, log_odds, *chains)
     starts_run = jnp.where(free, drawn, True) & is_used
     run = running_sum(starts_run) - 1
     place = jnp.where(starts_run, run, max_runs)

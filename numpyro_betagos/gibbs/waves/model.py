@@ -13,6 +13,7 @@ from jax import Array, lax
 from numpyro_betagos.gibbs.families.interface import group_sums
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.waves.change_points import Gaps, redraw_cuts
+from numpyro_betagos.gibbs.waves.marks import Marks
 from numpyro_betagos.gibbs.waves.states import RunSummaries, StatePrior, States, redraw_states
 from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
 from numpyro_betagos.process.labels import positions
@@ -37,6 +38,7 @@ class WaveModel(NamedTuple):
         noise_shape: The shape of the Inverse-Gamma prior of each ``tau**2``.
         noise_scale: Its scale.
         df: Degrees of freedom of Student-t noise, or ``None`` for Gaussian noise.
+        marks: A second likelihood on the same runs, if any.
     """
 
     y: Array
@@ -48,6 +50,7 @@ class WaveModel(NamedTuple):
     noise_shape: Array
     noise_scale: Array
     df: Array | None
+    marks: Marks | None = None
 
 
 class WaveState(NamedTuple):
@@ -99,7 +102,7 @@ def step(key: Array, state: WaveState, model: WaveModel) -> WaveState:
     precision = weight * state.tail / state.tau[model.sequence] ** 2
     data = model.y, precision, state.mean
     cut, run, start, runs = redraw_cuts(
-        cuts_key, state.cut, model.gaps, data, state.wave, state.states, max_runs
+        cuts_key, state.cut, model.gaps, data, state.wave, state.states, max_runs, model.marks
     )
     states, means, levels = _settle_states(
         states_key, state.states, model.states, runs, state.wave.variance

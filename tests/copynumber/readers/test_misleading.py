@@ -61,19 +61,11 @@ def test_a_column_that_may_only_tell_kinds_of_probe_is_named(read):
     assert not read(shuffled.assign(arm=np.where(shuffled["pos"] > 300, "q", "p"))).notes
 
 
-@pytest.mark.parametrize(
-    "columns",
-    [
-        ["File1R", "File1A", "File1E", "File2R", "File2A", "File2E"],
-        ["REF_COUNT", "ALT_COUNT"],
-        ["Count_A", "Count_C", "Count_G", "Count_T", "Good_depth"],
-    ],
-    ids=["snp-pileup", "GATK", "alleleCounter"],
-)
 @pytest.mark.parametrize("scale", [None, "depth"])
-def test_allele_counts_are_refused(read, columns, scale):
+def test_counts_of_four_bases_are_refused(read, scale):
+    columns = ["Count_A", "Count_C", "Count_G", "Count_T", "Good_depth"]
     counts = {name: np.random.default_rng(k).poisson(k * 9, 120) for k, name in enumerate(columns)}
-    with pytest.raises(ValueError, match=r"count alleles.*pileup"):
+    with pytest.raises(ValueError, match=r"count bases.*ref_count and alt_count"):
         read(PLAIN[["chrom", "pos"]].assign(**counts), scale=scale)
 
 

@@ -1,0 +1,1 @@
+"""Allele fractions: which sites are heterozygous, and what they say of a segment's imbalance."""
