@@ -83,6 +83,7 @@ nav:
       - CHANGELOG.md
   - Methods:
       - docs/algorithm.md
+      - docs/segment-method.md
       - docs/paper.md
   - Results:
       - docs/results.md

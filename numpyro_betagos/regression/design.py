@@ -31,7 +31,7 @@ class ModelParts(NamedTuple):
         correlated: Whether the noise is AR(1), with one correlation for all regimes.
         lags: The earlier rows on which each regime has its own regression.
         seasons: Those that all regimes share.
-        curve: The degree of a polynomial in time that they share, or 0.
+        curve: The number of inner knots of a smooth curve that they share, or 0.
         cliffs: The times of steps so large that they are taken out beforehand.
         own_coefficients: Whether each regime has its own coefficients for the covariates.
         mixed: Whether the noise of the columns is correlated.
@@ -80,7 +80,7 @@ class Design(NamedTuple):
     Attributes:
         kind: That of the data.
         structure: The parts.
-        centre: The origin of the data, on the scale of the link.
+        centre: The origin of the data on the scale of the link, or of a tally's log exposure.
         unit: Their unit.
         mixing: A row of standardised data times this has independent noise.
         origin: The origin of the time and of each covariate.
@@ -144,14 +144,13 @@ class Design(NamedTuple):
         return (np.column_stack([data.time, data.covariates]) - self.origin) / self.extent
 
     def common_columns(self, data: Readings) -> np.ndarray:
-        """Return the waves of the seasons, common covariates, the curve's powers and the cliffs."""
+        """Return the waves of the seasons, common covariates, the curve and the cliffs."""
         parts, (time, *covariates) = self.structure, self.regressors(data).T
-        inside = np.clip(2 * time, -1, 1)  # Beyond the data, the curve goes straight on.
-        degrees = range(2, parts.curve + 1)
-        powers = [inside ** (k - 1) * (2 * k * time - (k - 1) * inside) for k in degrees]
         rest = [] if parts.own_coefficients else covariates
         steps = (data.time >= cliff for cliff in parts.cliffs)
-        return np.column_stack([waves(parts.seasons, data.time), *rest, *powers, *steps])
+        return np.column_stack(
+            [waves(parts.seasons, data.time), *rest, *_spline(time, parts.curve), *steps]
+        )
 
     @property
     def terms(self) -> tuple[slice, slice, slice]:
@@ -192,7 +191,9 @@ class Design(NamedTuple):
     def rows(self, data: Readings) -> Equations:
         """Return the regression of consecutive rows."""
         if self.is_tally:
-            size = (1.0 if data.size is None else data.size) * np.exp(self.offset(data))
+            size = (1.0 if data.size is None else data.size) * np.exp(
+                self.centre + self.offset(data)
+            )
             size, zero = np.where(np.isnan(data.y), 0, size), np.zeros_like(data.y)
             return Equations(zero[..., None], np.nan_to_num(data.y), size, zero, zero)
         value, weight, slope = self.standardised(data)
@@ -206,6 +207,7 @@ class Design(NamedTuple):
             x = np.concatenate([x, earlier.swapaxes(1, 2)], -1)
             x = (x.swapaxes(0, 1) @ self.basis).swapaxes(0, 1)
             weight = weight * (data.age >= max(lags))[:, None]
+            carried = carried + 1  # The lags bring their own rounding.
         square = (self.spacing * slope) ** 2 @ self.mixing**2 * (1 + carried**2) / 12
         return Equations(x, both[..., -1], weight * share, square, np.log(slope))
 
@@ -224,6 +226,15 @@ class Design(NamedTuple):
         before = values[last, np.arange(seen.shape[1])]
         share = (1 - self.correlation**2) / (1 - carried**2)
         return values - carried[..., None] * before, carried, share
+
+
+def _spline(time: np.ndarray, count: int) -> list[np.ndarray]:
+    """Return what a natural cubic spline has beyond a line. Outside the data, it goes straight."""
+    *knots, end = np.linspace(-0.5, 0.5, count + 2) if count else [0.5]
+    cubes = [
+        (np.maximum(time - k, 0) ** 3 - np.maximum(time - end, 0) ** 3) / (end - k) for k in knots
+    ]
+    return [cube - cubes[-1] for cube in cubes[:-1]]
 
 
 def last_seen(data: Readings, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

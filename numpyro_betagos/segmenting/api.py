@@ -1,32 +1,21 @@
 """The function ``segment``."""
 
 import warnings
-from functools import partial
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import numpy as np
-
-from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket
-from numpyro_betagos.batching.run import compile_ahead
-from numpyro_betagos.fitting.recording import (
-    Arrays,
-    Sampling,
-    checked_sampling,
-    progress,
-    record_chains,
-)
-from numpyro_betagos.gibbs.families.lines import Line
+from numpyro_betagos.cores import cores
+from numpyro_betagos.fitting.recording import checked_sampling, progress
 from numpyro_betagos.posterior import ConvergenceWarning
-from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE, roomy_cap
+from numpyro_betagos.process.devices import Placement
 from numpyro_betagos.process.loop_forms import Sweep
-from numpyro_betagos.segmenting.data import Kind, Series, checked_series
-from numpyro_betagos.segmenting.model_selection import Candidate, Chooser
+from numpyro_betagos.regression.readings import Kind
+from numpyro_betagos.segmenting.data import Series, alike, checked_series
 from numpyro_betagos.segmenting.options import Choices, checked_choices
-from numpyro_betagos.segmenting.preparing import Scales, prepare
 from numpyro_betagos.segmenting.record import SegmentRecord
 from numpyro_betagos.segmenting.result import Segmentation
-
-_SHORT = 1024  # Longer series often need a higher cap on clusters, and so another program.
+from numpyro_betagos.segmenting.running import records_of
 
 
 def segment(
@@ -35,8 +24,12 @@ def segment(
     kind: Kind | None = None,
     exposure: Any = None,
     trials: Any = None,
-    period: float | None = None,
+    covariates: Any = None,
+    own_coefficients: bool | None = None,
+    period: float | Sequence[float] | None = None,
     slopes: bool | None = None,
+    lags: int | Sequence[int] | None = None,
+    log: bool | None = None,
     own_spread: bool | None = None,
     correlation: float | None = None,
     recurrence: bool | None = None,
@@ -63,17 +56,23 @@ def segment(
             are values, booleans are proportions, and words or a pandas categorical are categories.
         exposure: What counts were counted over: one number, or one for each row or value.
         trials: The number of trials behind each proportion. ``y`` then holds successes or shares.
-        period: The length of a season, in observations, such as 12 for monthly data.
+        covariates: Regressors, shape ``(n,)`` or ``(n, regressors)``.
+        own_coefficients: Whether each regime has its own coefficients for them.
+        period: The length of a season in usual steps between rows, such as 12 for monthly data;
+            several such lengths; or False for no season.
         slopes: Whether each segment has a slope.
+        lags: How many earlier values each regime has its own regression on, or which.
+        log: Whether values are modelled by their logarithms.
         own_spread: Whether each segment has noise of its own size.
         correlation: That of the noise of neighbours, from 0 to 0.995.
         recurrence: Whether a segment may return to an earlier regime.
         run_length: The mean number of observations in a segment, before the data are seen.
         outliers: Whether to set spikes of one or two values aside, and allow for heavy tails.
         dispersion: How many times the Poisson or binomial variance the counts have.
-        num_warmup: Iterations to discard from each chain.
-        num_samples: Iterations of each chain after warm-up.
-        num_chains: Chains, each from a start of its own. They share the local cores or devices.
+        num_warmup: Iterations to discard from each chain. Unless regimes recur, the draws are
+            independent and need none.
+        num_samples: Draws in each chain.
+        num_chains: Chains. They share the local cores or devices.
         seed: The same seed gives the same draws.
         thinning: Keep every such draw. By default all, unless they would pass about a gibibyte.
         sweep: ``"serial"`` or ``"parallel"``; by default the latter on a GPU or TPU.
@@ -83,7 +82,7 @@ def segment(
         The draws, with their tables, plots, forecasts and diagnostics.
 
     Warns:
-        ConvergenceWarning: If the chains disagree.
+        ConvergenceWarning: If no model fits the data, or the chains disagree.
 
     Example:
         >>> y = np.repeat([0.0, 3.0, 0.0], 40) + np.random.default_rng(0).normal(0, 0.5, 120)
@@ -91,86 +90,70 @@ def segment(
         >>> result.changes().tolist(), result.segments()["regime"].tolist()
         ([40, 80], [0, 1, 0])
     """
-    series = checked_series(y, kind, exposure, trials)
-    given = slopes, own_spread, correlation, recurrence, run_length, outliers, period, dispersion
-    choices = checked_choices(Choices(*given), series)
-    levels = len(series.y) * len(series.components or [None])
-    sampling = checked_sampling(num_warmup, num_samples, num_chains, seed, thinning, sweep, levels)
-
-    chooser, chosen, scales = _choose(series, choices, sampling, progress_bar)
-    problems = chooser.starts(chosen, sampling.seed, sampling.num_chains)
-    roots = max(np.sum(problem.labels == INNOVATION) for problem in problems) + 1
-    cap = roomy_cap(bucket(len(series.y)))
-    while cap < 1.5 * roots:
-        cap *= CAP_GROWTH
-    recorded = record_chains(
-        problems,
-        partial(_unpack, series, scales, chosen),
-        sampling,
-        cap=cap,
-        sweeps=1,
+    (result,) = segment_each(
+        [checked_series(y, kind, exposure, trials, covariates)],
+        **Choices(
+            slopes,
+            own_spread,
+            correlation,
+            recurrence,
+            run_length,
+            outliers,
+            period,
+            dispersion,
+            lags,
+            own_coefficients,
+            log,
+        )._asdict(),
+        num_warmup=num_warmup,
+        num_samples=num_samples,
+        num_chains=num_chains,
+        seed=seed,
+        thinning=thinning,
+        sweep=sweep,
         progress_bar=progress_bar,
     )
-    slopes, own_spread = map(bool, chosen.structure[:2])
-    settings = {
-        **choices._replace(
-            slopes=slopes, own_spread=own_spread, recurrence=problems[0].prior.recurs
-        )._asdict(),
-        "given": [name for name, value in choices._asdict().items() if value is not None],
-        "close_calls": list(chosen.close_calls),
-        **sampling.settings(),
-    }
-    result = Segmentation(SegmentRecord(series, scales, *recorded[:3], settings, problems[0].prior))
     for text in result.problems():
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return result
 
 
-def _choose(
-    series: Series, choices: Choices, sampling: Sampling, is_shown: bool
-) -> tuple[Chooser, Candidate, Scales]:
-    """Changes bias a seasonal pattern, so that is fitted again once they are roughly known."""
-    passes, run, slopes = 1 if choices.period is None else 2, None, False
-    with progress("Choosing a model", is_shown) as bar:
-        for left in reversed(range(passes)):
-            observations, scales = prepare(series, choices, run, slopes)
-            chooser = Chooser(observations, choices)
-            if len(series.y) <= _SHORT:
-                job = Job(chooser.placeholder(), (), list)  # type: ignore[arg-type]
-                compile_ahead([job] * sampling.num_chains, sampling.sweep)
-            chosen = chooser.choose(lambda share: bar.update(min(share / passes, 1 - bar.n)))
-            if left:
-                run = np.cumsum(chooser.starts(chosen, 0, 1)[0].labels != PERSISTENCE)
-                slopes = bool(chosen.structure.slopes)
+def segment_each(
+    series: Sequence[Series],
+    *,
+    share_regimes: bool = False,
+    num_warmup: int = 250,
+    num_samples: int = 1000,
+    num_chains: int = 4,
+    seed: int = 0,
+    thinning: int | None = None,
+    sweep: Sweep = "auto",
+    progress_bar: bool = True,
+    **model: Any,
+) -> list[Segmentation]:
+    """Segment checked series side by side. The other arguments are those of :func:`segment`."""
+    if share_regimes:
+        if model.get("recurrence") is False:
+            raise ValueError("Series can share regimes only if those recur. Leave recurrence out.")
+        model["recurrence"] = True
+    groups = [alike(series)] if share_regimes else [[one] for one in series]
+    choices = [checked_choices(Choices(**model), group) for group in groups]
+    levels = sum(len(one.y) * len(one.components or [None]) for one in series)
+    sampling = checked_sampling(num_warmup, num_samples, num_chains, seed, thinning, sweep, levels)
+    place = Placement.current()
+    workers = ThreadPoolExecutor(cores())
+
+    with progress("Segmenting", progress_bar) as bar:
+
+        def work(group: Sequence[Series], own: Choices) -> list[SegmentRecord]:
+            with place.active():
+                return records_of(
+                    group, own, sampling, lambda x: bar.update(min(x / len(groups), 1 - bar.n))
+                )
+
+        try:
+            found = list((workers.map if len(groups) > 1 else map)(work, groups, choices))
+        finally:
+            workers.shutdown(wait=False, cancel_futures=True)
         bar.update(1 - bar.n)
-    return chooser, chosen, scales
-
-
-def _unpack(
-    series: Series, scales: Scales, chosen: Candidate, draws: Draws
-) -> tuple[Arrays, Arrays]:
-    """Restate draws in the data's units, with slopes per usual step."""
-    cluster, (length, width) = draws.cluster, series.y.shape
-    atoms = draws.atoms[:, : cluster.max() + 1].astype(float)
-    atoms = atoms.reshape(*atoms.shape[:2], width, -1)
-    traces = {name: np.array(values, float) for name, values in draws.traces.items()}
-    traces["num_clusters"] = draws.traces["num_clusters"]
-    traces["num_changes"] = np.sum(cluster[:, 1:] != cluster[:, :-1], 1)
-
-    def along(values: np.ndarray) -> np.ndarray:
-        return values[np.arange(len(cluster))[:, None], cluster].reshape(len(cluster), length, -1)
-
-    if series.kind != "values":
-        level = atoms if series.kind == "categories" else atoms[..., 0] * scales.unit
-        return {"level": along(level)}, traces
-    line, (middle, step) = Line._make(np.moveaxis(atoms, -1, 0)), series.clock
-    traces["noise"] = traces.pop("scale") * scales.unit / np.sqrt(1 - traces["correlation"] ** 2)
-    slope = np.asarray(line.slope) * step * scales.unit
-    first = scales.centre + line.level * scales.unit - slope * (line.time / step + middle)
-    sequences = {"level": along(first)}
-    if chosen.structure.slopes:
-        sequences["slope"] = along(slope)
-        sequences["level"] += sequences["slope"] * series.time[:, None]
-    if chosen.structure.own_spread:
-        sequences["spread"] = along(traces["noise"][:, None] / np.sqrt(line.precision))
-    return sequences, traces
+    return [Segmentation(record) for records in found for record in records]

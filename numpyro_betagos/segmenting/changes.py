@@ -14,6 +14,8 @@ def change_table(
     time: np.ndarray,
     names: list[str] | None,
     prob: float,
+    is_straight: bool = True,
+    cycle: int = 0,
 ) -> pd.DataFrame:
     """Describe each change by the draws that have one between the middles of its two segments.
 
@@ -25,6 +27,8 @@ def change_table(
         time: Their times, in the unit of the slopes.
         names: Those of the components.
         prob: Mass of the intervals.
+        is_straight: Whether a segment's line can be followed from its middle to the change.
+        cycle: If changes were sought between whole cycles, the rows in one.
     """
     tails, (level, slope, spread) = tables.tails(prob), lines
     edges = np.concatenate([[0], changes, [len(index)]])
@@ -40,6 +44,8 @@ def change_table(
             nearest = np.where(is_change, np.abs(positions - at), len(index))[has_one].argmin(1)
             places[:, j] = np.quantile(positions[nearest], tails, method="inverted_cdf")
         draws = has_one | ~has_one.any()
+        if not is_straight:
+            left, right = min(places[0, j], at) - 1, max(places[1, j], at)
         before, after = (
             level[draws, i] + slope[draws, i] * (time[at] - time[i]) for i in (left, right)
         )
@@ -48,7 +54,8 @@ def change_table(
         with np.errstate(divide="ignore", invalid="ignore"):
             sizes[4, j] = np.median(spread[draws, right] / spread[draws, left], 0)
 
-    earliest, latest = np.minimum(places[0], changes), np.maximum(places[1], changes)
+    earliest = np.minimum(places[0], np.maximum(changes - cycle // 2, 1))
+    latest = np.maximum(places[1], np.minimum(changes + cycle // 2, len(index) - 1))
     labels = {"start": changes, "earliest": earliest, "latest": latest}
     kinds = "size", "size_lower", "size_upper", "slope_change", "spread_ratio"
     columns = {

@@ -1,15 +1,15 @@
 """Checking what a user gives to ``segment``, and telling its kind."""
 
-from typing import Any, Literal, NamedTuple, get_args
+from collections.abc import Sequence
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
 from numpyro_betagos.fitting.data import as_series
 from numpyro_betagos.fitting.dated import aligned, indexed_by_dates, row_labels
+from numpyro_betagos.regression.readings import Kind, Readings
 from numpyro_betagos.timeline.order import in_order, timeline
-
-Kind = Literal["values", "counts", "proportions", "categories"]
 
 MOST_CATEGORIES = 50
 _WHOLE = 1e-6
@@ -27,6 +27,8 @@ class Series(NamedTuple):
         name: What the data are called.
         columns: The names of the columns, or None for a plain sequence.
         categories: The names of the categories, or None.
+        covariates: The regressors, shape ``(n, regressors)``. There may be none.
+        regressors: Their names.
     """
 
     kind: Kind
@@ -37,6 +39,12 @@ class Series(NamedTuple):
     name: str
     columns: list[str] | None
     categories: list[str] | None
+    covariates: np.ndarray
+    regressors: list[str]
+
+    @property
+    def observed(self) -> Readings:
+        return Readings(self.y, self.size, self.time, self.covariates, np.arange(len(self.y)))
 
     @property
     def components(self) -> list[str] | None:
@@ -52,11 +60,6 @@ class Series(NamedTuple):
         return float(self.time[-1] + 1)
 
     @property
-    def clock(self) -> tuple[float, float]:
-        """The model's time zero, and its time for a step. A power of two keeps times exact."""
-        return self.span // 2, 2.0 ** -np.ceil(np.log2(self.span))
-
-    @property
     def scaled(self) -> np.ndarray:
         """The data on the scale of the levels."""
         if self.size is None:
@@ -70,7 +73,9 @@ class Series(NamedTuple):
         return sizes.mean(0, where=~np.isnan(self.y))
 
 
-def checked_series(y: Any, kind: Kind | None, exposure: Any, trials: Any) -> Series:
+def checked_series(
+    y: Any, kind: Kind | None, exposure: Any, trials: Any, covariates: Any = None
+) -> Series:
     """Return the data, or say what is wrong with them."""
     if kind not in (None, *get_args(Kind)):
         raise ValueError(f"kind is one of {get_args(Kind)}, not {kind!r}.")
@@ -98,7 +103,47 @@ def checked_series(y: Any, kind: Kind | None, exposure: Any, trials: Any) -> Ser
     order, time = timeline(index)
     values, size = values[order], None if size is None else size[order]
     name = y.name if isinstance(y, pd.Series) and y.name is not None else "y"
-    return Series(kind, values, size, in_order(index, order), time, str(name), names, categories)
+    x, regressors = checked_covariates(_beside("covariates", covariates, y, table), len(values))
+    described = str(name), names, categories
+    return Series(
+        kind, values, size, in_order(index, order), time, *described, x[order], regressors
+    )
+
+
+def alike(group: Sequence[Series]) -> list[Series]:
+    """Return series that are to share their regimes, with one numbering of their categories."""
+    if len({(x.kind, tuple(x.columns or ()), tuple(x.regressors)) for x in group}) > 1:
+        raise ValueError(
+            "Series that share regimes must be of one kind, with the same columns and covariates."
+        )
+    names = list(dict.fromkeys(name for series in group for name in series.categories or ()))
+
+    def renumbered(series: Series) -> Series:
+        codes = np.append(pd.Index(names).get_indexer(series.categories), np.nan)
+        return series._replace(
+            y=codes[np.nan_to_num(series.y, nan=-1).astype(int)], categories=names
+        )
+
+    return list(map(renumbered, group) if names else group)
+
+
+def checked_covariates(given: Any, length: int) -> tuple[np.ndarray, list[str]]:
+    """Return a column for each regressor, and their names."""
+    if given is None:
+        return np.zeros((length, 0)), []
+    columns, names = _split(given, "covariates")
+    names = names or [str(getattr(given, "name", None) or "x")]
+    pairs = zip(columns, names, strict=True)
+    values = np.column_stack([as_series(column, f"covariate {name!r}") for column, name in pairs])
+    if len(values) != length:
+        raise ValueError(f"covariates need {length} rows, one for each value, not {len(values)}.")
+    if np.isnan(values).any():
+        row, column = np.argwhere(np.isnan(values))[0]
+        raise ValueError(
+            f"The covariate {names[column]!r} is missing at position {row}. Fill it in, or drop "
+            "that row from y and the covariates."
+        )
+    return values, names
 
 
 def _split(y: Any, name: str) -> tuple[list[Any], list[str] | None]:

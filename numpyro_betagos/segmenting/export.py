@@ -27,9 +27,11 @@ def groups(record: SegmentRecord) -> dict[str, xr.Dataset]:
     posterior = {name: (SAMPLE_DIMS, samples[name]) for name in ("num_changes", "num_clusters")}
     for name in record.learned_noise:
         posterior[name] = variable(SAMPLE_DIMS, samples[name], "column")
-    for name in ("level", "slope", "spread"):
-        if name in samples:
-            posterior[name] = variable((*SAMPLE_DIMS, dim), samples[name], component)
+    names = {name: name for name in ("level", "slope", "spread")}
+    names |= {f"coefficient_{k}": f"coefficient_{x}" for k, x in enumerate(series.regressors)}
+    for name in filter(samples.__contains__, names):
+        title = names[name].replace("/", "_")  # A slash would name a group in NetCDF.
+        posterior[title] = variable((*SAMPLE_DIMS, dim), samples[name], component)
 
     def dataset(variables: dict[str, Any]) -> xr.Dataset:
         data = xr.Dataset(variables, coords)

@@ -1,202 +1,212 @@
-"""Choosing the structure of the model by its marginal likelihood, and starting the chains."""
+"""Choosing the structure of the model by its evidence. The choice depends on the data alone."""
 
-from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from numpyro_betagos.batching.compiling import Jitted, compiled
-from numpyro_betagos.batching.jobs import bucket, pad
-from numpyro_betagos.cores import cores
-from numpyro_betagos.gibbs.series.evidence import Assessment, assess
-from numpyro_betagos.gibbs.series.measurements import (
-    LEAST_SLOPE_SCALE,
-    WIDE_PRIOR,
-    Measurements,
-    SeriesNoise,
-    SeriesParts,
-)
-from numpyro_betagos.gibbs.series.model import ChangePrior, SeriesModel
-from numpyro_betagos.process.devices import Placement
-from numpyro_betagos.process.labels import roomy_cap
-from numpyro_betagos.process.loop_forms import Form, form_on, in_form
-from numpyro_betagos.segmenting.chain import SeriesProblem
-from numpyro_betagos.segmenting.options import Choices
+from numpyro_betagos.regression.design import ModelParts
+from numpyro_betagos.regression.links import Link
+from numpyro_betagos.regression.readings import Kind, Readings
+from numpyro_betagos.segmenting import constants, cycles, preparing
+from numpyro_betagos.segmenting.candidates import LONG, Candidate, settled
+from numpyro_betagos.segmenting.finishing import finished, polished
+from numpyro_betagos.segmenting.options import MOST_OWN, Choices
+from numpyro_betagos.segmenting.regrouping import regrouped
+from numpyro_betagos.segmenting.residuals import Echo, strongest_echo
 
-_CORRELATIONS = 0.0, 0.6, 0.95  # to start from; each can lead to a mode of its own
-_ROUNDS = 4
-_LONG = 20_000  # beyond this, each round drops candidates
-_PART_COST = 1.1  # nats: prior odds of one to three for slopes, own spreads, and few regimes
-_CLOSE = 2.0  # nats
-_WANDERING = 0.9  # a correlation at which levels are too vague to be said to recur
-# The second shape of the Beta law of novelty. With a few regimes, a broad one would let each split.
-_OFTEN, _SELDOM = 0.5, 40.0  # the latter for each run
+_LAGS = (1,), (1, 2), (1, 2, 3, 4), tuple(range(1, 11)), (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
+_ROWS_FOR_A_LAG = 10
+_CURVES = 1, 2, 4, 8
+_STRETCHES = 8
+_FINALISTS = 3
+_CLOSE, _HOPELESS = 2.0, 20.0  # nats
+_OUT_OF_REACH = 0.15  # nats for each value, which more lags will not make up
+_WIDE_RANGE = 3.0  # times the least value, from which logarithms are tried
+_SWITCHES = "slopes", "own_spread", "own_coefficients"
 
 
-class Candidate(NamedTuple):
-    """A structure, guesses of its noise and its rate, and what its last assessment found.
+class Verdict(NamedTuple):
+    """The model, the parts in which it barely beat a rival, and the check of its residuals."""
 
-    ``close_calls`` names the parts in which it barely beat a rival.
-    """
-
-    observations: Any
-    noise: Any
-    rate: float
-    found: Any = None
-    close_calls: tuple[str, ...] = ()
-
-    @property
-    def score(self) -> float:
-        parts = sum(self.structure[:2]) + self.found.has_few
-        return float(np.nan_to_num(self.found.log_evidence - _PART_COST * parts, nan=-np.inf))
-
-    @property
-    def structure(self) -> SeriesParts:
-        return getattr(self.observations, "structure", SeriesParts._make([False] * 4))
+    chosen: Candidate
+    close_calls: list[str]
+    echo: Echo
 
 
-class Chooser:
-    """Assesses one series. Its choice depends on the data alone, and not on the user's seed."""
+def choose(kind: Kind, data: Readings, choices: Choices, calendar: Sequence[float]) -> Verdict:
+    """Return the model with the most evidence, unless its residuals repeat with a cycle."""
+    if kind == "categories":
+        best, rivals = settled(preparing.as_tally(kind, data, None, choices), choices), []
+    else:
+        rivals = _Trials(kind, data, choices, calendar).ranked()
+        best = finished(rivals[0], data, choices)
+    best = regrouped(best, rivals, data, choices)
+    is_free = kind == "values" and choices.lags != () and choices.correlation is None
+    is_free &= not (choices.slopes or choices.period or choices.recurrence or choices.log)
+    root = preparing.unfitted(preparing.blank_design(kind, data, ModelParts()), data)
+    cycle = cycles.cycle_of(root.design.standardised(data)[0]) if is_free and _is_even(data) else 0
+    echo = strongest_echo(best.shocks, cycle, kind == "values")
+    if cycle and echo.is_real:
+        return Verdict(cycles.by_cycles(root, cycle, choices), [], echo)
+    best = polished(best, choices)
+    close = [x.design.structure for x in rivals if x.score > rivals[0].score - _CLOSE]
+    disputed = [name for name in _SWITCHES if len({getattr(parts, name) for parts in close}) > 1]
+    return Verdict(best, disputed, echo)
 
-    def __init__(self, observations: Any, choices: Choices) -> None:
-        self.observations, self.choices = observations, choices
-        # The filter visits the observations in turn, which an accelerator does slowly.
-        self.length, self.place = len(observations.rows[0]), Placement.current().on_host()
-        self.size = bucket(self.length)
-        with self.place.active():
-            self.rows = jax.device_put(pad(observations.rows, self.size))
-        stays = choices.run_length - 1 if choices.run_length else self.length
-        rate, novelty = np.array([[1.0, stays], [1, _OFTEN]])
-        self.prior = ChangePrior(rate, not choices.run_length, novelty, recurs=False)
 
-    def choose(self, progress: Callable[[float], object]) -> Candidate:
-        """Return the candidate with the most evidence. ``progress`` is told each share done."""
-        candidates = self._candidates()
+class _Trials:
+    """Tries every line and noise, then lags, and then one more part at a time on the best."""
 
-        def refined(number: int, candidate: Candidate) -> Candidate:
-            found = self._assess(candidate, self._may_recur(candidate), 0, number)
-            progress(1 / _ROUNDS / len(candidates))
-            return Candidate(candidate.observations, found.noise, float(found.rate), found)
+    def __init__(self, kind: Kind, data: Readings, choices: Choices, calendar: Sequence[float]):
+        self.kind, self.data, self.choices, self.calendar = kind, data, choices, calendar
+        self.tried: list[Candidate] = []
 
-        with ThreadPoolExecutor(cores()) as workers:
-            for number in range(_ROUNDS):
-                if number and self.length > _LONG:
-                    candidates = _survivors(candidates, 2 ** (_ROUNDS - 1 - number))
-                assessed = workers.map(partial(refined, number), candidates)
-                candidates = sorted(assessed, key=lambda candidate: -candidate.score)
-        best = candidates[0]
-        rivals = [other.structure for other in candidates if other.score > best.score - _CLOSE]
-        parts = enumerate(SeriesParts._fields)
-        disputed = (name for k, name in parts if any(x[k] != best.structure[k] for x in rivals))
-        return best._replace(close_calls=tuple(disputed))
+    def ranked(self) -> list[Candidate]:
+        choices, is_values = self.choices, self.kind == "values"
+        for root in self._roots():
+            self._lines(root)
+        for parent in self._best_of_each_root():
+            self._lags(parent)
+        if choices.lags:
+            self.tried = [x for x in self.tried if x.design.structure.lags]
+        if choices.slopes is None and not choices.recurrence:
+            for parent in [x for x in self._best(None) if not x.design.structure.lags][:1]:
+                for knots in _CURVES[: len(parent.trust) // 40]:
+                    self._vary(parent.uncut(), slopes=True, curve=knots)
+        if 0 < self.data.covariates.shape[1] <= MOST_OWN and choices.own_coefficients is None:
+            for parent in self._best(_FINALISTS):
+                self._vary(parent, own_coefficients=True)
+                self._vary(parent.uncut(), own_coefficients=True)
+        if is_values and choices.own_spread is None:
+            for parent in [x for x in self._best(None) if not x.design.structure.lags][:_FINALISTS]:
+                self._vary(parent, own_spread=True)
+        if is_values and self.data.y.shape[1] > 1 and np.isnan(self.data.y).mean(0).max() < 0.05:
+            for parent in self._best(2):
+                self._mix(parent)
+        return self._best(None)
 
-    def prior_of(self, chosen: Candidate) -> ChangePrior:
-        """Return the prior of the labels that goes with a choice."""
-        found = chosen.found
-        recurs = bool(self.choices.recurrence or found.recurs)
-        novelty = np.array([1, _SELDOM * chosen.rate * self.length if found.has_few else _OFTEN])
-        return self.prior._replace(rate=found.rate_prior, novelty=novelty, recurs=recurs)
+    def _roots(self) -> Iterator[Candidate]:
+        """Yield a first guess for each link, without the seasons that it shows and with them."""
+        choices, sample = self.choices, _stretches(self.data)
+        for link in self._links():
+            given = ModelParts(
+                link,
+                own_spread=bool(choices.own_spread),
+                own_coefficients=bool(choices.own_coefficients),
+            )
+            design = preparing.blank_design(self.kind, self.data, given)
+            design = design._replace(correlation=design.correlation + (choices.correlation or 0))
+            whole = preparing.unfitted(design, self.data)
+            found = (
+                ()
+                if choices.period == ()
+                else preparing.seasons_of(whole, self.calendar, choices.period)
+            )
+            for count in sorted(
+                {len(found)} if choices.period else {0, min(1, len(found)), len(found)}
+            ):
+                own = preparing.restructured(design, given._replace(seasons=found[:count]), sample)
+                yield preparing.without_spikes(preparing.unfitted(own, sample), choices)
 
-    def starts(self, chosen: Candidate, seed: int, count: int) -> list[SeriesProblem]:
-        """Return one problem for each chain, which starts from a draw of the filter."""
-        prior = self.prior_of(chosen)
-        model = chosen.observations, prior, chosen.noise
-        drawn = (self._assess(chosen, prior.recurs, seed, _ROUNDS + k) for k in range(count))
-        return [
-            SeriesProblem(*model, x.labels[: self.length], x.mode[: self.length]) for x in drawn
-        ]
+    def _links(self) -> list[Link]:
+        if self.kind != "values":
+            return ["log" if self.kind == "counts" else "logit"]
+        if self.choices.log is not None:
+            return ["log" if self.choices.log else "identity"]
+        low, high = np.nanmin(self.data.y, 0), np.nanmax(self.data.y, 0)
+        return (
+            ["identity", "log"] if np.all((low > 0) & (high > _WIDE_RANGE * low)) else ["identity"]
+        )
 
-    def placeholder(self) -> SeriesProblem:
-        """Return a problem with the shapes of those that :meth:`starts` will give."""
-        (observations, noise, *_), labels = self._candidates()[0], np.zeros(self.length, np.int32)
-        return SeriesProblem(observations, self.prior, noise, labels, labels)
-
-    def _may_recur(self, candidate: Candidate) -> bool:
-        if self.choices.recurrence is not None:
-            return self.choices.recurrence
-        wanders = candidate.noise is not None and candidate.noise.correlation.max() > _WANDERING
-        return not (wanders or candidate.structure.slopes)
-
-    def _candidates(self) -> list[Candidate]:
-        choices, observations = self.choices, self.observations
-        rate = 1 / (choices.run_length or self.length / 2 + 1)
-        if not isinstance(observations, Measurements):
-            return [Candidate(observations, None, rate)]
-
-        def candidate(slopes: bool, own_spread: bool, correlation: float) -> Candidate:
-            parts = slopes, own_spread, choices.correlation is None, choices.outliers
-            rough = np.asarray(observations.rough_noise)
-            noise = [
-                np.full_like(rough, correlation),
-                rough * np.sqrt(1 + correlation),
-                np.full_like(rough, 2 * LEAST_SLOPE_SCALE),
-                choices.outliers * WIDE_PRIOR[0] / sum(WIDE_PRIOR),
-            ]
-            structured = observations._replace(structure=SeriesParts._make(parts))
-            return Candidate(structured, SeriesNoise._make(noise), rate)
-
+    def _lines(self, root: Candidate) -> None:
+        """Many changes and correlated noise explain the same, so the latter starts from both."""
+        choices, stairs = self.choices, preparing.stairs(root, self.choices)
         # A line cannot come back, so asking for regimes asks for levels.
         slopes = False if choices.recurrence and choices.slopes is None else choices.slopes
-        options: list[Any] = [
-            (False, True) if x is None else [x] for x in (slopes, choices.own_spread)
+        learns = self.kind == "values" and choices.correlation is None
+        noises = [False, True] if learns else [bool(choices.correlation)]
+        for sloping, correlated in product((False, True) if slopes is None else [slopes], noises):
+            self._vary(stairs, slopes=sloping, correlated=correlated)
+            if (correlated or sloping) and len(stairs.starts) > len(root.starts):
+                self._vary(root, slopes=sloping, correlated=correlated)
+
+    def _lags(self, parent: Candidate) -> None:
+        """Lengthen the lags while that helps, from no change and from the best changes so far."""
+        choices, best = self.choices, parent
+        parts = {"slopes": bool(choices.slopes), "correlated": False}
+        for lags in [choices.lags] if choices.lags else self._free_lags():
+            found = [self._vary(parent.uncut(), lags=lags, **parts)]
+            if len(best.starts) > len(parent.uncut().starts):
+                found.append(self._vary(best, lags=lags, **parts))
+            top = max(found, key=lambda candidate: candidate.score)
+            if choices.own_spread is None and top.score > best.score - _HOPELESS:
+                top = max(
+                    top, self._vary(top, own_spread=True), key=lambda candidate: candidate.score
+                )
+            is_behind = top.score < self._best(1)[0].score - _OUT_OF_REACH * parent.trust.size
+            if len(lags) > 2 and (top.score < best.score or is_behind):
+                return
+            best = top if top.score > best.score else best
+
+    def _free_lags(self) -> list[tuple[int, ...]]:
+        choices = self.choices
+        is_free = self.kind == "values" and choices.lags is None and choices.correlation is None
+        rows = min(len(self.data.y) / np.sum(self.data.age == 0), LONG)
+        # A chain solves for the coefficients at every row, so it is given few.
+        sets = _LAGS[:3] if choices.recurrence else _LAGS
+        return [
+            x for x in sets if is_free and _is_even(self.data) and _ROWS_FOR_A_LAG * max(x) <= rows
         ]
-        options.append(_CORRELATIONS if choices.correlation is None else [choices.correlation])
-        return [candidate(*parts) for parts in product(*options)]
 
-    def _assess(self, candidate: Candidate, recurs: bool, *entropy: int) -> Assessment:
-        observations = candidate.observations._replace(rows=None)
-        fields = observations, self.prior._replace(recurs=recurs), np.int32(self.length)
-        with self.place.active():
-            model, noise, rate = jax.tree.map(
-                _strongly_typed, (SeriesModel._make(fields), candidate.noise, candidate.rate)
-            )
-            model = model._replace(observations=model.observations._replace(rows=self.rows))
-            arguments = np.random.SeedSequence(entropy).generate_state(4), model, noise, rate
-            leaves, tree = jax.tree.flatten(arguments)
-            form = form_on(self.place.platform, "auto")
-            name = "assess", tree, form, *((x.shape, x.dtype) for x in leaves)
-            look = partial(_look, max(roomy_cap(self.size), self.size // 8), form)
-            program = compiled(name, lambda: Jitted(jax.jit(look), arguments), self.place)
-            return jax.device_get(program.result()(*arguments))
+    def _best(self, count: int | None) -> list[Candidate]:
+        """Return the best candidate of each of the best structures."""
+        best: dict[ModelParts, Candidate] = {}
+        for candidate in sorted(self.tried, key=lambda candidate: -candidate.score):
+            best.setdefault(candidate.design.structure, candidate)
+        return list(best.values())[:count]
 
-
-def recovered_prior(observations: Any, settings: Mapping[str, Any]) -> ChangePrior:
-    """Return the prior that an old file does not hold. With recurrence, that takes a new choice."""
-    given = (settings[name] if name in settings["given"] else None for name in Choices._fields)
-    chooser = Chooser(observations, Choices._make(given))
-    if not settings["recurrence"]:
-        return chooser.prior
-    chosen = chooser.choose(lambda share: None)
-    prior, parts = chooser.prior_of(chosen), (settings["slopes"], settings["own_spread"])
-    if not prior.recurs or chosen.structure[:2] != parts:
-        raise ValueError(
-            "This segmentation was saved without the prior of its changes, and its data now lead "
-            "to another model, so that prior cannot be known. Run segment on the data again."
+    def _best_of_each_root(self) -> list[Candidate]:
+        """Lags may do the work of seasons, so they are tried with those and without."""
+        plain = [x for x in self._best(None) if not x.design.structure.lags]
+        link = plain[0].design.structure.link
+        bare = next(
+            (
+                x
+                for x in plain
+                if x.design.structure.link == link and not x.design.structure.seasons
+            ),
+            plain[0],
         )
-    return prior
+        return [plain[0]] if bare is plain[0] else [plain[0], bare]
+
+    def _vary(self, parent: Candidate, **parts: Any) -> Candidate:
+        structure = parent.design.structure._replace(**parts)
+        design = preparing.restructured(parent.design, structure, parent.data)
+        if not structure.correlated:
+            design = design._replace(correlation=0 * design.correlation)
+        self.tried.append(settled(parent._replace(design=design), self.choices))
+        return self.tried[-1]
+
+    def _mix(self, parent: Candidate) -> None:
+        design = parent.design
+        mixing = constants.mixing_of(np.nan_to_num(parent.shocks).clip(-4, 4) * design.noise)
+        design = design._replace(mixing=mixing, common=design.common @ mixing)
+        self._vary(parent._replace(design=design), mixed=True)
 
 
-def _look(
-    most_runs: int, form: Form, key_data: Any, model: Any, noise: Any, rate: Any
-) -> Assessment:
-    key = jax.random.wrap_key_data(key_data, impl="threefry4x32")
-    with in_form(form):
-        return assess(key, model, noise, rate, most_runs)
+def _stretches(data: Readings) -> Readings:
+    """Return a short series as it is, and evenly spread stretches of a long one."""
+    if len(data.y) <= LONG:
+        return data
+    place = np.arange(LONG // 2 // _STRETCHES)
+    rows = np.linspace(0, len(data.y) - len(place), _STRETCHES).astype(int)[:, None] + place
+    sample = data.at(rows.ravel())
+    return sample._replace(age=np.minimum(sample.age, np.tile(place, _STRETCHES)))
 
 
-def _survivors(ranked: list[Candidate], most: int) -> list[Candidate]:
-    """Return the best candidate of each of the best structures."""
-    best: dict[SeriesParts, Candidate] = {}
-    for candidate in ranked:
-        best.setdefault(candidate.structure, candidate)
-    return list(best.values())[:most]
-
-
-def _strongly_typed(value: Any) -> np.ndarray:
-    """Python's numbers and NumPy's would each get a program of their own."""
-    array = np.asarray(value)
-    return array.astype(jax.dtypes.canonicalize_dtype(array.dtype))
+def _is_even(data: Readings) -> bool:
+    """Whether nearly every row lies one usual step after the last, so that lags have a meaning."""
+    steps = np.diff(data.time)[data.age[1:] > 0]
+    return bool(steps.size and np.mean(np.abs(steps - 1) < 0.2) > 0.9)

@@ -25,21 +25,20 @@ def plot_curve(
 ) -> Figure:
     """The posterior mean of each observation, which is blurred where a change is uncertain."""
     described = tables.describe_levels(record.level, prob, record.moments)
-    curves = [described[name] for name in ("level", "lower", "upper")]
-    season = record.season(np.arange(len(record.series.index)))
-    if record.settings["period"] is not None:
-        curves = [x + season if record.series.kind == "values" else x * season for x in curves]
+    curves = [record.expectation(described[name]) for name in ("level", "lower", "upper")]
     return _figure(record, partition, change, prob, curves, "Fitted curve")
 
 
 def plot_segments(
     record: SegmentRecord, partition: np.ndarray, change: pd.Series, prob: float
 ) -> Figure:
-    """The line of each segment of the point estimate, without the season."""
+    """The line of each segment of the point estimate, without the seasons and the covariates."""
     ids, time = tables.segment_ids(partition), record.series.time
     described = tables.describe(tables.averages(record.level, ids), prob)
     offset = time - (np.bincount(ids, time) / np.bincount(ids))[ids]
     rise = tables.averages(record.slope, ids).mean(0)[ids] * offset[:, None]
+    if not record.is_straight:
+        rise = record.level.mean(0) - described["level"][ids]
     curves = [described[name][ids] + rise for name in ("level", "lower", "upper")]
     return _figure(record, partition, change, prob, curves, "Segments")
 
@@ -54,14 +53,17 @@ def _figure(
 ) -> Figure:
     series, starts = record.series, tables.segment_starts(partition)[1:]
     lines, positions = (record.level, record.slope, record.slope), pd.RangeIndex(len(partition))
-    changes = change_table(record.cluster, lines, starts, positions, series.time, None, prob)
+    cycle = record.design.structure.cycle
+    changes = change_table(
+        record.cluster, lines, starts, positions, series.time, None, prob, cycle=cycle
+    )
     names = (series.columns or [record.series.name])[: drawing.MAX_PANELS]
     figure, (*panels, last) = drawing.panels([3.2 if len(names) == 1 else 2.4] * len(names) + [0.9])
     x = drawing.place(last.xaxis, record.series.index)
     for column, (axes, name) in enumerate(zip(panels, names, strict=True)):
         if series.categories is None:
             _draw_curve(axes, x, *(curve[:, column] for curve in curves), INK, "0.8")
-            values, is_outlier = series.scaled[:, column], record.scales.is_outlier[:, column]
+            values, is_outlier = series.scaled[:, column], record.held.is_outlier[:, column]
             drawing.points(axes, x, np.where(is_outlier, np.nan, values), partition)
             # An outlier is drawn no farther out than the edge, so that it cannot flatten the rest.
             edge = np.clip(values[is_outlier], *axes.get_ylim())
@@ -79,7 +81,7 @@ def _figure(
         if len(changes) <= _MOST_MARKED:
             _mark(axes, x, changes)
     key = "; colours are regimes" if series.categories is None else ""
-    key += ", crosses are outliers" if record.scales.is_outlier.any() else ""
+    key += ", crosses are outliers" if record.held.is_outlier.any() else ""
     panels[0].set_title(f"{title} and changes, with {100 * prob:g}% intervals{key}", loc="left")
     draw_changes(last, x, change)
     return figure

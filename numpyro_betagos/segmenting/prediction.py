@@ -1,13 +1,17 @@
-"""Continuing a segmented series: its lines, its season, its noise, and changes yet to come."""
+"""Continuing a segmented series: its regimes, its seasons, its noise, and changes yet to come."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
 
-from numpyro_betagos.gibbs.series import measurements
 from numpyro_betagos.posterior.prediction.future import Parameters, draw_sources
 from numpyro_betagos.posterior.summaries.coclustering import BLOCK_CELLS, evenly_spaced
+from numpyro_betagos.regression.design import WIDTHS, filled, last_seen
+from numpyro_betagos.regression.readings import Readings
+from numpyro_betagos.segmenting.ahead import Ahead
+from numpyro_betagos.segmenting.draws import drawn_atoms, fresh_atoms
 from numpyro_betagos.segmenting.record import SegmentRecord
 
 _DENSITY_PATHS = 10_000
@@ -15,172 +19,173 @@ _MOST_DRAWS = 500
 
 
 class _Paths(NamedTuple):
-    """Continuations before their noise. The first axes are ``(paths, steps)``."""
+    """Each new row's regime, as a row of ``atoms``. The others have axes ``(paths, steps)``."""
 
-    draw: np.ndarray
-    level: np.ndarray
-    slope: np.ndarray
-    spread: np.ndarray
+    atoms: np.ndarray
+    regime: np.ndarray
     is_new: np.ndarray
     leaves: np.ndarray
 
 
-class _Shares(NamedTuple):
-    """The law of a category, with the interface of SciPy's distributions."""
+class _Outcome(NamedTuple):
+    """Levels and observations along the paths, and each path's log density of a last row."""
 
-    shares: np.ndarray
-
-    def rvs(self, random_state: np.random.Generator) -> np.ndarray:
-        return np.argmax(self.logs + random_state.gumbel(size=self.shares.shape), -1)
-
-    def logpmf(self, code: np.ndarray) -> np.ndarray:
-        return np.where(
-            code[..., None] == np.arange(self.shares.shape[-1]), self.logs, -np.inf
-        ).max(-1)
-
-    @property
-    def logs(self) -> np.ndarray:
-        return np.log(np.maximum(self.shares, 1e-300))
+    level: np.ndarray
+    y: np.ndarray
+    log_density: Callable[[np.ndarray], np.ndarray]
 
 
 class SeriesPredictor:
-    """The forecasts of a segmentation, given the exposures or the trials of the new rows."""
+    """The forecasts of a segmentation, given what is known of the new rows."""
 
-    def __init__(self, record: SegmentRecord, covariates: np.ndarray | None) -> None:
-        self.record, self.series, self.scales = record, record.series, record.scales
-        self.covariates, (self.length, self.width) = covariates, self.series.y.shape
-        if covariates is not None and self.series.size is None:
-            raise ValueError(
-                f"covariates are exposures or trials, which {record.series.kind} do not have."
-            )
+    def __init__(self, record: SegmentRecord, ahead: Ahead) -> None:
+        self.record, self.series, self.design, self.ahead = (
+            record,
+            record.series,
+            record.design,
+            ahead,
+        )
 
     def observation_shape(self) -> tuple[int, ...]:
-        return (self.width,) if self.series.columns else ()
+        return self.series.y.shape[1:] if self.series.columns else ()
 
     def paths(
         self, rng: np.random.Generator, steps: int, count: int
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Draw `count` continuations: their levels, observations, and which regimes are new."""
         paths = self._continue(rng, steps, count)
-        y = self._observe(rng, paths, self.sizes(steps))[0]
+        level, y, _ = self._observe(rng, paths, self.ahead.readings(self.series, steps, steps))
         if self.series.categories is not None:
             y = np.array(self.series.categories, object)[y]
-        level = paths.level if self.series.components else paths.level[..., 0]
+        level = level if self.series.components else level[..., 0]
         return level, y.reshape(count, steps, *self.observation_shape()), paths.is_new
 
     def log_density(self, rng: np.random.Generator, values: np.ndarray, step: int) -> np.ndarray:
         """Log density of each of `values` as the observation `step` places after the last."""
         paths = self._continue(rng, step, max(min(_DENSITY_PATHS, BLOCK_CELLS // step), 100))
-        law = self._observe(rng, paths, self.sizes(1).repeat(step, 0))[1]
-        log_density = law.logpdf if self.series.kind == "values" else law.logpmf
-        totals = [special.logsumexp(log_density(np.atleast_1d(x)).sum(-1)) for x in values]
-        return np.array(totals) - np.log(len(paths.draw))
-
-    def sizes(self, steps: int) -> np.ndarray:
-        """The exposures or the trials of each new value."""
-        is_trials, given = self.series.kind == "proportions", self.covariates
-        if given is None:
-            typical = self.series.typical_size
-            return np.tile(np.round(typical) if is_trials else typical, (steps, 1))
-        if given.shape not in ((), (steps,), (steps, self.width), (self.width,) * (steps == 1)):
-            raise ValueError(f"covariates need {steps} rows, one a step, not shape {given.shape}.")
-        if not np.all((given > 0) & (given < np.inf)) or (is_trials and np.any(given % 1)):
-            raise ValueError("covariates must be positive exposures, or whole numbers of trials.")
-        return np.broadcast_to(given.reshape(steps if given.ndim else 1, -1), (steps, self.width))
+        law = self._observe(rng, paths, self.ahead.readings(self.series, step, 1)).log_density
+        totals = [special.logsumexp(law(np.atleast_1d(x)).sum(-1)) for x in values]
+        return np.array(totals) - np.log(len(paths.regime))
 
     def _continue(self, rng: np.random.Generator, steps: int, count: int) -> _Paths:
-        record, length = self.record, self.length
+        record, length, rows = self.record, len(self.series.y), self.record.rows
         most = min(count, _MOST_DRAWS, max(50, 5 * BLOCK_CELLS // length))
         draws = evenly_spaced(len(record.cluster), most)
-        each = -(-count // len(draws))
+        each, cluster = -(-count // len(draws)), record.cluster[draws]
         source = np.concatenate([self._sources(rng, draw, steps, each) for draw in draws])
         keep = rng.permutation(len(source))[:count]
-        draw, source = draws.repeat(each)[keep, None], source[keep]
+        draw, source = keep[:, None] // each, source[keep]
 
-        is_new, old = source >= length, np.minimum(source, length - 1)
-        slope, spread = record.slope[draw, old], record.spread[draw, old]
-        time = self.series.span + np.arange(steps)
-        ahead = (time - self.series.time[old])[..., None]
-        known = record.level[draw, old] + slope * ahead, slope, spread
-        path, opener = np.arange(count)[:, None], np.maximum(source - length, 0)
-        fresh = [part[path, opener] for part in self._fresh(rng, draw, known[0].shape)]
-        fresh[0] = fresh[0] + fresh[1] * (time - self.series.clock[0])[:, None]
-        lines = [np.where(is_new[..., None], *pair) for pair in zip(fresh, known, strict=True)]
-        regime = np.where(is_new, source, record.cluster[draw, old])
-        leaves = np.diff(regime, prepend=record.cluster[draw, -1]) != 0
-        return _Paths._make([draw[:, 0], *lines, is_new, leaves])
+        known, first = drawn_atoms(rng, self.design, rows, cluster)
+        regime, is_new = (
+            first[draw] + cluster[draw, np.minimum(source, length - 1)],
+            source >= length,
+        )
+        opened, fresh = np.unique(
+            (source * count + np.arange(count)[:, None])[is_new], return_inverse=True
+        )
+        regime[is_new] = len(known) + fresh
+        atoms = np.concatenate([known, fresh_atoms(rng, self.design, rows, len(opened))])
+        return _Paths(
+            atoms, regime, is_new, np.diff(regime, prepend=first[draw] + cluster[draw, -1]) != 0
+        )
 
     def _sources(self, rng: np.random.Generator, draw: int, steps: int, count: int) -> np.ndarray:
         rate, novelty = (self.record.draws(name)[draw] for name in ("rate", "novelty"))
-        ones = np.ones(self.length + steps)
+        length = len(self.series.y)
+        ones = np.ones(length + steps)
         prior = Parameters(ones.cumsum(), ones, rate * novelty * ones, (1 - rate) * ones, False)
-        past = prior.select(slice(self.length)).given(self.record.draws("pairing")[draw])
-        return draw_sources(rng, past, prior.select(slice(self.length, None)), count)
+        past = prior.select(slice(length)).given(self.record.draws("pairing")[draw])
+        return draw_sources(rng, past, prior.select(slice(length, None)), count)
 
-    def _fresh(
-        self, rng: np.random.Generator, draw: np.ndarray, shape: tuple[int, ...]
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Draw from the base: the level in the middle of the series, the slope and the spread."""
-        scales, settings, zero = self.scales, self.record.settings, np.zeros(shape)
-        if self.series.kind == "counts":
-            return scales.unit * rng.exponential(size=shape), zero, zero
-        if self.series.kind != "values":
-            shares = np.stack([rng.dirichlet(row, shape[:2]) for row in scales.concentration], 2)
-            level = shares[..., 0] if self.series.kind == "proportions" else shares.reshape(shape)
-            return level, zero, zero
-        own, size = measurements.OWN_SHAPE, np.ones(shape)
-        if settings["own_spread"]:
-            size = rng.gamma(own, 1 / own, shape) ** -0.5
-        slope_scale = settings["slopes"] * self.record.draws("slope_scale")[draw]
-        level, slope = scales.unit * size * rng.standard_normal((2, *shape))
-        level = scales.centre + level * measurements.level_scale(slope_scale)
-        return (
-            level,
-            slope * slope_scale / self.series.span,
-            size * self.record.draws("noise")[draw],
-        )
+    def _observe(self, rng: np.random.Generator, paths: _Paths, new: Readings) -> _Outcome:
+        design = self.design
+        if design.kind == "categories":
+            logs = np.log(paths.atoms)[paths.regime]
+            y, codes = np.argmax(logs + rng.gumbel(size=logs.shape), -1), np.arange(logs.shape[-1])
+            level = np.exp(logs).reshape(*y.shape[:2], -1)
+            return _Outcome(
+                level, y, lambda x: np.where(x[:, None] == codes, logs[:, -1], -np.inf).max(-1)
+            )
+        if design.is_tally:
+            level = paths.atoms[paths.regime, :, 0]
+            mean = level * np.exp(design.centre + design.offset(new))
+        else:
+            level, mean, scale, shock = self._regress(rng, paths, new)
+            level = design.restored(level + design.offset(new, design.terms[2]))
+            mean = mean + design.offset(new)
+            if new.size is None:
 
-    def _observe(
-        self, rng: np.random.Generator, paths: _Paths, sizes: np.ndarray
-    ) -> tuple[np.ndarray, Any]:
-        """Return observations along the paths, and the law that the last was drawn from."""
-        season = self.record.season(self.length + np.arange(len(sizes)))
-        if self.series.kind == "values":
-            return self._measure(rng, paths, season)
-        whole = self._tally_law(paths.level, sizes, season)
-        last = self._tally_law(paths.level[:, -1], sizes[-1], season[-1])
-        return np.reshape(whole.rvs(random_state=rng), (*paths.is_new.shape, self.width)), last
+                def log_density(x: np.ndarray) -> np.ndarray:
+                    value, weight, slope = design.standardised(new.at(slice(1))._replace(y=x[None]))
+                    fit = stats.norm.logpdf(value, mean[:, -1], scale) + np.log(slope)
+                    return np.where(weight > 0, fit, -np.inf)
 
-    def _tally_law(self, level: np.ndarray, size: np.ndarray, season: np.ndarray) -> Any:
+                return _Outcome(level, design.restored(mean + shock), log_density)
+            mean = design.restored(mean)
+        size = np.asarray(new.size)
+        y = np.reshape(self._tally_law(mean, size).rvs(random_state=rng), mean.shape)
+        return _Outcome(level, y, self._tally_law(mean[:, -1], size[-1]).logpmf)
+
+    def _tally_law(self, level: np.ndarray, size: np.ndarray) -> Any:
         """Overdispersed counts are negative binomial or beta-binomial, of the right variance."""
-        if self.series.kind == "categories":
-            return _Shares(level.reshape(*level.shape[:-1], self.width, -1))
-        excess = np.maximum(self.scales.dispersion - 1, 1e-6)
+        excess = np.maximum(self.design.dispersion - 1, 1e-6)
         if self.series.kind == "counts":
-            mean = np.maximum(level * size * season, 1e-12)
-            return stats.nbinom(mean / excess, 1 / (1 + excess))
+            return stats.nbinom(np.clip(level * size, 1e-12, 1e15) / excess, 1 / (1 + excess))
         share, total = np.clip(level, 1e-9, 1 - 1e-9), np.maximum((size - 1) / excess - 1, 1e-2)
         return stats.betabinom(size.astype(int), share * total, (1 - share) * total)
 
-    def _measure(
-        self, rng: np.random.Generator, paths: _Paths, season: np.ndarray
-    ) -> tuple[np.ndarray, Any]:
-        record, (count, steps) = self.record, paths.is_new.shape
-        correlation, wide = (
-            record.draws(name)[paths.draw] for name in ("correlation", "wide_share")
+    def _regress(
+        self, rng: np.random.Generator, paths: _Paths, new: Readings
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Return the levels, each row's mean given those before, the last scale, and the shocks.
+
+        The level of a regime with lags is where the series would go without shocks.
+        """
+        design, parts, data = self.design, self.design.structure, self.record.data
+        past = design.standardised(data)[0] - design.offset(data)
+        both, (count, steps) = Readings.joined([data, new.at(slice(1))]), paths.regime.shape
+        last, elapsed = (x[-1] for x in last_seen(both, ~np.isnan(both.y)))
+        own, before, past = design.own_columns(new), design.own_columns(data)[last], filled(past)
+        memory = past[np.maximum(len(past) - np.arange(1, max(parts.lags, default=1) + 1), 0)].T
+        memory, lags = (
+            np.broadcast_to(memory, (2, count, *memory.shape)),
+            np.array(parts.lags, int) - 1,
         )
-        used = ~np.isnan(self.series.y) & ~self.scales.is_outlier
-        last, columns = self.length - 1 - used[::-1].argmax(0), np.arange(self.width)
-        previous = self.series.y[last, columns] - record.season(last)[columns, columns]
-        gap, y = self.length - last, np.empty((count, steps, self.width))
-        elapsed = self.series.span - self.series.time[last]
+        level, mean, shock = np.zeros((3, count, steps, past.shape[1]))
         for step in range(steps):
-            level, slope, spread = (part[:, step] for part in paths[1:4])
-            restarts = paths.leaves[:, step] & (rng.random(count) < measurements.RESTART_AT_CHANGE)
-            times = ~restarts * np.minimum(rng.geometric(1 - wide) - 1, measurements.WIDEST)
-            carried = correlation**gap * ~restarts[:, None]
-            mean = level + carried * (previous - level + slope * elapsed)
-            scale = spread * np.sqrt(1 - carried**2) * measurements.WIDENING ** times[:, None]
-            previous, gap, elapsed = rng.normal(mean, scale), *np.ones((2, self.width))
-            y[:, step] = previous + season[step]
-        return y, stats.norm(mean + season[-1], scale)
+            atom = paths.atoms[paths.regime[:, step]]
+            beta, scale = atom[..., :-1], np.sqrt(atom[..., -1])
+            if parts.lags:
+                beta = np.einsum("cde,pce->pcd", design.basis, beta)
+                now = beta[..., : own.shape[1]] @ own[step] + np.sum(
+                    beta[..., own.shape[1] :] * memory[..., lags], -1
+                )
+            else:
+                jumps = paths.leaves[:, step, None] & (rng.random((count, 1)) < 0.5)
+                carried = design.correlation**elapsed * ~jumps
+                scale *= np.sqrt((1 - carried**2) / (1 - design.correlation**2))
+                line = beta[..., : 1 + parts.slopes] @ own[step, : 1 + parts.slopes]
+                now = np.array(
+                    [
+                        line,
+                        beta @ own[step]
+                        + carried * (memory[1, ..., 0] - np.sum(beta * before, -1)),
+                    ]
+                )
+            if parts.lags or parts.link != "identity":  # A regime from the base could explode.
+                ends = (
+                    np.minimum(past.min(0) - 1, memory[..., 0]),
+                    np.maximum(past.max(0) + 1, memory[..., 0]),
+                )
+                now = np.where(paths.is_new[:, step, None], np.clip(now, *ends), now)
+            scale *= rng.choice(WIDTHS, scale.shape, p=design.width_shares)
+            level[:, step], mean[:, step] = now
+            shock[:, step] = rng.normal(0, scale) * (new.size is None)
+            now[1] += shock[:, step]
+            memory, before, elapsed = (
+                np.concatenate([now[..., None], memory[..., :-1]], -1),
+                own[step],
+                1,
+            )
+        return level, mean, scale, shock

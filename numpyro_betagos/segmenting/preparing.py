@@ -1,146 +1,187 @@
-"""From checked data to the observations of the model, in units that float32 holds well."""
+"""The first guess at a structure: its units, its seasons, and the spikes that it sets aside."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
-from numpyro_betagos.gibbs.families.counts import DirichletCategorical, GammaPoisson
-from numpyro_betagos.gibbs.series.measurements import Measurements, Rows, SeriesParts
-from numpyro_betagos.gibbs.series.tallies import Tallies
-from numpyro_betagos.segmenting import roughness
-from numpyro_betagos.segmenting.data import Series
+from numpyro_betagos.regression.design import HIGHEST_CORRELATION, Design, ModelParts
+from numpyro_betagos.regression.links import linearised
+from numpyro_betagos.regression.readings import Kind, Readings
+from numpyro_betagos.regression.seasons import Season
+from numpyro_betagos.segmenting import constants, roughness
+from numpyro_betagos.segmenting.candidates import LONG, Candidate, change_odds
 from numpyro_betagos.segmenting.options import Choices
-from numpyro_betagos.segmenting.seasons import fit_season, rate_factor, seasonal
+from numpyro_betagos.segmenting.passes import QUICK_SLOTS, filtered
+from numpyro_betagos.segmenting.season_search import find_seasons
 
-STRAY_RESTARTS = 0.02  # expected in a whole series
-_FINEST = 1e-4  # rounding, as a share of the spread, that float32 can tell from none
 _CATEGORY_CONCENTRATION = 0.5
 
-_Data = tuple[np.ndarray, np.ndarray | None]  # the values, and any exposures or trials
 
-
-class Scales(NamedTuple):
-    """What was fixed before sampling.
-
-    Attributes:
-        centre: The origin of each column's levels.
-        unit: Their unit.
-        dispersion: What the variance of each column's counts is multiplied by.
-        concentration: The Dirichlet law of each column's shares, or empty.
-        season: The coefficients of the seasonal patterns, or empty.
-        is_outlier: Which values were set aside.
-    """
-
-    centre: np.ndarray
-    unit: np.ndarray
-    dispersion: np.ndarray
-    concentration: np.ndarray
-    season: np.ndarray
-    is_outlier: np.ndarray
-
-
-def prepare(
-    series: Series, choices: Choices, run: np.ndarray | None = None, slopes: bool = False
-) -> tuple[Measurements | Tallies, Scales]:
-    """Take out the seasons and the spikes, and standardise. Known runs give better seasons."""
-    width = series.y.shape[1]
-    season = np.zeros((0, width))
-    if choices.period is not None:
-        sizes = [None] * width if series.size is None else series.size.T
-        pairs = zip(series.y.T, sizes, strict=True)
-        season = np.column_stack([fit_season(*pair, choices.period, run, slopes) for pair in pairs])
-    (y, size), rounding = _without_season(series, season, choices.period), _rounding(series)
-    is_outlier, dispersion = np.zeros(y.shape, bool), np.ones(width)
-    for k, seen in enumerate(~np.isnan(y.T)):
-        values, least = y[seen, k], rounding[k]
-        if size is not None:
-            is_binomial, own = series.kind == "proportions", size[seen, k]
-            dispersion[k] = choices.dispersion or roughness.dispersion(values, own, is_binomial)
-            # On these scales the noise does not depend on the level.
-            root = np.sqrt(values / own)
-            values = 2 * (np.arcsin(root) if is_binomial else root)
-            least = np.sqrt(dispersion[k] / own)
-        if choices.outliers and series.kind != "categories":
-            is_outlier[seen, k] = roughness.spikes(values, least)
-
-    scales = Scales(np.zeros(width), np.ones(width), dispersion, np.zeros(0), season, is_outlier)
-    return standardised(series, scales, choices.period)
-
-
-def standardised(
-    series: Series, scales: Scales, period: float | None
-) -> tuple[Measurements | Tallies, Scales]:
-    """Return the observations and their units, given the season, outliers and dispersion."""
-    y, size = adjusted(series, scales, period)
-    if series.kind == "values":
-        return _measurements(series, y, scales)
-    return _tallies(series, y, size, scales)
-
-
-def adjusted(series: Series, scales: Scales, period: float | None) -> _Data:
-    """Return the data without their season, and with NaN for the outliers."""
-    y, size = _without_season(series, scales.season, period)
-    return np.where(scales.is_outlier, np.nan, y), size
-
-
-def _without_season(series: Series, season: np.ndarray, period: float | None) -> _Data:
-    y, size = series.y, series.size
-    if period is None:
-        return y, size
-    pattern = seasonal(season, period, np.arange(len(y)))
-    return (y - pattern, None) if size is None else (y, size * rate_factor(pattern))
-
-
-def _rounding(series: Series) -> np.ndarray:
-    return np.array([roughness.resolution(x[~np.isnan(x)]) for x in series.y.T])
-
-
-def _measurements(series: Series, y: np.ndarray, scales: Scales) -> tuple[Measurements, Scales]:
-    seen, length = ~np.isnan(y), len(y)
-    low, high = np.nanmin(y, 0), np.nanmax(y, 0)
+def blank_design(kind: Kind, data: Readings, structure: ModelParts) -> Design:
+    """Return a design with the units of these data, and nothing else fitted."""
+    value = linearised(structure.link, data)[0]
+    low, high = np.nanmin(value, 0), np.nanmax(value, 0)
     # Dividing first keeps the squares of tiny values from underflowing.
     extent = np.where(high > low, high - low, np.where(low == 0, 1, np.abs(low)) / 100)
-    y = (y - low) / extent
-    mean, spread = np.nanmean(y, 0), np.where(high > low, np.nanstd(y, 0), 1)
-    y, unit = (y - mean) / spread, extent * spread
-    variance = np.clip(_rounding(series) / unit, _FINEST, 2) ** 2 / 12
-    noise = [roughness.noise_between_neighbours(x[~np.isnan(x)]) for x in y.T]
-    rough = np.where(seen.sum(0) > 2, np.sqrt(np.square(noise) + variance), 1)
+    value = (value - low) / extent
+    unit = extent * np.where(high > low, np.nanstd(value, 0), 1)
+    spacing = np.array([roughness.resolution(x[~np.isnan(x)]) for x in data.y.T])
+    if kind == "values":
+        spacing = np.where(
+            high > low, spacing, np.where(structure.link == "log", data.y[0], 1) * unit / 10
+        )
+    span, spread = np.ptp(data.time) + 1, data.covariates.std(0)
+    zero, ones = np.zeros(len(unit)), np.ones(len(unit))
+    design = Design(
+        kind,
+        structure,
+        centre=low + extent * np.nanmean(value, 0),
+        unit=unit,
+        mixing=np.diag(ones),
+        origin=np.append(data.time.min() + span // 2, data.covariates.mean(0)),
+        extent=np.append(span, np.where(spread > 0, spread, 1)),
+        common=zero[None],
+        correlation=zero,
+        basis=ones[:, None, None],
+        loc=zero[:, None],
+        sd=ones[:, None],
+        noise=ones,
+        spacing=spacing * (kind == "values"),
+        dispersion=ones,
+    )
+    return restructured(design, structure, data)
 
-    position = np.arange(length)[:, None]
-    last = np.maximum.accumulate(np.where(seen, position, -1))
-    last = np.concatenate([np.full_like(last[:1], -1), last[:-1]])
-    y = np.where(seen, y, 0)
-    gap = np.where(seen & (last >= 0), position - last, 0)
-    middle, step = series.clock
-    time = (series.time[:, None] - middle) * step
-    elapsed = np.where(gap > 0, time - time[last, 0], 0)
-    rows: list[Any] = [y, np.take_along_axis(y, last, 0), gap.astype(float), seen, time, elapsed]
-    rest: list[Any] = [series.span * step, variance, rough, STRAY_RESTARTS / length]
-    observations = Measurements(Rows(*rows), SeriesParts._make([False] * 4), *rest)
-    return observations, scales._replace(centre=low + extent * mean, unit=unit)
+
+def restructured(design: Design, structure: ModelParts, data: Readings) -> Design:
+    """Change the parts. The common coefficients are kept if they have the same number."""
+    design = design._replace(structure=structure)
+    terms = design.common_columns(data.at(slice(1))).shape[1]
+    if len(design.common) != terms:
+        design = design._replace(common=np.zeros((terms, len(design.unit))))
+    size = design.own_columns(data.at(slice(1))).shape[1] + len(structure.lags)
+    design = design._replace(basis=np.tile(np.eye(size), (len(design.unit), 1, 1)))
+    if structure.lags:
+        rows = design.rows(data)
+        x = (rows.x * np.sqrt(rows.weight / rows.weight.sum(0).clip(1e-300))[..., None]).swapaxes(
+            0, 1
+        )
+        ridge = np.broadcast_to(1e-7 * np.eye(size), design.basis.shape)
+        design = design._replace(basis=np.linalg.inv(np.linalg.qr(np.hstack([x, ridge]), "r")))
+    return design
 
 
-def _tallies(
-    series: Series, y: np.ndarray, size: np.ndarray | None, scales: Scales
-) -> tuple[Tallies, Scales]:
-    """Counts of dispersion ``d`` say as much as ``1 / d`` of them would: a quasi-likelihood."""
-    rows: Any
-    if size is None:
-        codes = np.arange(len(series.categories or ()))
-        rows = (1.0 * (y[..., None] == codes),)
-        concentration: Any = np.full(rows[0].shape[1:], _CATEGORY_CONCENTRATION)
-    else:
-        count, size = (np.where(np.isnan(y), 0, x) / scales.dispersion for x in (y, size))
-        if series.kind == "counts":
-            unit, ones = (count.sum(0) + 0.5) / size.sum(0), np.ones((y.shape[1], 1))
-            rows, base = (
-                (count[..., None], (size * unit)[..., None]),
-                GammaPoisson._make([ones] * 2),
-            )
-            return Tallies(rows, base), scales._replace(unit=unit)
-        rows = (np.stack([count, size - count], -1),)
-        totals = rows[0].sum(0) + 0.5
-        concentration = totals / totals.min(1, keepdims=True)
-    base_of_shares = DirichletCategorical(concentration)
-    return Tallies(rows, base_of_shares), scales._replace(concentration=concentration)
+def unfitted(design: Design, data: Readings) -> Candidate:
+    """Return the candidate that has no change and trusts every value."""
+    ones = np.ones_like(data.y)
+    starts = np.flatnonzero(data.age == 0)
+    return Candidate(design, data, starts, np.arange(len(starts)), ones, ones[:, 0], np.nan * ones)
+
+
+def stairs(root: Candidate, choices: Choices) -> Candidate:
+    """Cut into levels, under the noise that neighbours show."""
+    design = restructured(
+        root.design, root.design.structure._replace(slopes=False, lags=()), root.data
+    )
+    rows = design._replace(correlation=0 * design.correlation).rows(root.data)
+    pairs = zip(rows.y.T, rows.weight.T, strict=True)
+    noise = [roughness.noise_between_neighbours(y[w > 0], w[w > 0]) for y, w in pairs]
+    noise = np.sqrt(np.square(noise) + rows.square.mean(0)) + constants.FINEST
+    design = constants.with_base(design, root.data, rows)._replace(noise=noise)
+    found = filtered(design, rows, change_odds(root, choices)[0], QUICK_SLOTS)
+    return root.cut_at(found.likeliest())
+
+
+def as_tally(kind: Kind, data: Readings, fitted: Design | None, choices: Choices) -> Candidate:
+    """Return the conjugate model of counts. The common terms of ``fitted`` scale their exposure."""
+    width, parts = data.y.shape[1], fitted.structure if fitted else ModelParts()
+    design = blank_design(kind, data, parts._replace(link="identity"))
+    design = design._replace(centre=np.zeros(width), unit=np.ones(width))
+    if kind == "categories":
+        loc = np.full((width, int(np.nanmax(data.y)) + 1), _CATEGORY_CONCENTRATION)
+        return unfitted(design._replace(loc=loc), data)
+    if fitted:
+        design = design._replace(
+            common=fitted.common * fitted.unit, origin=fitted.origin, extent=fitted.extent
+        )
+    # A level is the mean rate, so the factors of the seasons average one.
+    design = design._replace(centre=-np.log(np.exp(design.offset(data, design.terms[0])).mean(0)))
+    rows = design.rows(data)
+    pairs = zip(rows.y.T, rows.weight.T, strict=True)
+    found = [roughness.dispersion(y[n > 0], n[n > 0], kind == "proportions") for y, n in pairs]
+    dispersion = (choices.dispersion or np.array(found)) * np.ones(width)
+    events, size = rows.y.sum(0) / dispersion + 0.5, rows.weight.sum(0) / dispersion
+    totals = np.column_stack([events, size + 1 - events])
+    loc = (events / size)[:, None] if kind == "counts" else totals / totals.min(1, keepdims=True)
+    return unfitted(design._replace(loc=loc, dispersion=dispersion), data)
+
+
+def seasons_of(
+    candidate: Candidate, calendar: Sequence[float], given: Sequence[float] | None
+) -> tuple[Season, ...]:
+    """Look for seasons in the shocks of an AR(1) about a line, in which a step is one outlier.
+
+    A season passes for correlation, which blurs it. So a second look allows for the first's.
+    """
+    design, data, starts, _, trust, *_ = candidate
+    data, parts = _tamed(data), design.structure._replace(slopes=True)
+    bare = constants.with_common(restructured(design, parts, data), data, starts, trust)
+    error, fitted, found = constants.about_lines(bare, data, starts), bare, ()
+    seen = ~np.isnan(error)
+    for _ in range(2 if len(error) <= LONG else 1):
+        if found:
+            fitted = restructured(bare, parts._replace(seasons=found), data)
+            fitted = constants.with_common(fitted, data, starts, trust)
+        correlation = constants.with_correlation(fitted, data, starts, trust).correlation
+        correlation[correlation > HIGHEST_CORRELATION - 1e-6] = 1 - 1e-12  # A huge step, perhaps.
+        shocks = bare._replace(correlation=correlation).whitened(
+            np.nan_to_num(error)[..., None], data, seen
+        )[0]
+        shocks = shocks[..., 0] * seen * (data.age > 0)[:, None]
+        reach = 3 * np.quantile(np.abs(shocks), 1 - min(0.1, 3 / len(shocks) + 0.01), 0)
+        shocks = np.clip(shocks, -reach, reach)
+        found = find_seasons(shocks / (shocks.std(0) + 1e-300), data.time, calendar, given) or found
+        if not found:
+            break
+    return found
+
+
+def _tamed(data: Readings) -> Readings:
+    """Pull in the few values that lie far beyond the range of the others."""
+    low, high = np.nanquantile(data.y, [0.02, 0.98], 0, method="nearest")
+    reach = np.where(high > low, high - low, np.inf)
+    return (
+        data
+        if data.size is not None
+        else data._replace(y=np.clip(data.y, low - reach, high + reach))
+    )
+
+
+def without_spikes(candidate: Candidate, choices: Choices) -> Candidate:
+    """Set aside what leaves its neighbours far behind, once the common terms are allowed for."""
+    design, data, starts, _, trust, *_ = candidate
+    if not choices.outliers:
+        return candidate
+    value, weight, slope = design.standardised(data)
+    least = (
+        design.spacing * slope + (design.kind != "values") / np.sqrt(weight + 1e-300) / design.unit
+    )
+    rough = design._replace(correlation=np.full_like(design.unit, 0.5))
+    is_spike = np.zeros(value.shape, bool)
+    refits = len(design.common) and len(value) <= LONG
+    for _ in range(3 if refits else 1):
+        cleaned = data._replace(y=np.where(is_spike, np.nan, _tamed(data).y))
+        rough = constants.with_common(rough, cleaned, starts, trust) if refits else rough
+        left = value - rough.offset(data)
+        for k, seen in enumerate((weight > 0).T):
+            is_spike[seen, k] = roughness.spikes(left[seen, k], least[seen, k])
+    # Each is scored as a draw from a Cauchy law as wide as the rest of the data.
+    rest = np.where(is_spike, np.nan, left)
+    spread = np.nanstd(rest, 0) + least + constants.FINEST
+    density = slope / (np.pi * spread * (1 + ((left - np.nanmean(rest, 0)) / spread) ** 2))
+    share = (is_spike.sum() + 0.5) / (is_spike.size + 1)
+    score = np.log(share * density[is_spike]).sum() + np.sum(~is_spike) * np.log1p(-share)
+    return candidate._replace(
+        design=design._replace(common=rough.common),
+        data=data._replace(y=np.where(is_spike, np.nan, data.y)),
+        set_aside=float(score),
+    )

@@ -13,8 +13,10 @@ from numpyro_betagos.files import atomic_path
 from numpyro_betagos.posterior.posterior import Posterior
 from numpyro_betagos.posterior.prediction.forecast import Forecast
 from numpyro_betagos.posterior.summaries import tables
+from numpyro_betagos.posterior.summaries.coclustering import by_first_appearance
 from numpyro_betagos.posterior.summaries.partition import Loss
 from numpyro_betagos.segmenting import report, storage
+from numpyro_betagos.segmenting.ahead import Ahead
 from numpyro_betagos.segmenting.changes import change_table
 from numpyro_betagos.segmenting.record import SegmentRecord
 
@@ -26,7 +28,8 @@ class Segmentation(Posterior):
     """The :class:`Posterior` that :func:`~numpyro_betagos.segment` returns and :meth:`load` reads.
 
     A *level* is the mean of values, the rate of counts per unit of exposure, a proportion, or the
-    share of each category, always without the season. A *regime* is a cluster. With several
+    share of each category, always without the seasons, and with any covariates at their means.
+    A *regime* is a cluster. With several
     components, the columns of tables end in their names, as in `level_pace`.
 
     Its constructor is internal.
@@ -36,7 +39,8 @@ class Segmentation(Posterior):
         settings: The model that was chosen, under the names of the arguments of `segment`, and the
             sampler's options. A number that was learned is None here; the summary gives it.
         traces: The numbers of changes and of clusters, and each column's `noise` and its
-            `correlation`, at every iteration.
+            `correlation`, in every draw. The last two are fitted beforehand, and so constant.
+        shared_regime: If several series share their regimes, that of each row. Otherwise None.
     """
 
     def __init__(self, record: SegmentRecord) -> None:
@@ -47,6 +51,9 @@ class Segmentation(Posterior):
         self.kind, self.name, self.settings = series.kind, series.name, dict(record.settings)
         self._record, self._moments, self._pairing = record, record.moments, samples["pairing"]
         self._names, self._data_names = series.components, series.columns
+        self.shared_regime = record.held.regime
+        if self.shared_regime is not None:
+            self._partitions["vi"] = by_first_appearance(self.shared_regime)
         self.traces = {name: traces[name] for name in ("num_changes", "num_clusters")}
         suffixes = [f"_{column}" for column in series.columns or ()] or [""]
         for name in record.learned_noise:
@@ -65,16 +72,22 @@ class Segmentation(Posterior):
             the credible interval for that label, from `earliest` to `latest`, the `size` of the
             step in level with its interval, the `slope_change` and the `spread_ratio`.
         """
-        lines = self._level, self._record.slope, self._record.spread
-        changes, time = self.changes(loss=loss), self._record.series.time
-        return change_table(self._cluster, lines, changes, self.index, time, self._names, prob)
+        record, changes = self._record, self.changes(loss=loss)
+        lines, form = (
+            (self._level, record.slope, record.spread),
+            (record.is_straight, record.design.structure.cycle),
+        )
+        return change_table(
+            self._cluster, lines, changes, self.index, record.series.time, self._names, prob, *form
+        )
 
     def segments(self, *, prob: float = 0.9, loss: Loss = "vi") -> pd.DataFrame:
-        """The table of :meth:`Posterior.segments`, with three more kinds of column.
+        """The table of :meth:`Posterior.segments`, with more columns.
 
         Returns:
             Also the `slope` per usual step between rows; the `spread`, which is the standard
-            deviation of an observation about the level; and the `regime`, which repeats `cluster`.
+            deviation of an observation about the level; a `coefficient_...` for each covariate; and
+            the `regime`, which repeats `cluster` unless several series share their regimes.
         """
         table = super().segments(prob=prob, loss=loss)
         ids = tables.segment_ids(self._partition(loss))
@@ -82,43 +95,62 @@ class Segmentation(Posterior):
             "slope": tables.averages(self._record.slope, ids).mean(0),
             "spread": np.median(tables.averages(self._record.spread, ids), 0),
         }
-        return table.assign(**tables.by_component(more, self._names), regime=table["cluster"])
+        for name, values in self._record.coefficients.items():
+            more[f"coefficient_{name}"] = tables.averages(values, ids).mean(0)
+        regime = self._regime(loss)[tables.segment_starts(self._partition(loss))]
+        return table.assign(**tables.by_component(more, self._names), regime=regime)
 
     def table(self, *, prob: float = 0.9, loss: Loss = "vi") -> pd.DataFrame:
         """The table of :meth:`Posterior.table`, with more columns.
 
         Returns:
             Also whether the value is an `outlier` that was set aside; any `exposure` or `trials`;
-            and with a period, the `season`, which is added to a level or multiplies a rate.
+            any `season`, and the `effect` of any covariates. These two are added to a level; or
+            they multiply a rate, the odds of a proportion, or a level that was fitted by its log.
         """
         table, series = super().table(prob=prob, loss=loss), self._record.series
-        more = {"outlier": self._record.scales.is_outlier}
+        more = {"outlier": self._record.held.is_outlier}
         if series.categories is not None:
             labels = np.array([*series.categories, None], object)
             more["y"] = labels[np.nan_to_num(series.y, nan=-1).astype(int)]
         if series.size is not None:
             more["exposure" if self.kind == "counts" else "trials"] = series.size
+        shown: Any = np.asarray if self._record.link == "identity" else np.exp
         if self.settings["period"] is not None:
-            more["season"] = self._record.season(np.arange(len(table)))
-        return table.assign(**tables.by_component(more, series.columns))
+            more["season"] = shown(self._record.held.season)
+        if series.regressors:
+            more["effect"] = shown(self._record.effect)
+        shared = {} if self.shared_regime is None else {"regime": self._regime(loss)}
+        return table.assign(**tables.by_component(more, series.columns), **shared)
 
-    def forecast(self, steps: int = 1, **options: Any) -> Forecast:
-        """That of :meth:`Posterior.forecast`, with the slopes, the season and the noise carried on.
+    def forecast(
+        self, steps: int = 1, *, exposure: Any = None, trials: Any = None, **options: Any
+    ) -> Forecast:
+        """That of :meth:`Posterior.forecast`, with slopes, seasons and dynamics carried on.
 
-        `covariates` are the exposures or the trials of the new rows; by default the old mean.
+        `covariates` are the regressors of the new rows, which by default stay as they last were.
+        `exposure` and `trials` are by default the old mean. Where there are no regressors, they
+        may be given as `covariates` too.
         """
+        series = self._record.series
+        ahead = Ahead.of(series, options.get("covariates"), exposure, trials)
+        options["covariates"] = ahead
         forecast = super().forecast(steps, **options)
-        if self._record.series.size is None:
-            return forecast
-        return replace(
-            forecast, _sizes=self._predictor(None, options.get("covariates")).sizes(steps)
+        return (
+            forecast
+            if series.size is None
+            else replace(forecast, _sizes=ahead.sizes(series, steps))
         )
 
-    def predictive_density(self, values: ArrayLike, **options: Any) -> np.ndarray:
+    def predictive_density(
+        self, values: ArrayLike, *, exposure: Any = None, trials: Any = None, **options: Any
+    ) -> np.ndarray:
         """That of :meth:`Posterior.predictive_density`, by simulation. Categories go by name."""
         if (categories := self._record.series.categories) is not None:
             names = np.asarray(values).astype(str)
             values = pd.Index(categories).get_indexer(names.ravel()).reshape(names.shape)
+        given = options.get("covariates")
+        options["covariates"] = Ahead.of(self._record.series, given, exposure, trials)
         return super().predictive_density(values, **options)
 
     def model(self) -> Callable[[], None]:
@@ -128,13 +160,15 @@ class Segmentation(Posterior):
         `"regime"`, and its atoms are standardised. The site `"level"` has the levels in the data's
         units, with a row for each observation and a column for each component.
 
-        Raises:
-            ValueError: If the result comes from a file of format 1 or 2, and the prior that such
-                a file lacks cannot be found again from its data.
+        A file of format 1 or 2 holds draws of an earlier model. It gets today's, with its parts.
         """
         from numpyro_betagos.segmenting.numpyro_model import bound_model
 
         return bound_model(self._record)
+
+    def problems(self) -> list[str]:
+        """Reasons to distrust the result: a pattern in its residuals, or chains that differ."""
+        return report.misfit(self._record) + ([] if self.settings["exact"] else super().problems())
 
     def summary(self, *, prob: float = 0.9) -> str:
         """A page of text: the model that was chosen, the changes, diagnostics and any problems."""
@@ -179,18 +213,38 @@ class Segmentation(Posterior):
         """Read a result written by :meth:`save`, in this release or an earlier one."""
         return cls(storage.read_segmentation(path))
 
+    def _regime(self, loss: Loss) -> np.ndarray:
+        """Each row's regime. A cluster takes the shared number that most of its rows have."""
+        own = self._partition(loss)
+        if self.shared_regime is None:
+            return own
+        return pd.crosstab(own, self.shared_regime).idxmax(axis=1).to_numpy()[own]
+
+    def _regime_parameters(self) -> dict[str, np.ndarray]:
+        record = self._record
+        own = {name: record.draws(name) for name in ("slope", "spread") if name in record.samples}
+        if record.design.structure.own_coefficients:
+            own |= {f"coefficient_{name}": x for name, x in record.coefficients.items()}
+        return own
+
+    def _shown_data(self) -> tables.Columns:
+        if self.kind == "categories":
+            return super()._shown_data()
+        return tables.by_component({self.name: self._kept_values}, self._data_names)
+
+    @property
+    def _kept_values(self) -> np.ndarray:
+        return np.where(self._record.held.is_outlier, np.nan, self._record.series.scaled)
+
     def _history(self, recent: slice) -> pd.DataFrame:
-        series, scales = self._record.series, self._record.scales
         history = {"level": self._level[:, recent].mean(axis=0)}
         if self.kind != "categories":
-            history["y"] = np.where(scales.is_outlier, np.nan, series.scaled)[recent]
+            history["y"] = self._kept_values[recent]
         return pd.DataFrame(tables.by_component(history, self._names), self.index[recent])
 
-    def _predictor(self, future: Any, covariates: ArrayLike | None) -> Any:
+    def _predictor(self, future: Any, covariates: Any) -> Any:
         from numpyro_betagos.segmenting.prediction import SeriesPredictor
 
         if future is not None:
             raise ValueError("A segmentation has learned its own prior. Leave future out.")
-        return SeriesPredictor(
-            self._record, None if covariates is None else np.asarray(covariates, float)
-        )
+        return SeriesPredictor(self._record, covariates)

@@ -10,6 +10,7 @@ from numpyro_betagos.fitting.data import MEDIAN_DIFFERENCE, MEDIAN_SQUARE
 
 _SPIKE = 5.0  # noise units
 _NEAR, _AROUND = 5, 15  # values that give the level, and the noise
+_FINEST = 1e-5  # of the usual step, below which noise is taken for rounding
 _CLIP = 12.0  # variances; a larger square is taken for a change
 
 
@@ -20,19 +21,21 @@ def resolution(values: np.ndarray) -> float:
     rainfall does, would pass for stretches without noise; so the more of their steps are zero, the
     larger a step is taken to hide in each. Where nearly all are, the data are steps without noise.
     """
-    least = 1e-12 * np.abs(values).max()
     gaps, steps = np.diff(np.unique(values)), np.abs(np.diff(values))
+    least = 1e-14 * np.abs(values).max()
     if not (gaps > least).any():
         return 0.0
+    # The values of a steep line lie far apart, but their gaps differ by no more than they show.
+    gaps = np.append(gaps, np.diff(np.unique(gaps)))
     ties = np.mean(steps <= least)
     hidden = np.quantile(steps[steps > least], ties) * min(1, 4 * (1 - ties)) if ties else 0
-    return float(max(gaps[gaps > least].min(), hidden))
+    return float(max(gaps[gaps > least].min(), hidden, _FINEST * np.median(steps)))
 
 
-def noise_between_neighbours(values: np.ndarray) -> float:
+def noise_between_neighbours(values: np.ndarray, weight: np.ndarray) -> float:
     """Return the sd of independent noise that would give these steps, less a trend and jumps."""
-    steps = np.diff(values)
-    return _clipped_mean((steps - np.median(steps)) ** 2 / 2, 0) ** 0.5 if steps.size else 0.0
+    steps, variance = np.diff(values), 1 / weight[1:] + 1 / weight[:-1]
+    return _clipped_mean((steps - np.median(steps)) ** 2 / variance, 0) ** 0.5 if steps.size else 0
 
 
 def spikes(values: np.ndarray, least_noise: np.ndarray | float) -> np.ndarray:

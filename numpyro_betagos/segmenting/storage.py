@@ -1,49 +1,57 @@
 """The file of a saved segmentation."""
 
 import os
+from typing import Any
 
-import numpy as np
-
-from numpyro_betagos.gibbs.series.model import ChangePrior
 from numpyro_betagos.posterior.saving.archive import Format, read_archive, write_archive
+from numpyro_betagos.regression.saving import decode_design, encode_design
 from numpyro_betagos.segmenting.data import Series
-from numpyro_betagos.segmenting.preparing import Scales
-from numpyro_betagos.segmenting.record import SegmentRecord
+from numpyro_betagos.segmenting.old_files import migrated
+from numpyro_betagos.segmenting.record import Held, SegmentRecord
 
 FORMAT = Format("Segmentation", 3)
-_WORDS = "kind", "name", "columns", "categories"
+_WORDS = "kind", "name", "columns", "categories", "regressors"
+_ARRAYS = "y", "size", "time", "covariates"
 
 
 def write_segmentation(
     record: SegmentRecord, path: str | os.PathLike[str], overwrite: bool
 ) -> None:
     """Write `record` atomically."""
-    series = record.series
-    header = {field: getattr(series, field) for field in _WORDS} | {"settings": record.settings}
+    series, (words, constants) = record.series, encode_design(record.design)
+    header = {field: getattr(series, field) for field in _WORDS}
+    header |= {"settings": record.settings, "design": words}
     groups = {
-        "data": {"y": series.y, "size": series.size, "time": series.time},
-        "scales": record.scales._asdict(),
-        "prior": record.prior._asdict() if record.prior else {},
+        "data": {field: getattr(series, field) for field in _ARRAYS},
+        "design": constants,
+        "held": record.held._asdict(),
+        "prior": {"novelty": record.novelty},
         "samples": record.samples,
         "traces": record.traces,
         "moments": record.moments or {},
     }
-    write_archive(path, FORMAT, header, groups, record.series.index, overwrite)
+    write_archive(path, FORMAT, header, groups, series.index, overwrite)
 
 
 def read_segmentation(path: str | os.PathLike[str]) -> SegmentRecord:
-    """Read what :func:`write_segmentation` wrote."""
+    """Read what :func:`write_segmentation` wrote, in any release."""
     with read_archive(path, FORMAT) as (header, groups, index):
-        data, described = groups["data"], {field: header[field] for field in _WORDS}
-        if header["version"] == 1:  # Its rows counted as evenly spaced, whatever their dates.
-            data["time"] = np.arange(len(index), dtype=float)
-        prior = groups["prior"]  # Versions 1 and 2 have none.
+        if "design" not in header:
+            return migrated(header, groups, index)
+        data, held = (
+            {"size": None} | groups["data"],
+            {"expected": None, "regime": None} | groups["held"],
+        )
+        fields: dict[str, Any] = {name: header[name] for name in _WORDS} | {
+            name: data[name] for name in _ARRAYS
+        }
         return SegmentRecord(
-            Series(y=data["y"], size=data.get("size"), index=index, time=data["time"], **described),
-            Scales(*(groups["scales"][field] for field in Scales._fields)),
+            Series(index=index, **fields),
+            decode_design(header["design"], groups["design"]),
+            Held._make(held[name] for name in Held._fields),
+            groups["prior"]["novelty"],
             groups["samples"],
             groups["traces"],
             groups["moments"] or None,
             header["settings"],
-            ChangePrior(*(prior[field] for field in ChangePrior._fields)) if prior else None,
         )

@@ -15,6 +15,7 @@ _TIME_WORDS = {
 }
 _PERIOD = r"(?i)9\W?[WMQ]9|Q9\W?9|(FY ?)?9([-/]9)?|9年.*"  # With 9 for each number.
 _YEARS = 1700, 2100
+_WEEKS_OF_DAYS = 20  # So many dates would seldom miss every weekend by chance.
 _EVEN = 0.15  # Steps that differ by less than this share are equal, as months are.
 
 
@@ -179,10 +180,21 @@ def _elapsed(times: pd.Index) -> np.ndarray | None:
     if times.dtype.kind in "mM":
         if frequency(times) is not None:
             return None
-        times = (times - times[0]).total_seconds()
+        times = _counted(times)
     elapsed = np.asarray(times, float) - float(times[0])
     elapsed /= usual_step(np.diff(elapsed))
     return None if np.allclose(np.diff(elapsed), 1, rtol=0, atol=_EVEN) else elapsed
+
+
+def _counted(times: pd.Index) -> np.ndarray:
+    """Count dates in months or in working days if they keep to those, and else in seconds."""
+    if isinstance(times, pd.DatetimeIndex) and (times == times.normalize()).all():
+        if times.day.nunique() == 1 or times.is_month_end.all():
+            return np.asarray(12 * times.year + times.month)
+        days = times.tz_localize(None).to_numpy().astype("datetime64[D]")
+        if len(days) > _WEEKS_OF_DAYS and np.is_busday(days).all():
+            return np.busday_count(days[0], days)
+    return np.asarray((times - times[0]).total_seconds())
 
 
 def usual_step(steps: np.ndarray) -> np.ndarray:

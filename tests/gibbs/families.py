@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special, stats
 
 from numpyro_betagos.gibbs.families.counts import DirichletCategorical, GammaPoisson
-from numpyro_betagos.gibbs.families.lines import Lines
 from numpyro_betagos.gibbs.families.mixture import Mixture
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.families.regression import Regression
@@ -110,14 +109,6 @@ def mixture(weights, *cases):
     parts = jax.tree.map(lambda *x: jnp.stack(x), *(case.family for case in cases))
     family = Mixture.of(jnp.log(jnp.array(weights)), parts)
     return Case(family, cases[0].data, lambda rows: special.logsumexp(log_parts(rows)), mean_atom)
-
-
-def lines(y, time, weight, precision=(0.25, 0.1), shape=1.5):
-    """A regression on time. Its atoms have another form, so only its evidence is comparable."""
-    x = np.column_stack([np.ones_like(time), time])
-    textbook = regression(y, x, weight, np.zeros(2), np.diag(precision), (shape, shape))
-    data = Lines.summarise(*map(jnp.asarray, (time, y, weight, 0 * y)))
-    return textbook._replace(family=Lines(*jnp.array([*precision, shape])), data=data)
 
 
 # Five observations, of which the third is missing, and two that would mislead if they counted.

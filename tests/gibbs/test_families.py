@@ -61,15 +61,6 @@ def test_float32_holds_it_for_large_groups(name):
     assert_bayes_factor(case, np.arange(size) * 3 // size % 2, 0.01)
 
 
-@pytest.mark.parametrize("prior", [((0.25, 0.1), 1.5), ((0.25, 1e24), 1e8)], ids=["own", "flat"])
-@pytest.mark.parametrize(("length", "tolerance"), [(7, 1e-3), (SIZE, 0.03)])
-def test_lines_hold_it_on_short_stretches_of_a_long_series(prior, length, tolerance):
-    time = 0.5 - np.arange(length) / 2**20
-    y = 1.5 + (prior[0][1] < 1) * 3 * time + np.random.default_rng(1).normal(0, 0.1, length)
-    case = families.lines(y, time, np.full(length, 100.0), *prior)
-    assert_bayes_factor(case, np.arange(length) * 3 // length % 2, tolerance)
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("name", families.SMALL)
 def test_atoms_are_drawn_from_the_posterior_that_the_likelihood_gives(name):

@@ -1,4 +1,4 @@
-"""`segment` on dated rows. These share the program of `test_values.py`."""
+"""`segment` on dated rows."""
 
 import numpy as np
 import pandas as pd

@@ -1,112 +1,78 @@
-"""The densities of `Segmentation.model()`. `test_values.py` has the test of its whole posterior."""
-
-from functools import partial
+"""`Segmentation.model()` is the model that was sampled."""
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from numpyro.infer.util import compute_log_probs, log_density
+from numpyro.infer import NUTS
+from numpyro.infer.util import compute_log_probs
 
-from numpyro_betagos.gibbs.families.columns import joined
-from numpyro_betagos.gibbs.series.measurements import RESTART, SeriesNoise, SeriesParts
-from numpyro_betagos.segmenting.data import checked_series
-from numpyro_betagos.segmenting.model_selection import Chooser
-from numpyro_betagos.segmenting.numpyro_model import bound_model
-from numpyro_betagos.segmenting.options import Choices
-from numpyro_betagos.segmenting.preparing import prepare
-from numpyro_betagos.segmenting.record import SegmentRecord
-from tests.inference.running import quickly
-from tests.test_docs import ROOT, examples
+from numpyro_betagos import BetaGOSGibbs, Segmentation, segment
+from numpyro_betagos.regression import conjugate
+from tests.agreement import disagreements
+from tests.inference.running import quickly, run
 
-pytestmark = pytest.mark.slow
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::numpyro_betagos.ConvergenceWarning"),
+]
 
 Y = np.array([[0, 1, 0, np.nan, 6, 8, 7, 1], [np.nan, 2, 3, 2, 0, 1, 0, 1]]).T
 DAYS = pd.Timestamp("2020-01-01") + pd.to_timedelta([0, 1, 2, 5, 6, 7, 9, 10], "D")
-PLAIN = Choices(False, False, None, True, 3.0, True, None, None)
+FLAT = {"slopes": False, "dispersion": 2}
 CASES = {
-    "values": (pd.DataFrame(Y, DAYS), None, PLAIN._replace(slopes=True, own_spread=True)),
-    "counts": (Y, np.arange(1.0, 9), PLAIN._replace(dispersion=2.0)),
-    "proportions": (Y, np.arange(8, 16), PLAIN._replace(dispersion=1.5)),
-    "categories": (Y, None, PLAIN),
+    "lines": (pd.DataFrame(Y, DAYS), {"slopes": True, "own_spread": True, "correlation": 0.5}),
+    "lags": (Y + 1, {"lags": 1, "log": True, "period": 4}),
+    "counts": (Y, {"exposure": np.arange(1.0, 9), **FLAT}),
+    "proportions": (Y, {"trials": np.arange(8, 16), **FLAT}),
+    "categories": (Y, {"kind": "categories"}),
 }
 
 
-def unsampled(kind, y, size, choices):
-    """Return the observations that the chains would see, and the NumPyro model."""
-    series = checked_series(y, kind, *((size, None) if kind == "counts" else (None, size)))
-    observations, scales = prepare(series, choices)
-    prior = Chooser(observations, choices).prior._replace(recurs=True)
-    traces = {"num_clusters": np.ones(1)}
-    return observations, bound_model(
-        SegmentRecord(series, scales, {}, traces, None, choices._asdict(), prior)
-    )
-
-
-def points(kind, columns, count=20):
-    """Values for every latent site of any such model. The first rows open five clusters."""
-    rng = np.random.default_rng(0)
-    shape = count, 8, columns
+@pytest.mark.parametrize("name", CASES)
+def test_the_density_is_that_of_the_conjugate_family(name):
+    y, options = CASES[name]
+    result = segment(y, recurrence=False, num_samples=2, progress_bar=False, **options)
+    design, model, rng = result._record.design, result.model(), np.random.default_rng(0)
+    parts = conjugate.family(design), conjugate.summarise(design, result._record.rows)[0]
+    family, rows = jax.tree.map(jnp.asarray, parts)
     atoms = {
-        "values": rng.uniform([-2, -2, 0.3], 2, (*shape, 3)),
-        "categories": rng.dirichlet(np.ones(7), shape),
+        "counts": rng.uniform(0.1, 0.9, (20, 8, 2)),
+        "categories": rng.dirichlet(np.ones(7), (20, 8, 2)),
     }
-    values = {name: rng.uniform(0.1, 0.9, count) for name in ("rate", "novelty", "wide_share")}
-    for name, ends in {"sigma": (0.3, 2), "slope_scale": (3, 9), "angle": (0, 1.4)}.items():
-        values[name] = rng.uniform(*ends, (count, columns))
-    return values | {
-        "restarts": rng.integers(2, size=(count, 8)),
-        "widenings": rng.integers(4, size=(count, 8)),
-        "regime_atoms": atoms.get(kind, rng.uniform(0.1, 0.9, shape)),
-        "regime_pairing": np.tile([0, -1, 2, -1, 4, -2, 1, 6], (count, 1)),
-    }
+    atoms["proportions"] = atoms["counts"]
 
-
-@pytest.mark.parametrize("kind", CASES)
-def test_the_density_is_that_of_the_chains(kind):
-    data, model = unsampled(kind, *CASES[kind])
-
-    def both(values):
+    def both(atoms):
+        values = {"regime_atoms": atoms, "regime_pairing": jnp.array([0, -1, 1, -1, 3, 4, -1, 6])}
         terms, trace = compute_log_probs(model, (), {}, values)
-        values = {name: site["value"] for name, site in trace.items()}
-        atom, noise, mode = values["regime"], None, jnp.zeros(8, int)
-        own, ours = data, terms["y"] + terms.get("rounding", 0)
-        if kind == "values":
-            own = data._replace(structure=SeriesParts(*[True] * 4))
-            names = "correlation", "sigma", "slope_scale", "wide_share"
-            noise = SeriesNoise(*map(values.get, names))
-            mode = jnp.where(values["restarts"], RESTART, values["widenings"])
-            level, slope, variance = jnp.unstack(atom, axis=-1)
-            atom = jnp.stack([0 * level, level, slope / data.span, 1 / variance], -1)
-        elif kind == "proportions":
-            atom = jnp.stack([atom, 1 - atom], -1)
-        atom, family = joined(atom.reshape(8, 2, -1)), own.family(noise)
-        summary, log_fit = own.summary(noise, mode)
-        theirs = jnp.sum(log_fit + family.log_likelihood(summary, atom))
-        if kind == "values":
-            widths = own.log_mode_prior(noise)[0, values["widenings"]]
-            return ours + terms["widenings"], theirs + widths.sum()
-        base = trace["regime_atoms"]["fn"].base.log_prob(values["regime"][0])
-        return ours + base, theirs + family.log_prior(atom[0])
+        atom = trace["regime"]["value"]
+        ours = terms["y"] + terms.get("rounding", 0)
+        ours += trace["regime_atoms"]["fn"].base.log_prob(atom[0])
+        atom = (jnp.stack([atom, 1 - atom], -1) if name == "proportions" else atom).reshape(8, -1)
+        theirs = family.log_likelihood(rows, atom).sum() + family.log_prior(atom[0])
+        return ours, theirs, atom, trace["level"]["value"]
 
-    ours, theirs = quickly(jax.vmap(both), points(kind, 2))
-    constant = np.median(ours - theirs)
-    np.testing.assert_allclose(ours, theirs + constant, rtol=1e-4, atol=5e-3)
+    given = atoms.get(name, rng.uniform([-1, -1, 0.3], 1, (20, 8, 2, 3)))
+    ours, theirs, atom, level = map(np.asarray, quickly(jax.vmap(both), given))
+    np.testing.assert_allclose(ours, theirs + np.median(ours - theirs), rtol=1e-4, atol=5e-3)
+    expected = conjugate.level(design, atom, result._record.data)
+    np.testing.assert_allclose(level, expected, rtol=1e-3, atol=1e-4)
 
 
-def test_the_manual_shows_this_model():
-    choices = PLAIN._replace(slopes=True, own_spread=True, run_length=None)
-    data, model = unsampled("values", np.nan_to_num(Y[:, 0]), None, choices)
-    names = {"np": np}
-    exec(examples(ROOT / "docs" / "segment.md")[-1], names)
-    given = data.rows.y[:, 0], data.rough_noise[0], np.sqrt(12 * data.rounding[0])
-    shown = partial(names["series"], *given)
-
-    def both(values):
-        one_column = jax.tree.map(jnp.squeeze, values)
-        return log_density(model, (), {}, values)[0], log_density(shown, (), {}, one_column)[0]
-
-    np.testing.assert_allclose(
-        *quickly(jax.vmap(both), points("values", 1)), rtol=1e-5, equal_nan=False
-    )
+@pytest.mark.parametrize("recurrence", [False, True])
+def test_the_kernel_samples_the_same_posterior_from_a_saved_result(recurrence, tmp_path):
+    parts = {"slopes": not recurrence, "own_spread": True, "correlation": 0.3, "run_length": 3}
+    lengths = {"num_samples": 1500, "num_chains": 2, "progress_bar": False}
+    segment(Y[:, 0], recurrence=recurrence, **parts, **lengths).save(tmp_path / "y.npz")
+    result = Segmentation.load(tmp_path / "y.npz")
+    kernel, record = BetaGOSGibbs(NUTS(result.model(), max_tree_depth=4)), result._record
+    draws = run(kernel, num_warmup=150, num_samples=3000)
+    assert kernel.paths == {"regime": "collapsed"}
+    pairs = {
+        "changes": (np.diff(draws["regime_cluster"]) != 0, np.diff(record.cluster) != 0),
+        "regimes": (draws["regime_num_clusters"], record.draws("num_clusters")),
+        "level": (draws["level"], record.level),
+        "novelty": (draws.get("novelty", np.ones(3000)), record.draws("novelty")),
+    }
+    assert disagreements(pairs) == {}

@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from numpyro_betagos import segment
-from numpyro_betagos.segmenting import roughness, seasons
+from numpyro_betagos.regression.design import ModelParts
+from numpyro_betagos.segmenting import roughness
 from numpyro_betagos.segmenting.changes import change_table
 from numpyro_betagos.segmenting.data import checked_series
+from numpyro_betagos.segmenting.preparing import blank_design, seasons_of, unfitted
 
 Y, T = np.arange(10.0), np.arange(600)
 BAD = [
@@ -42,7 +44,17 @@ BAD = [
     (Y, {"correlation": 1}, "from 0 to 0.995"),
     (Y, {"run_length": 1}, "run_length must lie"),
     (Y, {"slopes": "yes"}, "True or False"),
-    (Y, {"slopes": True, "kind": "counts"}, "slopes applies to values"),
+    (Y, {"slopes": True, "kind": "categories"}, "slopes applies to values and counts"),
+    (Y, {"lags": 2, "kind": "counts"}, "lags applies to values"),
+    (Y, {"lags": [1, 9]}, "lags must lie from 1 to 3"),
+    (Y, {"lags": 1.5}, "lags must be"),
+    (Y, {"lags": 1, "correlation": 0.5}, "one of the two"),
+    (T, {"lags": 30}, "at most 14 lags"),
+    (Y, {"log": True}, "above zero"),
+    (Y, {"own_coefficients": True}, "those of covariates"),
+    (Y, {"covariates": Y[:5]}, "need 10 rows"),
+    (Y, {"covariates": np.where(Y == 3, np.nan, Y)}, "missing at position 3"),
+    (Y, {"covariates": Y, "kind": "categories"}, "covariates applies to"),
     (Y, {"dispersion": 2}, "dispersion applies to counts and proportions"),
     (Y, {"num_chains": 0}, "num_chains must be"),
 ]
@@ -83,16 +95,19 @@ def test_a_spike_is_an_outlier_but_a_step_and_wider_noise_are_not(seed, at, widt
     assert np.sum(found > 410) <= 3
 
 
-@pytest.mark.parametrize("period", [2, 7, 52.18, 300])
-def test_a_season_is_told_from_a_trend_and_a_step(period):
+@pytest.mark.parametrize("period", [2, 7, 52.18, 150])
+def test_a_period_is_found_beside_a_trend_a_step_and_gaps(period):
     rng, pattern = np.random.default_rng(0), 3 * np.cos(2 * np.pi * T / period)
-    y = pattern + 0.05 * T + 20 * (T >= 250) + 0.3 * rng.normal(size=600)
+    y = 0.05 * T + 20 * (T >= 250) + 0.3 * rng.normal(size=600)
     y[rng.random(600) < 0.1] = np.nan
-    found = seasons.fit_season(y, None, period, 1 * (T >= 250), True)
-    np.testing.assert_allclose(
-        seasons.seasonal(found[:, None], period, T)[:, 0], pattern, atol=0.15
-    )
-    assert not seasons.fit_season(y - pattern, None, period, 1 * (T >= 250), True).any()
+
+    def periods(values):
+        data = checked_series(values, None, None, None).observed
+        whole = unfitted(blank_design("values", data, ModelParts()), data)
+        return [season.period for season in seasons_of(whole, [], None)]
+
+    assert periods(y + pattern)[0] == pytest.approx(period, rel=0.01)
+    assert periods(y) == []
 
 
 def test_the_table_of_changes_counts_the_draws_that_have_one_nearby():

@@ -25,14 +25,15 @@ def quick(y, **options):
 @pytest.mark.slow
 def test_the_changes_of_counts_have_the_posterior_that_enumeration_gives():
     y, exposure = np.array([1, 0, 7, 4, 9, 2]), np.array([1, 2, 1, 0.5, 2, 3])
-    result = quick(y, exposure=exposure, recurrence=False, dispersion=1, num_samples=3_000)
+    given = {"recurrence": False, "slopes": False, "dispersion": 1, "run_length": 3}
+    result = quick(y, exposure=exposure, num_samples=3_000, **given)
     rate = exposure.sum() / (y.sum() + 0.5)
 
     def log_joint(cuts):
         run = np.cumsum([0, *cuts])
         shapes, rates = 1 + np.bincount(run, y), rate + np.bincount(run, exposure)
         evidence = np.sum(np.log(rate) + special.gammaln(shapes) - shapes * np.log(rates))
-        return evidence + special.betaln(1 + sum(cuts), 6 + 5 - sum(cuts))
+        return evidence + stats.bernoulli.logpmf(cuts, 1 / 3).sum()
 
     cuts = np.array(list(product([0, 1], repeat=5)))
     exact = special.softmax(list(map(log_joint, cuts))) @ cuts

@@ -1,0 +1,82 @@
+"""Deciding whether regimes recur. If they may, the chains take the place of the exact pass."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from numpyro_betagos.regression.design import ModelParts
+from numpyro_betagos.regression.readings import Readings
+from numpyro_betagos.segmenting import preparing, recurrence
+from numpyro_betagos.segmenting.candidates import LONG, Candidate, refitted
+from numpyro_betagos.segmenting.options import Choices
+
+_PLAUSIBLE = 3.0  # nats by which recurrence may trail, since its model can also do without returns
+_WANDERING = 0.9  # a correlation at which levels are too vague to be said to recur
+_FEW_CYCLES, _SQUARE = 8, 5  # of a season, and its harmonics
+_BUSY = 200  # rows in a run. A long series of longer runs gains too little to be worth the chains.
+
+
+def regrouped(
+    best: Candidate, rivals: list[Candidate], data: Readings, choices: Choices
+) -> Candidate:
+    """Let regimes recur if that is plausible, or if the user asks for it."""
+    if choices.recurrence is False or len(data.y) < 3:
+        return best
+
+    def is_worth_it(candidate: Candidate) -> bool:
+        is_busy = len(candidate.starts) * _BUSY > len(candidate.trust)
+        return bool(choices.recurrence) or len(data.y) <= LONG or is_busy
+
+    found: list[Candidate] = []
+    whole = [
+        best,
+        *(x for x in rivals if len(x.trust) == len(data.y) and x.design.kind == "values"),
+    ]
+    parent = next((x for x in whole if choices.recurrence or _has_levels(x)), None)
+    if parent and len(parent.starts) > 2 and is_worth_it(parent):
+        margin = _PLAUSIBLE * (parent is best)
+        found += [x._replace(score=x.score + margin) for x in recurrence.by_runs(parent, choices)]
+    if best.design.kind == "values" and not (choices.correlation or choices.slopes):
+        for plain in filter(is_worth_it, _plainest(rivals)):
+            for x in recurrence.by_values(_raw(plain, data, choices), choices):
+                if recurrence.has_few(x):
+                    found.append(x._replace(score=x.score - _PLAUSIBLE))
+    # Steps that have repeated only a few times are regimes, if those fit as closely as a season.
+    seasons = () if choices.period else best.design.structure.seasons
+    if any(x.harmonics >= _SQUARE and _FEW_CYCLES * x.period > len(data.y) for x in seasons):
+        flat = [x for x in found if recurrence.has_few(x) and not x.design.structure.seasons]
+        steps = max(flat, key=lambda candidate: candidate.score, default=None)
+        if steps and np.all(
+            steps.design.noise * steps.design.unit <= best.design.noise * best.design.unit
+        ):
+            return steps
+    if choices.recurrence:
+        parts = best.design.structure._replace(recurrence=True)
+        best = best._replace(design=best.design._replace(structure=parts))
+    return max([best, *found], key=lambda candidate: candidate.score)
+
+
+def _has_levels(candidate: Candidate) -> bool:
+    parts = candidate.design.structure
+    return not (parts.slopes or parts.lags) and candidate.design.correlation.max() <= _WANDERING
+
+
+def _plainest(rivals: list[Candidate]) -> Iterator[Candidate]:
+    """Yield the best model of levels and independent noise, and the best without a season."""
+    plain = [x for x in rivals if _has_levels(x) and not x.design.structure.correlated]
+    for candidate in plain:
+        if candidate is plain[0] or not candidate.design.structure.seasons:
+            yield candidate
+        if not candidate.design.structure.seasons:
+            return
+
+
+def _raw(plain: Candidate, data: Readings, choices: Choices) -> Candidate:
+    """Give back the spikes, and trust every value: a regime may yet explain them."""
+    parts: ModelParts = plain.design.structure._replace(own_spread=bool(choices.own_spread))
+    design = preparing.restructured(plain.design, parts, data)._replace(wide_share=0.0)
+    raw = refitted(preparing.unfitted(design, data), choices._replace(outliers=False))[0]
+    # The seasons were fitted about the runs, which is better than about no change.
+    return raw._replace(
+        design=raw.design._replace(common=design.common), trust=np.ones_like(raw.trust)
+    )
