@@ -52,8 +52,12 @@ class Beast(NamedTuple):
         return sorted(found)
 
 
-def beast(y, slopes=True):
-    """Rbeast without seasons. It takes one column, so several are run in turn and pooled."""
+def beast(y, slopes=True, prior="uniform"):
+    """Rbeast without seasons. It takes one column, so several are run in turn and pooled.
+
+    Its default prior, "componentwise", finds changes in many straight lines, and does not repeat
+    its answer for a seed.
+    """
     candidates, chance = [], np.zeros(len(y))
     for column in standardised(y).T:
         trend = Rbeast.beast(
@@ -61,6 +65,7 @@ def beast(y, slopes=True):
             start=0,
             season="none",
             torder_minmax=[0, int(slopes)],
+            precPriorType=prior,
             mcmc_seed=1,
             print_param=False,
             print_progress=False,
@@ -72,10 +77,10 @@ def beast(y, slopes=True):
 
 
 def tuned_beast(y):
-    fits = {slopes: beast(y, slopes) for slopes in (True, False)}
+    fits = {x: beast(y, *x) for x in product((True, False), ("componentwise", "uniform"))}
     return {
-        f"slopes={slopes}, over {limit}": fitted.changes(limit)
-        for slopes, fitted in fits.items()
+        f"slopes={slopes}, {prior} prior, over {limit}": fitted.changes(limit)
+        for (slopes, prior), fitted in fits.items()
         for limit in (0.5, *LIMITS)
     }
 
