@@ -30,6 +30,7 @@ from .process.theory.moments import expected_clusters as expected_clusters
 from .process.theory.moments import num_clusters_moment as num_clusters_moment
 from .process.theory.moments import num_clusters_variance as num_clusters_variance
 from .segmenting.api import segment as segment
+from .segmenting.collection import Segmentations as Segmentations
 from .segmenting.result import Segmentation as Segmentation
 
 __version__: str

@@ -18,11 +18,12 @@ OUTPUTS = {
 _SWITCHES = {
     "slopes": "whether each segment has a slope",
     "own_spread": "whether each segment has noise of its own size",
+    "own_coefficients": "whether each regime has its own coefficients for the covariates",
+    "log": "whether values are modelled by their logarithms",
     "recurrence": "whether a segment may return to an earlier regime",
     "outliers": "whether to set spikes aside and allow for heavy tails (default: yes)",
 }
 _NUMBERS = {
-    "period": "length of a season, in rows (default: none)",
     "correlation": "that of the noise of neighbours, from 0 to 0.995",
     "run_length": "mean rows in a segment, before the data are seen",
     "dispersion": "times the Poisson or binomial variance that counts have",
@@ -35,7 +36,8 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
         "segment",
         help="find the change points and regimes of a series",
         description="Find where one or more columns of a CSV or TSV file change over time, "
-        f"with nothing to tune. Writes {', '.join(OUTPUTS)}.",
+        f"with nothing to tune. A long table gets a result for each id. "
+        f"Writes {', '.join(OUTPUTS)}.",
     )
     parser.set_defaults(run=run)
     about = "column to segment; repeat it for several (default: the only candidate)"
@@ -46,8 +48,21 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
     add("--kind", choices=kinds, help="default: values, unless one of the next two is given")
     add("--exposure", metavar="NAME", help="column of what the counts were counted over")
     add("--trials", metavar="NAME", help="column of the trials behind each proportion")
+    about = "column that explains part of the series, such as a price; repeat it for several"
+    add("--covariate", "--covariates", metavar="NAME", action="append", default=[], help=about)
 
-    add = parser.add_argument_group("model (learned from the data unless given)").add_argument
+    add = parser.add_argument_group("several series in a long table").add_argument
+    about = "column of ids; repeat it for several, or give '' for none (default: detected)"
+    add("--by", metavar="NAME", action="append", help=about)
+    add("--share-regimes", action="store_true", help="let the series have regimes in common")
+
+    group = parser.add_argument_group("model (learned from the data unless given)")
+    add, season = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    about = "length of a season, in usual steps between rows; repeat it for several"
+    season("--period", type=float, metavar="X", action="append", help=about)
+    season("--no-period", dest="period", action="store_const", const=False, help="no season")
+    about = "how many earlier values each regime depends on, or which, as in 1,2,4"
+    add("--lags", type=_lags, metavar="N", help=about)
     for name, text in _SWITCHES.items():
         add(f"--{name.replace('_', '-')}", action=argparse.BooleanOptionalAction, help=text)
     for name, text in _NUMBERS.items():
@@ -67,14 +82,24 @@ def run(args: argparse.Namespace) -> int:
         TextOptions(**text_options(args)),
         columns=args.column or [],
         beside=series.given(args, ["exposure", "trials"]),
+        covariates=args.covariate,
         index=args.index,
         date_format=args.date_format,
         where=args.where,
+        by=args.by,
+        can_split=True,
         as_text=args.kind == "categories",
     )
+    if args.share_regimes and data.ids is None:
+        raise ValueError("--share-regimes needs several series. Name the column of ids with --by.")
     folder = checked_folder(args, OUTPUTS)
-    options = series.given(args, ["kind", *_SWITCHES, *_NUMBERS, *series.SAMPLER_OPTIONS])
+    options = series.given(args, ["kind", "period", "lags", *_SWITCHES, *_NUMBERS])
+    options |= series.given(args, series.SAMPLER_OPTIONS)
     options |= data.beside
+    if data.covariates is not None:
+        options["covariates"] = data.covariates
+    if data.ids is not None:
+        options |= {"by": data.ids, "share_regimes": args.share_regimes}
     with series.sampling(args, data.notes):
         from numpyro_betagos.segmenting.api import segment
 
@@ -84,3 +109,11 @@ def run(args: argparse.Namespace) -> int:
         print(f"Segmented {', '.join(map(repr, data.y.columns))} of {source_name(args.file)}.\n")
         print(f"{result.summary(prob=args.prob)}\n\nWrote {', '.join(OUTPUTS)} to {folder}")
     return 0
+
+
+def _lags(text: str) -> int | list[int]:
+    try:
+        return [int(lag) for lag in text.split(",") if lag] if "," in text else int(text)
+    except ValueError:
+        problem = f"must be a count such as 4, or a list such as 1,2,4, not {text}"
+        raise argparse.ArgumentTypeError(problem) from None

@@ -11,6 +11,8 @@ from numpyro_betagos.posterior import ConvergenceWarning
 from numpyro_betagos.process.devices import Placement
 from numpyro_betagos.process.loop_forms import Sweep
 from numpyro_betagos.regression.readings import Kind
+from numpyro_betagos.segmenting import many
+from numpyro_betagos.segmenting.collection import Segmentations
 from numpyro_betagos.segmenting.data import Series, alike, checked_series
 from numpyro_betagos.segmenting.options import Choices, checked_choices
 from numpyro_betagos.segmenting.record import SegmentRecord
@@ -21,6 +23,8 @@ from numpyro_betagos.segmenting.running import records_of
 def segment(
     y: Any,
     *,
+    by: Any = None,
+    share_regimes: bool = False,
     kind: Kind | None = None,
     exposure: Any = None,
     trials: Any = None,
@@ -43,7 +47,7 @@ def segment(
     thinning: int | None = None,
     sweep: Sweep = "auto",
     progress_bar: bool = True,
-) -> Segmentation:
+) -> Segmentation | Segmentations:
     """Find where a series changes, and which of its regimes come back.
 
     Whatever is left at None is learned from the data. The result's ``summary`` says what was found.
@@ -52,6 +56,11 @@ def segment(
         y: Observations, shape ``(n,)``, or ``(n, columns)`` for columns that change together.
             NaN marks a missing value. A pandas index carries through to the results. If it holds
             dates, the rows are taken in their order, and slopes follow their spacing.
+            Several series come as a list, a mapping from their names, or a long table.
+        by: The column of ids in a long table, which has a row for each series and time. It may
+            also be a level of the index, several of either, or an array with each row's id.
+            ``exposure``, ``trials`` and ``covariates`` may then name columns too.
+        share_regimes: Whether several series draw on one set of regimes.
         kind: ``"values"``, ``"counts"``, ``"proportions"`` or ``"categories"``. By default numbers
             are values, booleans are proportions, and words or a pandas categorical are categories.
         exposure: What counts were counted over: one number, or one for each row or value.
@@ -79,7 +88,8 @@ def segment(
         progress_bar: Whether to show progress.
 
     Returns:
-        The draws, with their tables, plots, forecasts and diagnostics.
+        The draws, with their tables, plots, forecasts and diagnostics. For several series, a
+        :class:`Segmentations`, which holds that result for each.
 
     Warns:
         ConvergenceWarning: If no model fits the data, or the chains disagree.
@@ -90,21 +100,17 @@ def segment(
         >>> result.changes().tolist(), result.segments()["regime"].tolist()
         ([40, 80], [0, 1, 0])
     """
-    (result,) = segment_each(
-        [checked_series(y, kind, exposure, trials, covariates)],
-        **Choices(
-            slopes,
-            own_spread,
-            correlation,
-            recurrence,
-            run_length,
-            outliers,
-            period,
-            dispersion,
-            lags,
-            own_coefficients,
-            log,
-        )._asdict(),
+    given = slopes, own_spread, correlation, recurrence, run_length, outliers, period, dispersion
+    choices = Choices(*given, lags, own_coefficients, log)
+    beside = {"exposure": exposure, "trials": trials, "covariates": covariates}
+    if (batch := many.split(y, by, share_regimes, **beside)) is None:
+        series = [checked_series(y, kind, **beside)]
+    else:
+        series = many.checked(batch, kind, None if share_regimes else choices)
+    results = segment_each(
+        series,
+        share_regimes=share_regimes,
+        **choices._asdict(),
         num_warmup=num_warmup,
         num_samples=num_samples,
         num_chains=num_chains,
@@ -113,6 +119,7 @@ def segment(
         sweep=sweep,
         progress_bar=progress_bar,
     )
+    result = results[0] if batch is None else Segmentations(results, batch.names)
     for text in result.problems():
         warnings.warn(text, ConvergenceWarning, stacklevel=2)
     return result

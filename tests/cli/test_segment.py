@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from numpyro_betagos import Segmentation
+from numpyro_betagos import Segmentation, Segmentations
 from numpyro_betagos.cli.main import main
 from numpyro_betagos.cli.segment import OUTPUTS
 
@@ -59,7 +59,12 @@ def test_columns_and_choices_are_passed_on(passed):
         "-c", "people", "-c", "=flow", "--no-slopes", "--own-spread", "--period", "7"
     )
     assert (list(y), y.index.name) == (["people", "=flow"], "Date")
-    assert options == {"progress_bar": True, "slopes": False, "own_spread": True, "period": 7}
+    assert options == {"progress_bar": True, "slopes": False, "own_spread": True, "period": [7]}
+    _, options = passed("-c", "=flow", "--no-period", "--lags", "1,3", "--covariate", "rain")
+    assert (options["period"], options["lags"]) == (False, [1, 3])
+    assert options["covariates"].to_dict("list") == {"rain": [0, 4] * 15}
+    _, options = passed("-c", "=flow", "--by", "rain", "--share-regimes")
+    assert (list(options["by"]), options["share_regimes"]) == (["0"] * 15 + ["4"] * 15, True)
     y, options = passed("-c", "cases", "--trials", "people")
     assert (set(y), set(options["trials"])) == ({3}, {50})
     y, _ = passed("-c", "state", "--kind", "categories")
@@ -75,6 +80,7 @@ def test_columns_and_choices_are_passed_on(passed):
         (["-c", "state"], "line 2, column 'state'"),
         (["-c", "cases", "--exposure", "cases"], "'cases' is named twice"),
         (["-c", "cases", "--exposure", "folk"], "no column is named 'folk'"),
+        (["-c", "cases", "--share-regimes"], "needs several series"),
         (["-c", "people", "--trials", "cases"], "cannot exceed trials"),
     ],
 )
@@ -101,3 +107,17 @@ def test_a_terminal_is_not_waited_for(monkeypatch, capsys):
     monkeypatch.setattr("sys.stdin.isatty", lambda: True)
     assert main(["segment", "--no-cache"]) == 2
     assert "Name a FILE" in capsys.readouterr().err
+
+
+def test_a_long_table_gets_a_result_for_each_id(tmp_path, capsys):
+    noise, days = np.random.default_rng(0).normal(0, 0.3, (30, 2)), np.arange(30)[:, None]
+    wide = pd.DataFrame(8.0 * (days >= [10, 20]) + noise, columns=["=Po", "Nile"])
+    wide["date"] = pd.date_range("2024-01-01", periods=30)
+    wide.melt("date", var_name="river")[::-1].to_csv("long.csv", index=False)
+    assert main(["segment", "long.csv", *QUICK]) == 0
+    assert "read as 2 series, by 'river'" in capsys.readouterr().err
+    folder = tmp_path / "long_segments"
+    assert {path.name for path in folder.iterdir()} == set(OUTPUTS)
+    changes = pd.read_csv(folder / "changes.tsv", sep="\t", index_col=0)
+    assert changes["start"].to_dict() == {"Nile": "2024-01-21", "'=Po": "2024-01-11"}
+    assert Segmentations.load(folder / "segmentation.npz")["=Po"].changes().tolist() == [10]

@@ -16,7 +16,7 @@ from numpyro_betagos.files import atomic_path
 from numpyro_betagos.posterior.saving.indexes import decode_index, encode_index
 
 _PREFIX = "numpyro_betagos."
-_CLASSES = "Fit", "Segmentation"
+_CLASSES = "Fit", "Segmentation", "Segmentations"
 _UNREADABLE = (KeyError, TypeError, ValueError, EOFError, OSError, zipfile.BadZipFile, zlib.error)
 
 
