@@ -18,15 +18,19 @@ def pairs_of(calls):
     return calls.segments[_PAIR].to_numpy(float).repeat(calls.segments["num_probes"], axis=0)
 
 
+def pairs_at(segments, table):
+    """The same from segments with an ``end``."""
+    place = (10**10 * x["chrom"] + x[key] for x, key in ((segments, "end"), (table, "position")))
+    return segments[_PAIR].to_numpy()[np.searchsorted(*place).clip(max=len(segments) - 1)]
+
+
 def dilutions(call, data, quick):
     folder, with_peer = data / "acnr", ascat.available() and not quick
     samples = pd.read_csv(folder / "samples.tsv", sep="\t", index_col="sample")
     regions, rows = pd.read_csv(folder / "truth.tsv", sep="\t"), {}
     for name in samples.index[: 1 if quick else None]:
         table = pd.read_csv(folder / f"{name}.tsv.gz", sep="\t")
-        own = regions[regions["sample"] == name]
-        place = (10**10 * x["chrom"] + x[key] for x, key in ((own, "end"), (table, "position")))
-        truth = own[_PAIR].to_numpy()[np.searchsorted(*place)]
+        truth = pairs_at(regions[regions["sample"] == name], table)
         calls, blind = call(table), call(table.drop(columns="genotype"))
         about = calls.samples.iloc[0]
         rows[name] = {
@@ -35,9 +39,9 @@ def dilutions(call, data, quick):
             **about[["purity", "purity_lower", "purity_upper", "ploidy"]],
             "calls": len(calls.runs) + calls.segments["loh"].sum(),
         }
-        fits = ascat.run_ascat(table)[0] if with_peer else {}
+        fits = ascat.run_ascat(table) if with_peer else {}
         for gamma in ascat.GAMMAS if with_peer else ():
-            is_true = gamma in fits and (fits[gamma][_PAIR].to_numpy() == truth).all(1)
+            is_true = gamma in fits and (pairs_at(fits[gamma], table) == truth).all(1)
             rows[name][f"ASCAT {gamma}"] = np.mean(is_true)
     found = pd.DataFrame(rows).T.astype(float)
     peers = list(found.filter(like="ASCAT"))

@@ -1,12 +1,10 @@
 """Run ASCAT (Debian's r-other-ascat) as a peer."""
 
-import resource
 import shutil
 import subprocess
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 GAMMAS = (0.35, 0.45, 0.55, 0.7, 0.85, 1.0)
@@ -17,8 +15,8 @@ data <- ascat.loadData("logr.tsv", "baf.tsv", "normal_logr.tsv", "genotype.tsv",
 data <- ascat.aspcf(data, seed = 1, out.dir = NA)
 for (gamma in c(GAMMAS)) {
   fit <- ascat.runAscat(data, gamma = gamma)
-  if (is.null(fit$nA)) next
-  found <- data.frame(gamma, a = fit$nA[, 1], b = fit$nB[, 1], fit$aberrantcellfraction, fit$ploidy)
+  if (is.null(fit$segments)) next
+  found <- data.frame(gamma, fit$segments[c("chr", "endpos", "nMajor", "nMinor")])
   write.table(found, "out.tsv", sep = "\\t", append = TRUE, col.names = FALSE)
 }
 """
@@ -31,7 +29,7 @@ def available():
 
 
 def run_ascat(table):
-    """Return each ``gamma`` that has a solution, with its probes; and the processor time."""
+    """Return each ``gamma`` that has a solution, with its segments."""
     columns = {"logr": table["log2"], "baf": table["baf"], "genotype": table["genotype"]}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -40,15 +38,9 @@ def run_ascat(table):
             own.rename(index="SNP{}".format).to_csv(folder / f"{stem}.tsv", sep="\t")
         (folder / "run.R").write_text(_SCRIPT.replace("GAMMAS", ", ".join(map(str, GAMMAS))))
         (folder / "out.tsv").touch()
-        before = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
         done = subprocess.run(["Rscript", "run.R"], cwd=folder, capture_output=True, text=True)
-        seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
         if done.returncode:
             raise RuntimeError(f"ASCAT failed: {done.stderr}")
-        names = ["probe", "gamma", "a", "b", "purity", "ploidy"]
+        names = ["row", "gamma", "chrom", "end", "major", "minor"]
         found = pd.read_csv(folder / "out.tsv", sep="\t", names=names)
-    found["major"], found["minor"] = (
-        np.fmax(found["a"], found["b"]),
-        np.fmin(found["a"], found["b"]),
-    )
-    return dict(iter(found.groupby("gamma"))), seconds
+    return dict(iter(found.groupby("gamma")))

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import softmax
 
 from numpyro_betagos.copynumber.absolute.mixture import Tumour, autosomal, copies_at
-from numpyro_betagos.copynumber.absolute.pairs import PairModel, Stretches
+from numpyro_betagos.copynumber.absolute.pairs import TOTAL, PairModel, Stretches
 from numpyro_betagos.copynumber.absolute.solutions import Mode, find_modes
-from numpyro_betagos.copynumber.absolute.states import PairPosterior, weigh_pairs
+from numpyro_betagos.copynumber.absolute.states import PairPosterior, state_chances, weigh_pairs
 from numpyro_betagos.copynumber.alleles.imbalance import imbalance_likelihoods
 from numpyro_betagos.copynumber.alleles.sites import AlleleSites
 from numpyro_betagos.copynumber.calling.cutoffs import Baseline
@@ -19,7 +19,8 @@ from numpyro_betagos.copynumber.calling.inputs import Sample
 from numpyro_betagos.copynumber.calling.ladder import Ladder
 from numpyro_betagos.copynumber.calling.summaries import Columns, concatenate
 
-_LEAST_ALTERED = 0.02  # With less, the changes may be inherited, and say nothing of a tumour.
+# Changes say nothing of a tumour unless, at one of these probabilities, they cover this share.
+_QUIET = (0.99, 0.02), (0.5, 0.1)
 _MOST_LISTED = 5
 
 
@@ -49,7 +50,7 @@ class AllelicFit(NamedTuple):
         """The estimate with its intervals, and the solutions. A quiet genome has neither."""
         best, tails = self.modes[0], {"": 0.5, "_lower": (1 - mass) / 2, "_upper": (1 + mass) / 2}
         weight = softmax([mode.log_evidence for mode in self.modes])
-        shares = [self._shares(mode) for mode in self.modes[:_MOST_LISTED]]
+        verdicts = [_Verdict.of(mode, self.autosomes) for mode in self.modes[:_MOST_LISTED]]
         estimate = {
             name + ending: round(best.quantile(name, q), 3)
             for name in Tumour._fields
@@ -61,26 +62,36 @@ class AllelicFit(NamedTuple):
                 rank=k + 1,
                 **{name: round(mode.quantile(name, 0.5), 3) for name in Tumour._fields},
                 score=round(mode.log_evidence - best.log_evidence, 3),
-                explained=round(explained, 3),
+                explained=round(verdict.explained, 3),
                 weight=round(weight[k], 3),
                 ratio_compression=round(mode.quantile("ratio_compression", 0.5), 3),
                 baf_compression=round(mode.quantile("baf_compression", 0.5), 3),
             )
-            for k, (mode, (explained, _)) in enumerate(zip(self.modes, shares, strict=False))
+            for k, (mode, verdict) in enumerate(zip(self.modes, verdicts, strict=False))
         ]
-        if shares[0][1] < _LEAST_ALTERED and not is_given:
+        if verdicts[0].is_quiet and not is_given:
             unknown = {"purity": np.nan, "purity_lower": 0.0, "purity_upper": 1.0}
             return {"estimate": one_row(**estimate | unknown | {"solution_weight": np.nan})}
         return {"estimate": one_row(**estimate), "solutions": concatenate(rows)}
 
-    def _shares(self, mode: Mode) -> tuple[float, float]:
-        """Those of the autosomes at a whole pair, and away from the commonest pair."""
-        share = self.autosomes.share / self.autosomes.share.sum()
-        pairs, wide = PairModel(self.autosomes, self.autosomes).densities(mode.median)
-        wide_share = mode.weight @ mode.wide_share
-        is_whole = (1 - wide_share) * pairs[0].sum(0) > wide_share * wide[0]
-        commonest = np.bincount(pairs[0].argmax(0), share * is_whole).max()
-        return float(share @ is_whole), 1 - float(commonest)
+
+class _Verdict(NamedTuple):
+    """A solution's commonest copy number, the share of probes at whole pairs, and if few change."""
+
+    commonest: int
+    explained: float
+    is_quiet: bool
+
+    @classmethod
+    def of(cls, mode: Mode, autosomes: Stretches) -> "_Verdict":
+        share, states = (
+            autosomes.share / autosomes.share.sum(),
+            state_chances(autosomes, autosomes, mode),
+        )
+        usual = np.argmax(share @ states[:, :-1])
+        commonest = np.bincount(TOTAL, share @ states[:, :-1]).argmax()
+        is_quiet = all(share @ (1 - states[:, usual] > chance) < most for chance, most in _QUIET)
+        return cls(int(commonest), float(share @ (states[:, -1] < 0.5)), is_quiet)
 
 
 def fit_alleles(sample: Sample, table: pd.DataFrame) -> AllelicFit:
@@ -94,14 +105,11 @@ def fit_alleles(sample: Sample, table: pd.DataFrame) -> AllelicFit:
     best = modes[0].median
     purity, ploidy, compression = (float(field[0]) for field in best[:3])
     centre = float(PairModel(autosomes, autosomes).centre(best)[0])
-    level = (
-        autosomes.level if sample.neutral is None else np.full(len(autosomes.level), sample.neutral)
-    )
-    copies = copies_at(
-        np.exp2(np.minimum((level - centre) / compression, 9)), purity, ploidy
-    ).round()
-    rung = int(pd.Series(autosomes.share).groupby(copies).sum().idxmax())
-    normal = max(rung, 2 if sample.neutral is None else 1)
+    if sample.neutral is None:
+        normal = max(_Verdict.of(modes[0], autosomes).commonest, 2)
+    else:
+        ratio = 2 ** min((sample.neutral - centre) / compression, 9)
+        normal = max(round(float(copies_at(ratio, purity, ploidy))), 1)
     neutral = round(centre + compression * float(np.log2(best.ratio(normal)[0])), 6)
     ladder = Ladder(neutral, normal, purity, ploidy, centre, compression)
     return AllelicFit(table, stretches, autosomes, modes, ladder)

@@ -6,6 +6,7 @@ A platform compresses the log of the first, and the second, each by a factor of 
 state stands for subclones, and for more copies than the pairs have.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -95,10 +96,7 @@ class PairModel:
         self._own, self._germline = own, germline
         self._compressions = np.linspace(0.2, 1, 17)
         self._centres = mean_level(autosomes.level, autosomes.share, self._compressions)
-        width = BAF_SCATTERS[:, None, None] * (1 + GRID[:, None] / _GROWTH)
-        kernel = (1 + ((GRID[:, None] - GRID) / width) ** 2 / 4) ** -2.5
-        kernel /= kernel.sum(-1, keepdims=True)
-        self._blurred = (kernel @ own.likelihood.T).astype(np.float32)
+        self._blurred = (_kernels() @ own.likelihood.T).astype(np.float32)
         self._slopes = np.diff(self._blurred, axis=1, append=self._blurred[:, -1:])
         self._up_to = own.likelihood.T.cumsum(0) / np.arange(1, len(GRID) + 1)[:, None]
         self._may_vanish = _NO_COPIES * np.exp(-own.share / _VITAL)
@@ -143,6 +141,14 @@ class PairModel:
         distance = np.abs(MAJOR - half) + np.where(MINOR, np.abs(MINOR - half), np.minimum(half, 1))
         weight = np.exp(-s.stability * distance) * ((MINOR == 0) | (self._germline == 2))
         return weight / weight.sum(1, keepdims=True)
+
+
+@cache
+def _kernels() -> np.ndarray:
+    """For each scatter, the chance that an imbalance on the grid shows as each other one."""
+    width = BAF_SCATTERS[:, None, None] * (1 + GRID[:, None] / _GROWTH)
+    kernel = (1 + ((GRID[:, None] - GRID) / width) ** 2 / 4) ** -2.5
+    return kernel / kernel.sum(-1, keepdims=True)
 
 
 def _on_grid(imbalance: np.ndarray) -> np.ndarray:

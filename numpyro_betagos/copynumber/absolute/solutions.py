@@ -22,6 +22,7 @@ _MOST_MODES, _APART = 5, (5, 7)
 _TRIALS, _DF, _LEAST_ROUNDS, _MOST_ROUNDS = 128, 7, 5, 30
 _LEAST_USEFUL, _ENOUGH = 25, 250  # Effective numbers of trials: to move by, and to stop at.
 _POWERS, _KEPT = np.geomspace(1, 1e-3, 16), 0.2
+_REACH = 0.6
 _HOPELESS = 12.0  # A mode this far behind in log evidence needs no more precision.
 _LEAST_COMPRESSION = 0.35
 # A trial has the fields of a Solution, with logs of all but the ploidy and the two compressions.
@@ -127,8 +128,10 @@ def _integrate(posterior: _SolutionDensity, mean: np.ndarray) -> Mode:
     """Adaptive multiple importance sampling (Cornuet et al. 2012), with Student-t proposals.
 
     Each round moves the proposal as far towards the posterior as the trials so far can vouch for.
-    All trials are kept, and weighed against the mixture of all proposals.
+    All trials are kept, and weighed against the mixture of all proposals. They count only near
+    the ploidy of the start, or else a faint mode would slide into its rival and go unweighed.
     """
+    ploidy = mean[1]
     rng, covariance, size = np.random.default_rng(0), np.diag(_FIRST_SPREAD**2), len(mean)
     points, by_share = np.empty((0, size)), np.empty((0, len(WIDE_SHARES)))
     proposals, log_mixture = list[tuple[np.ndarray, np.ndarray]](), np.empty(0)
@@ -144,6 +147,7 @@ def _integrate(posterior: _SolutionDensity, mean: np.ndarray) -> Mode:
         proposals.append((mean, root))
         log_mixture = np.logaddexp(log_mixture, _log_student(points, mean, root))
         log_weight = np.logaddexp.reduce(by_share, 1) - log_mixture
+        log_weight[np.abs(points[:, 1] - ploidy) > _REACH] = -np.inf
         tempered = softmax(_POWERS[:, None] * log_weight, 1)
         useful = 1 / np.sum(tempered**2, 1)
         is_lost = number >= _LEAST_ROUNDS and logsumexp(log_weight) < posterior.best - _HOPELESS

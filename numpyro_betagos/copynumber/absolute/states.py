@@ -144,6 +144,17 @@ class PairPosterior(NamedTuple):
         return np.diff(ends, axis=1)[:, 0].T / (stop - first)[:, None]
 
 
+def state_chances(
+    own: Stretches, autosomes: Stretches, mode: Mode, germline: int = 2
+) -> np.ndarray:
+    """A row for each stretch, of the pairs and the wide state, averaged over a mode's trials."""
+    chosen = np.searchsorted(mode.weight.cumsum(), (np.arange(_TRIALS) + 0.5) / _TRIALS)
+    whole, wide = PairModel(own, autosomes, germline).densities(mode.trials.at(chosen))
+    share = mode.wide_share[chosen, None]
+    weight = np.hstack([(1 - share[..., None]) * whole, (share * wide)[:, None]])
+    return np.mean(weight / weight.sum(1, keepdims=True), 0).T
+
+
 def weigh_pairs(
     own: Stretches,
     autosomes: Stretches,
@@ -153,15 +164,13 @@ def weigh_pairs(
     germline: np.ndarray,
     offset: np.ndarray,
 ) -> PairPosterior:
-    """Average the states' probabilities over one solution's trials."""
-    chosen = np.searchsorted(mode.weight.cumsum(), (np.arange(_TRIALS) + 0.5) / _TRIALS)
+    """Describe one chromosome's stretches under a solution."""
     own = own._replace(likelihood=np.where(germline[:, None] == 2, own.likelihood, 1))
-    pairs, share = np.zeros((len(germline), len(TOTAL) + 1)), mode.wide_share[chosen, None]
+    pairs = np.zeros((len(germline), len(TOTAL) + 1))
     for copies in np.unique(germline):
-        model = PairModel(own.at(germline == copies), autosomes, copies)
-        whole, wide = model.densities(mode.trials.at(chosen))
-        weight = np.hstack([(1 - share[..., None]) * whole, (share * wide)[:, None]])
-        pairs[germline == copies] = np.mean(weight / weight.sum(1, keepdims=True), 0).T
+        pairs[germline == copies] = state_chances(
+            own.at(germline == copies), autosomes, mode, copies
+        )
     copies, purity = _copies(own.level, ladder) * germline / 2, ladder.purity
     is_told = own.likelihood.min(1) < _UNWEIGHED
     imbalance = np.where(is_told, GRID[own.likelihood.argmax(1)], np.nan)
