@@ -84,10 +84,8 @@ class _Verdict(NamedTuple):
 
     @classmethod
     def of(cls, mode: Mode, autosomes: Stretches) -> "_Verdict":
-        share, states = (
-            autosomes.share / autosomes.share.sum(),
-            state_chances(autosomes, autosomes, mode),
-        )
+        share = autosomes.share / autosomes.share.sum()
+        states = state_chances(autosomes, autosomes, mode)
         usual = np.argmax(share @ states[:, :-1])
         commonest = np.bincount(TOTAL, share @ states[:, :-1]).argmax()
         is_quiet = all(share @ (1 - states[:, usual] > chance) < most for chance, most in _QUIET)

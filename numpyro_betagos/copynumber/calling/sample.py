@@ -10,7 +10,8 @@ import pandas as pd
 from numpyro_betagos.copynumber.absolute.allelic import fit_alleles
 from numpyro_betagos.copynumber.absolute.states import PairPosterior
 from numpyro_betagos.copynumber.alleles.marks import find_marks
-from numpyro_betagos.copynumber.calling.baselines import Baselines, find_baselines, measure_levels
+from numpyro_betagos.copynumber.alleles.sex import has_two_x
+from numpyro_betagos.copynumber.calling.baselines import find_baselines, measure_levels
 from numpyro_betagos.copynumber.calling.call_runs import (
     SURE_PROBABILITY,
     altered_parts,
@@ -18,6 +19,7 @@ from numpyro_betagos.copynumber.calling.call_runs import (
     find_runs,
 )
 from numpyro_betagos.copynumber.calling.cutoffs import Cutoffs, Distances
+from numpyro_betagos.copynumber.calling.description import describe_sample
 from numpyro_betagos.copynumber.calling.diagnostics import diagnose, find_outliers, one_row
 from numpyro_betagos.copynumber.calling.genes import gene_ranges
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings, Track
@@ -107,7 +109,8 @@ def call_sample(
     common = measure_levels(sample, means, rules.genome).neutral
     allelic = fit_alleles(sample, table) if marks else None
     ladder = allelic.ladder if allelic else find_ladder(sample, table, common)
-    sample = sample._replace(neutral=ladder.neutral)
+    sex = sample.sex or ("female" if has_two_x(sample.tracks) else None)
+    sample = sample._replace(neutral=ladder.neutral, sex=sex)
     sizes, levels = measure_levels(sample, means, rules.genome).autosomes
     one, two = (Distances(*ladder.distances(n)).overruled(rules, levels, sizes) for n in (1, 2))
     counts = {chrom: draws[chrom].num_draws for chrom in sample.tracks}
@@ -143,7 +146,7 @@ def call_sample(
         kept = {key: v for key, v in tables[name].items() if key not in ("first", "stop")}
         tables[name] = kept | _q_values(kept)
     ignored = sum(int(np.sum(own == 0)) for own in precisions.values())
-    tables["sample"] = _describe(tables, baselines, two, next(iter(draws.values())), ignored)
+    tables["sample"] = describe_sample(tables, baselines, two, next(iter(draws.values())), ignored)
     tables |= allelic.describe(rules.credible_mass, sample.purity is not None) if allelic else {}
     return tables | {"ladder": one_row(**ladder._asdict(), threshold=round(two.gain, 6))}
 
@@ -198,34 +201,3 @@ def _q_values(table: Columns) -> Columns:
         "q_value": q_values(np.maximum(table["p_loss"], table["p_gain"])).round(6),
         "q_amplification": q_values(table["p_amplification"]).round(6),
     }
-
-
-def _describe(
-    tables: SampleTables,
-    baselines: Baselines,
-    distances: Distances,
-    draws: LevelDraws,
-    ignored: int,
-) -> Columns:
-    pieces, diagnostics, neutral = tables["pieces"], tables["diagnostics"], baselines.levels.neutral
-    x, y = baselines.levels.medians()
-    return one_row(
-        num_probes=int(pieces["size"].sum()),
-        num_segments=len(tables["segments"]["start"]),
-        altered=round(float(np.average(pieces["call"] != NEUTRAL, weights=pieces["size"])), 6),
-        neutral_level=neutral,
-        amplification_level=round(neutral + distances.focal, 6),
-        x_offset=round(x, 6),
-        sex=baselines.sexes.sample,
-        reference_sex=baselines.sexes.reference,
-        sex_guessed=baselines.sexes.guessed,
-        y_offset=round(y, 6),
-        x_normal_offset=round(baselines.x_offset, 6),
-        x_doubt=round(baselines.x_doubt, 3),
-        noise=round(
-            float(np.median(np.repeat(diagnostics["noise"], diagnostics["num_probes"]))), 6
-        ),
-        wave_height=round(draws.waves[0], 6),
-        wave_length=round(draws.waves[1], 1),
-        num_ignored=ignored,
-    )

@@ -43,6 +43,11 @@ def find_counts(table: InputTable) -> tuple[dict[str, AlleleCounts], AlleleCount
         for prefix, own in columns.items()
         if len(own) == 2
     }
+    for own in (own for own in columns.values() if counts and len(own) < 2):
+        raise ValueError(
+            f"{table.header}: {table.listing(list(own.values()))} counts one allele, and no column "
+            "counts the other. Add that column, or remove this one."
+        )
     normals = [prefix for prefix in counts if prefix in (*_NORMAL, "file1")]
     normal = counts.pop(normals[0]) if normals and len(counts) > 1 else None
     return counts, normal

@@ -193,6 +193,9 @@ def test_files_of_counts_that_cannot_be_used_say_why(tmp_path):
         pileup(tmp_path / "t.csv", (50 * STRANGER["genotype"]).astype(int)): "different people",
         pileup(tmp_path / "u.csv", -NORMAL_ALT): "is no number of reads",
         vcf(tmp_path / "x.vcf.gz", {"t": (READS, ALT)}, fields="GT:XY"): "the field AD",
+        write(
+            tmp_path / "v.tsv", PLACE.assign(File1R=9, File1A=9, File2R=9)
+        ): "'File2R' counts one",
         damaged: "is not valid VCF",
     }.items():
         with pytest.raises(ValueError, match=message):

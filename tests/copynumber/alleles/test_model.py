@@ -96,6 +96,15 @@ def test_a_male_s_x_has_no_heterozygosity_to_lose(echo):
     assert found == [[1, 0, False, "neutral"], [2, 0, False, "gain"]]
 
 
+def test_a_female_s_lost_x_is_not_taken_for_a_male_s(echo):
+    table = tumour(WHOLE | {"5": WHOLE["7"], "8": WHOLE["1"], "X": [(1, 0, 200)]}, 0.95)
+    blind = call(table.drop(columns=["baf", "genotype"]), reference_sex="female")
+    assert blind.samples["sex"].item() == "male"
+    calls = call(table, reference_sex="female")
+    assert calls.samples["sex"].item() == "female"
+    assert calls.segments.iloc[-1][["call", "loh"]].tolist() == ["loss", True]
+
+
 def test_an_inherited_run_of_homozygosity_is_no_loss_in_an_impure_tumour(echo):
     table = tumour().drop(columns="genotype")
     table.loc[table["chrom"] == "1", "baf"] = table["baf"].round()
