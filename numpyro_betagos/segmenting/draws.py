@@ -3,43 +3,62 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from numpyro_betagos.fitting.recording import Arrays, Sampling
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE
 from numpyro_betagos.regression import links
-from numpyro_betagos.regression.conjugate import tallied
 from numpyro_betagos.regression.design import Design, Equations
-from numpyro_betagos.regression.least_squares import belief, run_sums
 from numpyro_betagos.segmenting import constants
 from numpyro_betagos.segmenting.candidates import LONG, Candidate
 from numpyro_betagos.segmenting.chain import sample_labels
 from numpyro_betagos.segmenting.cycles import autocorrelation
 from numpyro_betagos.segmenting.passes import QUICK_SLOTS, filtered
 from numpyro_betagos.segmenting.preparing import restructured
+from numpyro_betagos.segmenting.reweighting import reweighted
+from numpyro_betagos.segmenting.run_sums import RunningSums, atoms_given, piece_sums
 
 _SLOTS = 256  # for the draws of a series that is not long
 _INSTANT = 1e-4  # usual steps, over which a curve's slope is taken
+_MOST_REWEIGHTED, _PROPOSALS, _PROPOSED_ROWS = 40, 4000, 2**25  # runs; draws; rows of all draws
+_ENOUGH = 100  # independent draws that the reweighted ones must be worth
 _BLOCK = 2**22  # sums of runs that are held at once
 
 
 def drawn_labels(
     chosen: Candidate, novelty: np.ndarray, sampling: Sampling, progress: Callable[[float], object]
-) -> Arrays:
-    """Return the ``cluster``, ``pairing``, ``novelty`` and ``rate`` of every draw that is kept."""
+) -> tuple[Arrays, bool]:
+    """Return the ``cluster``, ``pairing`` and ``novelty`` of every draw that is kept.
+
+    Also return whether they come from the exact pass. The chains run only where regimes recur, and
+    its draws are too few or too unlike theirs to be reweighted.
+    """
     count = sampling.num_chains * (sampling.num_samples // sampling.thinning)
-    inner = chosen.log_odds[chosen.data.age > 0]
-    usual = np.minimum(inner, np.quantile(inner, 0.99, method="higher")) if inner.size else -1.0
-    rate = {"rate": np.full(count, np.mean(links.inverse("logit", np.asarray(usual))))}
-    if chosen.design.structure.recurrence:
-        return sample_labels(chosen, novelty, sampling, progress) | rate
+    # These draws only stand for the exact posterior, so its summaries need not vary with the seed.
+    rng, recurs = np.random.default_rng(0), chosen.design.structure.recurrence
+    if recurs and len(chosen.starts) > _MOST_REWEIGHTED:
+        return sample_labels(chosen, novelty, sampling, progress), False
     slots = _SLOTS if len(chosen.trust) <= LONG else QUICK_SLOTS
     found = filtered(chosen.design, chosen.rows, chosen.log_odds, slots)
-    is_start = found.draw(np.random.default_rng([sampling.seed, 0]), count)
+    if recurs:
+        proposals = max(count, min(_PROPOSALS, _PROPOSED_ROWS // len(chosen.trust)))
+        labels, worth = reweighted(rng, chosen, found.draw(rng, proposals), novelty, count)
+        if worth >= min(_ENOUGH, proposals / 10):
+            return labels, True
+        return sample_labels(chosen, novelty, sampling, progress), False
+    is_start = found.draw(rng, count)
     pairing = np.where(is_start, np.int32(INNOVATION), np.int32(PERSISTENCE))
     pairing[:, 0] = 0
     cluster = np.cumsum(is_start, 1, dtype=np.int32) - 1
-    return {"cluster": cluster, "pairing": pairing, "novelty": np.ones(count)} | rate
+    return {"cluster": cluster, "pairing": pairing, "novelty": np.ones(count)}, True
+
+
+def usual_rate(chosen: Candidate) -> float:
+    """Return a row's chance to leave its run, apart from the rows at which the data jump."""
+    inner = chosen.log_odds[chosen.data.age > 0]
+    if chosen.design.structure.cycle or not inner.size:
+        return max(len(chosen.starts) - 1, 1) / (2 * len(chosen.log_odds) + 1)
+    return float(special.expit(np.median(inner[np.isfinite(inner)])))
 
 
 def drawn_atoms(
@@ -48,39 +67,24 @@ def drawn_atoms(
     """Draw the atoms of ``(draws, n)`` clusters, and return them with each draw's first place."""
     is_start = np.ones(cluster.shape, bool)
     is_start[:, 1:] = cluster[:, 1:] != cluster[:, :-1]
-    cuts = np.flatnonzero(is_start.any(0))
-    pieces = _piece_sums(design, rows, cuts)
-    # The difference of two running sums needs more digits than the sums themselves.
-    running = np.cumsum(pieces.reshape(len(cuts), -1), 0, np.longdouble)
-    running = np.concatenate([0 * running[:1], running])
+    running = RunningSums.of(design, rows, is_start)
+    totals, shape = running.totals.reshape(len(running.places), -1), running.totals.shape[1:]
     first, atoms = np.append(0, np.cumsum(cluster.max(1) + 1)), []
-    blocks = min(is_start.sum() * running.shape[1] // _BLOCK + 1, len(cluster))
+    blocks = min(is_start.sum() * totals.shape[1] // _BLOCK + 1, len(cluster))
     for draws in np.array_split(np.arange(len(cluster)), blocks):
-        draw, start = np.nonzero(is_start[draws][:, cuts])
-        end = np.where(np.diff(draw, append=-1) == 0, np.roll(start, -1), len(cuts))
-        group = first[draws[draw]] - first[draws[0]] + cluster[draws[draw], cuts[start]]
+        draw, start, end = running.runs(is_start[draws])
+        group = first[draws[draw]] - first[draws[0]] + cluster[draws[draw], running.places[start]]
         signs = np.repeat([1.0, -1.0], len(group)), (np.tile(group, 2), np.append(end, start))
-        sums = sparse.coo_array(signs, (group.max() + 1, len(running))) @ running
-        atoms.append(atoms_given(rng, design, sums.astype(float).reshape(-1, *pieces.shape[1:])))
+        sums = sparse.coo_array(signs, (group.max() + 1, len(totals))) @ totals
+        atoms.append(atoms_given(rng, design, sums.astype(float).reshape(-1, *shape)))
     return np.concatenate(atoms), first[:-1]
-
-
-def atoms_given(rng: np.random.Generator, design: Design, sums: np.ndarray) -> np.ndarray:
-    """Draw an atom for each group's sums. They have an axis of columns."""
-    if not design.is_tally:
-        return belief(design, sums).draw(rng, np.arange(len(sums)))
-    count, exposure = np.moveaxis(np.maximum(sums, 0), 1, 0)
-    if design.kind == "counts":
-        return rng.gamma(1 + count) / (1 / design.loc + exposure)
-    masses = rng.gamma(design.loc + count) + 1e-300
-    return masses / masses.sum(-1, keepdims=True)
 
 
 def fresh_atoms(
     rng: np.random.Generator, design: Design, rows: Equations, count: int
 ) -> np.ndarray:
     """Draw atoms from the base."""
-    nothing = 0 * _piece_sums(design, rows.at(slice(1)), np.zeros(1, int))
+    nothing = 0 * piece_sums(design, rows.at(slice(1)), np.zeros(1, int))
     return atoms_given(rng, design, nothing.repeat(count, 0))
 
 
@@ -119,12 +123,6 @@ def spread_of(design: Design, variance: np.ndarray) -> np.ndarray:
     """Return the sd of the noise on the scale of the link, given the variance of its shocks."""
     stationary = variance / (1 - design.correlation**2)
     return design.unit * np.sqrt(stationary @ np.linalg.inv(design.mixing) ** 2)
-
-
-def _piece_sums(design: Design, rows: Equations, cuts: np.ndarray) -> np.ndarray:
-    if design.is_tally:
-        return np.add.reduceat(np.stack(tallied(design, rows), 1), cuts)
-    return run_sums(design, rows, cuts)
 
 
 def _without_lags(chosen: Candidate) -> Design:

@@ -20,6 +20,7 @@ from numpyro_betagos.regression.least_squares import belief, run_of, run_sums
 from numpyro_betagos.segmenting.candidates import CERTAIN, Candidate, rate_room
 from numpyro_betagos.segmenting.options import Choices
 from numpyro_betagos.segmenting.passes import host
+from numpyro_betagos.segmenting.run_sums import log_evidence
 
 _MOST_REGIMES, _BINS = 32, 12
 _STEPS, _SETTLED, _HOPELESS = 8, 0.5, 30.0  # of EM for each number of regimes; nats; nats
@@ -157,13 +158,9 @@ def _counted(design: Design, rows: Equations, member: np.ndarray) -> _Atoms:
     events, room = (np.tensordot(member.T, x, 1) for x in (count, exposure))
     if design.kind == "counts":
         atom = (1 + events) / (1 / design.loc + room)
-        marginal = special.gammaln(1 + events) - (1 + events) * np.log(1 / design.loc + room)
-        marginal = np.sum(marginal - np.log(design.loc))
     else:
-        shape = design.loc + events
-        atom = shape / shape.sum(-1, keepdims=True)
-        marginal = np.sum(special.gammaln(shape) - special.gammaln(design.loc))
-        marginal -= np.sum(special.gammaln(shape.sum(-1)) - special.gammaln(design.loc.sum(-1)))
+        atom = (design.loc + events) / (design.loc + events).sum(-1, keepdims=True)
+    marginal = log_evidence(design, np.stack([events, room], 1)).sum()
     table = np.einsum("ncj,kcj->nk", count, np.log(atom))
     table -= (design.kind == "counts") * np.einsum("ncj,kcj->nk", exposure, atom)
     expected = exposure[:, None, :, 0] * atom[..., 0]

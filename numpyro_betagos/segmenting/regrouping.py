@@ -10,7 +10,8 @@ from numpyro_betagos.segmenting import preparing, recurrence
 from numpyro_betagos.segmenting.candidates import LONG, Candidate, refitted
 from numpyro_betagos.segmenting.options import Choices
 
-_PLAUSIBLE = 3.0  # nats by which recurrence may trail, since its model can also do without returns
+_DOUBT = 3.0  # nats, since regimes that are found among the values can fit any noise
+_SOME_RUNS = 30
 _WANDERING = 0.9  # a correlation at which levels are too vague to be said to recur
 _FEW_CYCLES, _SQUARE = 8, 5  # of a season, and its harmonics
 _BUSY = 200  # rows in a run. A long series of longer runs gains too little to be worth the chains.
@@ -34,23 +35,24 @@ def regrouped(
     ]
     parent = next((x for x in whole if choices.recurrence or _has_levels(x)), None)
     if parent and len(parent.starts) > 2 and is_worth_it(parent):
-        margin = _PLAUSIBLE * (parent is best)
-        found += [x._replace(score=x.score + margin) for x in recurrence.by_runs(parent, choices)]
+        found += recurrence.by_runs(parent, choices)
     if best.design.kind == "values" and not (choices.correlation or choices.slopes):
         for plain in filter(is_worth_it, _plainest(rivals)):
             for x in recurrence.by_values(_raw(plain, data, choices), choices):
-                if recurrence.has_few(x):
-                    found.append(x._replace(score=x.score - _PLAUSIBLE))
+                found.append(x._replace(score=x.score - _DOUBT))
+    found = list(filter(recurrence.has_few, found))
     # Steps that have repeated only a few times are regimes, if those fit as closely as a season.
     seasons = () if choices.period else best.design.structure.seasons
     if any(x.harmonics >= _SQUARE and _FEW_CYCLES * x.period > len(data.y) for x in seasons):
-        flat = [x for x in found if recurrence.has_few(x) and not x.design.structure.seasons]
+        flat = [x for x in found if not x.design.structure.seasons]
         steps = max(flat, key=lambda candidate: candidate.score, default=None)
         if steps and np.all(
             steps.design.noise * steps.design.unit <= best.design.noise * best.design.unit
         ):
             return steps
-    if choices.recurrence:
+    # The model with recurrence can also do without returns, so it costs few runs nothing.
+    has_room = 2 < len(best.starts) <= _SOME_RUNS and not best.design.structure.cliffs
+    if choices.recurrence or (parent is best and has_room and is_worth_it(best)):
         parts = best.design.structure._replace(recurrence=True)
         best = best._replace(design=best.design._replace(structure=parts))
     return max([best, *found], key=lambda candidate: candidate.score)

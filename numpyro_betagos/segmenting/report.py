@@ -48,7 +48,7 @@ def summarise(
         "The model:",
         *(textwrap.fill(f"- {text}", 100, subsequent_indent="  ") for text in describe(record)),
         "",
-        f"{count_of(chains * draws, 'independent draw')}:"
+        f"{count_of(chains * draws, 'draw')} from the exact pass:"
         if record.settings["exact"]
         else f"{count_of(chains, 'chain')} of {count_of(draws, 'draw')}:",
         trace_table(traces, prob),

@@ -31,8 +31,11 @@ def records_of(
     verdict = choose(first.kind, data, choices, calendar_periods(first.index, first.time))
     chosen, design, novelty = verdict.chosen, verdict.chosen.design, novelty_prior(verdict.chosen)
     progress(_CHOOSING)
-    labels = draws.drawn_labels(chosen, novelty, sampling, lambda x: progress(x * (1 - _CHOOSING)))
-    progress((1 - _CHOOSING) * (not design.structure.recurrence))
+    labels, is_exact = draws.drawn_labels(
+        chosen, novelty, sampling, lambda x: progress(x * (1 - _CHOOSING))
+    )
+    labels["rate"] = np.full_like(labels["novelty"], draws.usual_rate(chosen))
+    progress((1 - _CHOOSING) * is_exact)
     rng = np.random.default_rng([sampling.seed, 1])
     drawn = labels | draws.described(rng, chosen, labels["cluster"])
     held = Held(
@@ -47,7 +50,7 @@ def records_of(
         "noise": draws.spread_of(design, design.noise**2),
         "correlation": design.correlation,
     }
-    settings = _settings(verdict, choices) | sampling.settings()
+    settings = _settings(verdict, choices) | sampling.settings() | {"exact": is_exact}
 
     def record(series: Series, end: int) -> SegmentRecord:
         rows = slice(end - len(series.y), end)
@@ -87,6 +90,5 @@ def _settings(verdict: Verdict, choices: Choices) -> dict[str, Any]:
         "log": design.kind == "values" and parts.link == "log",
         "given": [name for name, value in choices._asdict().items() if value is not None],
         "close_calls": verdict.close_calls,
-        "exact": not parts.recurrence,
         "misfit": verdict.echo._asdict() if verdict.echo.is_grave and not parts.cycle else None,
     }

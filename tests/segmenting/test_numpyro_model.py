@@ -60,11 +60,10 @@ def test_the_density_is_that_of_the_conjugate_family(name):
     np.testing.assert_allclose(level, expected, rtol=1e-3, atol=1e-4)
 
 
-@pytest.mark.parametrize("recurrence", [False, True])
-def test_the_kernel_samples_the_same_posterior_from_a_saved_result(recurrence, tmp_path):
-    parts = {"slopes": not recurrence, "own_spread": True, "correlation": 0.3, "run_length": 3}
+def test_the_kernel_samples_the_same_posterior_from_a_saved_result(tmp_path):
+    parts = {"slopes": True, "own_spread": True, "correlation": 0.3, "run_length": 3}
     lengths = {"num_samples": 1500, "num_chains": 2, "progress_bar": False}
-    segment(Y[:, 0], recurrence=recurrence, **parts, **lengths).save(tmp_path / "y.npz")
+    segment(Y[:, 0], recurrence=True, **parts, **lengths).save(tmp_path / "y.npz")
     result = Segmentation.load(tmp_path / "y.npz")
     kernel, record = BetaGOSGibbs(NUTS(result.model(), max_tree_depth=4)), result._record
     draws = run(kernel, num_warmup=150, num_samples=3000)
@@ -73,6 +72,6 @@ def test_the_kernel_samples_the_same_posterior_from_a_saved_result(recurrence, t
         "changes": (np.diff(draws["regime_cluster"]) != 0, np.diff(record.cluster) != 0),
         "regimes": (draws["regime_num_clusters"], record.draws("num_clusters")),
         "level": (draws["level"], record.level),
-        "novelty": (draws.get("novelty", np.ones(3000)), record.draws("novelty")),
+        "novelty": (draws["novelty"], record.draws("novelty")),
     }
     assert disagreements(pairs) == {}
