@@ -34,7 +34,7 @@ def finished(best: Candidate, data: Readings, choices: Choices) -> Candidate:
 def polished(best: Candidate, choices: Choices) -> Candidate:
     """Make one change of those that lags repeat, and take out steps that dwarf the others."""
     parts, starts, age = best.design.structure, best.starts, best.data.age
-    if parts.recurrence or best.design.kind != "values" or len(starts) < 2:
+    if choices.recurrence or best.design.kind != "values" or len(starts) < 2:
         return best
     if not parts.lags:
         return _without_cliffs(best, choices)
@@ -66,6 +66,9 @@ def _without_cliffs(best: Candidate, choices: Choices) -> Candidate:
     is_cliff = np.any(np.abs(steps) > _CLIFF * usual, 1) & (np.diff(data.time)[starts[1:] - 1] > 0)
     if not 0 < is_cliff.sum() <= _MOST_CLIFFS or np.sum(data.age == 0) > 1:
         return best
+    heights = np.cumsum([0 * usual, *steps[is_cliff]], 0)
+    if np.all(np.abs(heights[:, None] - heights) < _CLIFF * usual, -1).sum() > len(heights):
+        return best  # The series comes back, perhaps to the same regime.
     rows = starts[1:][is_cliff]
     parts = design.structure._replace(cliffs=tuple(data.time[rows].tolist()))
     design = design._replace(structure=parts, common=np.vstack([design.common, steps[is_cliff]]))

@@ -41,7 +41,7 @@ def choose(kind: Kind, data: Readings, choices: Choices, calendar: Sequence[floa
         best, rivals = settled(preparing.as_tally(kind, data, None, choices), choices), []
     else:
         rivals = _Trials(kind, data, choices, calendar).ranked()
-        best = finished(rivals[0], data, choices)
+        best = polished(finished(rivals[0], data, choices), choices)
     best = regrouped(best, rivals, data, choices)
     is_free = kind == "values" and choices.lags != () and choices.correlation is None
     is_free &= not (choices.slopes or choices.period or choices.recurrence or choices.log)
@@ -50,7 +50,6 @@ def choose(kind: Kind, data: Readings, choices: Choices, calendar: Sequence[floa
     echo = strongest_echo(best.shocks, cycle, kind == "values")
     if cycle and echo.is_real:
         return Verdict(cycles.by_cycles(root, cycle, choices), [], echo)
-    best = polished(best, choices)
     close = [x.design.structure for x in rivals if x.score > rivals[0].score - _CLOSE]
     disputed = [name for name in _SWITCHES if len({getattr(parts, name) for parts in close}) > 1]
     return Verdict(best, disputed, echo)

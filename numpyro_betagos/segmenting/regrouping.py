@@ -51,7 +51,7 @@ def regrouped(
         ):
             return steps
     # The model with recurrence can also do without returns, so it costs few runs nothing.
-    has_room = 2 < len(best.starts) <= _SOME_RUNS and not best.design.structure.cliffs
+    has_room = 2 < len(best.starts) <= _SOME_RUNS
     if choices.recurrence or (parent is best and has_room and is_worth_it(best)):
         parts = best.design.structure._replace(recurrence=True)
         best = best._replace(design=best.design._replace(structure=parts))
@@ -60,7 +60,10 @@ def regrouped(
 
 def _has_levels(candidate: Candidate) -> bool:
     parts = candidate.design.structure
-    return not (parts.slopes or parts.lags) and candidate.design.correlation.max() <= _WANDERING
+    return (
+        not (parts.slopes or parts.lags or parts.cliffs)
+        and candidate.design.correlation.max() <= _WANDERING
+    )
 
 
 def _plainest(rivals: list[Candidate]) -> Iterator[Candidate]:

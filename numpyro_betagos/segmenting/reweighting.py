@@ -2,8 +2,8 @@
 
 The pass draws which rows leave their runs, as if each opened a regime. Here each of its runs in
 turn joins a regime or opens one, with its probability given those before, and the draw is weighted
-by the sum of those probabilities. Under ``BetaGOS.long_memory`` the chances that a walk ends in each
-run, or passes them all, are a Dirichlet draw with the runs' lengths and 1, so no row is visited.
+by the sum of those probabilities. Under ``BetaGOS.long_memory`` the chances that a walk ends in
+each run, or passes them all, are a Dirichlet draw with the runs' lengths and 1.
 
 A row may also leave its run and walk back into its own regime. The pass would hardly ever draw
 that, so where leaving is rare it is summed over instead, to first order in its chance.
