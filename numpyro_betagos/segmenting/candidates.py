@@ -92,7 +92,7 @@ def refitted(candidate: Candidate, choices: Choices) -> tuple[Candidate, Equatio
         errors = residuals(rows, fit.mean[run])
         squares = errors**2 + rows.weight * rows.square
         design, variance = constants.with_noise(design, trust * squares, seen, starts, choices)
-        design = constants.with_room(design, fit)
+        design = constants.with_steepness(design, fit)
         weighed = tails.weighed(design, squares / variance[run], variance[run], seen, starts)
         design, trust = design._replace(wide_share=is_robust * weighed.wide_share), weighed.trust
 

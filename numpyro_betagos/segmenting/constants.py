@@ -88,17 +88,16 @@ def with_base(design: Design, data: Readings, rows: Equations) -> Design:
     return design._replace(loc=loc, sd=sd)
 
 
-def with_room(design: Design, fit: Beliefs) -> Design:
-    """Widen the base where runs differ in their slopes or their dynamics more than it allows."""
-    parts = design.structure
-    if not (parts.slopes or parts.lags):
+def with_steepness(design: Design, fit: Beliefs) -> Design:
+    """Widen the base for runs that are steeper than it allows."""
+    if not design.structure.slopes or design.structure.lags:
         return design
-    usual = (design.noise**2 / fit.variance)[..., None]
-    doubt = np.einsum("...kk->...k", np.linalg.inv(fit.precision)) * design.noise[:, None] ** 2
-    more = np.sqrt(np.mean(usual * (fit.mean - design.loc) ** 2 + doubt, 0)) - design.sd
-    if not parts.lags:  # The level is that in the middle of the series, far from a run's own data.
-        more = more[:, 1:2] * np.append([0.3, 1], np.zeros(more.shape[1] - 2))
-    return design._replace(sd=design.sd + np.maximum(more, 0))
+    usual = design.noise**2 / fit.variance
+    doubt = np.linalg.inv(fit.precision)[..., 1, 1] * design.noise**2
+    slope = np.sqrt(np.mean(usual * (fit.mean[..., 1] - design.loc[:, 1]) ** 2 + doubt, 0))
+    # The level is that in the middle of the series, which may be far from a run's own data.
+    shares = np.append([0.3, 1], np.zeros(design.sd.shape[1] - 2))
+    return design._replace(sd=design.sd + np.maximum(slope - design.sd[:, 1], 0)[:, None] * shares)
 
 
 def with_noise(

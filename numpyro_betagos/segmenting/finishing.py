@@ -11,7 +11,7 @@ from numpyro_betagos.segmenting.options import Choices
 from numpyro_betagos.segmenting.placing import pinned, placed
 
 _CLIFF, _MOST_CLIFFS = 30.0, 20  # times a large step between neighbours
-_TANGENTS = 3
+_TANGENTS, _ROWS_FOR_A_COEFFICIENT = 3, 3
 
 
 def finished(best: Candidate, data: Readings, choices: Choices) -> Candidate:
@@ -38,7 +38,7 @@ def polished(best: Candidate, choices: Choices) -> Candidate:
         return best
     if not parts.lags:
         return _without_cliffs(best, choices)
-    reach = 2 * max(parts.lags)
+    reach = max(2 * max(parts.lags), _ROWS_FOR_A_COEFFICIENT * (len(parts.lags) + 2))
     is_crowded = np.diff(starts) < reach
     if not is_crowded.any():
         return best
@@ -51,9 +51,9 @@ def polished(best: Candidate, choices: Choices) -> Candidate:
         <= reach
     )
     changes = merged[is_near & (age[merged] > 0)]
-    return best._replace(log_odds=pinned(best.log_odds, changes, age, 2 * reach, 0.0)).cut_at(
-        merged
-    )
+    return best._replace(
+        log_odds=pinned(best.log_odds, changes, age, reach, np.median(best.log_odds))
+    ).cut_at(merged)
 
 
 def _without_cliffs(best: Candidate, choices: Choices) -> Candidate:
