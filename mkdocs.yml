@@ -57,6 +57,7 @@ nav:
       - docs/posterior.md
   - A series:
       - docs/segment.md
+      - docs/monitoring.md
   - Copy number:
       - docs/copy-number.md
       - docs/copy-number-files.md

@@ -2,7 +2,12 @@
 
 SPEED = [
     *["kernel", "sweep", "paths", "everyday", "genome", "many", "scale", "device"],
-    *["parallel --only work", "series --only speed", "series --only growth"],
+    *[
+        "parallel --only work",
+        "series --only speed",
+        "series --only growth",
+        "monitor --only speed",
+    ],
 ]
 # No time is taken in these, so they may run side by side.
 ACCURACY = [
@@ -10,7 +15,7 @@ ACCURACY = [
     *["labels", "copynumber", "mixing --only modes", "series --only changes"],
     *["series --only marked", "series --only tssb", "series --only skab beedance ion_channel"],
     *["series --only null regimes", "mixing --only regimes"],
-    *["mixing --only shapes ridges", "recovery", "textbook"],
+    *["mixing --only shapes ridges", "recovery", "textbook", "monitor --only delay"],
 ]
 # What runs by default: speed beside the peers, and the label error. The rest are long studies.
 HEADLINE = ["kernel", "sweep", "everyday", "genome", "labels"]

@@ -10,6 +10,7 @@ from .inference.sites import sample_process as sample_process
 from .posterior import ConvergenceWarning as ConvergenceWarning
 from .posterior import Fit as Fit
 from .posterior import Forecast as Forecast
+from .posterior import Monitor as Monitor
 from .posterior import Posterior as Posterior
 from .posterior import to_arviz as to_arviz
 from .priors.calibration import calibrate as calibrate

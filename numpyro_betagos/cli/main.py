@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from numpyro_betagos import __version__
 from numpyro_betagos.caches.folders import configure_cache
-from numpyro_betagos.cli import call, fit, segment
+from numpyro_betagos.cli import call, fit, monitor, segment
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -25,7 +25,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"betagos {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (segment, fit, call):
+    for module in (segment, monitor, fit, call):
         module.add_parser(commands)
     for command in commands.choices.values():
         command.add_argument(

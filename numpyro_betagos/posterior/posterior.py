@@ -18,6 +18,9 @@ from numpyro_betagos.posterior.summaries.draws import Summaries
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from numpyro_betagos.posterior.monitoring.monitor import Monitor
+    from numpyro_betagos.posterior.monitoring.start import MonitorOptions
+
 _MIN_HISTORY = 200
 
 
@@ -181,6 +184,28 @@ class Posterior(Summaries):
         result = predictor.log_density(rng, flat, whole_number("step", step, 1)).reshape(batch)
         return result if log else np.exp(result)
 
+    def monitor(
+        self,
+        *,
+        window: int = 20,
+        num_particles: int = 128,
+        seed: int = 0,
+        covariates: ArrayLike | None = None,
+    ) -> "Monitor":
+        """Start a :class:`~numpyro_betagos.Monitor`, which follows the series from its end.
+
+        Your own model must be conjugate, and read with `model_args=` and `likelihood=`.
+
+        Args:
+            window: A change counts as recent while it lies among this many of the latest values.
+            num_particles: Those of the filter. More are steadier, and slower.
+            seed: The same seed gives the same results.
+            covariates: If your own `likelihood` takes them, any one row, to show their shape.
+        """
+        from numpyro_betagos.posterior.monitoring.start import MonitorOptions
+
+        return self._monitor(MonitorOptions.checked(window, num_particles, seed, covariates))
+
     def plot(self, kind: str = "level", *, prob: float = 0.9, loss: Any = "vi") -> "Figure":
         """Draw a summary, and return the Matplotlib figure.
 
@@ -199,6 +224,11 @@ class Posterior(Summaries):
         if kind not in PLOTS:
             raise ValueError(f"kind must be one of {', '.join(PLOTS)}, predictive; not {kind!r}.")
         return PLOTS[kind](self, prob, loss)
+
+    def _monitor(self, options: "MonitorOptions") -> "Monitor":
+        from numpyro_betagos.posterior.monitoring.from_model import monitor_of_model
+
+        return monitor_of_model(self._model, self.index, self.name, self._matching("vi"), options)
 
     def _history(self, recent: slice) -> pd.DataFrame:
         history = {"level": self._level[:, recent].mean(axis=0, dtype=float)}

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,10 @@ from numpyro_betagos.posterior.fit_record import FitRecord
 from numpyro_betagos.posterior.posterior import Posterior
 from numpyro_betagos.posterior.prediction.models import FittedNormal
 from numpyro_betagos.posterior.saving import fit_file
+
+if TYPE_CHECKING:
+    from numpyro_betagos.posterior.monitoring.monitor import Monitor
+    from numpyro_betagos.posterior.monitoring.start import MonitorOptions
 
 _TRACES = ("tau", "num_clusters", "log_density")
 
@@ -116,3 +120,8 @@ class Fit(Posterior):
 
     def _record(self) -> FitRecord:
         return FitRecord._make(getattr(self, field) for field in FitRecord._fields)
+
+    def _monitor(self, options: "MonitorOptions") -> "Monitor":
+        from numpyro_betagos.posterior.monitoring.from_fit import monitor_of_fit
+
+        return monitor_of_fit(self._record(), self._matching("vi"), options)

@@ -23,6 +23,9 @@ from numpyro_betagos.segmenting.record import SegmentRecord
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from numpyro_betagos.posterior.monitoring.monitor import Monitor
+    from numpyro_betagos.posterior.monitoring.start import MonitorOptions
+
 
 class Segmentation(Posterior):
     """The :class:`Posterior` that :func:`~numpyro_betagos.segment` returns and :meth:`load` reads.
@@ -123,22 +126,6 @@ class Segmentation(Posterior):
         shared = {} if self.shared_regime is None else {"regime": self._regime(loss)}
         return table.assign(**tables.by_component(more, series.columns), **shared)
 
-    def regimes(self, *, prob: float = 0.9, loss: Loss = "vi") -> pd.DataFrame:
-        """That of :meth:`Posterior.regimes`. Regimes that series share keep their numbers."""
-        return super().regimes(prob=prob, loss=loss).rename(index=self._numbers(loss))
-
-    def transitions(self, *, loss: Loss = "vi") -> pd.DataFrame:
-        """That of :meth:`Posterior.transitions`, with the numbers of :meth:`regimes`."""
-        numbers = self._numbers(loss)
-        return super().transitions(loss=loss).rename(index=numbers, columns=numbers)
-
-    def regime_probabilities(
-        self, *, start: int | None = None, stop: int | None = None, loss: Loss = "vi"
-    ) -> pd.DataFrame:
-        """That of :meth:`Posterior.regime_probabilities`, with the numbers of :meth:`regimes`."""
-        table = super().regime_probabilities(start=start, stop=stop, loss=loss)
-        return table.rename(columns=self._numbers(loss))
-
     def forecast(
         self, steps: int = 1, *, exposure: Any = None, trials: Any = None, **options: Any
     ) -> Forecast:
@@ -236,9 +223,10 @@ class Segmentation(Posterior):
             return own
         return pd.crosstab(own, self.shared_regime).idxmax(axis=1).to_numpy()[own]
 
-    def _numbers(self, loss: Loss) -> dict[int, int]:
-        """The regime of each cluster."""
-        return dict(zip(self._partition(loss).tolist(), self._regime(loss).tolist(), strict=True))
+    def _monitor(self, options: "MonitorOptions") -> "Monitor":
+        from numpyro_betagos.segmenting.monitoring import monitor_of
+
+        return monitor_of(self._record, self._matching("vi"), options)
 
     def _regime_parameters(self) -> dict[str, np.ndarray]:
         record = self._record

@@ -127,3 +127,13 @@ def test_the_plot_shades_each_regime_where_it_lies():
         inside = shade.get_paths()[0].contains_points(np.c_[np.arange(1, 99), np.full(98, 0.5)])
         np.testing.assert_array_equal(inside, TRUTH[1:99] == regime)
     assert [text.get_text() for text in figure.legends[0].texts][2:] == ["regime 2", "unmatched"]
+
+
+def test_regimes_that_several_series_share_keep_their_common_numbers(monkeypatch):
+    posterior = posterior_of(TRUTH, [0, 3, -4])
+    monkeypatch.setattr(posterior, "_regime", lambda _: np.array([4, 1, 13])[TRUTH])
+    assert posterior.regimes()["level"].round().to_dict() == {4: 0, 1: 3, 13: -4}
+    assert posterior.transitions().loc[13, 1] == 1 / 25
+    assert posterior.regime_probabilities().loc[70, 13] == 1
+    names = [text.get_text() for text in posterior.plot("regimes").legends[0].texts]
+    assert names == ["regime 1", "regime 4, 13", "unmatched"]

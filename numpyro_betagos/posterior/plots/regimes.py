@@ -16,9 +16,9 @@ _UNMATCHED_COLOUR = "0.6"
 def plot_regimes(posterior: Summaries, prob: float, loss: Loss) -> Figure:
     """Shade each observation by its regime in the point partition."""
     matching, data = posterior._matching(loss), posterior._shown_data()
-    shade = np.arange(matching.num_regimes) % drawing.NUM_COLOURS
+    used, shade = np.unique(matching.numbers % drawing.NUM_COLOURS, return_inverse=True)
     shares, shaded = group_shares(matching, shade), shade[posterior._partition(loss)]
-    colours = list(drawing.cluster_colours(np.unique(shade)))
+    colours = list(drawing.cluster_colours(used))
     shown = list(data.items())[: drawing.MAX_PANELS]
 
     figure, (*panels, last) = drawing.panels([3.2 if len(shown) == 1 else 2.2] * len(shown) + [1.1])
@@ -34,8 +34,13 @@ def plot_regimes(posterior: Summaries, prob: float, loss: Loss) -> Figure:
     last.set(ylabel="P(regime)", ylim=(0, 1))
     last.margins(x=0)
 
-    more = [f", {k + len(colours)}, …" * bool(k + len(colours) < len(shade)) for k in shade]
-    keys = [Patch(color=colour, label=f"regime {k}{more[k]}") for k, colour in enumerate(colours)]
+    names = [_named(np.unique(matching.numbers[shade == k])) for k in range(len(used))]
+    keys = [Patch(color=colour, label=name) for colour, name in zip(colours, names, strict=True)]
     keys.append(Patch(color=_UNMATCHED_COLOUR, label="unmatched"))
     figure.legend(handles=keys, **drawing.LEGEND | {"ncols": 5})
     return figure
+
+
+def _named(numbers: np.ndarray) -> str:
+    """Colours repeat, so one may stand for several regimes."""
+    return f"regime {', '.join(map(str, numbers[:2]))}" + ", …" * (len(numbers) > 2)

@@ -16,7 +16,7 @@ from numpyro_betagos.files import atomic_path
 from numpyro_betagos.posterior.saving.indexes import decode_index, encode_index
 
 _PREFIX = "numpyro_betagos."
-_CLASSES = "Fit", "Segmentation", "Segmentations"
+_CLASSES = "Fit", "Segmentation", "Segmentations", "Monitor"
 _UNREADABLE = (KeyError, TypeError, ValueError, EOFError, OSError, zipfile.BadZipFile, zlib.error)
 
 
@@ -54,6 +54,16 @@ def write_archive(
         for name, values in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, values, allow_pickle=False)
+
+
+def saved_class(path: str | os.PathLike[str]) -> str:
+    """Return the name of the class whose `save` wrote a file."""
+    with open(path, "rb") as stream:
+        try:
+            header = json.loads(bytes(np.lib.npyio.NpzFile(stream, allow_pickle=False)["header"]))
+            return str(header["format"]).removeprefix(_PREFIX)
+        except _UNREADABLE as error:
+            raise ValueError(f"{path} is not a saved result, or it is damaged.") from error
 
 
 @contextmanager

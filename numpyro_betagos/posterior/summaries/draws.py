@@ -189,6 +189,10 @@ class Summaries:
         """
         return regimes.probability_table(self._matching(loss), self.index, slice(start, stop))
 
+    def _regime(self, loss: Loss) -> np.ndarray:
+        """The number of each observation's regime."""
+        return self._partition(loss)
+
     def _regime_parameters(self) -> dict[str, np.ndarray]:
         """The `(draws, n, components)` parameters that a regime has besides its level."""
         return {}
@@ -203,7 +207,10 @@ class Summaries:
     def _matching(self, loss: Loss) -> Matching:
         if loss not in self._matchings:
             parameters = [self._level, *self._regime_parameters().values()]
-            self._matchings[loss] = match(self._cluster, self._partition(loss), parameters)
+            partition = self._partition(loss)
+            numbers = self._regime(loss)[np.unique(partition, return_index=True)[1]]
+            matching = match(self._cluster, partition, parameters)
+            self._matchings[loss] = matching._replace(numbers=numbers)
         return self._matchings[loss]
 
     def _partition(self, loss: Loss) -> np.ndarray:

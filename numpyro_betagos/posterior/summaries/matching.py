@@ -24,12 +24,19 @@ _ROUNDING = 1e-9
 
 
 class Matching(NamedTuple):
-    """Some draws, and for each the regime of every cluster id, or `UNMATCHED`."""
+    """Some draws, and for each the regime of every cluster id, or `UNMATCHED`.
+
+    Regimes are counted from zero here. `numbers` are those that tables show.
+    """
 
     cluster: np.ndarray
     draws: np.ndarray
     regime_of: list[np.ndarray]
-    num_regimes: int
+    numbers: np.ndarray
+
+    @property
+    def num_regimes(self) -> int:
+        return len(self.numbers)
 
     def sequences(self, window: slice = slice(None)) -> Iterator[np.ndarray]:
         """Each draw's regime of every observation."""
@@ -59,7 +66,7 @@ def match(cluster: np.ndarray, partition: np.ndarray, parameters: Sequence[np.nd
     pairings = [_pair(cluster[d], partition, [each[d] for each in parameters]) for d in draws]
     width = pairings[0].means.shape[1]
     if not width:
-        return Matching(cluster, draws, [pairing.partner for pairing in pairings], count)
+        return Matching(cluster, draws, [pairing.partner for pairing in pairings], np.arange(count))
     # The partners' means and sizes, with NaN where a regime has none.
     means = np.full((len(draws), count, width), np.nan)
     sizes = np.full((len(draws), count, 1), np.nan)
@@ -73,7 +80,7 @@ def match(cluster: np.ndarray, partition: np.ndarray, parameters: Sequence[np.nd
         error = unit[host] * np.sqrt(1 / np.maximum(size, 1)[:, None] + 1 / sizes[row, host])
         alike = np.abs(mean - means[row, host]) <= _ALIKE * error + _ROUNDING * np.abs(mean)
         regime_of.append(np.where((partner == UNMATCHED) & alike.all(1), host, partner))
-    return Matching(cluster, draws, regime_of, count)
+    return Matching(cluster, draws, regime_of, np.arange(count))
 
 
 def group_means(ids: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:

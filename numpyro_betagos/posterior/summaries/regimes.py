@@ -35,7 +35,7 @@ def regime_table(
         interval = {name: mean, f"{name}_lower": lower, f"{name}_upper": upper}
         columns |= by_component(interval, components)
     columns["matched"] = (sizes[..., 0] > 0).mean(axis=0)
-    return pd.DataFrame(columns).rename_axis("regime")
+    return pd.DataFrame(columns, matching.numbers).rename_axis("regime")
 
 
 def transition_table(matching: Matching) -> pd.DataFrame:
@@ -50,8 +50,8 @@ def transition_table(matching: Matching) -> pd.DataFrame:
     for regime in matching.sequences():
         regime = regime[regime != UNMATCHED]
         np.add.at(steps, regime[:-1] * count + regime[1:], 1.0)
-    table = pd.DataFrame(steps.reshape(count, count)).rename_axis(index="from", columns="to")
-    return table.div(table.sum(axis=1), axis=0)
+    table = pd.DataFrame(steps.reshape(count, count), matching.numbers, matching.numbers)
+    return table.div(table.sum(axis=1), axis=0).rename_axis(index="from", columns="to")
 
 
 def probability_table(matching: Matching, index: pd.Index, window: slice) -> pd.DataFrame:
@@ -63,7 +63,7 @@ def probability_table(matching: Matching, index: pd.Index, window: slice) -> pd.
             f"{MAX_CELLS // count:,} observations, not {len(index):,}. Choose a window with "
             "start= and stop=."
         )
-    columns = pd.Index([*range(count), "unmatched"], name="regime")
+    columns = pd.Index([*matching.numbers.tolist(), "unmatched"], name="regime")
     return pd.DataFrame(group_shares(matching, np.arange(count), window), index, columns)
 
 
