@@ -55,6 +55,7 @@ nav:
       - docs/priors.md
       - docs/parts.md
       - docs/posterior.md
+      - docs/evidence.md
   - A series:
       - docs/segment.md
       - docs/monitoring.md

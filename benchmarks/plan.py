@@ -7,6 +7,7 @@ SPEED = [
         "series --only speed",
         "series --only growth",
         "monitor --only speed",
+        "evidence --only error",
     ],
 ]
 # No time is taken in these, so they may run side by side.
@@ -16,10 +17,11 @@ ACCURACY = [
     *["series --only marked", "series --only tssb", "series --only skab beedance ion_channel"],
     *["series --only null regimes", "mixing --only regimes"],
     *["mixing --only shapes ridges", "recovery", "textbook", "monitor --only delay"],
+    *["evidence --only choice", "evidence --only hmm", "evidence --only persistence"],
 ]
 # What runs by default: speed beside the peers, and the label error. The rest are long studies.
 HEADLINE = ["kernel", "sweep", "everyday", "genome", "labels"]
-NEED_DATA = ["everyday", "labels", "copynumber", "series"]
+NEED_DATA = ["everyday", "evidence", "labels", "copynumber", "series"]
 
 
 def add_parts(parser, benchmark, parts):

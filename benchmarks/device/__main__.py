@@ -9,11 +9,12 @@ import time
 import traceback
 
 from benchmarks import measure
-from benchmarks.device import known_truth, paths, speed
+from benchmarks.device import filtering, known_truth, paths, speed
 
 # Each yields a name, whether the check passed, and what it found.
 PARTS = {
     "paths": paths.check,
+    "filter": filtering.check,
     "segment": known_truth.check_segment,
     "caller": known_truth.check_caller,
     "speed": speed.check,

@@ -34,15 +34,15 @@ def as_elpd(scores: pd.Series, num_draws: int, fits: list[int]) -> Any:
     from arviz_stats.utils import ELPDData
 
     class FutureScores(ELPDData):
-        kind, good_k = "lfo_cv", None
+        kind = "lfo_cv"
 
         def __init__(self) -> None:
-            vars(self).update(fields)
+            vars(self).update(fields, good_k=None)
 
         def __str__(self) -> str:
             return (
                 f"elpd_lfo {self.elpd:.2f} with standard error {self.se:.2f}, from "
-                f"{self.n_data_points:,} one-step predictions and {len(self.refits)} refits"
+                f"{self.n_data_points:,} one-step predictions and {len(fits) - 1} refits"
             )
 
     return FutureScores()

@@ -1,17 +1,18 @@
 """The Normal model of ``fit``."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
+from jax.typing import ArrayLike
 
 from numpyro_betagos.evidence.fitted import PastDraws
 from numpyro_betagos.filtering.rows import FixedModes, HeavyTailed, Rounded
-from numpyro_betagos.filtering.sequence import GivenModel, Params
+from numpyro_betagos.filtering.sequence import USUAL_SLOTS, GivenModel, Params
 from numpyro_betagos.filtering.terms import Observed, draw_modes
 from numpyro_betagos.fitting.data import as_series, as_weights
 from numpyro_betagos.fitting.dated import aligned, indexed_by_dates, row_labels
@@ -27,23 +28,61 @@ _SETTINGS = "num_warmup", "num_samples", "num_chains", "noise_shape", "noise_sca
 _PAST_SETS = 8  # of modes, among which each past observation's noise is chosen
 
 
-class FittedLevels:
-    """A :class:`Fitted` and its :class:`Filterable`. The arguments after the first are ``fit``'s.
+class NoisyLevels(NamedTuple):
+    """A :class:`Filterable` whose values and base have been divided by the base's scale, ``unit``.
 
-    The filter works in units of the base's scale about the data's median, which float32 holds well.
+    The densities, and the parameter ``tau``, are in the data's own units.
     """
+
+    y: np.ndarray
+    weight: np.ndarray
+    prior: BetaGOS | GOS
+    base_loc: float
+    unit: float
+    df: float | None
+    spacing: float | None
+
+    @property
+    def slots(self) -> int:
+        return USUAL_SLOTS
+
+    def at(self, params: Params) -> GivenModel:
+        seen, zero = jnp.asarray(self.weight > 0), jnp.zeros(len(self.y))
+        precision = self.weight * (self.unit / params["tau"]) ** 2
+        data = Normal.summarise(jnp.asarray(self.y)[:, None, None], precision[:, None, None])
+        log_fit = jnp.where(seen, jnp.log(precision / (2 * np.pi)) / 2 - jnp.log(self.unit), 0)
+        rows: FixedModes | HeavyTailed = FixedModes(data, log_fit[:, None])
+        if self.df is not None:
+            rows = HeavyTailed(
+                data.emptied(), data.sums[:, 0], log_fit, seen / 2, zero, zero + self.df
+            )
+        noise = rows if self.spacing is None else Rounded(rows, zero + self.spacing)
+        return GivenModel(Normal(self.base_loc, 1.0), self.prior, noise, seen, jnp.zeros(()))
+
+    def past(self, key: Array, params: Params, level: Array | None) -> Summary:
+        assert level is not None
+        given, (rows_key, modes_key), n = self.at(params), jax.random.split(key), len(level)
+        keys = jax.random.split(rows_key, n)
+        each = jax.vmap(lambda row, key: row.observed(key, _PAST_SETS))(given.rows, keys)
+        data = Summary(*(part.reshape(n, -1, part.shape[-1]) for part in each.data))
+        observed = Observed(data, each.log_fit.reshape(n, -1))
+        return draw_modes(modes_key, given.family, observed, level[:, None], jnp.zeros(n, bool))
+
+
+class FittedLevels:
+    """A :class:`Fitted` whose series is given by the arguments of ``fit``, or else is the fit's."""
 
     needs_float64 = False
 
     def __init__(
         self, result: Fit, y: Any = None, prior: BetaGOS | GOS | None = None, weights: Any = None
     ) -> None:
-        self._result, self.model = result, self
+        self._result, self._fitted = result, np.asarray(result.y)
         self._df, self._spacing = result.settings.get("df"), result.settings.get("resolution", 0)
         self._df = None if self._df == math.inf else self._df
         if y is None:
-            self._y, self.index = result.y, result.index
-            self._weight = as_weights(result.weights, result.y)
+            self._y, self.index = self._fitted, result.index
+            self._weight = as_weights(result.weights, self._fitted)
         else:
             if result.weights is not None and weights is None:
                 raise ValueError("The fit has weights, so pass weights= for these values too.")
@@ -56,50 +95,26 @@ class FittedLevels:
         self._prior = _resized(result.prior, len(self._y)) if prior is None else prior
         if not isinstance(self._prior, BetaGOS | GOS) or self._prior.shape() != self._y.shape:
             raise ValueError(f"prior must be one BetaGOS or GOS of length {len(self._y)}.")
-        self._centre, self._unit = float(np.nanmedian(result.y)), result.base_scale
-
-    def at(self, params: Params) -> GivenModel:
-        seen, zero = self._weight > 0, jnp.zeros(len(self._y))
-        precision = self._weight * (self._unit / params["tau"]) ** 2
-        value = jnp.asarray((self._y - self._centre) / self._unit)
-        data = Normal.summarise(value[:, None, None], precision[:, None, None])
-        log_fit = jnp.where(seen, jnp.log(precision / (2 * np.pi)) / 2 - math.log(self._unit), 0)
-        rows: FixedModes | HeavyTailed = FixedModes(data, log_fit[:, None])
-        if self._df:
-            growth = data.sums[:, 0]
-            rows = HeavyTailed(
-                data.emptied(), growth, log_fit, zero + seen / 2, zero, zero + self._df
-            )
-        return GivenModel(
-            Normal((self._result.base_loc - self._centre) / self._unit, 1.0),
-            self._prior,
-            Rounded(rows, zero + self._spacing / self._unit) if self._spacing else rows,
-            jnp.asarray(seen),
-            jnp.zeros(()),
-            lambda atoms: atoms[..., 0],
+        centre, unit = self._centre, self._unit = (
+            float(np.nanmedian(self._fitted)),
+            result.base_scale,
+        )
+        base = (result.base_loc - centre) / unit, unit
+        noise = self._df, self._spacing / unit or None
+        self.model = NoisyLevels(
+            (self._y - centre) / unit, self._weight, self._prior, *base, *noise
         )
 
-    def past(self, key: Array, params: Params, level: Array | None) -> Summary:
-        assert level is not None
-        given, (rows_key, modes_key), n = self.at(params), jax.random.split(key), len(level)
-        keys = jax.random.split(rows_key, n)
-        data, log_fit, *_ = jax.vmap(lambda row, key: row.observed(key, _PAST_SETS))(
-            given.rows, keys
-        )
-        data = Summary(*(part.reshape(n, -1, part.shape[-1]) for part in data))
-        observed = Observed(data, log_fit.reshape(n, -1))
-        return draw_modes(modes_key, given.family, observed, level[:, None], jnp.zeros(n, bool))
-
-    def level(self, atoms: Array) -> np.ndarray:
-        return self._centre + self._unit * np.asarray(atoms, float)
+    def level(self, atoms: ArrayLike) -> np.ndarray:
+        return self._centre + self._unit * np.asarray(atoms, float)[:, 0]
 
     def draws(self) -> PastDraws:
         return self._past(self._result)
 
     def extends_fitted_data(self) -> bool:
-        return np.array_equal(self._y[: len(self._result.y)], self._result.y, equal_nan=True)
+        return np.array_equal(self._y[: len(self._fitted)], self._fitted, equal_nan=True)
 
-    def refit(self, length: int, seed: int) -> tuple["FittedLevels", PastDraws]:
+    def refit(self, length: int, seed: int) -> tuple[NoisyLevels, PastDraws]:
         old = self._result
         result = fit(
             self._y[:length],
@@ -113,7 +128,7 @@ class FittedLevels:
             progress_bar=False,
             **{name: old.settings[name] for name in _SETTINGS},
         )
-        return self, self._past(result)
+        return self.model, self._past(result)
 
     def _past(self, result: Fit) -> PastDraws:
         tau, pairing, mu = (np.concatenate(result.samples[k]) for k in ("tau", "pairing", "mu"))
@@ -135,7 +150,6 @@ def _resized(prior: BetaGOS | GOS, length: int) -> BetaGOS | GOS:
 
 
 def _distribution(own: Parameters) -> BetaGOS | GOS:
-    shortcuts = {"innovation": own.innovation, "persistence": own.persistence}
     if own.fixed:
-        return GOS(logits=np.log(own.alpha), **shortcuts)
-    return BetaGOS(own.alpha, own.beta, **shortcuts)
+        return GOS(logits=np.log(own.alpha), innovation=own.innovation, persistence=own.persistence)
+    return BetaGOS(own.alpha, own.beta, innovation=own.innovation, persistence=own.persistence)

@@ -10,6 +10,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 from jax import Array
+from jax.typing import ArrayLike
 from numpyro.infer import MCMC
 from numpyro.primitives import Messenger
 
@@ -86,8 +87,8 @@ def check_shapes(model: FilterableModel, params: Mapping[str, Any]) -> None:
             )
 
 
-def _starts_with(whole: Array, start: np.ndarray) -> bool:
-    whole = np.atleast_1d(np.asarray(whole, np.float32))
+def _starts_with(value: Array, start: np.ndarray) -> bool:
+    whole = np.atleast_1d(np.asarray(value, np.float32))
     head = whole[tuple(map(slice, start.shape))] if whole.ndim == start.ndim else whole
     return np.array_equal(head, start.astype(np.float32), equal_nan=True)
 
@@ -120,7 +121,7 @@ class _WithoutFuture(Messenger):
             )
 
 
-def _masked(fn: dist.Distribution, mask: Array) -> dist.Distribution:
+def _masked(fn: dist.Distribution, mask: ArrayLike) -> dist.Distribution:
     """Mask the terms of a density as the kernel sees them, which is before any ``to_event``."""
     if isinstance(fn, dist.Independent):
         return _masked(fn.base_dist, mask).to_event(fn.reinterpreted_batch_ndims)

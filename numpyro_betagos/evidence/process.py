@@ -1,7 +1,6 @@
 """The function ``filter_process``."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -11,18 +10,17 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from numpyro_betagos.checks import whole_number
-from numpyro_betagos.evidence.forward import impossible
 from numpyro_betagos.evidence.of_fit import FittedLevels
 from numpyro_betagos.evidence.of_mcmc import check_shapes
-from numpyro_betagos.evidence.slots import with_enough_slots
+from numpyro_betagos.evidence.of_segmentation import FittedRegimes
+from numpyro_betagos.evidence.running import compiled, impossible, with_enough_slots
 from numpyro_betagos.filtering.particles import Particles
 from numpyro_betagos.filtering.sequence import Filterable, Params, Sequential
 from numpyro_betagos.inference.clustering import over_sequences
 from numpyro_betagos.inference.filterable import FilterableModel
 from numpyro_betagos.posterior import Fit
 from numpyro_betagos.process.loop_forms import for_device
-
-_FIRST_SLOTS = 32
+from numpyro_betagos.segmenting.result import Segmentation
 
 
 class Filtered(NamedTuple):
@@ -45,7 +43,7 @@ class Filtered(NamedTuple):
 
 
 def filter_process(
-    model: Callable[..., Any] | Fit,
+    model: Callable[..., Any] | Fit | Segmentation,
     key: Array,
     *args: Any,
     params: Mapping[str, ArrayLike] | None = None,
@@ -87,13 +85,14 @@ def filter_process(
     """
     count = whole_number("num_particles", num_particles, 1)
     slots = None if max_clusters is None else whole_number("max_clusters", max_clusters, 1)
-    if isinstance(model, Fit):
-        fitted = FittedLevels(model, *args, **kwargs)
+    if isinstance(model, Fit | Segmentation):
+        kind: Any = FittedLevels if isinstance(model, Fit) else FittedRegimes
+        fitted = kind(model, *args, **kwargs)
         values = {name: np.median(draws) for name, draws in fitted.draws().params.items()}
         _check_names(params or {}, list(values))
         with jax.enable_x64(fitted.needs_float64 or jax.enable_x64.value):
             found = _filtered(fitted.model, key, values | dict(params or {}), count, slots)
-        return found._replace(level=fitted.level(found.level))
+        return jax.device_get(found)._replace(level=fitted.level(found.level))
     if not callable(model):
         raise TypeError(
             "model must be a NumPyro model, or the result of fit or segment, not "
@@ -126,19 +125,21 @@ def _filtered(
 
     def run(slots: int) -> tuple[Filtered, Array]:
         with for_device():
-            found = jax.jit(partial(_all_sequences, model, count, slots))(key, values)
+            found = compiled(_all_sequences, model, "count", "slots")(
+                key, values, count=count, slots=slots
+            )
         return found, found.forgotten
 
-    found = run(slots)[0] if slots else with_enough_slots(run, _FIRST_SLOTS)[0]
+    found = run(slots)[0] if slots else with_enough_slots(run, 2 * model.slots)[0]
     if not isinstance(found.log_predictive, jax.core.Tracer):
         lost = np.nonzero(~np.isfinite(found.log_predictive))[-1]
         if lost.size:
-            raise impossible(lost.min())
+            raise impossible(int(lost.min()))
     return found
 
 
 def _all_sequences(
-    model: Filterable, count: int, slots: int, key: Array, params: Params
+    model: Filterable, key: Array, params: Params, *, count: int, slots: int
 ) -> Filtered:
     given = model.at(params)
 

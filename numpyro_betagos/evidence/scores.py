@@ -13,17 +13,19 @@ from numpyro_betagos.evidence.fitted import Fitted
 from numpyro_betagos.evidence.forward import Forward, Scored
 from numpyro_betagos.evidence.of_fit import FittedLevels
 from numpyro_betagos.evidence.of_mcmc import FittedMCMC
+from numpyro_betagos.evidence.of_segmentation import FittedRegimes
 from numpyro_betagos.posterior import Fit
+from numpyro_betagos.segmenting.result import Segmentation
 
 # Below this effective share of the draws, their importance weights count as having failed.
 _LEAST_SHARE = 0.1
 
 
 def held_out(
-    result: MCMC | Fit,
+    result: MCMC | Fit | Segmentation,
     *args: Any,
     separate: bool = False,
-    num_draws: int = 128,
+    num_draws: int = 32,
     num_particles: int = 32,
     seed: int = 0,
     **kwargs: Any,
@@ -51,7 +53,7 @@ def held_out(
     fitted = _fitted(result, args, kwargs)
     draws, length = fitted.draws().thinned(count), len(fitted.index)
     if separate:
-        draws = draws._replace(pairing=draws.pairing[..., :0])
+        draws = draws._replace(pairing=draws.pairing[..., :0], level=None)
     elif length <= draws.pairing.shape[-1] or not fitted.extends_fitted_data():
         raise ValueError(
             f"Pass the {draws.pairing.shape[-1]:,} fitted observations, unchanged, followed by the "
@@ -63,7 +65,7 @@ def held_out(
 
 
 def lfo(
-    result: MCMC | Fit,
+    result: MCMC | Fit | Segmentation,
     *args: Any,
     min_observations: int | None = None,
     num_draws: int = 128,
@@ -102,7 +104,8 @@ def lfo(
     first = max(length // 4, 2) if min_observations is None else min_observations
     if whole_number("min_observations", first, 2) >= length:
         raise ValueError(f"min_observations is {first}, which leaves none of {length} to score.")
-    starts, parts, forward = [int(first)], [], None
+    parts: list[Scored] = []
+    starts, forward = [int(first)], None
     while (known := starts[-1]) < length:
         model, draws = fitted.refit(known, seed + len(parts))
         if forward is None or forward.model is not model:
@@ -121,11 +124,13 @@ def _checked(num_draws: int, num_particles: int, seed: int) -> tuple[int, int, j
     return *sizes, jax.random.key(whole_number("seed", seed, 0))
 
 
-def _fitted(result: MCMC | Fit, args: tuple, kwargs: dict[str, Any]) -> Fitted:
+def _fitted(result: MCMC | Fit | Segmentation, args: tuple, kwargs: dict[str, Any]) -> Fitted:
     if isinstance(result, MCMC):
         return FittedMCMC(result, args, kwargs)
     if isinstance(result, Fit):
         return FittedLevels(result, *args, **kwargs)
+    if isinstance(result, Segmentation):
+        return FittedRegimes(result, *args, **kwargs)
     raise TypeError(
         f"Expected an MCMC, or the result of fit or segment, not {type(result).__name__}."
     )

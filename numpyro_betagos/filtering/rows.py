@@ -37,9 +37,12 @@ class FixedModes(NamedTuple):
 
     data: Summary
     log_fit: Array
+    log_staying: Array | None = None
 
     def observed(self, key: Array, count: int) -> Observed:
-        return Observed(*self)
+        return Observed(
+            self.data, self.log_fit, 0 if self.log_staying is None else self.log_staying
+        )
 
 
 class HeavyTailed(NamedTuple):

@@ -15,6 +15,7 @@ from numpyro_betagos.process.distributions import GOS, BetaGOS
 from numpyro_betagos.process.variates import streams
 
 Params = Mapping[str, Array]
+USUAL_SLOTS = 16
 
 
 class Sequential(NamedTuple):
@@ -63,6 +64,10 @@ class GivenModel(NamedTuple):
 
 class Filterable(Protocol):
     """A model with its data. Both methods can be traced."""
+
+    @property
+    def slots(self) -> int:
+        """How many clusters its particles had better hold at first."""
 
     def at(self, params: Params) -> GivenModel:
         """Return it at these values of its parameters."""

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.nn import logsumexp
+from jax.typing import ArrayLike
 
 from numpyro_betagos.filtering.particles import Particles
 from numpyro_betagos.filtering.resampling import resample
@@ -74,7 +75,7 @@ def _children(
     )
     log_walk = log_walking(jump, stay)
 
-    def by_mode(values: Array) -> Array:
+    def by_mode(values: ArrayLike) -> Array:
         return jnp.atleast_2d(values).T
 
     new = Summary(*(x[:, None] if x.ndim == 2 else x.swapaxes(0, 1) for x in observed.data))

@@ -7,22 +7,25 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-import numpyro.distributions as dist
 from jax import Array
 from jax.typing import ArrayLike
-from numpyro.primitives import Messenger
 
 from numpyro_betagos.filtering.rows import FixedModes, HeavyTailed
-from numpyro_betagos.filtering.sequence import GivenModel, Params
+from numpyro_betagos.filtering.sequence import USUAL_SLOTS, GivenModel, Params
 from numpyro_betagos.gibbs.families.columns import Columns, joined
 from numpyro_betagos.gibbs.families.interface import Family, Summary
 from numpyro_betagos.gibbs.families.mixture import Mixture
 from numpyro_betagos.gibbs.families.regression import Regression
-from numpyro_betagos.inference.bases.measure import unwrapped
 from numpyro_betagos.inference.clustering import fold_padding
 from numpyro_betagos.inference.density import Density, Values
+from numpyro_betagos.inference.filterable_tails import (
+    AsGaussian,
+    heavy_tailed,
+    noise_of,
+    weights_shape,
+)
 from numpyro_betagos.inference.layout import Process, is_latent
-from numpyro_betagos.inference.noise_sites import Site, degrees_of_freedom, gaussian_stand_in
+from numpyro_betagos.inference.noise_sites import Site, degrees_of_freedom
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.start.first_trace import trace_layout
 from numpyro_betagos.inference.structure.factorise import sum_by_owner
@@ -40,6 +43,8 @@ class FilterableModel:
         owners: For each site that depends on the process, the observation that each term of its
             density belongs to, counted through all the sequences.
     """
+
+    slots = USUAL_SLOTS
 
     def __init__(self, model: Callable[..., Any], args: tuple, kwargs: dict[str, Any]) -> None:
         layout, self.placeholders = trace_layout(model, args, kwargs, ())
@@ -93,14 +98,14 @@ class FilterableModel:
         if self._heavy:
             sharp = read(self._gaussian(values, 0.5), plain.data.origin)
             site, owner = trace[self._heavy], self.owners[self._heavy]
-            df = jnp.broadcast_to(degrees_of_freedom(site), _weights_shape(site))
+            df = jnp.broadcast_to(degrees_of_freedom(site), weights_shape(site))
             df = jnp.where(seen, self._by_position(self._heavy, df.reshape(owner.shape)), 1)
-            half_count = seen * np.prod(_core(site["fn"]).event_shape) / 2
-            rows = _heavy_tailed(plain, sharp, half_count, df)
+            half_count = seen * np.prod(noise_of(site["fn"]).event_shape) / 2
+            rows = heavy_tailed(plain, sharp, half_count, df)
 
         terms, log_rest = self._density.terms(trace), jnp.zeros(())
-        for site in (site for site in terms if not is_latent(trace[site])):
-            log_rest += jnp.where(self.owners.get(site, NOBODY) == NOBODY, terms[site], 0).sum()
+        for own in (own for own in terms if not is_latent(trace[own])):
+            log_rest += jnp.where(self.owners.get(own, NOBODY) == NOBODY, terms[own], 0).sum()
         event = values[name].shape[seen.ndim :]
         return GivenModel(
             family,
@@ -122,7 +127,7 @@ class FilterableModel:
 
     def _gaussian(self, values: Values, width: float) -> Conditional:
         """Return the conditional in which any Student-t noise is Gaussian, ``width`` as wide."""
-        model = _GaussianNoise(self._density.model, self._heavy, width)
+        model = AsGaussian(self._density.model, self._heavy, width)
         return Conditional(replace(self._density, model=model), values, self.process)
 
     def _by_position(self, site: str, terms: Array) -> Array:
@@ -133,40 +138,13 @@ class FilterableModel:
         if not weighted:
             return None
         name, owner = weighted[0], self.owners[weighted[0]]
-        is_single = np.prod(_weights_shape(self.trace[name])) == owner.size
+        is_single = np.prod(weights_shape(self.trace[name])) == owner.size
         if len(self.owners) > 1 or not is_single or np.bincount(owner[owner != NOBODY]).max() > 1:
             raise _refusal(
                 f"the Student-t site '{name}' does not give each observation its only value. For "
                 "several columns, use one MultivariateStudentT"
             )
         return name
-
-
-class _GaussianNoise(Messenger):
-    """Replace one site's Student-t noise by Gaussian noise of a multiple of its scale."""
-
-    def __init__(self, model: Callable[..., Any], site: str | None, width: float) -> None:
-        super().__init__(model)
-        self.site, self.width = site, width
-
-    def process_message(self, msg: Site) -> None:
-        if msg["type"] == "sample" and msg["name"] == self.site:
-            msg["fn"] = gaussian_stand_in(None, msg)(msg)["fn"]
-            noise = _core(msg["fn"])
-            scale = "scale_tril" if noise.event_shape else "scale"
-            setattr(noise, scale, self.width * getattr(noise, scale))
-
-
-def _heavy_tailed(
-    plain: FixedModes, sharp: FixedModes, half_count: Array, df: Array
-) -> HeavyTailed:
-    """Return the rows whose weights of 1 and 4 give ``plain`` and ``sharp``."""
-    fixed = (4 * plain.data.sums - sharp.data.sums) / 3
-    misfit = (plain.log_fit - sharp.log_fit + half_count * np.log(4)) / 3
-    data = Summary(plain.data.origin[..., None, :], fixed[..., None, :])
-    return HeavyTailed(
-        data, plain.data.sums - fixed, plain.log_fit + misfit, half_count, misfit, df
-    )
 
 
 def _as_atom(family: Family, origin: Array) -> Array:
@@ -178,15 +156,6 @@ def _as_atom(family: Family, origin: Array) -> Array:
     return (
         origin.at[..., -1].power(-1) if isinstance(family, Regression) and family.noise else origin
     )
-
-
-def _core(fn: dist.Distribution) -> dist.Distribution:
-    return unwrapped(fn, dist.MaskedDistribution)
-
-
-def _weights_shape(site: Site) -> tuple[int, ...]:
-    shape = np.broadcast_shapes(site["fn"].shape(), np.shape(site["value"]))
-    return shape[: len(shape) - _core(site["fn"]).event_dim]
 
 
 def _only_process(processes: tuple[Process, ...]) -> Process:

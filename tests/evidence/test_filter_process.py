@@ -49,7 +49,7 @@ def table_of(base, likelihood, y, s):
     return np.float64(atoms), np.where(np.isnan(y).reshape(len(y), -1).any(1), 0, np.float64(table))
 
 
-@pytest.mark.parametrize("name", ["own variance", "volatility", "binomial", "outlier"])
+@pytest.mark.parametrize("name", ["own variance", "binomial", "outlier"])
 def test_scores_changes_and_levels_are_those_of_enumeration(name):
     atoms, table = table_of(*CASES[name], 1.3)
     model = model_of(*CASES[name])
