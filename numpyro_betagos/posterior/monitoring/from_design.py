@@ -62,6 +62,6 @@ def _outlook(rate: float, past: Past) -> Outlook:
     """
     opens = min(rate / 2, (past.num_regimes + 1) / past.regime.shape[1])
     shares = np.unique(past.regime, return_counts=True)[1] / past.regime.size
-    walks = opens + (rate - 2 * opens) / max(1 - shares @ shares, rate)
+    walks = opens + (rate - 2 * opens) / max(1 - float(shares @ shares), rate)
     alpha, growth, innovation, persistence = np.array([1, 1, opens, max(1 - opens - walks, 0)])
     return Outlook(alpha, growth, None, innovation, persistence)

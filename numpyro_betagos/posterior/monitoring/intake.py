@@ -139,7 +139,7 @@ def _table(given: Any, names: list[str] | None, what: str) -> tuple[np.ndarray, 
             raise ValueError(f"The {what} lack the columns {absent}, which the fit has.")
         given = given[names]
     if np.ma.isMaskedArray(given):
-        given = np.where(np.ma.getmaskarray(given), None, given)
+        given = np.where(np.ma.getmaskarray(given), np.array(None), given)
     cells = np.asarray(given) if hasattr(given, "shape") else np.asarray(given, object)
     if cells.ndim < 2 and (width == 1 or cells.size in (0, width)):
         cells = cells.reshape(-1, width)

@@ -153,4 +153,4 @@ def _first_track(fitted: FittedSeries, num_particles: int) -> Tracked:
         "forgotten": np.zeros(num_particles),
         "position": np.int32(length),
     }
-    return Tracked(Particles(**fields), stay)
+    return Tracked._make([Particles(**fields), stay, np.zeros(num_particles, bool)])

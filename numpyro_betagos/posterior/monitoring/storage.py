@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import jax.numpy as jnp
 import pandas as pd
 
 from numpyro_betagos.filtering.particles import Particles
@@ -29,7 +30,7 @@ def write_monitor(
     watch: Watch, state: MonitorState, path: str | os.PathLike[str], overwrite: bool
 ) -> None:
     """Write atomically."""
-    (particles, stay), coder, sensor = state.track, watch.coder, watch.sensor
+    (particles, stay, is_spike), coder, sensor = state.track, watch.coder, watch.sensor
     header: dict[str, object] = {
         "intake": watch.intake._asdict(),
         "settings": {name: getattr(watch, name) for name in _SETTINGS},
@@ -38,7 +39,7 @@ def write_monitor(
     }
     groups: dict[str, Mapping[str, object]] = {
         "outlook": watch.outlook._asdict(),
-        "particles": particles._asdict() | {"known": None},
+        "particles": particles._asdict() | {"known": None, "is_spike": is_spike},
         "known": particles.known._asdict(),
         "stay": stay._asdict(),
         "window": state.window._asdict(),
@@ -78,5 +79,6 @@ def read_monitor(path: str | os.PathLike[str], like: Watch | None) -> tuple[Watc
         outlook = read(Outlook, "outlook", beta=None)
         watch = Watch(Intake(**header["intake"]), coder, sensor, outlook, **header["settings"])
         particles = read(Particles, "particles", known=read(Summary, "known"))
-        track, clock = Tracked(particles, read(Stay, "stay")), Clock(**header["clock"])
+        track = Tracked(particles, read(Stay, "stay"), jnp.asarray(groups["particles"]["is_spike"]))
+        clock = Clock(**header["clock"])
         return watch, MonitorState(track, clock, read(Window, "window"), **header["progress"])

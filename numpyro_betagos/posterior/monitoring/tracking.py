@@ -58,10 +58,11 @@ class Outlook(NamedTuple):
 
 
 class Tracked(NamedTuple):
-    """All that the filter knows of the past."""
+    """What the filter knows. ``is_spike`` is each particle's view of the last value."""
 
     particles: Particles
     stay: Stay
+    is_spike: Array
 
 
 class Sighting(NamedTuple):
@@ -96,27 +97,27 @@ def advance(
     def take(carry: tuple[Array, Tracked, Sighting]) -> tuple[Array, Tracked, Sighting]:
         at, track, sightings = carry
         row = jax.tree.map(lambda part: part[at], rows)
-        track, log_density, is_spike = lax.cond(
+        track, log_density = lax.cond(
             (row.weight > 0).any(),
             lambda: _step(seed, track, sensor, outlook, row),
-            lambda: (track, *unseen),
+            lambda: (track, unseen),
         )
-        seen = _sighting(track, sensor, log_density, is_spike)
+        seen = _sighting(track, sensor, log_density)
         return at + 1, track, jax.tree.map(lambda old, new: old.at[at].set(new), sightings, seen)
 
     def goes_on(carry: tuple[Array, Tracked, Sighting]) -> Array:
         at, _, sightings = carry
         return (at < stop) & ~(stops_at_spikes & sightings.is_spike[at - 1])
 
-    unseen = jnp.asarray(jnp.nan, float), jnp.zeros_like(track.particles.slot, bool)
-    one = _sighting(track, sensor, *unseen)
+    unseen = jnp.asarray(jnp.nan, float)
+    one = _sighting(track, sensor, unseen)
     blank = jax.tree.map(lambda x: jnp.zeros((len(rows.y), *x.shape), x.dtype), one)
     return lax.while_loop(goes_on, take, (jnp.asarray(start), track, blank))
 
 
 def _step(
     seed: int, track: Tracked, sensor: Sensor, outlook: Outlook, row: Datum
-) -> tuple[Tracked, Array, Array]:
+) -> tuple[Tracked, Array]:
     old = track.particles
     key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), old.position)
     row_key, step_key = streams(key, 2)
@@ -127,13 +128,13 @@ def _step(
     log_density = (info if scored is learned else given(scored)[1]).log_predictive
     particles = particles._replace(log_weight=jax.nn.log_softmax(particles.log_weight))
     stay = Stay._make(part[info.ancestor] for part in track.stay)
-    track = Tracked(particles, stay.then(particles.present_tag.astype(int)))  # type: ignore[arg-type]
-    return track, log_density, sensor.is_spike(learned, info.mode)
+    stay = stay.then(particles.present_tag.astype(int))  # type: ignore[arg-type]
+    return Tracked(particles, stay, sensor.is_spike(learned, info.mode)), log_density
 
 
-def _sighting(track: Tracked, sensor: Sensor, log_density: Array, is_spike: Array) -> Sighting:
+def _sighting(track: Tracked, sensor: Sensor, log_density: Array) -> Sighting:
     """The atom is that of the majority on whether the value is a spike, however far it lies."""
-    particles, stay = track
+    particles, stay, is_spike = track
     verdict, weight = particles.mean(is_spike) > 0.5, jnp.exp(particles.log_weight)
     agreeing = jnp.where(is_spike == verdict, particles.log_weight, -jnp.inf)
     atom = particles._replace(log_weight=agreeing).mean(sensor.atom(particles.present))

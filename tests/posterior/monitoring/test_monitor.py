@@ -1,5 +1,4 @@
 import copy
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,8 +10,6 @@ from scipy import stats
 
 from numpyro_betagos import BetaGOS, Fit, Monitor
 from numpyro_betagos.posterior.monitoring.tracking import advance
-
-HERE = Path(__file__).parent
 
 
 def stream(levels, lengths, seed=1):
@@ -115,9 +112,10 @@ def test_a_bad_value_leaves_the_state_as_it_was(monitor, whole, values, more, me
 @pytest.mark.parametrize("height", [2, 8, -1e4, 1e90])
 def test_a_spike_passes_and_a_jump_of_any_size_is_found(lasting, df, height):
     monitor, values = lasting(settings={"df": df}).monitor(), stream([0], 12)
-    spiked = copy.copy(monitor).update([height, *values])
-    assert spiked["change_probability"].iloc[1:].max() < 0.2
-    assert spiked["level"].iloc[1:].abs().max() < 0.2
+    spiked = copy.copy(monitor).update([height, None, *values])
+    np.testing.assert_array_equal(spiked.iloc[0, 1:], spiked.iloc[1, 1:])
+    assert spiked["change_probability"].iloc[2:].max() < 0.2
+    assert spiked["level"].iloc[2:].abs().max() < 0.2
     jumped = monitor.update(height + values).iloc[2:]
     assert jumped["change_probability"].min() > 0.95
     assert set(jumped["regime"]) == {1 if height == 2 else -1}
