@@ -30,13 +30,14 @@ class ModelParts(NamedTuple):
         own_spread: Whether each has a variance of its own.
         correlated: Whether the noise is AR(1), with one correlation for all regimes.
         lags: The earlier rows on which each regime has its own regression.
-        seasons: Those that all regimes share.
+        seasons: Their periods and harmonics.
         curve: The number of inner knots of a smooth curve that they share, or 0.
         cliffs: The times of steps so large that they are taken out beforehand.
         own_coefficients: Whether each regime has its own coefficients for the covariates.
         mixed: Whether the noise of the columns is correlated.
         recurrence: Whether a run may return to an earlier regime.
         cycle: If not 0, regimes are made of whole cycles of about this many rows.
+        own_seasons: Whether each regime has its own shape of the seasons.
     """
 
     link: Link = "identity"
@@ -51,6 +52,7 @@ class ModelParts(NamedTuple):
     mixed: bool = False
     recurrence: bool = False
     cycle: int = 0
+    own_seasons: bool = False
 
 
 class Equations(NamedTuple):
@@ -146,24 +148,26 @@ class Design(NamedTuple):
     def common_columns(self, data: Readings) -> np.ndarray:
         """Return the waves of the seasons, common covariates, the curve and the cliffs."""
         parts, (time, *covariates) = self.structure, self.regressors(data).T
+        shared = () if parts.own_seasons else parts.seasons
         rest = [] if parts.own_coefficients else covariates
         steps = (data.time >= cliff for cliff in parts.cliffs)
         return np.column_stack(
-            [waves(parts.seasons, data.time), *rest, *_spline(time, parts.curve), *steps]
+            [waves(shared, data.time), *rest, *_spline(time, parts.curve), *steps]
         )
 
     @property
     def terms(self) -> tuple[slice, slice, slice]:
         """The common columns of the seasons, of the covariates, and of the level's shape."""
-        seasonal = 2 * len(frequencies(self.structure.seasons))
+        seasonal = 2 * len(frequencies(self.structure.seasons)) * (not self.structure.own_seasons)
         beside = seasonal + (0 if self.structure.own_coefficients else len(self.origin) - 1)
         return slice(seasonal), slice(seasonal, beside), slice(beside, None)
 
     def own_columns(self, data: Readings) -> np.ndarray:
-        """Return the columns of a regime's level, its slope, and its own covariates."""
+        """Return the columns of a regime's level, its slope, and its own covariates and seasons."""
         parts, (time, *covariates) = self.structure, self.regressors(data).T
         own = [time] * parts.slopes + covariates * parts.own_coefficients
-        return np.column_stack([np.ones_like(time), *own])
+        shape = waves(parts.seasons if parts.own_seasons else (), data.time)
+        return np.column_stack([np.ones_like(time), *own, shape])
 
     def offset(self, data: Readings, terms: slice = slice(None)) -> np.ndarray:
         """Return what all regimes have in common, or some of its terms, in the mixed columns."""

@@ -137,6 +137,7 @@ def _cost(design: Design, length: int) -> float:
     """Return what the parts cost beforehand, and Schwarz's penalty for the fitted constants."""
     parts, width = design.structure, len(design.noise)
     fitted = design.common.size + width * (parts.correlated + len(parts.lags) + parts.slopes / 2)
+    fitted += (not parts.lags) * width * (design.loc.shape[1] - 1 - parts.slopes)  # The base's mean
     fitted += parts.mixed * width * (width - 1) / 2 + 2 * len(parts.seasons)
     count = sum(map(bool, parts[1:])) + (parts.link != "identity")
     supple = bool(parts.lags) + bool(parts.curve)

@@ -34,14 +34,14 @@ def autocorrelation(values: np.ndarray, most: int) -> np.ndarray:
     return echo / (echo[0] + 1e-300)
 
 
-def cycle_of(values: np.ndarray) -> int:
-    """Return the lag at which the values are most like themselves again, or 0 if they never are."""
+def cycle_of(values: np.ndarray) -> tuple[int, float]:
+    """Return the lag at which the values are most like themselves again, or 0, and how alike."""
     echo = autocorrelation(values, len(values) // _FEWEST_CYCLES).mean(1)
     if not (echo < 0).any():
-        return 0
+        return 0, 0.0
     first = np.argmax(echo < 0)
     lag = int(first + echo[first:].argmax())
-    return lag * int(echo[lag] > _LEAST_ECHO and lag < len(echo) - 1)
+    return lag * int(echo[lag] > _LEAST_ECHO and lag < len(echo) - 1), float(echo[lag])
 
 
 def by_cycles(root: Candidate, cycle: int, choices: Choices) -> Candidate:

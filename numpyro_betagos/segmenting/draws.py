@@ -9,6 +9,8 @@ from numpyro_betagos.fitting.recording import Arrays, Sampling
 from numpyro_betagos.process.labels import INNOVATION, PERSISTENCE
 from numpyro_betagos.regression import links
 from numpyro_betagos.regression.design import Design, Equations
+from numpyro_betagos.regression.least_squares import belief, run_of, run_sums
+from numpyro_betagos.regression.seasons import waves
 from numpyro_betagos.segmenting import constants
 from numpyro_betagos.segmenting.candidates import LONG, Candidate
 from numpyro_betagos.segmenting.chain import sample_labels
@@ -114,9 +116,23 @@ def described(rng: np.random.Generator, chosen: Candidate, cluster: np.ndarray) 
         ) * factor
     if parts.own_spread or (design.kind == "values" and parts.link == "log"):
         draws["spread"] = spread_of(design, atoms[..., -1])[place] * factor
-    for k, values in enumerate(own[1 + parts.slopes :]):
+    for k, values in enumerate(
+        own[1 + parts.slopes :][: data.covariates.shape[1] * parts.own_coefficients]
+    ):
         draws[f"coefficient_{k}"] = (values / design.extent[1 + k])[place]
     return draws
+
+
+def season_of(chosen: Candidate) -> np.ndarray:
+    """Return what the seasons add to each level, on the scale of the link."""
+    design, data, starts = chosen[:3]
+    if not design.structure.own_seasons:
+        return (
+            design.unmixed(design.offset(data, design.terms[0])) + design.is_tally * design.centre
+        )
+    shape = waves(design.structure.seasons, data.time)
+    own = belief(design, run_sums(design, chosen.rows, starts)).mean[..., -shape.shape[1] :]
+    return design.unmixed(np.einsum("nk,nck->nc", shape, own[run_of(starts, len(shape))]))
 
 
 def spread_of(design: Design, variance: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 from numpyro_betagos.regression.design import ModelParts
 from numpyro_betagos.regression.links import Link
 from numpyro_betagos.regression.readings import Kind, Readings
+from numpyro_betagos.regression.seasons import frequencies
 from numpyro_betagos.segmenting import constants, cycles, preparing
 from numpyro_betagos.segmenting.candidates import LONG, Candidate, settled
 from numpyro_betagos.segmenting.finishing import finished, polished
@@ -19,8 +20,10 @@ from numpyro_betagos.segmenting.residuals import Echo, strongest_echo
 _LAGS = (1,), (1, 2), (1, 2, 3, 4), tuple(range(1, 11)), (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
 _ROWS_FOR_A_LAG = 10
 _CURVES = 1, 2, 4, 8
-_STRETCHES = 8
+_STRETCHES, _OWN_HARMONICS = 8, 5
 _FINALISTS = 3
+_CUT_UP, _PLAIN_CYCLE = 2.5, 0.5  # changes in each cycle, and its autocorrelation
+_WHOLE = 4  # cycles in a run
 _CLOSE, _HOPELESS = 2.0, 20.0  # nats
 _OUT_OF_REACH = 0.15  # nats for each value, which more lags will not make up
 _WIDE_RANGE = 3.0  # times the least value, from which logarithms are tried
@@ -46,9 +49,20 @@ def choose(kind: Kind, data: Readings, choices: Choices, calendar: Sequence[floa
     is_free = kind == "values" and choices.lags != () and choices.correlation is None
     is_free &= not (choices.slopes or choices.period or choices.recurrence or choices.log)
     root = preparing.unfitted(preparing.blank_design(kind, data, ModelParts()), data)
-    cycle = cycles.cycle_of(root.design.standardised(data)[0]) if is_free and _is_even(data) else 0
+    is_free &= _is_even(data)
+    cycle, likeness = cycles.cycle_of(root.design.standardised(data)[0]) if is_free else (0, 0)
     echo = strongest_echo(best.shocks, cycle, kind == "values")
-    if cycle and echo.is_real:
+    # Noise that only swells and fades with a season does no harm, unless it has cut the cycles up.
+    parts = best.design.structure
+    if (
+        cycle
+        and parts.seasons
+        and not parts.lags
+        and _WHOLE * cycle * len(best.starts) < len(data.y)
+    ):
+        echo = strongest_echo(best.shocks, cycle, False)
+    is_cut_up = not parts.seasons and cycle * len(best.starts) > _CUT_UP * len(data.y)
+    if cycle and (echo.is_real or (is_cut_up and likeness > _PLAIN_CYCLE)):
         return Verdict(cycles.by_cycles(root, cycle, choices), [], echo)
     close = [x.design.structure for x in rivals if x.score > rivals[0].score - _CLOSE]
     disputed = [name for name in _SWITCHES if len({getattr(parts, name) for parts in close}) > 1]
@@ -78,6 +92,16 @@ class _Trials:
             for parent in self._best(_FINALISTS):
                 self._vary(parent, own_coefficients=True)
                 self._vary(parent.uncut(), own_coefficients=True)
+        seasonal = [x for x in self._best(None) if is_values and _has_simple_season(x)]
+        for parent in seasonal[:1]:
+            self._vary(
+                parent.uncut(),
+                own_seasons=True,
+                slopes=bool(choices.slopes),
+                curve=0,
+                correlated=bool(choices.correlation),
+            )
+            self._vary(parent, own_seasons=True, curve=0)
         if is_values and choices.own_spread is None:
             for parent in [x for x in self._best(None) if not x.design.structure.lags][:_FINALISTS]:
                 self._vary(parent, own_spread=True)
@@ -193,6 +217,12 @@ class _Trials:
         mixing = constants.mixing_of(np.nan_to_num(parent.shocks).clip(-4, 4) * design.noise)
         design = design._replace(mixing=mixing, common=design.common @ mixing)
         self._vary(parent._replace(design=design), mixed=True)
+
+
+def _has_simple_season(candidate: Candidate) -> bool:
+    """Whether its seasons have so few harmonics that each regime could have its own."""
+    parts = candidate.design.structure
+    return not parts.lags and 0 < len(frequencies(parts.seasons)) <= _OWN_HARMONICS
 
 
 def _stretches(data: Readings) -> Readings:

@@ -61,7 +61,7 @@ def regrouped(
 def _has_levels(candidate: Candidate) -> bool:
     parts = candidate.design.structure
     return (
-        not (parts.slopes or parts.lags or parts.cliffs)
+        not (parts.slopes or parts.lags or parts.cliffs or parts.own_seasons)
         and candidate.design.correlation.max() <= _WANDERING
     )
 

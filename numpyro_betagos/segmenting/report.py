@@ -106,6 +106,7 @@ def describe(record: SegmentRecord) -> list[str]:
             if periods
             else "There is no season"
         )
+        said["period"] += ", with a shape for each regime" * design.structure.own_seasons
         if design.structure.cycle:
             said["period"] = (
                 f"A shape repeats about every {design.structure.cycle} rows. No model describes it "

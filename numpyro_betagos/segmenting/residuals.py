@@ -9,6 +9,7 @@ from numpyro_betagos.segmenting.cycles import autocorrelation
 _MOST_LAGS, _CLIP = 48, 3.0
 _AUDIBLE = 0.25  # Residuals with a smaller mean square are no more than rounding.
 _CHANCE = 4.0  # standard errors
+_SLIGHT = 0.05
 _GRAVE = 0.2  # a correlation, beyond chance, at which changes are no longer to be trusted
 
 
@@ -22,7 +23,7 @@ class Echo(NamedTuple):
 
     @property
     def is_real(self) -> bool:
-        return abs(self.correlation) > self.chance
+        return self.correlation > max(self.chance, _SLIGHT)
 
     @property
     def is_grave(self) -> bool:
@@ -34,6 +35,7 @@ def strongest_echo(shocks: np.ndarray, cycle: int, with_sizes: bool) -> Echo:
     most, clipped = max(min(_MOST_LAGS, len(shocks) // 4), cycle, 1), np.clip(shocks, -_CLIP, _CLIP)
     clipped *= np.nansum(clipped**2, 0) > _AUDIBLE * np.sum(~np.isnan(shocks), 0)
     both = np.array([autocorrelation(x, most)[1:] for x in (clipped, np.abs(clipped) * with_sizes)])
+    both[:, _MOST_LAGS : max(cycle - 1, 0)] = 0  # Among thousands of lags, some would stand out.
     kind, lag, column = np.unravel_index(both.argmax(), both.shape)
     count = max(np.sum(~np.isnan(shocks[:, column])), 1)
     return Echo(float(both.max()), int(lag + 1), bool(kind), float(_CHANCE / np.sqrt(count)))

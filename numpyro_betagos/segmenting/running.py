@@ -42,7 +42,7 @@ def records_of(
         np.isnan(chosen.data.y) & ~np.isnan(data.y),
         chosen.trust,
         chosen.log_odds,
-        design.unmixed(design.offset(data, design.terms[0])) + design.is_tally * design.centre,
+        draws.season_of(chosen),
         None if design.is_tally else chosen.data.expected,
         point_partition(labels["cluster"]) if len(group) > 1 else None,
     )

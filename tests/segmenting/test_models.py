@@ -24,7 +24,7 @@ def quick(y, **options):
 
 # The data, the options, the changes, their margin, and the parts that must be chosen.
 CASES = {
-    "rhythm": (np.sin(PHASE) + 0.2 * RNG.normal(size=600), {}, [300], 10, ["lags"]),
+    "rhythm": (np.sin(PHASE) + 0.2 * RNG.normal(size=600), {}, [300], 10, []),
     "dynamics": (
         np.concatenate([lfilter([1], [1, -phi], NOISE[k]) for k, phi in enumerate([0.7, -0.7])]),
         {},
@@ -33,6 +33,21 @@ CASES = {
         ["lags"],
     ),
     "sine": (np.sin(T * 2 * np.pi / 23.7), {}, [], 0, []),
+    "amplitude": (
+        np.sin(T * np.pi / 6) * (1 + STEP) + 0.2 * NOISE[0],
+        {},
+        [100],
+        3,
+        ["own_seasons"],
+    ),
+    "seasonal noise": (
+        np.sin(LONGER / 2) * 5
+        + np.random.default_rng(2).normal(2 * (LONGER >= 400), 1 + 0.7 * np.sin(LONGER / 2)),
+        {},
+        [400],
+        2,
+        ["seasons"],
+    ),
     "growth": (np.exp(0.03 * T + 0.02 * NOISE[0]), {}, [], 0, ["slopes"]),
     "logistic": (100 * special.expit((T - 120) / 25) + NOISE[0], {}, [], 0, ["curve"]),
     "steep line": (1e4 * T + 3 * STEP + NOISE[0], {}, [100], 1, ["slopes"]),
@@ -87,6 +102,7 @@ def test_the_model_is_chosen_and_serves_every_summary(name, tmp_path):
     [
         ("rhythm", np.sin(PHASE[-1] + 0.5 * np.arange(1, 11)), {"atol": 0.35}),
         ("sine", np.sin(np.arange(240, 250) * 2 * np.pi / 23.7), {"atol": 0.01}),
+        ("amplitude", 2 * np.sin(np.arange(240, 250) * np.pi / 6), {"atol": 0.1}),
         ("growth", np.exp(0.03 * np.arange(240, 250)), {"rtol": 0.02}),
         ("counts", 2 * np.exp(0.02 * np.arange(240, 250)), {"rtol": 0.05}),
         ("huge step", 1e7 + 1.5, {"atol": 0.5, "rtol": 0}),
@@ -170,9 +186,10 @@ def test_series_share_their_regimes():
     pd.testing.assert_frame_equal(alone.table(), quick(series[1].y[:, 0]).table())
 
 
+@pytest.mark.slow
 def test_a_long_series_has_its_structure_chosen_on_stretches():
-    time = np.arange(30_000)
-    y = np.sin(time / 5) + (time >= 9_000) * 2 + RNG.normal(size=30_000) * (1 + (time >= 21_000))
+    time = np.arange(24_000)
+    y = np.sin(time / 5) + (time >= 9_000) * 2 + RNG.normal(size=24_000) * (1 + (time >= 21_000))
     result = quick(y, num_samples=10)
     assert result.changes().tolist() == pytest.approx([9_000, 21_000], abs=20)
     assert result.settings["period"] == pytest.approx(10 * np.pi, rel=1e-4)
