@@ -83,6 +83,7 @@ def test_one_count_has_its_marginal_law(kind, loc, size, exact):
     design = LINES._replace(
         kind=kind, structure=ModelParts(), loc=np.array([loc]), common=np.c_[[]]
     )
+    design = design._replace(centre=0 * ONE)
     data = DATA.at(slice(1))._replace(y=2 * ONE[None], size=size * ONE[None])
     assert log_evidence(design, data) == pytest.approx(exact, abs=1e-6)
 
