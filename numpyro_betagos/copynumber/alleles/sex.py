@@ -9,14 +9,18 @@ from numpyro_betagos.copynumber.calling.inputs import Track
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 
 _LEAST_EXPECTED = 40  # heterozygous sites on X, were it like the autosomes
+_ABSENT_Y = -1.5
 _OF_A_FEMALE = 0.4  # at least, as a share of those
 
 
-def has_two_x(tracks: Mapping[str, Track]) -> bool:
-    """Whether X is heterozygous far more often than a male's shared ends and errors allow."""
+def is_female(tracks: Mapping[str, Track], y_level: float) -> bool:
+    """Whether X is heterozygous far more often than a male's shared ends and errors allow.
+
+    A sample that may have a Y, by its level above neutral, could be 47,XXY and is not judged.
+    """
     kinds = sex_chromosomes(tracks)
     parts = {name: track.sites for name, track in tracks.items() if track.sites}
-    if not parts:
+    if not parts or y_level > _ABSENT_Y:
         return False
     sites = AlleleSites.joined(parts.values())
     kind = np.repeat([kinds.get(name, "") for name in parts], [len(x.baf) for x in parts.values()])

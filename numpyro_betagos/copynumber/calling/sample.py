@@ -10,7 +10,7 @@ import pandas as pd
 from numpyro_betagos.copynumber.absolute.allelic import fit_alleles
 from numpyro_betagos.copynumber.absolute.states import PairPosterior
 from numpyro_betagos.copynumber.alleles.marks import find_marks
-from numpyro_betagos.copynumber.alleles.sex import has_two_x
+from numpyro_betagos.copynumber.alleles.sex import is_female
 from numpyro_betagos.copynumber.calling.baselines import find_baselines, measure_levels
 from numpyro_betagos.copynumber.calling.call_runs import (
     SURE_PROBABILITY,
@@ -106,10 +106,10 @@ def call_sample(
         for c, t in sample.tracks.items()
     }
     table = pd.DataFrame(concatenate([_on(chrom, own.segments) for chrom, own in rough.items()]))
-    common = measure_levels(sample, means, rules.genome).neutral
+    first = measure_levels(sample, means, rules.genome)
     allelic = fit_alleles(sample, table) if marks else None
-    ladder = allelic.ladder if allelic else find_ladder(sample, table, common)
-    sex = sample.sex or ("female" if has_two_x(sample.tracks) else None)
+    ladder = allelic.ladder if allelic else find_ladder(sample, table, first.neutral)
+    sex = sample.sex or ("female" if is_female(sample.tracks, first.medians()[1]) else None)
     sample = sample._replace(neutral=ladder.neutral, sex=sex)
     sizes, levels = measure_levels(sample, means, rules.genome).autosomes
     one, two = (Distances(*ladder.distances(n)).overruled(rules, levels, sizes) for n in (1, 2))

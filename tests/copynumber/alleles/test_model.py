@@ -105,6 +105,13 @@ def test_a_female_s_lost_x_is_not_taken_for_a_male_s(echo):
     assert calls.segments.iloc[-1][["call", "loh"]].tolist() == ["loss", True]
 
 
+def test_a_heterozygous_x_beside_a_y_is_a_male_s_gain(echo):
+    table = tumour(WHOLE | {"X": [(1, 1, 200)], "Y": [(1, 0, 30)]}, 1, germline=["Y"])
+    table["log2"] += table["chrom"].isin(["X", "Y"])  # against a male
+    calls = call(table, reference_sex="male")
+    assert calls.segments["call"].tolist()[-2:] == ["gain", "neutral"]
+
+
 def test_an_inherited_run_of_homozygosity_is_no_loss_in_an_impure_tumour(echo):
     table = tumour().drop(columns="genotype")
     table.loc[table["chrom"] == "1", "baf"] = table["baf"].round()
