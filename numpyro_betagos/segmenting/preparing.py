@@ -84,8 +84,8 @@ def stairs(root: Candidate, choices: Choices) -> Candidate:
     )
     rows = design._replace(correlation=0 * design.correlation).rows(root.data)
     pairs = zip(rows.y.T, rows.weight.T, strict=True)
-    noise = [roughness.noise_between_neighbours(y[w > 0], w[w > 0]) for y, w in pairs]
-    noise = np.sqrt(np.square(noise) + rows.square.mean(0)) + constants.FINEST
+    rough = [roughness.noise_between_neighbours(y[w > 0], w[w > 0]) for y, w in pairs]
+    noise = np.sqrt(np.square(rough) + rows.square.mean(0)) + constants.FINEST
     design = constants.with_base(design, root.data, rows)._replace(noise=noise)
     found = filtered(design, rows, change_odds(root, choices)[0], QUICK_SLOTS)
     return root.cut_at(found.likeliest())
@@ -125,7 +125,8 @@ def seasons_of(
     design, data, starts, _, trust, *_ = candidate
     data, parts = _tamed(data), design.structure._replace(slopes=True)
     bare = constants.with_common(restructured(design, parts, data), data, starts, trust)
-    error, fitted, found = constants.about_lines(bare, data, starts), bare, ()
+    error, fitted = constants.about_lines(bare, data, starts), bare
+    found: tuple[Season, ...] = ()
     seen = ~np.isnan(error)
     for _ in range(2 if len(error) <= LONG else 1):
         if found:

@@ -42,7 +42,10 @@ def reweighted(
         np.append(0, np.cumsum(x)) for x in (rare, rare / np.arange(1, length + 1))
     )
 
-    novelty, slots = rng.beta(*prior, size).clip(1e-12, 1 - 1e-12), np.arange(number.max() + 1)
+    novelty, slots = (
+        rng.beta(prior[:1], prior[1:], size).clip(1e-12, 1 - 1e-12),
+        np.arange(number.max() + 1),
+    )
     sums = np.zeros((size, len(slots), *running.totals.shape[1:]))
     fits, mass, rows, last = np.zeros((4, size, len(slots)))
     beyond, log_weight, opened = rng.exponential(size=size), np.zeros(size), np.zeros(size, int)

@@ -5,6 +5,8 @@ A pass that only ever adds one row can update a square root of the covariance in
 filter), which costs the square and stays accurate when lags are nearly collinear.
 """
 
+from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -37,10 +39,10 @@ class RegressionRuns(NamedTuple):
         mean, shape, rate = runs[:, size**2 : -2], runs[:, -2], runs[:, -1]
         x, (y, half_count, half_square) = piece[:, :size], jnp.unstack(piece[:, size:], axis=1)
 
-        white = sum(root[:, k] * x[:, k, None] for k in range(size))
-        variance = 1 + sum(white[:, k] ** 2 for k in range(size))
-        error = y - sum(mean[:, k] * x[:, k] for k in range(size))
-        pull = sum(root[:, :, k] * white[:, None, k] for k in range(size))
+        white = _total(root[:, k] * x[:, k, None] for k in range(size))
+        variance = 1 + _total(white[:, k] ** 2 for k in range(size))
+        error = y - _total(mean[:, k] * x[:, k] for k in range(size))
+        pull = _total(root[:, :, k] * white[:, None, k] for k in range(size))
         shrink = pull / (variance + jnp.sqrt(variance))[:, None]
         root = (root - shrink[:, :, None] * white[:, None]).reshape(columns, -1, slots)
         mean += pull * (error / variance)[:, None]
@@ -53,6 +55,11 @@ class RegressionRuns(NamedTuple):
         noise = jnp.stack([shape + half_count, rate + misfit], 1)
         grown = jnp.concatenate([root, mean, noise], 1).reshape(-1, slots)
         return jnp.sum(fit - _log(variance) / 2, 0), grown
+
+
+def _total(terms: Iterable[Array]) -> Array:
+    """Written out, a short sum is fused with its neighbours."""
+    return reduce(jnp.add, terms)
 
 
 def _log(values: Array) -> Array:
