@@ -70,14 +70,6 @@ def run_chains(
     return [run.finished[i] for i in range(len(jobs))]
 
 
-def compile_ahead(jobs: Sequence[Job], sweep: Sweep) -> None:
-    """Start compiling what :func:`run_chains` will need for jobs of the same shapes."""
-    place = Placement.current()
-    setting = place, place.memory_budget(), form_on(place.platform, sweep)
-    for shape, _ in _batches(jobs, _first_caps(jobs), *setting):
-        _programs(shape)
-
-
 def _first_caps(jobs: Sequence[Job]) -> dict[int, int]:
     return {i: min(job.max_clusters or roomy_cap(job.size), job.size) for i, job in enumerate(jobs)}
 
