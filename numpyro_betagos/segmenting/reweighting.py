@@ -43,7 +43,7 @@ def reweighted(
     )
 
     novelty, slots = (
-        rng.beta(prior[:1], prior[1:], size).clip(1e-12, 1 - 1e-12),
+        np.asarray(rng.beta(prior[0], prior[1], size)).clip(1e-12, 1 - 1e-12),
         np.arange(number.max() + 1),
     )
     sums = np.zeros((size, len(slots), *running.totals.shape[1:]))
