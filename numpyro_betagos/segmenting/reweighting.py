@@ -48,7 +48,7 @@ def reweighted(
     )
     sums = np.zeros((size, len(slots), *running.totals.shape[1:]))
     fits, mass, rows, last = np.zeros((4, size, len(slots)))
-    beyond, log_weight, opened = rng.exponential(size=size), np.zeros(size), np.zeros(size, int)
+    beyond, log_weight, opened = rng.exponential(np.ones(size)), np.zeros(size), np.zeros(size, int)
     regime, link = np.zeros((2, len(draw)), np.int32)
     for j in slots:
         runs = np.flatnonzero(number == j)
