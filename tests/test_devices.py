@@ -64,9 +64,12 @@ class Lowered(BaseException):
 
 
 PROFILE = pd.DataFrame({"sample": "a", "chrom": "1", "pos": np.arange(N) + 1, "log2": Y})
+_RNG = np.random.default_rng(0)
+SWITCHING = _RNG.normal(np.repeat(_RNG.choice([0.0, 10.0, 20.0], 150), _RNG.integers(3, 9, 150)))
 BUILT_IN = {
     "fit": lambda: bg.fit(Y, df=4, progress_bar=False),
-    "segment": lambda: bg.segment(Y, progress_bar=False),
+    # Only many runs that recur need the chain.
+    "segment": lambda: bg.segment(SWITCHING, recurrence=True, progress_bar=False),
     "call": lambda: copynumber.call(PROFILE, progress=False),
 }
 
@@ -84,8 +87,9 @@ def test_a_wide_batch_of_a_built_in_model_lowers_likewise(name, monkeypatch):
     with suppress(Lowered):
         BUILT_IN[name]()
     shape = shapes[0]._replace(width=4, form="parallel")
-    for function, arguments in (programs.start_program(shape), programs.advance_program(shape)):
-        assert_fit_for_accelerators(function.trace(*arguments), shape.size)
+    with shape.place.active():
+        for function, arguments in (programs.start_program(shape), programs.advance_program(shape)):
+            assert_fit_for_accelerators(function.trace(*arguments), shape.size)
 
 
 def test_the_check_notices_a_product_of_default_precision():

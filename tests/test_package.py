@@ -19,7 +19,8 @@ PACKAGE = Path(numpyro_betagos.__file__).parent
 ROOT = Path(__file__).parents[1]
 # Each may import those before it.
 LAYERS = [
-    *["checks", "cores", "files", "caches", "tables", "timeline", "series_reader", "process"],
+    *["checks", "cores", "files", "medians", "caches", "tables", "timeline", "series_reader"],
+    "process",
     *["gibbs", "filtering", "batching", "inference", "regression", "posterior", "fitting"],
     *["segmenting", "evidence", "priors", "copynumber", "cli", "__main__"],
 ]

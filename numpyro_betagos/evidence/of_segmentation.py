@@ -4,6 +4,7 @@ A segmentation holds weights and outliers that were fitted with hindsight. Here 
 that they stand for: a shock of one of several widths, or a jump as wide as the data.
 """
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -95,7 +96,9 @@ class FittedRegimes:
 
     def extends_fitted_data(self) -> bool:
         own = self._record.series.observed
-        pairs = zip(own, self._series.observed.at(slice(len(own.y))), strict=True)
+        pairs: Iterable[tuple[Any, Any]] = zip(
+            own, self._series.observed.at(slice(len(own.y))), strict=True
+        )
         return all(old is new or np.allclose(old, new, 1e-12, 0, True) for old, new in pairs)
 
     def refit(self, length: int, seed: int) -> tuple[RegimeRows, PastDraws]:
@@ -103,9 +106,12 @@ class FittedRegimes:
         rows = {
             name: getattr(series, name) for name in ("y", "size", "index", "time", "covariates")
         }
-        start = series._replace(**{k: v if v is None else v[:length] for k, v in rows.items()})
+        first: dict[str, Any] = {k: v if v is None else v[:length] for k, v in rows.items()}
+        start = series._replace(**first)
         # A season that was ruled out is recorded as None, which would leave it to the data.
-        given = {name: settings[name] is not None and settings[name] for name in settings["given"]}
+        given: dict[str, Any] = {
+            name: settings[name] is not None and settings[name] for name in settings["given"]
+        }
         sampling = {name: settings[name] for name in _SAMPLING}
         (result,) = segment_each([start], seed=seed, progress_bar=False, **given, **sampling)
         return _model(result._record, series), _past(result._record)

@@ -4,9 +4,9 @@ Every function takes the observed values only, in order.
 """
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from numpyro_betagos.fitting.data import MEDIAN_DIFFERENCE, MEDIAN_SQUARE
+from numpyro_betagos.medians import running_median
 
 _SPIKE = 5.0  # noise units
 _NEAR, _AROUND = 5, 15  # values that give the level, and the noise
@@ -45,8 +45,8 @@ def spikes(values: np.ndarray, least_noise: np.ndarray | float) -> np.ndarray:
     steps = np.abs(np.diff(values, prepend=values[1])) / MEDIAN_DIFFERENCE
     moves = steps[steps > 0]
     overall = np.median(moves) * np.sqrt(moves.size / steps.size) if moves.size else 0
-    noise = np.maximum(median_filter(steps, _AROUND, mode="mirror"), overall)
-    excess = np.abs(values - median_filter(values, _NEAR, mode="mirror"))
+    noise = np.maximum(running_median(steps, _AROUND), overall)
+    excess = np.abs(values - running_median(values, _NEAR))
     return excess > _SPIKE * np.maximum(noise, least_noise)
 
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import median_filter
 
+from numpyro_betagos.medians import running_median
 from numpyro_betagos.regression.seasons import Season, frequencies, waves
 
 _MOST_SEASONS, _MOST_HARMONICS = 3, 84  # an hourly week in full
@@ -79,7 +79,7 @@ class _Spectrum:
             reach = _CLIP * np.quantile(np.abs(column), 0.9) or np.inf
             column = np.clip(column, -reach, reach)
             power = np.abs(fft.rfft(np.bincount(cells, column - column.mean()), self.size)) ** 2
-            floor = median_filter(power[::_PADDING], _FLOOR_WIDTH, mode="mirror") / np.log(2)
+            floor = running_median(power[::_PADDING], _FLOOR_WIDTH) / np.log(2)
             self.gain += power / (floor.repeat(_PADDING)[: len(power)] + 1e-20 * self.length)
             self.power += power / (power.mean() + 1e-300)
         self.cost = values.shape[1] * np.log(self.length)

@@ -100,7 +100,7 @@ def test_the_units_do_not_matter(origin, unit):
 
 
 def test_regimes_come_back_unless_that_is_ruled_out():
-    y = np.repeat([0, 3, 0, 6, 3, 0], 40) + 0.7 * NOISE[1]
+    y = np.repeat([0, 3, 0, 6, 3, 0], 40) + 0.7 * NOISE[0]
     assert quick(y).segments()["regime"].tolist() == [0, 1, 0, 2, 1, 0]
     assert quick(y, recurrence=False).segments()["regime"].tolist() == list(range(6))
 

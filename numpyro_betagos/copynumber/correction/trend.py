@@ -7,8 +7,9 @@ level plus a smooth curve of each covariate, and levels and curves are fitted in
 import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import block_diag
-from scipy.ndimage import median_filter
 from scipy.sparse import csr_array
+
+from numpyro_betagos.medians import running_median
 
 LEAST_BINS = 50
 _WINDOW, _ROUNDS = 41, 8
@@ -37,7 +38,7 @@ def fit_trend(log2: np.ndarray, covariates: list[np.ndarray], is_fitted: np.ndar
     bends = block_diag(*(np.diff(np.eye(basis.shape[1]), 2, axis=0) for basis in bases))
     penalty, trend = _STIFFNESS * bends.T @ bends, np.zeros(len(log2))
     for _ in range(_ROUNDS):
-        target = (y - median_filter(y - trend[rows], _WINDOW, mode="mirror"))[some]
+        target = (y - running_median(y - trend[rows], _WINDOW))[some]
         residual = np.abs(target - trend[rows[some]])
         weighted = design.T / (1 + (residual / (np.quantile(residual, _OUTLYING) + 1e-6)) ** 2)
         heights = np.linalg.lstsq(weighted @ design + penalty, weighted @ target)[0]

@@ -1,7 +1,6 @@
 """Give each probe of a sample the relative precision with which the model is to take it."""
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from numpyro_betagos.copynumber.calling.genes import gene_ranges
 from numpyro_betagos.copynumber.calling.inputs import Sample, Track
@@ -10,6 +9,7 @@ from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 from numpyro_betagos.copynumber.noise import variances
 from numpyro_betagos.copynumber.noise.empty_bins import scattered
 from numpyro_betagos.fitting.data import MEDIAN_DIFFERENCE, MEDIAN_SQUARE
+from numpyro_betagos.medians import running_median
 
 _WINDOW = 21  # An event of under half this many probes leaves their precision as it is.
 _TINY = 5  # Contigs with fewer probes say nothing of their own noise.
@@ -51,7 +51,7 @@ def find_precisions(sample: Sample, by_level: bool) -> dict[str, np.ndarray]:
         weight = np.concatenate([t.weight for t in tracks if t.weight is not None])
         variance = variances.by_weight(weight[seen], squares, pairs)
     parts = np.split(y, np.flatnonzero(np.diff(contig)) + 1)
-    level = np.concatenate([_running_median(part) for part in parts])
+    level = np.concatenate([_local_level(part) for part in parts])
     count = len(np.unique(contig[is_autosome]))
     neutral = neutral_level(level[is_autosome], np.ones(is_autosome.sum()), count)
     if by_level:
@@ -71,12 +71,12 @@ def _gene_ends(track: Track) -> np.ndarray:
     return is_end
 
 
-def _running_median(values: np.ndarray) -> np.ndarray:
+def _local_level(values: np.ndarray) -> np.ndarray:
     """Near an end the window stays whole, rather than centred."""
     if len(values) <= _WINDOW:
         return np.full(len(values), np.median(values))
     half = _WINDOW // 2
-    return np.pad(median_filter(values, _WINDOW)[half:-half], half, "edge")
+    return np.pad(running_median(values, _WINDOW)[half:-half], half, "edge")
 
 
 def _least_variance(distance: np.ndarray, size: np.ndarray) -> np.ndarray:
