@@ -95,6 +95,7 @@ def segment(
         ConvergenceWarning: If no model fits the data, or the chains disagree.
 
     Example:
+        >>> import numpy as np
         >>> y = np.repeat([0.0, 3.0, 0.0], 40) + np.random.default_rng(0).normal(0, 0.5, 120)
         >>> result = segment(y, progress_bar=False)
         >>> result.changes().tolist(), result.segments()["regime"].tolist()
