@@ -85,13 +85,8 @@ def _header(segments: pd.DataFrame, sample: str, build: str | None) -> vcfpy.Hea
 def _record(segment: pd.Series, sample: str, fields: dict[str, str]) -> vcfpy.Record:
     """A symbolic variant begins at the base before it."""
     kind, length = _KINDS[segment["call"]], segment["end"] - segment["start"] + 1
-    doubt = (
-        1
-        - segment[["p_loh"] if kind == "CNV" else ["p_loss", "p_gain"]]
-        .astype(float)
-        .fillna(0.5)
-        .max()
-    )
+    chances = segment[["p_loh"] if kind == "CNV" else ["p_loss", "p_gain"]].astype(float)
+    doubt = 1 - chances.fillna(0.5).max()
     is_sure = (doubt if kind == "CNV" else segment["q_value"]) <= _SURE_Q
     info = {
         "IMPRECISE": True,
