@@ -14,7 +14,7 @@ from jax import Array, lax
 from jax.nn import logsumexp, softmax
 from jax.typing import ArrayLike
 
-from numpyro_betagos.gibbs.families.interface import Family, Summary, group_sums, pool
+from numpyro_betagos.gibbs.families.interface import Family, Summary, group_logsumexp, pool
 from numpyro_betagos.gibbs.label_prior import NEVER
 from numpyro_betagos.process.labels import positions, unpadded
 from numpyro_betagos.process.running_sums import running_sum
@@ -145,7 +145,4 @@ def _masses(cluster: Array, weights: Weights, count: int) -> tuple[Array, Array]
     """Return the log mass of each cluster after the last position, and that of none."""
     log_pass, log_stop = (jnp.maximum(part, NEVER) for part in weights)
     log_kept = running_sum(log_pass, reverse=True, exclusive=True)
-    own = log_stop + log_kept
-    top = jnp.full(count, -jnp.inf).at[cluster].max(own)
-    total = group_sums(jnp.exp(own - top[cluster])[:, None], cluster, count)[:, 0]
-    return top + jnp.log(total), log_kept[0] + log_pass[0]
+    return group_logsumexp(log_stop + log_kept, cluster, count), log_kept[0] + log_pass[0]

@@ -104,3 +104,10 @@ def group_sums(rows: Array, group: Array, count: int) -> Array:
     place = jnp.where(group < count, block * count + group, blocks * count)
     sums = jnp.zeros((blocks * count, width), rows.dtype).at[place].add(rows, mode="drop")
     return sums.reshape(blocks, count, width).sum(0)
+
+
+def group_logsumexp(values: Array, group: Array, count: int) -> Array:
+    """Sum by group, in logarithms. A group without members gives minus infinity."""
+    top = jnp.full(count, -jnp.inf).at[group].max(values, mode="drop")
+    shifted = jnp.exp(values - top.at[group].get(mode="clip"))
+    return top + jnp.log(group_sums(shifted[:, None], group, count)[:, 0])

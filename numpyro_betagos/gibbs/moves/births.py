@@ -12,7 +12,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.families.interface import Family, Summary, centres, log_predictive, pool
+from numpyro_betagos.gibbs.families.interface import (
+    Family,
+    Summary,
+    centres,
+    group_logsumexp,
+    log_predictive,
+    pool,
+)
 from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.gibbs.loops.subtrees import subtree_sums
@@ -88,7 +95,7 @@ def _closings(labels: Array, links: Links, family: Family, data: Summary, count:
     decay = running_sum(jnp.maximum(links.log_pass, _STEEPEST))
     lag = lax.cummax(cluster) - cluster
     cell = jnp.where(lag < reach, cluster * reach + lag, count * reach)
-    brought = _segment_logsumexp(links.log_stop - decay, cell, count * reach)
+    brought = group_logsumexp(links.log_stop - decay, cell, count * reach)
     log_mass = lax.cumlogsumexp(brought.reshape(count, reach), 1) + decay[start - 1]
     if links.log_stay is not None:
         staying = jnp.where(cluster[start - 1] == earlier, links.log_stay[start], -jnp.inf)
@@ -123,9 +130,3 @@ def _draw_partner(i: Array, is_member: Array, links: Links, uniform: Array) -> t
 
 def _balanced(log_odds: Array, possible: Array) -> Array:
     return jnp.where(possible & ~jnp.isnan(log_odds), jnp.minimum(log_odds, 0), -jnp.inf)
-
-
-def _segment_logsumexp(values: Array, group: Array, count: int) -> Array:
-    top = jax.ops.segment_max(values, group, count)
-    shifted = jnp.exp(values - top.at[group].get(mode="clip"))
-    return top + jnp.log(jax.ops.segment_sum(shifted, group, count))
