@@ -99,6 +99,13 @@ def bucket(length: int) -> int:
     return -(-length // step) * step
 
 
+def cap_for(count: int, least: int) -> int:
+    """Return a cap that holds ``count`` clusters: one that a run from ``least`` would come to."""
+    while least < count:
+        least *= CAP_GROWTH
+    return least
+
+
 def pad(rows: Any, size: int, mode: Literal["constant", "edge"] = "constant") -> Any:
     """Bring each array of a tree to ``size`` rows, by adding zeros or repeating its last row."""
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, Job, bucket, pad
+from numpyro_betagos.batching.jobs import Draws, Job, bucket, cap_for, pad
 from numpyro_betagos.copynumber.sampling.breakpoint_rates import offer_rates, release_rates
 from numpyro_betagos.copynumber.sampling.draws import (
     LevelDraws,
@@ -137,11 +137,9 @@ def _as_normal(marks: ProbeMarks) -> Marks:
 
 def make_job(genome: Genome, entropy: tuple[int, ...]) -> Job:
     """Describe one chain, with a cap on the number of runs that few samples reach."""
-    count, cap = int(genome.model.gaps.is_break.sum()), most_offers(_size(genome.length))
-    while cap < 2 * count:
-        cap *= CAP_GROWTH
-    recorder = partial(RunRecorder, count)
-    return Job(genome, entropy, recorder, cap, least_size=_size(genome.length))
+    count, size = int(genome.model.gaps.is_break.sum()), _size(genome.length)
+    cap = cap_for(2 * count, most_offers(size))
+    return Job(genome, entropy, partial(RunRecorder, count), cap, least_size=size)
 
 
 def _size(length: int) -> int:
