@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import io
 import os
 import re
 import secrets
@@ -9,7 +10,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -93,7 +93,7 @@ def write_table(
         missing: What stands for a missing value.
     """
     with atomic_path(path, overwrite=overwrite) as temporary, ExitStack() as stack:
-        stream: Any = stack.enter_context(open(temporary, "wb"))
+        stream: io.BufferedIOBase = stack.enter_context(open(temporary, "wb"))
         if str(path).lower().endswith(".gz"):
             stream = stack.enter_context(gzip.GzipFile("", "wb", 2, stream, mtime=0))
         for number, part in enumerate([frame] if isinstance(frame, pd.DataFrame) else frame):

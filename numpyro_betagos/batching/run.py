@@ -71,6 +71,16 @@ def run_chains(
     return [run.finished[i] for i in range(len(jobs))]
 
 
+def start_compiling(
+    jobs: Sequence[Job], *, memory_budget: int | None = None, sweep: Sweep = "auto"
+) -> None:
+    """Begin to compile or load, in other threads, what :func:`run_chains` needs for such jobs."""
+    place = Placement.current()
+    form, budget = form_on(place.platform, sweep), memory_budget or place.memory_budget()
+    for shape, _ in _batches(jobs, _first_caps(jobs), place, budget, form):
+        _programs(shape)
+
+
 def _first_caps(jobs: Sequence[Job]) -> dict[int, int]:
     return {i: min(job.max_clusters or roomy_cap(job.size), job.size) for i, job in enumerate(jobs)}
 

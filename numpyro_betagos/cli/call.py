@@ -9,12 +9,18 @@ from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from numpyro_betagos.cli.call_options import add_call_options, analysis_options, excluded
+from numpyro_betagos.cli.call_options import (
+    add_call_options,
+    excluded,
+    said_of_samples,
+    shared_options,
+)
 from numpyro_betagos.cli.plot_pool import plot_pool
 from numpyro_betagos.cli.reading import read_inputs
 from numpyro_betagos.cores import cores
 
 if TYPE_CHECKING:
+    from distributed import Client
     from pandas import DataFrame
 
     from numpyro_betagos.copynumber.cohort.collect import Collected
@@ -63,7 +69,7 @@ def _call_and_write(
     from numpyro_betagos.copynumber.cohort.checkpoints import MANIFEST
     from numpyro_betagos.copynumber.cohort.companions import Companions
     from numpyro_betagos.copynumber.cohort.intake import take_in
-    from numpyro_betagos.copynumber.cohort.pipeline import call_cohort
+    from numpyro_betagos.copynumber.cohort.plan import plan_run
     from numpyro_betagos.copynumber.cohort.stores import Shelf
     from numpyro_betagos.copynumber.output.folder import refuse_taken
 
@@ -88,16 +94,19 @@ def _call_and_write(
     if not replace:
         refuse_taken(args.output, list(cohort.sizes))
     with _connect(args.scheduler) as client:
-        found = call_cohort(
+        plan = plan_run(
             cohort,
-            new_store(),
-            client=client,
+            said_of_samples(args, cohort.names),
             checkpoint=checkpoint,
             resume=args.resume,
             overwrite=args.overwrite,
-            progress=not args.quiet,
-            **analysis_options(args, cohort.names),
+            **shared_options(args),
         )
+        if client is None and not args.resume:
+            plan.prepare_sampler()
+        from numpyro_betagos.copynumber.cohort.pipeline import call_cohort
+
+        found = call_cohort(plan, new_store(), client, progress=not args.quiet)
     found = found.centred() if args.centre else found
     if not args.quiet:
         print("Writing tables and plots", file=sys.stderr)
@@ -122,7 +131,7 @@ def _write(
         ) from error
 
 
-def _connect(address: str | None) -> AbstractContextManager[Any]:
+def _connect(address: str | None) -> AbstractContextManager["Client | None"]:
     if address is None:
         return nullcontext()
     from numpyro_betagos.copynumber.cohort.cluster import import_distributed

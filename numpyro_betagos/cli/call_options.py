@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from numpyro_betagos.cli.reading import add_reading_options
+from numpyro_betagos.cli.series import given
 
 _THRESHOLDS = {
     "threshold": "log2 distance from neutral that makes a gain or loss (default: half a copy in "
@@ -146,20 +147,23 @@ def add_call_options(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, not the local cores")
 
 
-def analysis_options(args: argparse.Namespace, names: list[str]) -> dict[str, Any]:
-    """The keyword arguments of ``call`` that say how to analyse the samples with these names."""
-    numbers = {
-        name: _by_sample(getattr(args, name), names, partial(_number, _flag(name)))
-        for name in ("neutral", "purity", "ploidy")
+def said_of_samples(args: argparse.Namespace, names: list[str]) -> dict[str, dict[str, object]]:
+    """The options that may differ between the samples, each by the samples' names."""
+    sexes = {key: _by_sample(getattr(args, key), names, str) for key in ("sex", "reference_sex")}
+    return sexes | {
+        key: _by_sample(getattr(args, key), names, partial(_number, _flag(key)))
+        for key in ("neutral", "purity", "ploidy")
     }
-    return {
-        "paper": args.paper,
-        "regions": args.regions,
-        "sex": _by_sample(args.sex, names, str),
-        "reference_sex": _by_sample(args.reference_sex, names, str),
-        **numbers,
-        **_settings(args),
-    }
+
+
+def shared_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments of ``call`` that say how to analyse every sample."""
+    settings = given(args, [*_THRESHOLDS, *_MODEL, "sweep", "genome"])
+    if args.memory is not None:
+        if not 0 < args.memory < math.inf:
+            raise ValueError(f"--memory must be a positive number of GiB, not {args.memory}.")
+        settings["memory_budget"] = math.ceil(args.memory * 2**30)
+    return settings | {"paper": args.paper, "regions": args.regions}
 
 
 def excluded(args: argparse.Namespace) -> list[str]:
@@ -169,15 +173,6 @@ def excluded(args: argparse.Namespace) -> list[str]:
 
 def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
-
-
-def _settings(args: argparse.Namespace) -> dict[str, Any]:
-    settings = {name: getattr(args, name) for name in [*_THRESHOLDS, *_MODEL, "sweep", "genome"]}
-    if args.memory is not None:
-        if not 0 < args.memory < math.inf:
-            raise ValueError(f"--memory must be a positive number of GiB, not {args.memory}.")
-        settings["memory_budget"] = math.ceil(args.memory * 2**30)
-    return {name: value for name, value in settings.items() if value is not None}
 
 
 def _by_sample(

@@ -1,10 +1,10 @@
 """``betagos fit``: the Normal model for one column of a table."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from numpyro_betagos.cli import series
-from numpyro_betagos.cli.reading import add_text_options, text_options
+from numpyro_betagos.cli.reading import add_text_options
 from numpyro_betagos.cli.result_folder import checked_folder, write_folder
 
 if TYPE_CHECKING:
@@ -65,18 +65,9 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Read, fit and write."""
-    from numpyro_betagos.series_reader.read import read_series
-    from numpyro_betagos.tables.read import TextOptions
     from numpyro_betagos.tables.text import source_name
 
-    data = read_series(
-        series.checked_input(args),
-        TextOptions(**text_options(args)),
-        columns=[] if args.column is None else [args.column],
-        index=args.index,
-        date_format=args.date_format,
-        where=args.where,
-    )
+    data = series.read_input(args, columns=[] if args.column is None else [args.column])
     y = data.y.iloc[:, 0]
     folder = checked_folder(args, OUTPUTS)
     options = series.given(args, _OPTIONS + series.SAMPLER_OPTIONS)
@@ -97,10 +88,7 @@ def _prior(args: argparse.Namespace, length: int) -> "BetaGOS | None":
     if (args.theta, args.alpha, args.beta, args.innovation, args.persistence) == (None,) * 5:
         return None
     beta = 1.0 if args.beta is None else args.beta
-    ways: dict[str, Any] = {
-        "innovation": args.innovation or 0,
-        "persistence": args.persistence or 0,
-    }
+    ways = series.given(args, ["innovation", "persistence"])
     if args.alpha is not None:
         return BetaGOS(args.alpha, beta, length, **ways)
     theta = 1.0 if args.theta is None else args.theta

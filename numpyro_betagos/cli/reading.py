@@ -1,9 +1,14 @@
 """Command-line options that say how to read input."""
 
 import argparse
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from numpyro_betagos.copynumber.cohort.stores import NewStore
 
 _COLUMNS = {
     "sample": "sample names, in a long table",
@@ -75,7 +80,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add_text_options(parser)
 
 
-def read_inputs(args: argparse.Namespace, new_store: Callable[[], Any]) -> Iterable[Any]:
+def read_inputs(args: argparse.Namespace, new_store: "NewStore") -> Iterator["DataFrame"]:
     """Read the input files as the options say, and give tables that hold whole samples."""
     from numpyro_betagos.copynumber.readers.profiles import read_by_sample, read_profiles
     from numpyro_betagos.copynumber.readers.tidy import ContentOptions

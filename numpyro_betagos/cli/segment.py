@@ -3,7 +3,7 @@
 import argparse
 
 from numpyro_betagos.cli import series
-from numpyro_betagos.cli.reading import add_text_options, text_options
+from numpyro_betagos.cli.reading import add_text_options
 from numpyro_betagos.cli.result_folder import checked_folder, write_folder
 
 OUTPUTS = {
@@ -73,19 +73,13 @@ def add_parser(commands: argparse._SubParsersAction) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Read, segment and write."""
-    from numpyro_betagos.series_reader.read import read_series
-    from numpyro_betagos.tables.read import TextOptions
     from numpyro_betagos.tables.text import source_name
 
-    data = read_series(
-        series.checked_input(args),
-        TextOptions(**text_options(args)),
+    data = series.read_input(
+        args,
         columns=args.column or [],
         beside=series.given(args, ["exposure", "trials"]),
         covariates=args.covariate,
-        index=args.index,
-        date_format=args.date_format,
-        where=args.where,
         by=args.by,
         can_split=True,
         as_text=args.kind == "categories",

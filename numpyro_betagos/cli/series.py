@@ -5,7 +5,12 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from numpyro_betagos.cli.reading import text_options
+
+if TYPE_CHECKING:
+    from numpyro_betagos.series_reader.read import SeriesFile
 
 SAMPLER_OPTIONS = "num_warmup", "num_samples", "num_chains", "seed", "thinning", "sweep"
 
@@ -47,12 +52,16 @@ def add_sampler_options(
     return group
 
 
-def checked_input(args: argparse.Namespace) -> str:
-    """Return the input's path, which is ``-`` for a pipe. Do not wait for a table to be typed."""
-    if args.file is None and sys.stdin.isatty():
+def read_input(args: argparse.Namespace, **roles: Any) -> "SeriesFile":
+    """Read the file, or a pipe. ``roles`` are the command's own arguments of ``read_series``."""
+    from numpyro_betagos.series_reader.read import read_series
+    from numpyro_betagos.tables.read import TextOptions
+
+    if args.file is None and sys.stdin.isatty():  # Do not wait for a table to be typed.
         raise ValueError("Name a FILE, or pipe a table into the command.")
     args.file = "-" if args.file is None else args.file
-    return args.file
+    labels = given(args, ["index", "date_format", "where"])
+    return read_series(args.file, TextOptions(**text_options(args)), **labels, **roles)
 
 
 def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:

@@ -2,16 +2,20 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from numpyro_betagos.copynumber.cohort.companions import Companions, Sources
 from numpyro_betagos.copynumber.cohort.intake import take_in
 from numpyro_betagos.copynumber.cohort.pipeline import call_cohort
+from numpyro_betagos.copynumber.cohort.plan import plan_run
 from numpyro_betagos.copynumber.readers.tracks import Source
 from numpyro_betagos.copynumber.result import Calls
 from numpyro_betagos.copynumber.validation import Probes
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def call(
@@ -31,7 +35,7 @@ def call(
     normal_alleles: Sources = None,
     exclude: str | Iterable[str] | None = None,
     drop_low_coverage: bool = False,
-    client: Any = None,
+    client: "Client | None" = None,
     checkpoint: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -111,26 +115,16 @@ def call(
         raise ValueError("resume needs checkpoint, the folder in which the run was kept.")
     if client is not None and not hasattr(client, "nthreads"):
         raise TypeError("client must be a dask.distributed.Client, such as Client(address).")
-    return call_cohort(
-        take_in(
-            [table],
-            exclude,
-            drop_low_coverage,
-            dict,
-            Companions(normal, gc, mappability, alleles, normal_alleles),
-        ),
-        {},
+    companions = Companions(normal, gc, mappability, alleles, normal_alleles)
+    sexes = {"sex": sex, "reference_sex": reference_sex}
+    plan = plan_run(
+        take_in([table], exclude, drop_low_coverage, dict, companions),
+        {**sexes, "neutral": neutral, "purity": purity, "ploidy": ploidy},
         paper=paper,
         regions=regions,
-        sex=sex,
-        reference_sex=reference_sex,
-        neutral=neutral,
-        purity=purity,
-        ploidy=ploidy,
-        client=client,
         checkpoint=checkpoint,
         resume=resume,
         overwrite=overwrite,
-        progress=progress,
         **settings,
-    ).whole()
+    )
+    return call_cohort(plan, {}, client, progress).whole()

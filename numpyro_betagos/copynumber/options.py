@@ -17,7 +17,6 @@ from numpyro_betagos.copynumber.calling.inputs import Regions, Sample, Settings,
 from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.calling.sex import SEXES
 from numpyro_betagos.copynumber.cohort.manifest import Request
-from numpyro_betagos.copynumber.cohort.notes import some
 from numpyro_betagos.copynumber.cohort.stores import Lazy
 from numpyro_betagos.copynumber.readers import read_regions
 from numpyro_betagos.copynumber.sampling.model import ModelSettings
@@ -127,8 +126,8 @@ def _per_sample(
     values = {str(name): value for name, value in given.items()}
     if strangers := sorted(set(values) - set(names)):
         raise ValueError(
-            f"{option} names samples that are not in the input: {some(strangers)}. "
-            f"The input has {some(names)}."
+            f"{option} names samples that are not in the input: {', '.join(strangers)}. "
+            f"The input has {', '.join(names)}."
         )
     return {name: check(option, value) for name, value in values.items() if not pd.isna(value)}
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,7 @@ def sorted_rows(frame: pd.DataFrame, sample: np.ndarray, rows: np.ndarray) -> np
     return rows
 
 
-def ranks(column: pd.Series, key: Callable[[str], Any]) -> tuple[np.ndarray, list[str]]:
+def ranks(column: pd.Series, key: Callable[[str], tuple]) -> tuple[np.ndarray, list[str]]:
     names = sorted(column.dropna().unique(), key=key)
     return pd.Index(names, dtype=object).get_indexer(column), names
 
@@ -34,6 +33,17 @@ def consecutive_rows(column: pd.Series) -> dict[str, slice]:
     """Return the rows of each value, in a column whose equal values stand together."""
     sizes = column.value_counts(sort=False)
     return {name: slice(stop - sizes[name], stop) for name, stop in sizes.cumsum().items()}
+
+
+def split_samples(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each sample's rows, which stand together, as a view and not a copy."""
+    return {name: table.iloc[rows] for name, rows in consecutive_rows(table["sample"]).items()}
+
+
+def count_by_sample(samples: pd.Series, reason: str) -> pd.DataFrame:
+    """The ``sample``, ``reason`` and ``count`` of rows that were left out, given their samples."""
+    counts = samples.value_counts(sort=False)
+    return pd.DataFrame({"sample": counts.index, "reason": reason, "count": counts.to_numpy()})
 
 
 def natural_key(name: str) -> tuple[list[str | int], str]:

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.copynumber.ordering import count_by_sample
+
 
 def without_repeats(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Keep one row of each measurement, with all its genes, and count the rest by sample.
@@ -17,8 +19,7 @@ def without_repeats(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     equal = table["log2"].diff().eq(0)[tied]
     ties = table.loc[tied, ["sample", "chrom"]]
     is_repeat = equal & (equal.groupby([ties["sample"], ties["chrom"]]).transform("mean") > 0.5)
-    counts = ties["sample"][is_repeat].value_counts(sort=False).reset_index()
-    counts.insert(1, "reason", "repeated row")
+    counts = count_by_sample(ties["sample"][is_repeat], "repeated row")
     if counts.empty:
         return table, counts
     first = ~is_repeat.reindex(table.index, fill_value=False)

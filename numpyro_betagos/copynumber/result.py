@@ -3,12 +3,12 @@
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.copynumber.cohort.notes import far_neutral_levels, some
+from numpyro_betagos.copynumber.cohort.notes import far_neutral_levels
 from numpyro_betagos.copynumber.output import by_sample, folder
 from numpyro_betagos.copynumber.output.formats import without_absent
 from numpyro_betagos.copynumber.record import CallsRecord, SampleRows
@@ -78,7 +78,7 @@ class Calls(CallsRecord):
             *self.notes,
         ]
         if self.failed:
-            lines.append(f"Samples not called: {some(list(self.failed))}.")
+            lines.append(f"Samples not called: {', '.join(self.failed)}.")
         return "\n".join(map(_for_screen, lines))
 
     def __repr__(self) -> str:
@@ -87,13 +87,11 @@ class Calls(CallsRecord):
     def centred(self) -> "Calls":
         """Return the same calls with each sample's neutral level subtracted from all its levels."""
         neutral = self.samples.set_index("sample")["neutral_level"]
-        tables: dict[str, Any] = {
-            name: centred_table(getattr(self, name), self.samples) for name in _WITH_LEVELS
-        }
+        tables = {name: centred_table(getattr(self, name), self.samples) for name in _WITH_LEVELS}
         stale = far_neutral_levels(self.samples)
         notes = [note for note in self.notes if note not in stale]
         if moved := [f"{name} ({level:+.2f})" for name, level in neutral.items() if level]:
-            notes.append(f"Centred by subtracting the neutral level of {some(moved)}.")
+            notes.append(f"Centred by subtracting the neutral level of {', '.join(moved)}.")
         return replace(self, **tables, notes=notes)
 
     def arms_by_sample(self) -> pd.DataFrame:
@@ -130,7 +128,7 @@ class Calls(CallsRecord):
         profile = SampleRows._make([*tables, alleles])
         chromosomes = profile.diagnostics["chrom"].tolist()
         if str(chrom) not in chromosomes:
-            raise ValueError(f"Choose a chromosome among {some(chromosomes)}, not {chrom!r}.")
+            raise ValueError(f"Choose a chromosome among {', '.join(chromosomes)}, not {chrom!r}.")
         return plots.draw_chromosome(pyplot.figure(), profile.of_chromosome(str(chrom)))
 
     def plot_frequencies(self) -> "Figure":
@@ -162,7 +160,7 @@ class Calls(CallsRecord):
         names = self.samples["sample"].tolist()
         name = names[0] if sample is None and len(names) == 1 else sample
         if name not in names:
-            raise ValueError(f"Choose a sample among {some(names)}, not {sample!r}.")
+            raise ValueError(f"Choose a sample among {', '.join(names)}, not {sample!r}.")
         return str(name)
 
     def write(

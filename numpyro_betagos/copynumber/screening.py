@@ -1,4 +1,4 @@
-"""Leave out the contigs and bins that the user does not want, and find data that mislead."""
+"""Find the contigs and bins that the user does not want, and data that mislead."""
 
 from collections.abc import Collection, Iterable
 from fnmatch import fnmatchcase
@@ -8,9 +8,7 @@ import pandas as pd
 
 from numpyro_betagos.copynumber.calling.genes import OFF_TARGET
 from numpyro_betagos.copynumber.calling.sex import is_primary, plain_name, sex_chromosomes
-from numpyro_betagos.copynumber.cohort.notes import some
 from numpyro_betagos.copynumber.noise.empty_bins import is_empty
-from numpyro_betagos.copynumber.validation import Probes
 
 NON_PRIMARY = "non-primary"
 _MOST_EMPTY = 0.4
@@ -24,19 +22,17 @@ def checked_patterns(patterns: str | Iterable[str] | None) -> list[str]:
     return list(map(str, [patterns] if isinstance(patterns, str | int) else patterns or []))
 
 
-def exclude_contigs(probes: Probes, patterns: list[str]) -> Probes:
-    """Drop the contigs that match a name or a pattern, whatever their case or ``chr`` prefix."""
-    if not patterns:
-        return probes
-    contigs = probes.table["chrom"].unique()
+def on_excluded_contigs(table: pd.DataFrame, patterns: list[str]) -> np.ndarray:
+    """Whether each row's contig matches a name or a pattern, whatever its case or ``chr``."""
+    contigs = table["chrom"].unique()
     excluded = [name for name in contigs if any(_matches(name, pattern) for pattern in patterns)]
-    return _without(probes, probes.table["chrom"].isin(excluded).to_numpy(), "excluded contig")
+    return table["chrom"].isin(excluded).to_numpy()
 
 
 def idle_patterns(patterns: list[str], contigs: Collection[str]) -> list[str]:
     """Note the patterns that match no contig."""
     idle = [p for p in dict.fromkeys(patterns) if not any(_matches(name, p) for name in contigs)]
-    note = f"No contig was excluded by {some(idle)}. The input has {some(list(contigs))}."
+    note = f"No contig was excluded by {', '.join(idle)}. The input has {', '.join(contigs)}."
     return [note] if idle else []
 
 
@@ -44,11 +40,6 @@ def empty_bins(table: pd.DataFrame) -> np.ndarray:
     """Whether each row is a bin without reads."""
     depth = table["depth"].to_numpy() if "depth" in table else None
     return is_empty(table["log2"].to_numpy(), depth)
-
-
-def drop_empty_bins(probes: Probes) -> Probes:
-    """Drop every bin without reads, those of deletions too."""
-    return _without(probes, empty_bins(probes.table), "low coverage")
 
 
 def empty_shares(table: pd.DataFrame) -> dict[str, float]:
@@ -108,15 +99,3 @@ def _matches(contig: str, pattern: str) -> bool:
     if pattern == NON_PRIMARY:
         return not is_primary(contig)
     return fnmatchcase(plain_name(contig), plain_name(pattern))
-
-
-def _without(probes: Probes, rows: np.ndarray, reason: str) -> Probes:
-    if not rows.any():
-        return probes
-    counts = probes.table["sample"][rows].value_counts(sort=False)
-    dropped = pd.DataFrame({"sample": counts.index, "reason": reason, "count": counts.to_numpy()})
-    table = probes.table[~rows].reset_index(drop=True)
-    emptied = sorted(set(counts.index) - set(table["sample"].unique()))
-    failed = probes.failed | dict.fromkeys(emptied, f"it has no usable measurement ({reason}).")
-    dropped = pd.concat([probes.dropped, dropped]) if len(probes.dropped) else dropped
-    return Probes(table, dropped.reset_index(drop=True), probes.notes, failed)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from numpyro_betagos.tables.numbers import is_missing, is_quantity
 
-# Commas and spaces also occur inside cells, so they come late. Text holds no NUL: one column.
-DELIMITERS = ("\t", ";", "|", ",", " ", "\0")
+_ONE_COLUMN = "\0"  # Text holds no NUL, so as a delimiter it splits nothing.
+# Commas and spaces also occur inside cells, so they come late.
+DELIMITERS = ("\t", ";", "|", ",", " ", _ONE_COLUMN)
 _COMMENT = re.compile(
     r"\s*(#(?!(?i:n/a|nv)\b|[A-Z/0]+[!?])|\"?@[A-Z]{2}[\t,;\" ]+[A-Z]{2}:|@CO\t|```"
     r"|\"?track\s+\w+=|track\s*$|browser\s+(position|hide|pack|dense|full|squish)\b|\"?sep=.\"?\W*$)"
@@ -78,7 +79,7 @@ def find_layout(
     for candidate in [delimiter] if delimiter else _plausible_delimiters(list(content.values())):
         rows = {i: split(line, candidate) for i, line in content.items()}
         found = _layout(lines, rows, candidate, source, known, header)
-        if found.header is not None and (len(found.names) > 1 or candidate == "\0"):
+        if found.header is not None and (len(found.names) > 1 or candidate == _ONE_COLUMN):
             return found
         layouts.append(found)
     return layouts[0]
@@ -90,11 +91,14 @@ def _plausible_delimiters(lines: list[str]) -> list[str]:
     for delimiter in DELIMITERS:
         rows = [split(line, delimiter)[:_JUDGED] for line in lines[-50:]]
         scores[delimiter] = sum(
-            (len(row) > 1 or delimiter == "\0") and any(map(is_quantity, row)) for row in rows
+            (len(row) > 1 or delimiter == _ONE_COLUMN) and any(map(is_quantity, row))
+            for row in rows
         )
     if best := max(scores.values()):
         return [delimiter for delimiter, score in scores.items() if score > best / 2]
-    return [next((delimiter for delimiter in DELIMITERS[:4] if delimiter in lines[-1]), "\0")]
+    return [
+        next((delimiter for delimiter in DELIMITERS[:4] if delimiter in lines[-1]), _ONE_COLUMN)
+    ]
 
 
 def _layout(

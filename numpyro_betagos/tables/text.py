@@ -5,22 +5,22 @@ import gzip
 import lzma
 import os
 import re
+import string
 import sys
 import zlib
-from collections.abc import Iterator
-from functools import partial
-from io import BufferedReader
-from typing import Any
-
-import chardet
+from collections.abc import Callable, Iterator
+from io import BufferedIOBase, BufferedReader
 
 from numpyro_betagos.tables import limits
 
 STDIN = "-"
-_COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_COMPRESSED: dict[bytes, Callable[[BufferedReader], BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 # A table has too few words to tell code pages apart, so only the commonest one is a candidate.
 _ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
-_detect = partial(chardet.detect, max_bytes=limits.MAX_BYTES, include_encodings=_ENCODINGS)
 
 
 def source_name(path: str | os.PathLike[str]) -> str:
@@ -35,16 +35,16 @@ def read_lines(file: str | os.PathLike[str], encoding: str | None, notes: list[s
         raise IsADirectoryError(f"{path} is a folder. Name the files in it.")
     with open(sys.stdin.fileno() if file == STDIN else file, "rb", closefd=file != STDIN) as raw:
         data = b"".join(_blocks(raw, path)).rstrip(b"\x1a")  # DOS programs end a file so.
-    code = encoding or _detect(data)["encoding"]
+    code = encoding or _encoding_of(data)
     try:
-        text = data.decode(code) if code else "\0"
+        text = data.decode(code) if code else None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(
             f"{path}, line {line}: the text is not valid {error.encoding}. Name the file's "
             "encoding with --encoding, or save it as CSV in UTF-8."
         ) from None
-    if "\0" in text:
+    if text is None or "\0" in text:
         raise ValueError(f"{path} is a workbook or other binary data. Save it as CSV or TSV.")
     if code == "Windows-1252" != encoding and not text.isascii():
         notes.append(f"{path}: read as {code}. If names look wrong, give --encoding.")
@@ -57,6 +57,15 @@ def read_lines(file: str | os.PathLike[str], encoding: str | None, notes: list[s
             f"{limits.MAX_LINE_LENGTH:,} characters. A table has one row a line."
         )
     return lines
+
+
+def _encoding_of(data: bytes) -> str | None:
+    # Most tables hold nothing but printable ASCII, and chardet is slow to load.
+    if not data.translate(None, string.printable.encode()):
+        return "ascii"
+    import chardet
+
+    return chardet.detect(data, max_bytes=len(data), include_encodings=_ENCODINGS)["encoding"]
 
 
 def _blocks(raw: BufferedReader, path: str) -> Iterator[bytes]:

@@ -57,6 +57,7 @@ def use_sampler(monkeypatch, sampler=echo_sampler):
         return sampler(profiles, settings, progress)
 
     monkeypatch.setattr(model, "sample_profiles", counting)
+    monkeypatch.setattr(model, "prepare_sampler", lambda *_: None)
     return fitted
 
 

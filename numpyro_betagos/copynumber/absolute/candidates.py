@@ -6,7 +6,7 @@ result is a ranking and never an estimate.
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import maximum_filter
+import scipy
 
 from numpyro_betagos.copynumber.absolute.mixture import (
     SUBCLONAL,
@@ -61,7 +61,8 @@ def rank_candidates(spectrum: Spectrum, given: Tumour) -> pd.DataFrame:
         if value is not None:
             distance = np.abs(grid - value)
             surface[distance > max(reach or 0, distance.min())] = -np.inf
-    peaks = (surface == maximum_filter(surface, _APART, mode="nearest")) & np.isfinite(surface)
+    highest_near = scipy.ndimage.maximum_filter(surface, _APART, mode="nearest")
+    peaks = (surface == highest_near) & np.isfinite(surface)
     best = np.argsort(-surface[peaks], kind="stable")[:_MOST]
     purity, ploidy, score = (values[peaks][best] for values in (*grids, surface))
     copies = copies_at(spectrum.ratio[:, None], purity, ploidy)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,7 +13,6 @@ from numpyro_betagos.copynumber.absolute.mixture import Spectrum, Tumour
 from numpyro_betagos.copynumber.absolute.states import PAIR_COLUMNS
 from numpyro_betagos.copynumber.calling.ladder import Ladder
 from numpyro_betagos.copynumber.calling.rules import CallRules
-from numpyro_betagos.copynumber.cohort.notes import some
 
 _POOR_FIT, _CLEAR = 0.6, 0.9
 
@@ -61,8 +60,7 @@ def fit_tumours(
     known = {name: Ladder(*own) for name, *own in fields.to_numpy()}
     rows, copies = segments.groupby("sample").indices, dict[str, Copies]()
     ranked, used, halves, poor = [], {}, [], []
-    for about in samples[~samples["sample"].isin(estimates["sample"])].itertuples():
-        name = str(about.sample)
+    for name, about in samples.set_index("sample").drop(estimates["sample"]).iterrows():
         own = segments.iloc[rows[name]]
         spectrum, (purity, ploidy) = Spectrum.of(own), tumours[name]
         if purity is None or ploidy is None:
@@ -73,11 +71,8 @@ def fit_tumours(
             ploidy = round(adjusted_ploidy(spectrum, purity, ploidy), 3)
             ladder = Ladder(math.nan, 2, purity, ploidy, spectrum.centre)
         used[name], size = Tumour(purity, round(ladder.ploidy, 3)), own["num_probes"]
-        how: dict[str, Any] = {
-            "mass": rules.credible_mass,
-            "by_call": name in known and rules.follow_the_ladder,
-        }
-        copies[name] = partial(whole_copies, about=about, ladder=ladder, **how)
+        mass, by_call = rules.credible_mass, name in known and rules.follow_the_ladder
+        copies[name] = partial(whole_copies, about=about, ladder=ladder, mass=mass, by_call=by_call)
         if (copies[name](own)["p_copy_number"] * size).sum() < _POOR_FIT * size.sum():
             poor.append(name)
     given = pd.DataFrame(used.values(), list(used), Tumour._fields)
@@ -89,13 +84,13 @@ def fit_tumours(
     notes = _of_estimates(estimates, solutions) if len(estimates) else []
     if halves:
         notes.append(
-            f"Copy numbers need both purity and ploidy. For {some(halves)}, the candidates are "
-            "those near the one that was given."
+            f"Copy numbers need both purity and ploidy. For {', '.join(halves)}, the candidates "
+            "are those near the one that was given."
         )
     if poor:
         notes.append(
-            f"Much of {some(poor)} lies between whole copy numbers at the given purity and ploidy. "
-            "Leave them out to see the candidates."
+            f"Much of {', '.join(poor)} lies between whole copy numbers at the given purity and "
+            "ploidy. Leave them out to see the candidates."
         )
     return Absolute(samples, candidates[columns], copies, notes, bool(len(estimates)))
 
@@ -117,5 +112,5 @@ def _of_estimates(estimates: pd.DataFrame, solutions: pd.DataFrame) -> list[str]
         ),
         ("Much of {} lies between whole copy numbers, so its purity is in doubt.", poor["sample"]),
     ]:
-        notes += [text.format(some(list(names)))] * bool(len(names))
+        notes += [text.format(", ".join(names))] * bool(len(names))
     return notes

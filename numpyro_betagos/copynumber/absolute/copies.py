@@ -1,7 +1,5 @@
 """The most probable whole copy number of segments and genes, given purity and ploidy."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -10,12 +8,14 @@ from numpyro_betagos.copynumber.absolute.mixture import SUBCLONAL, copies_at, co
 from numpyro_betagos.copynumber.calling.ladder import Ladder, borders
 from numpyro_betagos.copynumber.calling.rules import CALLS
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
+from numpyro_betagos.copynumber.numerics import normal_pdf
 
+HIGHEST_COUNT = 1e9  # A ratio of 2**100 is accepted, but its copies would overflow an integer.
 _NEIGHBOURS = np.arange(-3, 4)
 
 
 def whole_copies(
-    table: pd.DataFrame, about: Any, ladder: Ladder, mass: float, by_call: bool
+    table: pd.DataFrame, about: pd.Series, ladder: Ladder, mass: float, by_call: bool
 ) -> pd.DataFrame:
     """Return ``copy_number`` and ``p_copy_number``; the rest is other numbers, or a subclone.
 
@@ -42,13 +42,13 @@ def whole_copies(
         call, deep = table["call"].map(CALLS.index), table["deep_deletion"]
         whole = within_call(whole, call.to_numpy(int), deep.to_numpy(), ladder.normal * normal / 2)
     others = whole[:, None] + _NEIGHBOURS
-    bell = np.exp(-(((copies[:, None] - others) / error[:, None]) ** 2) / 2) * (others >= 0)
-    bell *= (1 - SUBCLONAL) / (error[:, None] * np.sqrt(2 * np.pi))
+    bell = (1 - SUBCLONAL) * normal_pdf(copies[:, None] - others, error[:, None])
+    bell *= others >= 0
     # Where the error spans many copies, those beyond the neighbours hold the rest of the density.
     total = np.maximum(bell.sum(1), (1 - SUBCLONAL) * (error > 1)) + SUBCLONAL
     probability = (bell[:, len(_NEIGHBOURS) // 2] / total).round(6)
-    found = {"copy_number": pd.array(np.minimum(whole, 1e9), "Int64"), "p_copy_number": probability}
-    return pd.DataFrame(found, table.index)
+    count = pd.array(np.minimum(whole, HIGHEST_COUNT), "Int64")
+    return pd.DataFrame({"copy_number": count, "p_copy_number": probability}, table.index)
 
 
 def within_call(

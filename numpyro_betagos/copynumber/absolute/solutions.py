@@ -12,6 +12,7 @@ from scipy.special import logsumexp, softmax
 
 from numpyro_betagos.copynumber.absolute.mixture import Tumour
 from numpyro_betagos.copynumber.absolute.pairs import WIDE_SHARES, PairModel, Solution, Stretches
+from numpyro_betagos.copynumber.numerics import weighted_quantile
 
 _MOST_SEGMENTS, _SEGMENTS_TO_SEARCH = 100, 50
 _WORTH = 40  # Segments in one state share their biases, so together they count as at most so many.
@@ -25,6 +26,7 @@ _POWERS, _KEPT = np.geomspace(1, 1e-3, 16), 0.2
 _REACH = 0.6
 _HOPELESS = 12.0  # A mode this far behind in log evidence needs no more precision.
 _LEAST_COMPRESSION = 0.35
+_RULED_OUT = 1e3  # What a log prior loses out of bounds. It is finite, so that trials still rank.
 # A trial has the fields of a Solution, with logs of all but the ploidy and the two compressions.
 _IS_LOG = np.array([1, 0, 0, 0, 1, 1, 1], bool)
 _FIRST_SPREAD = np.array([0.1, 0.06, 0.08, 0.06, 0.5, 0.5, 0.4])
@@ -47,8 +49,7 @@ class Mode(NamedTuple):
     log_evidence: float
 
     def quantile(self, field: str, q: float) -> float:
-        values = getattr(self.trials, field)
-        return float(np.quantile(values, q, weights=self.weight, method="inverted_cdf"))
+        return float(weighted_quantile(getattr(self.trials, field), q, self.weight))
 
     @property
     def median(self) -> Solution:
@@ -67,11 +68,8 @@ class Mode(NamedTuple):
 class _SolutionDensity:
     def __init__(self, autosomes: Stretches, count: int, platform: str, given: Tumour) -> None:
         longest = autosomes.at(np.argsort(-autosomes.share, kind="stable")[:count])
-        self._model, self._prior, self._given = (
-            PairModel(longest, autosomes),
-            _PRIORS[platform],
-            given,
-        )
+        self._model = PairModel(longest, autosomes)
+        self._prior, self._given = _PRIORS[platform], given
         self._power = min(1, _WORTH / len(longest.level))
         self.best = -np.inf  # The greatest log evidence of a mode so far.
 
@@ -85,15 +83,16 @@ class _SolutionDensity:
         """By trial and share of the wide state."""
         purity, ploidy, (loc, scale) = np.exp(points[:, 0].clip(-9, 3)), points[:, 1], self._prior
         prior = -np.sum(((points[:, 2:] - loc) / scale) ** 2, 1) / 2
-        prior -= 1e3 * (points[:, 2] < _LEAST_COMPRESSION)
+        prior -= _RULED_OUT * (points[:, 2] < _LEAST_COMPRESSION)
         if self._given.purity is None:
-            prior += np.log(purity) - 1e3 * (purity != purity.clip(_LEAST_PURITY, _MOST_PURITY))
+            is_outside = purity != purity.clip(_LEAST_PURITY, _MOST_PURITY)
+            prior += np.log(purity) - _RULED_OUT * is_outside
         else:  # This coordinate then does nothing.
             prior -= (np.log(purity / self._given.purity) / _FIRST_SPREAD[0]) ** 2 / 2
         if self._given.ploidy is None:
             prior -= _COST_OF_PLOIDY * np.abs(ploidy - 2)
         else:
-            prior -= 1e3 * (np.abs(ploidy - self._given.ploidy) > _NEAR_GIVEN)
+            prior -= _RULED_OUT * (np.abs(ploidy - self._given.ploidy) > _NEAR_GIVEN)
         return prior[:, None] + self._power * self._model.log_likelihoods(self.solutions(points))
 
 
@@ -110,10 +109,8 @@ def find_modes(autosomes: Stretches, counts_reads: bool, given: Tumour) -> list[
     fit = np.array([rough.log_density(row.reshape(-1, len(_IS_LOG))).max(1) for row in grid])
     fit = fit.reshape(axes[0].shape)
     is_peak = fit == maximum_filter(fit, (*_APART, 2 * fit.shape[2]), mode="nearest")
-    is_start, band = (
-        is_peak & (fit >= np.sort(fit[is_peak])[-_MOST_MODES:][0]),
-        np.digitize(axes[1], _BANDS),
-    )
+    is_start = is_peak & (fit >= np.sort(fit[is_peak])[-_MOST_MODES:][0])
+    band = np.digitize(axes[1], _BANDS)
     for own in np.unique(band):
         is_start.flat[np.where(band == own, fit, -np.inf).argmax()] = True
     starts = grid[is_start][np.argsort(-fit[is_start], kind="stable")[: 2 * _MOST_MODES]]
@@ -140,10 +137,8 @@ def _integrate(posterior: _SolutionDensity, mean: np.ndarray) -> Mode:
         new = mean + z @ (root := np.linalg.cholesky(covariance)).T
         earlier = [_log_student(new, *proposal) for proposal in proposals]
         log_mixture = np.append(log_mixture, np.logaddexp.reduce([-np.inf + 0 * z[:, 0], *earlier]))
-        points, by_share = (
-            np.vstack([points, new]),
-            np.vstack([by_share, posterior.log_density(new)]),
-        )
+        points = np.vstack([points, new])
+        by_share = np.vstack([by_share, posterior.log_density(new)])
         proposals.append((mean, root))
         log_mixture = np.logaddexp(log_mixture, _log_student(points, mean, root))
         log_weight = np.logaddexp.reduce(by_share, 1) - log_mixture

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from numpyro_betagos.copynumber.absolute.copies import within_call
+from numpyro_betagos.copynumber.absolute.copies import HIGHEST_COUNT, within_call
 from numpyro_betagos.copynumber.absolute.mixture import copies_at
 from numpyro_betagos.copynumber.absolute.pairs import (
     LOWEST_RATIO,
@@ -19,6 +19,7 @@ from numpyro_betagos.copynumber.alleles.imbalance import GRID
 from numpyro_betagos.copynumber.calling.cutoffs import Shifts
 from numpyro_betagos.copynumber.calling.ladder import Ladder
 from numpyro_betagos.copynumber.calling.summaries import Columns, Pieces
+from numpyro_betagos.copynumber.numerics import even_uniforms, integrals
 
 PAIR_COLUMNS = {
     "copy_number": "Int64",
@@ -35,7 +36,6 @@ PAIR_COLUMNS = {
 _TRIALS = 24
 _WHOLE = 0.25  # So few copies, or fewer, are none.
 _UNWEIGHED = 0.01
-_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 class PairPosterior(NamedTuple):
@@ -80,7 +80,7 @@ class PairPosterior(NamedTuple):
 
     def shifts(self, means: Pieces, count: int) -> Shifts:
         """Move each stretch to a rung in each of ``count`` draws, as often as that is likely."""
-        evenly = (0.5 + np.arange(count) * _GOLDEN) % 1
+        evenly = even_uniforms(count)
         state = np.array([np.searchsorted(row, evenly) for row in self.pairs[:, :-1].cumsum(1)]).T
         copies = np.append(TOTAL, np.nan)[state] * 2 / self.germline
         _, normal, purity, *_, compression = self.ladder
@@ -101,14 +101,10 @@ class PairPosterior(NamedTuple):
         total, minor = (x[own] for x in self.best())
         if by_call:
             normal = self.ladder.normal * self.germline[own] / 2
-            stands_out = (
-                within_call(total, ranges["call"], ranges["deep_deletion"], normal) != total
-            )
-            copies = (
-                _copies(ranges["mean"] - self.offset[own], self.ladder) * self.germline[own] / 2
-            )
-            called = within_call(copies.round(), ranges["call"], ranges["deep_deletion"], normal)
-            changed = np.where(stands_out, called, total)
+            verdict = ranges["call"], ranges["deep_deletion"], normal
+            copies = _copies(ranges["mean"] - self.offset[own], self.ladder)
+            called = within_call((copies * self.germline[own] / 2).round(), *verdict)
+            changed = np.where(within_call(total, *verdict) != total, called, total)
             minor, total = np.clip(minor + np.minimum(changed - total, 0), 0, changed // 2), changed
         share = self._mean(self.pairs, first, stop)
         is_total, is_lost = total[:, None] == TOTAL, (MINOR == 0) & (TOTAL > 0)
@@ -123,10 +119,10 @@ class PairPosterior(NamedTuple):
         # No pair was weighed for an amplicon, or for a part of a stretch.
         unweighed = np.where((p_total < _UNWEIGHED) & (subclonal <= 0.5), np.nan, 0)
         found = {
-            "copy_number": np.minimum(total, 1e9),
+            "copy_number": np.minimum(total, HIGHEST_COUNT),
             "p_copy_number": p_total + unweighed,
-            "major": np.minimum(total - minor, 1e9),
-            "minor": np.minimum(minor, 1e9),
+            "major": np.minimum(total - minor, HIGHEST_COUNT),
+            "minor": np.minimum(minor, HIGHEST_COUNT),
             "p_major_minor": p_pair + unweighed,
             "loh": had_two & (minor == 0) & (total > 0),
             "p_loh": had_two * loh
@@ -139,9 +135,8 @@ class PairPosterior(NamedTuple):
 
     def _mean(self, values: np.ndarray, first: np.ndarray, stop: np.ndarray) -> np.ndarray:
         """Average each column of the stretches' values over the probes of each range."""
-        running = np.cumsum(np.vstack([0 * values[0], values * np.diff(self.edges)[:, None]]), 0)
-        ends = [np.interp([first, stop], self.edges, column) for column in running.T]
-        return np.diff(ends, axis=1)[:, 0].T / (stop - first)[:, None]
+        totals = [integrals(self.edges[:-1], self.edges[1:], x, first, stop) for x in values.T]
+        return np.transpose(totals) / (stop - first)[:, None]
 
 
 def state_chances(

@@ -11,10 +11,10 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.special import betaln, stdtr
+import scipy
 
 from numpyro_betagos.copynumber.alleles.sites import AlleleSites
+from numpyro_betagos.copynumber.numerics import student_pdf
 
 GRID = np.linspace(0, 0.5, 201)
 _COARSE, _BALANCED = GRID[::4], 0.5  # For choosing the noise, with the prior chance of a zero.
@@ -46,7 +46,7 @@ def imbalance_likelihoods(sites: AlleleSites, segment: np.ndarray, count: int) -
     """Return a row over ``GRID`` for each of ``count`` segments, with a greatest value of one."""
     sites = sites.centred(segment)
     kinds, kind = _sorted_into_kinds(sites)
-    tally = csr_array((np.ones(len(kind)), (segment, kind)), (count, len(kinds.minor)))
+    tally = scipy.sparse.csr_array((np.ones(len(kind)), (segment, kind)), (count, len(kinds.minor)))
     options: list[_Noise] = (
         [partial(_of_reads, kinds, dispersion) for dispersion in _DISPERSIONS]
         if sites.are_counted
@@ -81,6 +81,7 @@ def _of_reads(kinds: _Kinds, dispersion: float, grid: np.ndarray) -> tuple[np.nd
     rare, common = kinds.reads * kinds.minor, kinds.reads * (1 - kinds.minor)
     a = np.maximum(0.5 - np.append(grid, 0.5), _ERROR) * (1 / dispersion - 1)
     b = (1 / dispersion - 1) - a
+    betaln = scipy.special.betaln
     either = np.logaddexp(betaln(rare + a, common + b), betaln(rare + b, common + a))
     density = np.exp(either - betaln(a, b) - betaln(rare + 1, common + 1)) / 2 + _STRAY
     return density[:, :-1], density[:, -1:]
@@ -90,14 +91,14 @@ def _of_array(
     kinds: _Kinds, scale: float, df: float, grid: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Densities of the fraction. Arrays clip and skew near 0 and 1, so there it is censored."""
-    z = (kinds.minor - 0.5 + np.stack([grid, -grid])[:, None]) / scale
-    density = np.mean((1 + z**2 / df) ** (-(df + 1) / 2), 0) / (scale * np.sqrt(df))
-    density = density / np.exp(betaln(df / 2, 0.5)) + _STRAY
+    distance = kinds.minor - 0.5 + np.stack([grid, -grid])[:, None]
+    density = student_pdf(distance, scale, df).mean(0) + _STRAY
     margin = np.where(kinds.share < 1, kinds.margin, _STEP / 2)
     is_outer, (unknown, known) = kinds.minor < margin, (kinds.margin, _STEP / 2)
-    outer = [stdtr(df, (edge - 0.5 + grid) / scale) + _STRAY for edge in (unknown, known)]
+    outer = [
+        scipy.special.stdtr(df, (edge - 0.5 + grid) / scale) + _STRAY for edge in (unknown, known)
+    ]
     outer[0][-1] = 1  # Once an allele is gone from every cell, the site is like a homozygous one.
     leak = _LEAK / margin * np.exp(-2 * np.maximum(kinds.minor / margin - 1, 0)) + _STRAY / 10
-    return np.where(is_outer, np.where(kinds.share < 1, *outer), density), np.where(
-        is_outer, 1, leak
-    )
+    heterozygous = np.where(is_outer, np.where(kinds.share < 1, *outer), density)
+    return heterozygous, np.where(is_outer, 1, leak)

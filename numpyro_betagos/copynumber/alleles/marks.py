@@ -9,7 +9,7 @@ likelihood of :mod:`numpyro_betagos.copynumber.alleles.imbalance`.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from numpyro_betagos.copynumber.alleles.sites import AlleleSites
 from numpyro_betagos.copynumber.calling.inputs import Track
@@ -53,7 +53,7 @@ def _distances(sites: AlleleSites) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return sites.probe, distance, 0 * weight
     squares = np.diff(distance) ** 2 / (1 / weight[1:] + 1 / weight[:-1])
     squares = np.minimum(squares, _STEP**2 * np.quantile(squares, 2 / 3))
-    local = uniform_filter1d(np.append(squares, squares[-1]), _WINDOW)
+    local = scipy.ndimage.uniform_filter1d(np.append(squares, squares[-1]), _WINDOW)
     local = np.maximum(local, _LEAST_OF_USUAL * np.quantile(local, 0.75))
     noise = np.maximum(np.sqrt(local / weight), _LEAST_NOISE)
     return sites.probe, limit_spikes(distance, _SPIKE * noise), noise**-2

@@ -8,11 +8,12 @@ import numpy as np
 from numpyro_betagos.copynumber.calling.cutoffs import Baseline
 from numpyro_betagos.copynumber.calling.inputs import Sample, Track
 from numpyro_betagos.copynumber.calling.karyotype import SexEvidence, find_karyotype
-from numpyro_betagos.copynumber.calling.neutral import neutral_level, weighted_median
+from numpyro_betagos.copynumber.calling.neutral import neutral_level
 from numpyro_betagos.copynumber.calling.pseudoautosomal import shared_ends
 from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.calling.sex import Sexes, sex_chromosomes
 from numpyro_betagos.copynumber.calling.summaries import Pieces
+from numpyro_betagos.copynumber.numerics import weighted_quantile
 
 _LEAST_PROBES_TO_GUESS = 5
 
@@ -33,7 +34,7 @@ class Levels(NamedTuple):
         """Reads cannot be placed on most of Y, so its upper quartile stands for it."""
         x, y = self.medians()
         if not math.isnan(y):
-            y = float(np.quantile(self.y.means, 0.75, weights=self.y.sizes, method="inverted_cdf"))
+            y = float(weighted_quantile(self.y.means, 0.75, self.y.sizes))
         return SexEvidence(self.autosomes, _join([]) if math.isnan(x) else self.x, y)
 
 
@@ -127,4 +128,4 @@ def _join(parts: list[Pieces], origin: float = 0.0) -> Pieces:
 
 def _median(pieces: Pieces) -> float:
     enough = pieces.sizes.sum() >= _LEAST_PROBES_TO_GUESS
-    return weighted_median(pieces.means, pieces.sizes) if enough else math.nan
+    return float(weighted_quantile(pieces.means, 0.5, pieces.sizes)) if enough else math.nan

@@ -10,11 +10,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from numpyro_betagos.copynumber.calling.inputs import Assay
 from numpyro_betagos.copynumber.calling.sex import SEXES
 from numpyro_betagos.copynumber.calling.summaries import Pieces
+from numpyro_betagos.copynumber.numerics import even_uniforms, normal_pdf, weighted_quantile
 
 
 class Reference(NamedTuple):
@@ -72,8 +73,7 @@ class Karyotype(NamedTuple):
 
     def x_draws(self, count: int) -> np.ndarray:
         """Draws of a normal X's level, of which any stretch is a fair sample, or the one level."""
-        evenly = (0.5 + np.arange(count) * (np.sqrt(5) - 1) / 2) % 1
-        draws = np.quantile(self.x_levels, evenly, weights=self.x_weights, method="inverted_cdf")
+        draws = weighted_quantile(self.x_levels, even_uniforms(count), self.x_weights)
         return draws if np.ptp(draws) else draws[:1]
 
 
@@ -103,7 +103,7 @@ def find_karyotype(
     y_level: float | None = math.nan if sex == "female" else 0.0
     if sex == "male":
         kind = np.argmax(chance[:, 1])
-        usual = np.quantile(c, 0.5, weights=weight[kind, 1], method="inverted_cdf")
+        usual = weighted_quantile(c, 0.5, weight[kind, 1])
         y_level = float(_Y_STEP[kind, 1, 0] * usual) if REFERENCE_Y[kind, 1] else None
     return Karyotype(sex, reference, x_levels, x_weights, y_level)
 
@@ -125,8 +125,8 @@ def weigh(
     else:
         c = _COMPRESSIONS
         may_compress = 1e-3 if assay.counts_reads else 0.02 if y < _NO_READS else 1
-        prior = (1 - _ARRAYS) * (0.7 * _bell(c - 1, 0.04) + 0.3 * _bell(c - 1, 0.1))
-        prior += _ARRAYS * may_compress * _bell(c - 0.65, 0.14)
+        prior = (1 - _ARRAYS) * (0.7 * normal_pdf(c - 1, 0.04) + 0.3 * normal_pdf(c - 1, 0.1))
+        prior += _ARRAYS * may_compress * normal_pdf(c - 0.65, 0.14)
         prior *= _deepest_loss(autosomal, c)
     allowed = _allowed(sex, _OWN_X) * _allowed(reference, REFERENCE_X)
     weight = (allowed * (assay.references + 1e-12))[..., None] * prior
@@ -138,7 +138,8 @@ def _deepest_loss(autosomal: np.ndarray, c: np.ndarray) -> np.ndarray:
     """A broad loss lies at -c if every cell has it, and else nearer to neutral."""
     if (depth := min(-autosomal.min(initial=0), 1)) <= 0:
         return np.ones_like(c)
-    return 0.3 * _bell(depth - c, _SAME_LEVEL) + 0.7 * expit((c - depth) / 0.02) / c + 0.01
+    in_some_cells = scipy.special.expit((c - depth) / 0.02) / c
+    return 0.3 * normal_pdf(depth - c, _SAME_LEVEL) + 0.7 * in_some_cells + 0.01
 
 
 def _x_density(x: Pieces, autosomal: np.ndarray, rate: float, c: np.ndarray) -> np.ndarray:
@@ -154,14 +155,15 @@ def _x_density(x: Pieces, autosomal: np.ndarray, rate: float, c: np.ndarray) -> 
     play = _SAME_LEVEL if len(c) == 1 else np.where(_X_STEP == 0, _SAME_LEVEL, 0.02)
     for level, share in zip(*_broad_levels(x), strict=True):
         shift = level - _X_STEP * c
-        altered = (0.02 + 0.2 * rate) * _bell(shift, 0.5)
-        altered += 0.005 * _bell(shift - c * np.log2(1 + 1 / own), _SAME_LEVEL)
+        altered = (0.02 + 0.2 * rate) * normal_pdf(shift, 0.5)
+        altered += 0.005 * normal_pdf(shift - c * np.log2(1 + 1 / own), _SAME_LEVEL)
         in_some_cells = (-c < shift) * (shift < 0) / c
-        altered += (own == 2) * (0.03 * _bell(shift + c, _SAME_LEVEL) + 0.04 * in_some_cells)
+        altered += (own == 2) * (0.03 * normal_pdf(shift + c, _SAME_LEVEL) + 0.04 * in_some_cells)
         if events.size:
-            altered += 1.2 * rate * _bell(shift[..., None] - events[:, None], _SAME_LEVEL).mean(-1)
+            like_an_autosome = normal_pdf(shift[..., None] - events[:, None], _SAME_LEVEL).mean(-1)
+            altered += 1.2 * rate * like_an_autosome
         altered *= np.where((own == 1) & (shift < 0), 0.1, 1)  # Few cells live without an X.
-        density = (0.95 - rate) * _bell(shift, play) + altered + 1e-9
+        density = (0.95 - rate) * normal_pdf(shift, play) + altered + 1e-9
         total *= density ** min(share / _FULL_WITNESS, 1)
     return total
 
@@ -170,15 +172,17 @@ def _y_density(y: float, c: np.ndarray) -> np.ndarray:
     """A male's Y is normal, lost in any share of his cells, doubled, gone or anywhere."""
 
     def absent(shift: np.ndarray | float) -> np.ndarray:
-        return 0.15 * expit((-2.5 - shift / c) / 0.4) / c  # Only stray signal is left.
+        """Only stray signal is left."""
+        return 0.15 * scipy.special.expit((-2.5 - shift / c) / 0.4) / c
 
     shift = y - _Y_STEP * c
     # The share of the cells that keep Y is Beta(1.5, 1), as small losses are the commoner.
     in_some_cells = (shift < 0) * 1.5 * 2 ** (1.5 * shift / c) * np.log(2) / c
-    male = 0.8 * _bell(shift, 0.08) + 0.14 * in_some_cells
-    male += 0.02 * _bell(shift - c, 0.1) + 0.005 * absent(shift) + 0.035 * _bell(shift, 0.5)
+    male = 0.8 * normal_pdf(shift, 0.08) + 0.14 * in_some_cells
+    male += 0.02 * normal_pdf(shift - c, 0.1) + 0.005 * absent(shift)
+    male += 0.035 * normal_pdf(shift, 0.5)
     # If the reference has no Y, a female's is noise over noise, and a male's is far up.
-    noise = _bell(y, 0.15)
+    noise = normal_pdf(y, 0.15)
     unscaled = np.stack([0.5 * noise + 0.5 * absent(y), 0.1 * noise + 0.9 * absent(-y)])
     scaled = np.where(_OWN_X[:, None] == 1, male, absent(shift))
     return np.where(REFERENCE_Y[..., None] > 0, scaled, unscaled) + 1e-9
@@ -202,7 +206,3 @@ def _broad_levels(pieces: Pieces) -> np.ndarray:
         found.append((np.average(grid[members], weights=share[members]), totals.max()))
         share = np.where(members, 0, share)
     return np.reshape(found, (-1, 2)).T
-
-
-def _bell(distance: np.ndarray | float, scale: np.ndarray | float) -> np.ndarray:
-    return np.exp(-((distance / scale) ** 2) / 2) / (scale * np.sqrt(2 * np.pi))

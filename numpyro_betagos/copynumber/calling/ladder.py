@@ -14,6 +14,7 @@ from scipy.special import expit, logsumexp, softmax
 from numpyro_betagos.copynumber.absolute.candidates import adjusted_ploidy
 from numpyro_betagos.copynumber.absolute.mixture import Spectrum, autosomal, copies_at
 from numpyro_betagos.copynumber.calling.inputs import Sample
+from numpyro_betagos.copynumber.numerics import student_pdf, weighted_quantile
 
 # Without a given purity, these stand for every ladder that the sample may have.
 _SUBCLONE = 0.15  # This far from neutral, a level is called even if few of the cells have it.
@@ -104,7 +105,7 @@ def _highest_purity(segments: pd.DataFrame, neutral: float) -> float:
     # The axes are the shift of the neutral level, purity, scatter, rung and segment.
     rungs = np.log2(np.maximum(1 + _PURITIES[:, None] * (_COPIES / 2 - 1), 0.05))[:, None, :, None]
     variance = error + _SCATTERS[:, None, None] ** 2 + (_PLAY * rungs) ** 2
-    density = 3 / 8 / np.sqrt(variance) * (1 + (level - rungs) ** 2 / variance / 4) ** -2.5
+    density = student_pdf(level - rungs, np.sqrt(variance), df=4)
     off = np.exp(-np.abs(level) / _OFF_SPREAD) * expit((np.abs(level) - _SUBCLONE) / 0.02)
     altered = (_SHARES @ density[..., 1:, :])[..., None, :] + _OFF_LADDER * off / (2 * _OFF_SPREAD)
     mixed = (1 - _ALTERED) * density[..., :1, :] + _ALTERED * altered
@@ -112,4 +113,4 @@ def _highest_purity(segments: pd.DataFrame, neutral: float) -> float:
     log_weight -= (np.log(_SCATTERS / _USUAL_SCATTER) / _SCATTER_SPREAD) ** 2 / 2
     log_weight[np.log2(1 + _PURITIES[:, None] / 2) < _RESOLVED * _SCATTERS] = -np.inf
     weight = softmax(log_weight).sum(1)
-    return float(np.quantile(_PURITIES, _CAUTION, weights=weight, method="inverted_cdf"))
+    return float(weighted_quantile(_PURITIES, _CAUTION, weight))

@@ -5,11 +5,11 @@ change of its own. The draws get that change in proportion to its posterior prob
 """
 
 import numpy as np
-from scipy.special import betaln, ndtri, softmax, stdtrit
+from scipy.special import ndtri, softmax, stdtrit
 
-from numpyro_betagos.copynumber.calling.genes import gene_ranges
 from numpyro_betagos.copynumber.calling.inputs import Sample
-from numpyro_betagos.copynumber.calling.summaries import Pieces
+from numpyro_betagos.copynumber.calling.summaries import Columns, Pieces
+from numpyro_betagos.copynumber.numerics import even_uniforms, normal_pdf, student_pdf
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws
 
 _LEAST_EXONS = 3  # A name on fewer probes may be that of a clone or a marker.
@@ -25,12 +25,13 @@ def with_lone_exons(
     draws: dict[str, LevelDraws],
     means: dict[str, Pieces],
     precisions: dict[str, np.ndarray],
+    genes: dict[str, Columns],
 ) -> dict[str, LevelDraws]:
     """Return the draws, with a level of its own for an exon in those where it has changed."""
     exons, parts = {}, []
     for chrom, track in sample.tracks.items():
-        genes, is_exon = gene_ranges(track), np.zeros(len(track.log2), bool)
-        for first, stop in zip(genes["first"], genes["stop"], strict=True):
+        is_exon = np.zeros(len(track.log2), bool)
+        for first, stop in zip(genes[chrom]["first"], genes[chrom]["stop"], strict=True):
             is_exon[first:stop] |= stop - first >= _LEAST_EXONS
         if (rows := np.flatnonzero(is_exon & ~track.empty)).size:
             residual = (track.log2 - means[chrom].means.repeat(means[chrom].sizes))[rows]
@@ -42,8 +43,7 @@ def with_lone_exons(
     each = np.split(chances, np.cumsum([len(rows) for rows in exons.values()])[:-1])
     changed = dict(draws)
     for (chrom, rows), (_, noise), chance in zip(exons.items(), parts, each, strict=True):
-        count = draws[chrom].num_draws
-        evenly = (0.5 + np.arange(count)[:, None] * (np.sqrt(5) - 1) / 2) % 1
+        evenly = even_uniforms(draws[chrom].num_draws)[:, None]
         kept = chance > evenly.min()
         share = np.where(evenly < chance[kept], evenly / chance[kept], np.nan)
         levels = sample.tracks[chrom].log2[rows[kept]] + noise[kept] * ndtri(share)
@@ -53,11 +53,8 @@ def with_lone_exons(
 
 def _chance_of_change(residual: np.ndarray, noise: np.ndarray) -> np.ndarray:
     usual = max(float(np.median(np.abs(residual) / noise)), 0.5)  # The fit has taken some of it.
-    scale = noise * np.sqrt(_DFS) * usual / stdtrit(_DFS, 0.75)
-    by_noise = (1 + (residual / scale) ** 2) ** (-(_DFS + 1) / 2) / scale
-    by_noise /= np.exp(betaln(_DFS / 2, 0.5))
-    variance = _SPREAD**2 + noise**2
-    bells = np.exp(-((residual - _CENTRE) ** 2) / variance / 2) / np.sqrt(2 * np.pi * variance)
+    by_noise = student_pdf(residual, noise * usual / stdtrit(_DFS, 0.75), _DFS)
+    bells = normal_pdf(residual - _CENTRE, np.hypot(_SPREAD, noise))
     by_change = _CHANGES / len(residual) * (_SHARE * bells).sum(0)
     density = by_noise + by_change
     return softmax(np.log(density).sum(1)) @ (by_change / density)

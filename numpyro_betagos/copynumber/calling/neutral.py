@@ -2,15 +2,12 @@
 
 import numpy as np
 
+from numpyro_betagos.copynumber.numerics import weighted_quantile
+
 _BANDWIDTH = 0.05  # Levels this close count as one copy-number state.
 _PRIOR_SCALE = 0.25  # A state this far from zero needs twice the probes of one at zero.
 _LEAST_SHARE = 0.15  # Of the commonest state: a short segment near zero is no neutral state.
 _LONE_LIMIT = 0.35  # Beyond this, one chromosome alone is more likely altered than uncentred.
-
-
-def weighted_median(levels: np.ndarray, sizes: np.ndarray) -> float:
-    """The median level of the probes, of which ``sizes[i]`` lie at ``levels[i]``."""
-    return float(np.quantile(levels, 0.5, weights=sizes, method="inverted_cdf"))
 
 
 def neutral_level(levels: np.ndarray, sizes: np.ndarray, num_chromosomes: int) -> float:
@@ -37,4 +34,4 @@ def neutral_level(levels: np.ndarray, sizes: np.ndarray, num_chromosomes: int) -
         return 0.0
     peak = grid[np.argmax(eligible * density / (1 + (grid / _PRIOR_SCALE) ** 2))]
     near = np.abs(grid[cell] - peak) <= 2 * _BANDWIDTH
-    return weighted_median(levels[near], sizes[near])
+    return float(weighted_quantile(levels[near], 0.5, sizes[near]))

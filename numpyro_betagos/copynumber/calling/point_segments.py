@@ -8,11 +8,13 @@ could have made, and then those whose levels are nearly the same.
 import heapq
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws
+
+_Size = TypeVar("_Size", float, np.ndarray)
 
 
 class Tolerance(NamedTuple):
@@ -43,7 +45,7 @@ class NoiseScales(NamedTuple):
     def of(cls, draws: LevelDraws) -> "NoiseScales":
         return cls(draws.noise, *(draws.waves if np.isfinite(draws.waves[0]) else ()))
 
-    def of_mean(self, size: Any) -> Any:
+    def of_mean(self, size: _Size) -> _Size:
         """The variance of the mean of so many neighbours."""
         return self.scale**2 / size + self.height**2 / (1 + size / (2 * self.length))
 

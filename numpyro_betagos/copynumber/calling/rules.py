@@ -1,7 +1,7 @@
 """The settings of the calls, the decision from probabilities, and q-values."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import Any, Self
 
@@ -46,10 +46,8 @@ class CallRules:
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise TypeError(f"{name} must be a number, not {value!r}.")
             object.__setattr__(self, name, x := float(value))
-            floor, distance = (
-                self.amplification_floor,
-                (0 < x < math.inf, "a positive log2 distance"),
-            )
+            distance = 0 < x < math.inf, "a positive log2 distance"
+            floor = self.amplification_floor or 0
             valid, wanted = {
                 "threshold": distance,
                 "deep_threshold": distance,
@@ -59,7 +57,7 @@ class CallRules:
                 "compression": (0 < x <= 1, "in (0, 1]"),
             }.get(name, (0 <= x < math.inf, "zero or more"))
             if name == "amplification_ceiling":
-                valid, wanted = x >= (floor or 0), f"at least {floor or 0}"
+                valid, wanted = x >= floor, f"at least {floor}"
             if not valid:
                 raise ValueError(f"{name} must be {wanted}, not {x}.")
 
@@ -73,13 +71,15 @@ class CallRules:
     @classmethod
     def paper(cls, **overrides: Any) -> Self:
         """The paper's own thresholds, which put no bounds on the amplification cutoff."""
-        own: dict[str, Any] = {
-            "threshold": 0.1,
-            "amplification_floor": 0.0,
-            "amplification_ceiling": math.inf,
-        }
-        own |= {"amplification_sd": 2.0, "deep_threshold": 1.3, "min_probability": 0.7}
-        return cls(**own | overrides)
+        paper = cls(
+            threshold=0.1,
+            deep_threshold=1.3,
+            min_probability=0.7,
+            amplification_sd=2.0,
+            amplification_floor=0.0,
+            amplification_ceiling=math.inf,
+        )
+        return replace(paper, **overrides)
 
 
 def decide(probabilities: np.ndarray, rules: CallRules) -> np.ndarray:

@@ -39,6 +39,7 @@ from numpyro_betagos.copynumber.calling.rules import GAIN, LOSS, NEUTRAL, q_valu
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 from numpyro_betagos.copynumber.calling.summaries import (
     Columns,
+    SampleTables,
     concatenate,
     mean_levels,
     summarise_intervals,
@@ -48,9 +49,6 @@ from numpyro_betagos.copynumber.sampling.draws import LevelDraws
 
 _SURE_Q = 0.05
 _SURELY_NEUTRAL = 0.99
-
-# Plain arrays by table and column: cheap to send between machines, and stored exactly.
-SampleTables = dict[str, Columns]
 
 
 class _Chromosome(NamedTuple):
@@ -115,8 +113,9 @@ def call_sample(
     one, two = (Distances(*ladder.distances(n)).overruled(rules, levels, sizes) for n in (1, 2))
     counts = {chrom: draws[chrom].num_draws for chrom in sample.tracks}
     baselines = find_baselines(sample, means, counts, rules, two.gain)
+    genes = {chrom: gene_ranges(track) for chrom, track in sample.tracks.items()}
     if settings.model.df != math.inf:
-        draws = with_lone_exons(sample, draws, means, precisions)
+        draws = with_lone_exons(sample, draws, means, precisions, genes)
     regions = regions_by_chromosome(settings.regions, sample.tracks)
     chromosomes, parts = {}, {}
     for chrom, track in sample.tracks.items():
@@ -130,7 +129,8 @@ def call_sample(
         )
         split = draws[chrom].split_at([*baseline.inner, *(shifts.edges if shifts else ())])
         own = _Chromosome(track, split, cutoffs, states)
-        chromosomes[chrom], parts[chrom] = own, _call(own, precisions[chrom], regions[chrom])
+        chromosomes[chrom] = own
+        parts[chrom] = _call(own, precisions[chrom], regions[chrom], genes[chrom])
 
     # Which runs are sure depends on the whole sample, and the segments depend on that.
     runs = [part["runs"] for part in parts.values()]
@@ -165,17 +165,17 @@ def _counted(ranges: Columns, marks: Columns) -> Columns:
     return ranges | {name: x[ranges["stop"]] - x[ranges["first"]] for name, x in sums.items()}
 
 
-def _call(own: _Chromosome, precision: np.ndarray, regions: Columns) -> SampleTables:
+def _call(
+    own: _Chromosome, precision: np.ndarray, regions: Columns, genes: Columns
+) -> SampleTables:
     track, draws, cutoffs, _ = own
     pieces, baseline = summarise_pieces(draws, cutoffs), cutoffs.baseline.level
     first, stop = overlapping(track.start, track.end, regions["start"], regions["end"])
     ranges = {"region": regions["region"], "first": first, "stop": stop}
     runs, call = own.summarised(find_runs(pieces, track)), pieces["call"].repeat(pieces["size"])
-    called, marks = (
-        _rows(runs, runs["call"] != NEUTRAL),
-        {"num_lost": call == LOSS, "num_gained": call >= GAIN},
-    )
-    genes = own.with_baseline(altered_parts(gene_ranges(track), own.summarised, called, track))
+    called = _rows(runs, runs["call"] != NEUTRAL)
+    marks = {"num_lost": call == LOSS, "num_gained": call >= GAIN}
+    genes = own.with_baseline(altered_parts(genes, own.summarised, called, track))
     genes = own.with_pairs(genes, genes.pop("part_first"), genes.pop("part_stop"))
     # A lone probe was given little precision because it lies far out, which must not hide it.
     noise = draws.noise / np.sqrt(np.maximum(precision, 1e-6) if draws.length > 1 else 1)

@@ -12,6 +12,8 @@ from numpyro_betagos.copynumber.calling.rules import CallRules, decide
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws
 
 Columns = dict[str, np.ndarray]
+# Plain arrays by table and column: cheap to send between machines, and stored exactly.
+SampleTables = dict[str, Columns]
 
 PROBABILITIES = ("p_loss", "p_gain", "p_amplification")
 SUMMARIES = ("mean", "lower", "upper", *PROBABILITIES)

@@ -9,7 +9,6 @@ import pandas as pd
 from numpyro_betagos.copynumber.alleles import genotypes
 from numpyro_betagos.copynumber.alleles.sites import AlleleSites
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
-from numpyro_betagos.copynumber.cohort.notes import some
 from numpyro_betagos.copynumber.correction.places import by_contig, contig_keys, few, place
 from numpyro_betagos.copynumber.ordering import consecutive_rows
 from numpyro_betagos.copynumber.readers.alleles import ALLELE_COLUMNS
@@ -64,7 +63,7 @@ class SiteFinder:
 
     def notes(self) -> list[str]:
         """Say what was done to which samples."""
-        return [f"{what} {some(names)}." for what, names in self._done.items()]
+        return [f"{what} {', '.join(names)}." for what, names in self._done.items()]
 
     def _partner(self, name: str) -> str:
         """The alleles of this name, or of this name up to a dot. A lone sample takes any."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from numpyro_betagos.copynumber.calling.inputs import Regions, Sample
-from numpyro_betagos.copynumber.calling.sample import SampleTables
+from numpyro_betagos.copynumber.calling.summaries import SampleTables
 from numpyro_betagos.copynumber.cohort.manifest import (
     Request,
     Values,

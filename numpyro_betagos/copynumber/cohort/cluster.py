@@ -7,7 +7,8 @@ import warnings
 from collections import deque
 from collections.abc import Collection, Iterator
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import jax
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
@@ -17,7 +18,6 @@ from numpyro_betagos.caches.trust import prepare_cache
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.cohort.groups import (
     MAX_GROUP_SAMPLES,
-    Advance,
     Outcome,
     call_group,
     make_groups,
@@ -31,7 +31,7 @@ _GROUPS_PER_THREAD = 2
 _LEAST_IN_FLIGHT = 8  # An adaptive cluster grows only if it sees work waiting.
 
 
-def import_distributed() -> Any:
+def import_distributed() -> ModuleType:
     """Import Dask's ``distributed``, or say how to get it."""
     try:
         import distributed
@@ -43,7 +43,7 @@ def import_distributed() -> Any:
 
 
 def call_on_cluster(
-    samples: Collection[Sample], settings: Settings, advance: Advance, client: "Client"
+    samples: Collection[Sample], settings: Settings, client: "Client"
 ) -> Iterator[dict[str, Outcome]]:
     """Yield the outcomes of each group as it finishes.
 
@@ -54,7 +54,7 @@ def call_on_cluster(
     closed = getattr(distributed.client, "ClosedClientError", OSError)  # Older versions lack it.
     lost = (OSError, distributed.client.FutureCancelledError, closed)
     try:
-        yield from _dispatch(samples, settings, advance, client)
+        yield from _dispatch(samples, settings, client)
     except lost as error:
         raise ConnectionError(
             f"Lost the Dask scheduler ({error}). Continue with --resume, on a cluster or "
@@ -63,7 +63,7 @@ def call_on_cluster(
 
 
 def _dispatch(
-    samples: Collection[Sample], settings: Settings, advance: Advance, client: "Client"
+    samples: Collection[Sample], settings: Settings, client: "Client"
 ) -> Iterator[dict[str, Outcome]]:
     distributed = import_distributed()
     size = math.ceil(len(samples) / _capacity(client, least=1))
@@ -95,7 +95,6 @@ def _dispatch(
                     continue
                 reason = "every worker that tried it died; is memory short? See its --memory-limit."
                 outcomes, note = {group[0].name: reason}, None
-            advance(sum(sample.num_probes for sample in group))
             yield outcomes
             if note and note not in noted:
                 noted.add(note)

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from numpyro_betagos.copynumber import options
 from numpyro_betagos.copynumber.absolute.cohort import fit_tumours
 from numpyro_betagos.copynumber.absolute.mixture import Tumour
-from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
-from numpyro_betagos.copynumber.calling.sample import SampleTables
+from numpyro_betagos.copynumber.calling.summaries import SampleTables
 from numpyro_betagos.copynumber.cohort import frequencies, notes, tables
-from numpyro_betagos.copynumber.cohort.checkpoints import Checkpoints
-from numpyro_betagos.copynumber.cohort.intake import Cohort
 from numpyro_betagos.copynumber.cohort.migration import fill_gaps
+from numpyro_betagos.copynumber.cohort.plan import RunPlan
 from numpyro_betagos.copynumber.cohort.quality import quality_notes, quality_table
 from numpyro_betagos.copynumber.cohort.sex_notes import sex_notes
 from numpyro_betagos.copynumber.cohort.stores import Lazy
@@ -39,7 +37,7 @@ class Collected(NamedTuple):
 
     def whole(self) -> Calls:
         names = self.overview.samples["sample"].tolist()
-        made: dict[str, Any] = {table: rows(names) for table, rows in self.long.items()}
+        made = {table: rows(names) for table, rows in self.long.items()}
         return replace(self.overview, **made)
 
     def centred(self) -> "Collected":
@@ -58,23 +56,17 @@ class Collected(NamedTuple):
         return {table: of_one(self.long[table]) for table in self.filled}
 
 
-def collect(
-    cohort: Cohort,
-    inputs: Mapping[str, Sample],
-    results: Mapping[str, SampleTables],
-    regions: pd.DataFrame,
-    settings: Settings,
-    stored: Checkpoints | None,
-) -> Collected:
+def collect(plan: RunPlan, results: Mapping[str, SampleTables]) -> Collected:
     """Make the tables and the notes.
 
     Raises:
         ValueError: if no sample was called.
     """
+    cohort, inputs, regions, settings, stored = plan
     failed, rules = cohort.failed, settings.rules
     if not results:
         reasons = [f"{name!r} ({reason})" for name, reason in failed.items()]
-        raise ValueError(f"No sample could be called: {notes.some(reasons)}.")
+        raise ValueError(f"No sample could be called: {', '.join(reasons)}.")
     if stored and stored.inherited:
         results = fill_gaps(results, settings)
     called = Lazy(results, inputs.__getitem__).values()
@@ -89,12 +81,11 @@ def collect(
     absolute = fit_tumours(segments, samples, ladders, estimates, solutions, tumours, rules)
     segments = absolute.with_copy_numbers(segments)
     tested_often = frequencies.region_frequencies(regions, results.values(), rules)
-    described: dict[str, Any] = options.describe_settings(settings)
     remarks = [
         *cohort.notes,
         *notes.without_waves(settings.model.has_waves),
         *quality_notes(quality, samples),
-        *sex_notes(samples, runs, [s.name for s in called if s.sex or s.reference_sex], described),
+        *sex_notes(samples, runs, [s.name for s in called if s.sex or s.reference_sex], rules),
         *notes.far_neutral_levels(samples),
         *notes.convergence_problems(diagnostics),
         *notes.lone_probes(outliers),
@@ -114,7 +105,7 @@ def collect(
         dropped=cohort.dropped,
         failed=failed,
         notes=remarks,
-        settings=described,
+        settings=options.describe_settings(settings),
         outliers=outliers,
         quality=quality,
         purity_candidates=absolute.candidates,

@@ -12,7 +12,7 @@ from numpyro_betagos.copynumber.correction.normals import Panel
 from numpyro_betagos.copynumber.correction.places import few
 from numpyro_betagos.copynumber.correction.ratios import Correction
 from numpyro_betagos.copynumber.correction.tracks import GenomeTrack
-from numpyro_betagos.copynumber.ordering import consecutive_rows
+from numpyro_betagos.copynumber.ordering import split_samples
 from numpyro_betagos.copynumber.readers.alleles import read_alleles
 from numpyro_betagos.copynumber.readers.profiles import read_profiles
 from numpyro_betagos.copynumber.readers.tracks import Source
@@ -71,8 +71,7 @@ class Companions(NamedTuple):
         for name, reason in probes.failed.items():
             raise ValueError(f"The normal {name!r} cannot be used: {reason}")
         notes += probes.notes
-        places = consecutive_rows(probes.table["sample"])
-        return {name: probes.table.iloc[rows] for name, rows in places.items()}
+        return split_samples(probes.table)
 
 
 def listed(sources: Sources) -> list[Source]:

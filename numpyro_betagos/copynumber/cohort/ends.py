@@ -7,7 +7,6 @@ from numpyro_betagos.copynumber.calling.builds import LENGTHS
 from numpyro_betagos.copynumber.calling.inputs import Track
 from numpyro_betagos.copynumber.calling.sex import human_names
 from numpyro_betagos.copynumber.cohort.intake import Cohort
-from numpyro_betagos.copynumber.cohort.notes import some
 from numpyro_betagos.copynumber.cohort.stores import Lazy
 
 _LEAST_CHROMOSOMES = 10  # No other genome's last bins hold this many of a build's ends.
@@ -32,8 +31,8 @@ def clip_ends(cohort: Cohort, build: str | None) -> Cohort:
     notes = list(cohort.notes)
     if build and (odd := [name for name, own in cohort.tracks.items() if _exceeds(own, build)]):
         notes.append(
-            f"Some probes of {some(odd)} lie beyond the end of their chromosome in {build}, so "
-            "the data are probably on another build. Check --genome."
+            f"Some probes of {', '.join(odd)} lie beyond the end of their chromosome in {build}, "
+            "so the data are probably on another build. Check --genome."
         )
     names = cohort.sizes
     return cohort._replace(tracks=Lazy(names, tracks), tables=Lazy(names, table), notes=notes)

@@ -8,7 +8,7 @@ import pandas as pd
 from numpyro_betagos.copynumber.calling.inputs import Sample, Track
 from numpyro_betagos.copynumber.calling.probe_positions import run_edges
 from numpyro_betagos.copynumber.calling.rules import AMPLIFICATION, GAIN, LOSS, CallRules
-from numpyro_betagos.copynumber.calling.sample import SampleTables
+from numpyro_betagos.copynumber.calling.summaries import SampleTables
 from numpyro_betagos.copynumber.ordering import chromosome_key
 
 STATES = ("loss", "gain", "amplification")

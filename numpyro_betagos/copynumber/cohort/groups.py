@@ -4,14 +4,16 @@ from collections.abc import Callable, Iterable, Iterator
 
 from numpyro_betagos.copynumber.alleles.marks import find_marks
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
-from numpyro_betagos.copynumber.calling.sample import SampleTables, call_sample
+from numpyro_betagos.copynumber.calling.sample import call_sample
+from numpyro_betagos.copynumber.calling.summaries import SampleTables
 from numpyro_betagos.copynumber.noise.precisions import find_precisions
 from numpyro_betagos.copynumber.sampling import model
 from numpyro_betagos.copynumber.sampling.draws import DRAWS, pack, unpack
 
 # A sample's tables with its draws, or why it has none.
 Outcome = SampleTables | str
-Advance = Callable[[float], object]
+# Is told each further number of probes that have been sampled.
+Advance = Callable[[int], object]
 
 # These bound the draws held at once, and the work that a killed run loses.
 MAX_GROUP_SAMPLES = 16
@@ -34,12 +36,10 @@ def make_groups(
 
 
 def call_group(
-    group: list[Sample], settings: Settings, advance: Advance | None = None
+    group: list[Sample], settings: Settings, advance: Advance = lambda _: None
 ) -> dict[str, Outcome]:
-    """Fit a group together; if that fails, find the culprit by fitting each sample alone.
-
-    ``advance`` is told each further share of the group that is done.
-    """
+    """Fit a group together; if that fails, find the culprit by fitting each sample alone."""
+    probes = sum(sample.num_probes for sample in group)
     try:
         precisions = [find_precisions(sample, settings.model.has_waves) for sample in group]
         profiles = [
@@ -48,7 +48,7 @@ def call_group(
             )
             for s, own in zip(group, precisions, strict=True)
         ]
-        fits = model.sample_profiles(profiles, settings.model, advance)
+        fits = model.sample_profiles(profiles, settings.model, lambda x: advance(int(x * probes)))
         return {
             sample.name: call_sample(sample, fit, own, settings) | {DRAWS: pack(fit)}
             for sample, fit, own in zip(group, fits, precisions, strict=True)
@@ -68,23 +68,6 @@ def call_again(sample: Sample, stored: SampleTables, settings: Settings) -> Samp
 def call_locally(
     samples: Iterable[Sample], settings: Settings, advance: Advance
 ) -> Iterator[dict[str, Outcome]]:
-    """Yield the outcomes of each group. ``advance`` is told each further number of probes done."""
+    """Yield the outcomes of each group."""
     for group in make_groups(samples):
-        yield _call_with_progress(group, settings, advance)
-
-
-def _call_with_progress(
-    group: list[Sample], settings: Settings, advance: Advance
-) -> dict[str, Outcome]:
-    probes = sum(sample.num_probes for sample in group)
-    left = probes
-
-    def advance_by_share(share: float) -> None:
-        nonlocal left
-        step = min(int(share * probes), left)
-        left -= step
-        advance(step)
-
-    outcomes = call_group(group, settings, advance_by_share)
-    advance(left)
-    return outcomes
+        yield call_group(group, settings, advance)

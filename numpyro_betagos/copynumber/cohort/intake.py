@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber import screening
@@ -11,7 +12,7 @@ from numpyro_betagos.copynumber.calling.inputs import Assay, Track
 from numpyro_betagos.copynumber.cohort.companions import Companions
 from numpyro_betagos.copynumber.cohort.reference import read_assay
 from numpyro_betagos.copynumber.cohort.stores import Lazy, NewStore
-from numpyro_betagos.copynumber.ordering import consecutive_rows
+from numpyro_betagos.copynumber.ordering import consecutive_rows, count_by_sample, split_samples
 from numpyro_betagos.copynumber.readers.alleles import ALLELE_COLUMNS
 from numpyro_betagos.copynumber.readers.scales import UNCORRECTED
 from numpyro_betagos.copynumber.validation import Probes, Validator
@@ -75,15 +76,19 @@ def take_in(
     left_out: list[pd.DataFrame] = []
     emptied: dict[str, str] = {}
 
-    def kept(probes: Probes) -> pd.DataFrame:
-        left_out.append(probes.dropped)
-        emptied.update(probes.failed)
-        return probes.table
+    def without(table: pd.DataFrame, is_dropped: np.ndarray, reason: str) -> pd.DataFrame:
+        if not is_dropped.any():
+            return table
+        left_out.append(count_by_sample(table["sample"][is_dropped], reason))
+        rest = table[~is_dropped].reset_index(drop=True)
+        gone = sorted(set(left_out[-1]["sample"]) - set(rest["sample"].unique()))
+        emptied.update(dict.fromkeys(gone, f"it has no usable measurement ({reason})."))
+        return rest
 
     def each_sample() -> Iterator[tuple[str, pd.DataFrame]]:
         for table in filter(len, map(validator.add, parts)):
-            table = kept(screening.exclude_contigs(Probes(table, pd.DataFrame(), [], {}), patterns))
-            yield from ((n, table.iloc[x]) for n, x in consecutive_rows(table["sample"]).items())
+            is_excluded = screening.on_excluded_contigs(table, patterns)
+            yield from split_samples(without(table, is_excluded, "excluded contig")).items()
 
     samples = each_sample()
     if normals := companions.named_normals:  # They may come last.
@@ -95,7 +100,7 @@ def take_in(
             continue
         empty |= screening.empty_shares(rows)
         if drop_low_coverage:
-            rows = kept(screening.drop_empty_bins(Probes(rows, pd.DataFrame(), [], {})))
+            rows = without(rows, screening.empty_bins(rows), "low coverage")
         if len(rows):
             sizes[name], tracks[name] = len(rows), _tracks(rows, finder.sites(rows))
             tables[name] = rows.drop(columns=ALLELE_COLUMNS, errors="ignore")

@@ -6,8 +6,8 @@ from itertools import chain
 import numpy as np
 
 from numpyro_betagos.copynumber.calling.inputs import Sample, Settings, Track
-from numpyro_betagos.copynumber.calling.sample import SampleTables, call_sample
-from numpyro_betagos.copynumber.calling.summaries import Columns
+from numpyro_betagos.copynumber.calling.sample import call_sample
+from numpyro_betagos.copynumber.calling.summaries import Columns, SampleTables
 from numpyro_betagos.copynumber.cohort.stores import Lazy
 from numpyro_betagos.copynumber.sampling.draws import TRACES, LevelDraws, as_runs, joined
 

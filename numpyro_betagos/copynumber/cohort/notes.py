@@ -25,8 +25,8 @@ def far_neutral_levels(samples: pd.DataFrame) -> list[str]:
         return []
     levels = [f"{row.sample} ({row.neutral_level:+.2f})" for row in far.itertuples()]
     return [
-        f"Calls are measured from a neutral level far from zero in {some(levels)}. Other tools "
-        "take zero for neutral: for them, write centred output with --centre."
+        f"Calls are measured from a neutral level far from zero in {', '.join(levels)}. Other "
+        "tools take zero for neutral: for them, write centred output with --centre."
     ]
 
 
@@ -44,7 +44,7 @@ def convergence_problems(diagnostics: pd.DataFrame) -> list[str]:
     places = (diagnostics["sample"] + " " + diagnostics["chrom"])[unsettled].tolist()
     return [
         f"The chains disagree on {len(places)} of {len(diagnostics)} chromosomes "
-        f"({some(places)}). {REMEDY}"
+        f"({', '.join(places)}). {REMEDY}"
     ]
 
 
@@ -57,16 +57,11 @@ def lone_probes(outliers: pd.DataFrame) -> list[str]:
     places = [f"{row.sample} {row.chrom}:{row.start}-{row.end} ({row.log2:+.1f})" for row in far]
     return [
         f"{len(outliers):,} lone probe(s) far from their level are listed as outliers, not called. "
-        f"The farthest: {some(places)}."
+        f"The farthest: {', '.join(places)}."
     ]
 
 
 def empty_regions(region_frequencies: pd.DataFrame) -> list[str]:
     """Name the user's regions in which no sample has a probe."""
     empty = [str(name) for name in region_frequencies.query("num_samples == 0")["name"]]
-    return [f"No probe lies in these regions: {some(empty)}."] if empty else []
-
-
-def some(names: list[str]) -> str:
-    """List every name. Only the summary shortens a note, and ``run.json`` has it whole."""
-    return ", ".join(names)
+    return [f"No probe lies in these regions: {', '.join(empty)}."] if empty else []

@@ -5,7 +5,6 @@ import math
 import pandas as pd
 
 from numpyro_betagos.copynumber.cohort.intake import Cohort
-from numpyro_betagos.copynumber.cohort.notes import some
 
 _MEASURES = ["noise", "wave_height", "wave_length"]
 _MOST_EMPTY, _MOST_NOISE, _HIGHEST_WAVES = 0.05, 0.6, 0.15
@@ -44,11 +43,11 @@ def quality_notes(quality: pd.DataFrame, samples: pd.DataFrame) -> list[str]:
     """Name the poor samples, and count the empty bins that were given no weight."""
     notes = []
     if poor := [f"{r.sample} ({r.reason})" for r in quality.itertuples() if r.quality == "poor"]:
-        notes.append(f"The data are poor, so events may be missed or false, in {some(poor)}.")
+        notes.append(f"The data are poor, so events may be missed or false, in {', '.join(poor)}.")
     if (ignored := samples[samples["num_ignored"].astype(float) > 0]).size:
         notes.append(
             f"{ignored['num_ignored'].sum():,} scattered bin(s) without reads were taken for gaps, "
-            f"not deletions, in {some(ignored['sample'].tolist())}."
+            f"not deletions, in {', '.join(ignored['sample'])}."
         )
     return notes
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+import scipy
 
 from numpyro_betagos.copynumber.calling.baselines import measure_levels
 from numpyro_betagos.copynumber.calling.inputs import Assay, Sample
@@ -69,7 +69,7 @@ def pool_assays(
     for name, assay in assays.items():
         prior = REFERENCE_PRIOR[:, None] / 2
         if name in support:
-            run = softmax(np.log(prior) + total - support[name])
+            run = scipy.special.softmax(np.log(prior) + total - support[name])
             sexes = (1 - _EITHER_SEX) * _SEX_SHARES + _EITHER_SEX / 2
             prior = (1 - _STRAY) * run @ sexes.T + _STRAY * prior
         pooled[name] = assay._replace(references=prior * assay.references)

@@ -1,11 +1,9 @@
 """What a user should hear about the sexes and the baselines of X and Y."""
 
-from typing import Any
-
 import pandas as pd
 
+from numpyro_betagos.copynumber.calling.rules import CallRules
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
-from numpyro_betagos.copynumber.cohort.notes import some
 
 _X_STEPS = {("male", "female"): -1.0, ("female", "male"): 1.0}
 _ABSENT_Y, _PRESENT_Y = -1.5, -0.3
@@ -15,7 +13,7 @@ _ENDS = (3_000_000, 154_900_000)  # In any human build, the pseudoautosomal regi
 
 
 def sex_notes(
-    samples: pd.DataFrame, runs: pd.DataFrame, told: list[str], settings: dict[str, Any]
+    samples: pd.DataFrame, runs: pd.DataFrame, told: list[str], rules: CallRules
 ) -> list[str]:
     """Report guesses, baselines that are uncertain, and data that contradict the given sexes.
 
@@ -23,11 +21,11 @@ def sex_notes(
     """
     guessed = samples[samples["sex_guessed"]].groupby(["sex", "reference_sex"])["sample"]
     notes = [
-        f"Guessed from X and Y: {sex} sample, {reference} reference, for {some(names.tolist())}. "
+        f"Guessed from X and Y: {sex} sample, {reference} reference, for {', '.join(names)}. "
         "Give the sexes if you know them: a lost or gained X looks the same."
         for (sex, reference), names in guessed
     ]
-    scale, sex = settings["compression"] or 1.0, samples["sex"]
+    scale, sex = rules.compression or 1.0, samples["sex"]
     pairs = zip(sex, samples["reference_sex"], strict=True)
     expected = pd.Series([_X_STEPS.get(pair, 0.0) * scale for pair in pairs], samples.index)
     is_told = samples["sample"].isin(told)
@@ -36,7 +34,7 @@ def sex_notes(
     def note(rows: pd.Series, text: str, detail: str = "") -> None:
         found = samples.assign(expected=expected)[rows].to_dict("records")
         if names := [f"{row['sample']}{detail.format(**row)}" for row in found]:
-            notes.append(text.format(some(names)))
+            notes.append(text.format(", ".join(names)))
 
     unknown = (sex == "unknown") | (samples["reference_sex"] == "unknown")
     note(
@@ -66,7 +64,7 @@ def sex_notes(
         (sex == "female") & (samples["reference_sex"] == "male") & (y > _PRESENT_Y * scale),
         "Y contradicts the sex of {}: a female has none.",
     )
-    if settings["genome"] is None:
+    if rules.genome is None:
         on_x = [name for name, kind in sex_chromosomes(runs).items() if kind == "X"]
         at_end = runs["chrom"].isin(on_x) & ((runs["end"] < _ENDS[0]) | (runs["start"] > _ENDS[1]))
         neutral = runs["sample"].map(samples.set_index("sample")["neutral_level"])

@@ -7,11 +7,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMappin
 from contextlib import suppress
 from typing import Any, TypeVar
 
+Key = TypeVar("Key")
 Value = TypeVar("Value")
 NewStore = Callable[[], MutableMapping[Any, Any]]
 
 
-class Shelf(MutableMapping[Any, Any]):
+class Shelf(MutableMapping[Key, Value]):
     """A dictionary in a temporary file, which has no name and goes when the process does.
 
     That of :mod:`shelve` has a name, so a run that was killed would leave its cohort on the disk.
@@ -19,9 +20,9 @@ class Shelf(MutableMapping[Any, Any]):
 
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
-        self._places: dict[Any, int] = {}
+        self._places: dict[Key, int] = {}
 
-    def __setitem__(self, key: Any, value: Any) -> None:
+    def __setitem__(self, key: Key, value: Value) -> None:
         try:
             start = self._file.seek(0, os.SEEK_END)
             pickle.dump(value, self._file, pickle.HIGHEST_PROTOCOL)
@@ -31,17 +32,17 @@ class Shelf(MutableMapping[Any, Any]):
             raise OSError(error.errno, error.strerror, place) from error
         self._places[key] = start
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: Key) -> Value:
         self._file.seek(self._places[key])
         return pickle.load(self._file)
 
-    def __delitem__(self, key: Any) -> None:
+    def __delitem__(self, key: Key) -> None:
         del self._places[key]
 
     def __contains__(self, key: object) -> bool:
         return key in self._places
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Key]:
         return iter(self._places)
 
     def __len__(self) -> int:

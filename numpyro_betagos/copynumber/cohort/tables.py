@@ -8,8 +8,7 @@ import pandas as pd
 from numpyro_betagos.copynumber.absolute.states import PAIR_COLUMNS
 from numpyro_betagos.copynumber.calling.inputs import Sample
 from numpyro_betagos.copynumber.calling.rules import CALLS
-from numpyro_betagos.copynumber.calling.sample import SampleTables
-from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES, concatenate
+from numpyro_betagos.copynumber.calling.summaries import DEEP, SUMMARIES, SampleTables, concatenate
 
 _CALL_NAMES = np.array(CALLS, dtype=object)
 _COUNTS = ["num_lost", "num_gained"]
@@ -29,10 +28,9 @@ def stack(results: Mapping[str, SampleTables], name: str) -> pd.DataFrame:
     columns = concatenate(filled) if parts else {}
     if "call" in columns:
         columns["call"] = _CALL_NAMES[columns["call"]]
-    for late in (
-        (*DEEP, "baseline", *PAIR_COLUMNS) if DEEP[0] in columns else ()
-    ):  # Readers count on the order.
-        columns |= {late: columns.pop(late)} if late in columns else {}
+    if DEEP[0] in columns:  # Later columns go last, since readers count on the order.
+        late = [key for key in (*DEEP, "baseline", *PAIR_COLUMNS) if key in columns]
+        columns |= {key: columns.pop(key) for key in late}
     table = pd.DataFrame({"sample": np.repeat(np.array(list(parts), object), rows), **columns})
     return table.astype({key: kind for key, kind in PAIR_COLUMNS.items() if key in table})
 

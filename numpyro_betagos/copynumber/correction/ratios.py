@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
-from numpyro_betagos.copynumber.cohort.notes import some
 from numpyro_betagos.copynumber.correction.normals import Panel, autosomal_median
 from numpyro_betagos.copynumber.correction.tracks import GenomeTrack
 from numpyro_betagos.copynumber.correction.trend import LEAST_BINS, fit_trend
@@ -44,7 +43,7 @@ class Correction:
         if self.panel:
             expected = self.panel.expected(rows)
             log2, faults = log2 - expected.log2, faults | expected.faults
-            self._done[f"Divided by the normal ({some(self.panel.names)})"].append(name)
+            self._done[f"Divided by the normal ({', '.join(self.panel.names)})"].append(name)
             if are_depths and "weight" not in rows:  # The noise of a count falls with its size.
                 rows = rows.assign(weight=np.exp2(expected.log2).round(6))
         kept, self.masked[name] = np.ones(len(rows), bool), {}
@@ -77,7 +76,7 @@ class Correction:
 
     def notes(self) -> list[str]:
         """Say what was done to which samples."""
-        return [f"{what}: {some(names)}." for what, names in self._done.items()]
+        return [f"{what}: {', '.join(names)}." for what, names in self._done.items()]
 
     def _trend(
         self, rows: pd.DataFrame, log2: np.ndarray, shares: dict[str, np.ndarray]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from numpyro_betagos.copynumber.correction.places import by_contig, place, shared_contigs
+from numpyro_betagos.copynumber.numerics import integrals
 from numpyro_betagos.copynumber.readers.tracks import TRACKS, Source, read_track
 
 _LEAST_COVERED = 0.5
@@ -46,8 +47,5 @@ def _integrals(track: pd.DataFrame, edges: np.ndarray) -> np.ndarray:
     """For each bin: the bases that the track covers, those that have a value, and their sum."""
     start, end = track["start"].to_numpy() - 1, track["end"].to_numpy()
     end, share = np.minimum(end, np.append(start[1:], np.inf)), track["share"].to_numpy()
-    knots, found = np.ravel([start, end], "F"), []
-    for height in (1, ~np.isnan(share), np.nan_to_num(share)):
-        running = np.repeat(np.append(0, np.cumsum(height * (end - start))), 2)[1:-1]
-        found.append(np.diff(np.interp(edges, knots, running), axis=0)[0])
-    return np.array(found)
+    heights = 1, ~np.isnan(share), np.nan_to_num(share)
+    return np.array([integrals(start, end, height, *edges) for height in heights])

@@ -5,9 +5,7 @@ level plus a smooth curve of each covariate, and levels and curves are fitted in
 """
 
 import numpy as np
-from scipy.interpolate import BSpline
-from scipy.linalg import block_diag
-from scipy.sparse import csr_array
+import scipy
 
 from numpyro_betagos.medians import running_median
 
@@ -35,7 +33,8 @@ def fit_trend(log2: np.ndarray, covariates: list[np.ndarray], is_fitted: np.ndar
     some = slice(None, None, -(-len(rows) // _MOST_FITTED))
     design = np.hstack([basis[rows[some]].toarray() for basis in bases])
     splits = np.cumsum([basis.shape[1] for basis in bases])[:-1]
-    bends = block_diag(*(np.diff(np.eye(basis.shape[1]), 2, axis=0) for basis in bases))
+    second_differences = [np.diff(np.eye(basis.shape[1]), 2, axis=0) for basis in bases]
+    bends = scipy.linalg.block_diag(*second_differences)
     penalty, trend = _STIFFNESS * bends.T @ bends, np.zeros(len(log2))
     for _ in range(_ROUNDS):
         target = (y - running_median(y - trend[rows], _WINDOW))[some]
@@ -46,9 +45,9 @@ def fit_trend(log2: np.ndarray, covariates: list[np.ndarray], is_fitted: np.ndar
     return trend - np.median(trend[rows])
 
 
-def _basis(x: np.ndarray, is_fitted: np.ndarray) -> csr_array:
+def _basis(x: np.ndarray, is_fitted: np.ndarray) -> "scipy.sparse.csr_array":
     """Quadratic splines with evenly spaced knots, as a sparse matrix."""
     low, high = np.quantile(x[is_fitted], _RANGE)
     count = min(1 + is_fitted.sum() // _BINS_PER_KNOT, _MOST_KNOTS)
     place = np.clip((x - low) / (high - low), 0, 1) * count
-    return BSpline.design_matrix(place, np.arange(-2.0, count + 3), 2)
+    return scipy.interpolate.BSpline.design_matrix(place, np.arange(-2.0, count + 3), 2)

@@ -1,7 +1,7 @@
 """How heavy the tails of the noise are, and lone probes that lie beyond any tail."""
 
 import numpy as np
-from scipy.special import betaln, stdtrit
+import scipy
 
 USUAL_DF = 5.0
 _DFS = np.array([USUAL_DF, 7.0, 10.0, 20.0])  # Heavier tails would hide short events.
@@ -21,9 +21,9 @@ def choose_df(differences: np.ndarray) -> float:
     if not differences.size or np.median(differences) == 0:
         return USUAL_DF
     df = _OF_A_DIFFERENCE * options
-    spread = np.sqrt(df) * np.median(differences) / stdtrit(df, 0.75)
+    spread = np.sqrt(df) * np.median(differences) / scipy.special.stdtrit(df, 0.75)
     fit = -(df + 1) / 2 * np.log1p((differences[:, None] / spread) ** 2).sum(0)
-    fit -= len(differences) * (np.log(spread) + betaln(df / 2, 0.5))
+    fit -= len(differences) * (np.log(spread) + scipy.special.betaln(df / 2, 0.5))
     return float(options[np.argmax(fit - np.log(options / USUAL_DF) ** 2)])
 
 

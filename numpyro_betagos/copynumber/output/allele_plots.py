@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from numpyro_betagos.copynumber.absolute.mixture import autosomal
 from numpyro_betagos.copynumber.absolute.pairs import MAJOR, MINOR, TOTAL, Solution, mean_level
+from numpyro_betagos.copynumber.numerics import weighted_quantile
 from numpyro_betagos.copynumber.output.genome_axis import label
 from numpyro_betagos.copynumber.record import SampleRows
 
@@ -40,7 +41,7 @@ def draw_solutions(figure: Figure, segments: pd.DataFrame, candidates: pd.DataFr
     """The segments by level and allele fraction, under the pairs of each of the best solutions."""
     own, best = autosomal(segments), candidates.head(_SHOWN)
     level, share = own["mean"].to_numpy(), (own["num_probes"] / own["num_probes"].sum()).to_numpy()
-    low, high = np.quantile(level, [0.005, 0.995], weights=share, method="inverted_cdf")
+    low, high = weighted_quantile(level, [0.005, 0.995], share)
     margin, least = 0.2 * (high - low) + 0.05, np.fmin.reduce([*own["minor_fraction"], 0.4])
     limits = {"xlim": (low - margin, high + margin), "ylim": (least - 0.04, 0.54)}
     figure.set_size_inches(11, 4.2)
@@ -52,12 +53,9 @@ def draw_solutions(figure: Figure, segments: pd.DataFrame, candidates: pd.DataFr
         fit = Solution._make(row.reindex(Solution._fields).to_numpy(float))
         x = fit.ratio_compression * np.log2(fit.ratio(TOTAL))
         x += mean_level(level, share, fit.ratio_compression)
-        for *place, major, minor in zip(
-            x, 0.5 - fit.imbalance(MAJOR, MINOR), MAJOR, MINOR, strict=True
-        ):
-            axes.annotate(
-                f"{major}+{minor}", (place[0], place[1]), ha="center", va="center", size=8
-            )
+        y = 0.5 - fit.imbalance(MAJOR, MINOR)
+        for pair, (major, minor) in enumerate(zip(MAJOR, MINOR, strict=True)):
+            axes.annotate(f"{major}+{minor}", (x[pair], y[pair]), ha="center", va="center", size=8)
         title = "purity {purity:.2f}, ploidy {ploidy:.2f}, weight {weight:.2f}".format(**row)
         axes.set_title(title, loc="left", size=10)
         axes.tick_params(labelleft=not k)

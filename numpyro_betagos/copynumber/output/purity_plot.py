@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from numpyro_betagos.copynumber.absolute.candidates import PLOIDIES, PURITIES, scores
 from numpyro_betagos.copynumber.absolute.mixture import Spectrum, copy_step
+from numpyro_betagos.copynumber.numerics import weighted_quantile
 from numpyro_betagos.copynumber.output.allele_plots import draw_solutions
 from numpyro_betagos.copynumber.output.genome_axis import label
 
@@ -33,9 +34,7 @@ def draw_candidates(figure: Figure, segments: pd.DataFrame, candidates: pd.DataF
         f"{label(segments['sample'].iloc[0], 30)}: darker fits better", loc="left", pad=12
     )
 
-    ends = np.quantile(
-        spectrum.ratio, [0.003, 0.997], weights=spectrum.share, method="inverted_cdf"
-    )
+    ends = weighted_quantile(spectrum.ratio, [0.003, 0.997], spectrum.share)
     low, high = max(ends[0] - 0.15, 0), ends[1] + 0.15
     heights, edges = np.histogram(spectrum.ratio, 70, (low, high), weights=100 * spectrum.share)
     right.stairs(heights, edges, fill=True, color="0.45")

@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.copynumber.numerics import integrals
+
 LOG2_OF_ZERO = -20.0  # A ratio of zero is the best evidence of a deletion. This is CNVkit's value.
 UNCENTRED = "uncentred"  # A column that marks depths until all files of their sample are joined.
 
@@ -23,12 +25,10 @@ def in_windows(runs: pd.DataFrame) -> pd.DataFrame:
     reads = max(runs["depth"].diff().abs().sum() / 2, 1)  # Each read is a step up and one down.
     width, parts = max((length * runs["depth"]).sum() / reads, length.mean()), []
     for (sample, chrom), own in runs.groupby(["sample", "chrom"], sort=False):
-        knots = np.ravel([own["start"] - 1, own["end"]], "F")
-        edges = np.linspace(knots[0], knots[-1], 1 + int(np.ceil(np.ptp(knots) / width))).round()
-        bases, total = (
-            np.diff(np.interp(edges, knots, np.repeat(np.cumsum([0, *amount]), 2)[1:-1]))
-            for amount in (length[own.index], length[own.index] * own["depth"])
-        )
+        start, end = own["start"].to_numpy() - 1, own["end"].to_numpy()
+        count = int(np.ceil((end.max() - start[0]) / width))
+        edges = np.linspace(start[0], end[-1], count + 1).round()
+        bases, total = (integrals(start, end, x, edges[:-1], edges[1:]) for x in (1, own["depth"]))
         places = {"sample": sample, "chrom": chrom, "start": edges[:-1] + 1, "end": edges[1:]}
         parts.append(pd.DataFrame(places | {"depth": total / np.maximum(bases, 1)})[bases > 0])
     windows = pd.concat(parts, ignore_index=True)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, MutableMapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -85,7 +84,7 @@ def read_by_sample(
     files: list[Path],
     reading: ContentOptions,
     options: TextOptions,
-    store: MutableMapping[Any, Any],
+    store: MutableMapping[int, pd.DataFrame],
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows of :func:`read_profiles`, one sample at a time, in their natural order.
 

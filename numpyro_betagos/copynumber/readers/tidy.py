@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -95,7 +95,7 @@ def tidy(table: InputTable, file: Path, reading: ContentOptions) -> pd.DataFrame
     chrom = read_chromosomes(table, roles["chrom"])
     start, end = read_intervals(table, roles, dialect.zero_based)
     chrom[unplaced(table, chrom, start)] = np.nan
-    sample: Any = default_sample(table, file.stem, dialect.names_track)
+    sample: str | list[str] | np.ndarray = default_sample(table, file.stem, dialect.names_track)
     if "sample" in roles:
         sample = np.asarray(table.text(roles["sample"]))
         table.refuse(sample == "", lambda _: "the sample has no name. Name it on every row.")

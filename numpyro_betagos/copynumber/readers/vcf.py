@@ -70,8 +70,13 @@ def _counts(data: dict[str, int | list[int | None] | None]) -> tuple[int | None,
 
     Beside such an ``AD``, ``RD`` means other things, as VarDict's reference reads by strand.
     """
-    values = {key: own if isinstance(own, list) else [own] for key, own in data.items()}
-    found = values.get("AD", values.get("AO", []))
-    if len(found) < 2 or "AD" not in values:
-        found = values.get("RD" if "AD" in values else "RO", []) + found
+
+    def listed(key: str) -> list[int | None]:
+        value = data.get(key, [])
+        return value if isinstance(value, list) else [value]
+
+    if "AD" not in data:
+        found = listed("RO") + listed("AO")
+    elif len(found := listed("AD")) < 2:
+        found = listed("RD") + found
     return (*found, 0)[:2] if found else (None, None)

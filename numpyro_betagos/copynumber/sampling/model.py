@@ -2,14 +2,14 @@
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from numpyro_betagos.batching.jobs import Job
-from numpyro_betagos.batching.run import run_chains
+from numpyro_betagos.batching.run import run_chains, start_compiling
 from numpyro_betagos.checks import real_number, whole_number
 from numpyro_betagos.copynumber.noise.tails import USUAL_DF, choose_df, limit_spikes
 from numpyro_betagos.copynumber.sampling import joined_chromosomes
@@ -120,6 +120,14 @@ def sample_profiles(
         dict(zip(profile.chromosomes, collect([next(recorders) for _ in jobs]), strict=True))
         for profile, (jobs, collect) in zip(profiles, plans, strict=True)
     ]
+
+
+def prepare_sampler(profiles: Sequence[SampleRatios], settings: ModelSettings) -> None:
+    """Start on the programs for these samples, which do not depend on precisions or on tails."""
+    plan = _with_waves if settings.has_waves else _without_waves
+    settings = replace(settings, df=settings.df or USUAL_DF)
+    jobs = [job for profile in profiles for job in plan(profile, settings)[0]]
+    start_compiling(jobs, memory_budget=settings.memory_budget, sweep=settings.sweep)
 
 
 # A sample's chains, and what makes each chromosome's draws of their recorders.
