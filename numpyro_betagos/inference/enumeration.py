@@ -17,7 +17,7 @@ from numpyro.distributions import Distribution
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.inference.density import Density, Summed, Values, centred
 from numpyro_betagos.inference.structure.factorise import Structure
-from numpyro_betagos.inference.structure.program import dependent_results
+from numpyro_betagos.inference.structure.program import sites_read
 from numpyro_betagos.process.variates import open_uniform
 
 # Each site that is summed out multiplies the cost of the density by its number of options.
@@ -85,13 +85,13 @@ def _terms(density: Density, values: Values, name: str, value: Array) -> Values:
 def _owners(density: Density, values: Values, name: str) -> dict[str, np.ndarray] | None:
     """Return the element of a site that each part of the density depends on, if it is one."""
 
-    def bounds(value: Array) -> list[Array]:
-        trace = density.trace(values | {name: value})
+    def bounds(at: Values) -> list[Array]:
+        trace = density.trace(values | at)
         return jax.tree.leaves([trace[site]["fn"].support for site in density.layout.continuous])
 
     # NUTS could not reach the values that only another option allows.
     value = values[name]
-    if any(dependent_results(jax.make_jaxpr(bounds)(value).jaxpr, [True])):
+    if sites_read(bounds, {name: value}):
         return None
     structure = Structure(lambda x, _: _terms(density, values, name, x), value, value.shape, {})
     if value.size == 1:

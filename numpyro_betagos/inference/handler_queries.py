@@ -1,8 +1,15 @@
 """Asking the enclosing handlers what they hold for a site.
 
-NumPyro's ``condition`` and ``do`` pass over deterministic sites, and so does ``Predictive``. To
-learn what they hold for such a site, a process sends them a sample statement of that name, and
-takes it back before any of them has recorded it.
+The levels and clusters of a process are deterministic sites, which NumPyro's ``condition``, ``do``
+and ``Predictive`` pass over in silence. To honour or refuse what those hold for such a site, a
+process has to show them a sample statement of that name.
+
+It cannot be an ordinary one. A statement passes out through the handlers, which give it a value,
+and back in, where each trace records it, outermost first. So a ``Messenger`` of ours would see the
+value only after the traces had recorded a sample site, which ``Predictive`` would no longer return,
+and whose name no deterministic site could take. All that runs between the two passes is the
+statement's ``fn``, and only if it has no value yet. Hence the two devices here: the message keeps
+any value aside, and its ``fn`` ends the statement before anything is recorded.
 """
 
 from collections.abc import Sequence
@@ -11,15 +18,18 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 from numpyro.distributions import Distribution, constraints
 from numpyro.primitives import apply_stack
+
+HandlerName = Literal["substitute", "condition", "do"]
 
 
 class Answer(NamedTuple):
     """A handler's value for a site, and the shape that the site has inside its plates."""
 
-    value: Any
-    handler: Literal["substitute", "condition", "do"]
+    value: ArrayLike
+    handler: HandlerName
     shape: tuple[int, ...]
 
 
@@ -49,8 +59,8 @@ class Derived(Distribution):
 class _Question(dict[str, Any]):
     """A message that keeps the handlers' answers aside, so that its ``fn`` is always called."""
 
-    answer: Any = None
-    handler: Any = "substitute"
+    answer: ArrayLike | None = None
+    handler: HandlerName = "substitute"
 
     def __setitem__(self, key: str, value: Any) -> None:
         if key == "value":

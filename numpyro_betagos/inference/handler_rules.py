@@ -1,16 +1,20 @@
 """The rules by which a handler on a site of a process takes effect, or is refused."""
 
 import warnings
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 from jax import Array
-from numpyro.primitives import Messenger
+from jax.typing import ArrayLike
+from numpyro.distributions import Distribution
+from numpyro.primitives import CondIndepStackFrame, Messenger
 
-from numpyro_betagos.inference.handler_queries import Answer, Derived, ask, cannot_condition
+from numpyro_betagos.inference.handler_queries import Derived, ask, cannot_condition
+from numpyro_betagos.inference.noise_sites import Site
 from numpyro_betagos.inference.site_distributions import Atoms
 
 _REPORT = "betagos_report"  # an entry of `infer`, which all the sites of a process share
@@ -29,7 +33,7 @@ class _Report(NamedTuple):
     drawn: list[str]
 
 
-def check_handlers(trace: dict[str, dict[str, Any]]) -> None:
+def check_handlers(trace: Mapping[str, Site]) -> None:
     """Refuse a model with a handler that the kernel would overrule, or that freezes a draw."""
     for name, site in trace.items():
         if isinstance(site.get("fn"), Derived):
@@ -52,22 +56,33 @@ class Handling:
     Attributes:
         level: The value of the site ``name``, if it stands for the whole process. It does when it
             comes without the sites that number the clusters, as it does from ``to_arviz``.
+        num_atoms: How many atoms a handler gives in place of a draw, as the kernel does, if any.
     """
 
-    def __init__(self, name: str, slots: Atoms, shape: tuple[int, ...]) -> None:
-        self._name, self._batch_shape, n = name, shape[:-1], shape[-1]
-        self._is_shared = slots.is_shared
-        self._report = _Report([], [])
-        derived = self._ask(
-            {"": (n, *slots.event_shape[1:]), "_cluster": (n,), "_num_clusters": ()}
-        )
-        sampled = self._ask({"_pairing": (n,), "_atoms": slots.event_shape}) if derived else {}
-        self._given = derived | sampled
+    def __init__(
+        self, name: str, base: Distribution, shape: tuple[int, ...], is_shared: bool
+    ) -> None:
+        self._name, self._is_shared, self._report = name, is_shared, _Report([], [])
+        *batch_shape, n = shape
+        events = {"": (n, *base.event_shape), "_cluster": (n,), "_num_clusters": ()}
+        events |= {"_pairing": (n,), "_atoms": (1, *base.event_shape)}
+        self._given = {
+            suffix: answer
+            for suffix, event in events.items()
+            if (answer := ask(name + suffix, batch_shape, event))
+        }
+        sampled = [suffix for suffix in self._given if suffix in ("_pairing", "_atoms")]
+        derived = {suffix: self._given[suffix] for suffix in self._given if suffix not in sampled}
+
+        self.num_atoms: int | None = None
+        atoms = self._given.get("_atoms")
+        if atoms and atoms.handler != "do" and np.ndim(atoms.value) > base.event_dim:
+            self.num_atoms = np.shape(atoms.value)[-1 - base.event_dim]
 
         is_bare = "" in derived and derived[""].handler != "do" and "_cluster" not in derived
         if is_bare and len(sampled) == 1:
             raise ValueError(
-                f"'{name}' is given with '{name}{next(iter(sampled))}' only, so one of them would "
+                f"'{name}' is given with '{name}{sampled[0]}' only, so one of them would "
                 f"be ignored. Give '{name}' alone, or every site, as mcmc.get_samples() has them."
             )
         self.level = derived[""] if is_bare and not sampled else None
@@ -115,12 +130,8 @@ class Handling:
         sources = {"_pairing"} if suffix else {"_pairing", "_atoms"}
         return self.level is not None or sources <= self._given.keys()
 
-    def _ask(self, shapes: dict[str, tuple[int, ...]]) -> dict[str, Answer]:
-        found = {end: ask(self._name + end, self._batch_shape, shapes[end]) for end in shapes}
-        return {suffix: answer for suffix, answer in found.items() if answer}
 
-
-def _check_agrees(site: str, given: Any, computed: Array) -> None:
+def _check_agrees(site: str, given: ArrayLike, computed: Array) -> None:
     is_known = not any(isinstance(value, jax.core.Tracer) for value in (given, computed))
     if is_known and not np.allclose(given, computed, rtol=1e-5, atol=0):
         raise ValueError(
@@ -138,14 +149,14 @@ class _Site(Messenger):
         super().__init__()
         self.process, self.event_dims, self.report = process, event_dims, report
         self.is_shared = is_shared
-        self.message: dict[str, Any] = {}
-        self.plates: list[Any] = []
+        self.message: Site = {}
+        self.plates: list[CondIndepStackFrame] = []
 
     def __enter__(self) -> "_Site":
         super().__enter__()
         return self
 
-    def process_message(self, msg: dict[str, Any]) -> None:
+    def process_message(self, msg: Site) -> None:
         msg.setdefault("infer", {})
         if msg["type"] == "deterministic":
             self._computed = msg["value"]
@@ -154,7 +165,7 @@ class _Site(Messenger):
                 _ATOMS_MARK if isinstance(msg["fn"], Atoms) else _LABELS_MARK
             )
 
-    def postprocess_message(self, msg: dict[str, Any]) -> None:
+    def postprocess_message(self, msg: Site) -> None:
         if msg["type"] not in ("sample", "deterministic"):
             return
         self.plates = list(msg["cond_indep_stack"])

@@ -1,19 +1,18 @@
 """Finding a model's processes, and refusing what the kernel cannot sample exactly."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpyro.distributions import Delta, Distribution
 
 from numpyro_betagos.inference.handler_rules import check_handlers
-from numpyro_betagos.inference.noise_sites import correlated
+from numpyro_betagos.inference.noise_sites import Site, correlated
 from numpyro_betagos.inference.site_distributions import Atoms, Padded
 from numpyro_betagos.process.labels import roomy_cap
 from numpyro_betagos.process.pairing import PairingDistribution
 
-Trace = dict[str, dict[str, Any]]
+Trace = dict[str, Site]
 
 
 @dataclass(frozen=True)
@@ -65,7 +64,7 @@ class Process:
     def sampled(self) -> tuple[str, ...]:
         if not self.atoms:
             return (self.labels,)
-        return (self.labels, self.atoms, *[self.cluster] * self.is_shared)
+        return (self.labels, self.atoms, *([self.cluster] if self.is_shared else []))
 
     @property
     def derived(self) -> tuple[str, ...]:
@@ -110,7 +109,7 @@ class Layout:
         return self.continuous + self.imputed + self.by_gibbs
 
 
-def is_latent(site: dict[str, Any]) -> bool:
+def is_latent(site: Site) -> bool:
     return site["type"] == "sample" and not site["is_observed"]
 
 
@@ -179,15 +178,15 @@ def _process(trace: Trace, labels: str, exposed: Collection[str]) -> Process:
     atoms = trace.get(f"{name}_atoms")
     if name != labels and atoms and isinstance(atoms.get("fn"), Atoms):
         site, fn = atoms["name"], atoms["fn"]
-        why_bare = f"the model reads '{site}' directly" * (site in exposed)
+        why_bare = f"the model reads '{site}' directly" if site in exposed else ""
         if not is_latent(atoms):
             why_bare = f"'{site}' is observed or in another block"
         if why_bare and fn.is_shared:
             raise ValueError(f"The sequences of '{name}' cannot share their atoms, as {why_bare}.")
         if why_bare:
             return Process(name, labels, None, fn.max_clusters, why_bare)
-        flags = {"is_shared": fn.is_shared, "chooses_cap": fn.is_resizable}
-        return Process(name, labels, site, fn.max_clusters, length=n, **flags)
+        process = Process(name, labels, site, fn.max_clusters, length=n)
+        return replace(process, is_shared=fn.is_shared, chooses_cap=fn.is_resizable)
 
     for plate in trace[labels]["cond_indep_stack"]:
         if plate.size == n > 1:
@@ -199,7 +198,7 @@ def _process(trace: Trace, labels: str, exposed: Collection[str]) -> Process:
     return Process(labels, labels, None, n, "the model can use bare labels in any way")
 
 
-def _check_site(name: str, site: dict[str, Any]) -> None:
+def _check_site(name: str, site: Site) -> None:
     if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
         raise ValueError(f"Plate '{name}' subsamples, which MCMC cannot do. Use all the data.")
     if (noise := correlated(site)) and np.ndim(site["value"]) == 1:

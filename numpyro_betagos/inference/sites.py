@@ -1,7 +1,6 @@
 """``sample_process``: a Beta-GOS process as sites of a NumPyro model."""
 
 import operator
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,8 +14,8 @@ from numpyro.distributions import (
     Independent,
     MaskedDistribution,
 )
+from numpyro.primitives import CondIndepStackFrame
 
-from numpyro_betagos.inference.handler_queries import ask
 from numpyro_betagos.inference.handler_rules import Handling
 from numpyro_betagos.inference.site_distributions import Atoms, Padded, SharedClusters
 from numpyro_betagos.process.labels import cluster_ids, clusters_of_equals
@@ -79,12 +78,13 @@ def sample_process(
             f"shape {base.batch_shape}. For vector atoms use base.to_event(1)."
         )
     base = base if share_atoms else _expanded(name, base, pairing)
-    cap = _checked_cap(max_clusters) or _default_cap(name, base, None if share_atoms else n)
+    max_clusters = _checked_cap(max_clusters)
+    handling = Handling(name, base, pairing.shape(), bool(share_atoms))
+    cap = max_clusters or handling.num_atoms or (_USUAL_CAP if share_atoms else min(n, _USUAL_CAP))
     slots = Atoms(base, cap, bool(share_atoms), max_clusters is None)
     position = dim_name or f"{name}_position"
     components = [f"{name}_component_{axis}" for axis in range(base.event_dim)]
 
-    handling = Handling(name, slots, pairing.shape())
     if handling.level:
         values = jnp.asarray(handling.level.value)
         _check_shape(name, values, handling.level.shape)
@@ -158,7 +158,9 @@ def _with_overflow(
     return jnp.concatenate([atoms, extra], axis=len(fn.batch_shape))
 
 
-def _batch_shape(name: str, plates: list[Any], pairing: Distribution) -> tuple[int, ...]:
+def _batch_shape(
+    name: str, plates: list[CondIndepStackFrame], pairing: Distribution
+) -> tuple[int, ...]:
     """Return the shape of the batch of sequences, which the prior or a plate must account for."""
     n = pairing.event_shape[0]
     shape = tuple(pairing.batch_shape)
@@ -185,7 +187,7 @@ def _expanded(name: str, base: Distribution, pairing: Distribution) -> Distribut
         ) from None
 
 
-def _check_distributions(name: str, prior: object, base: Any) -> None:
+def _check_distributions(name: str, prior: PairingDistribution, base: Distribution) -> None:
     if not isinstance(prior, PairingDistribution):
         raise TypeError(f"The prior of '{name}' must be a BetaGOS or a GOS, not {prior!r}.")
     if not isinstance(base, Distribution):
@@ -207,14 +209,6 @@ def _check_shape(site: str, value: Array, shape: tuple[int, ...]) -> None:
             f"The value given for '{site}' has shape {jnp.shape(value)}, but the model needs "
             f"{shape}. Draws can be reused only with the same length and max_clusters."
         )
-
-
-def _default_cap(name: str, base: Distribution, most: int | None) -> int:
-    """Return the number of atoms that a handler gives, as the kernel does, or else a usual one."""
-    given = ask(f"{name}_atoms", base.batch_shape, (1, *base.event_shape))
-    if given and given.handler != "do" and np.ndim(given.value) > base.event_dim:
-        return np.shape(given.value)[-1 - base.event_dim]
-    return min(most or _USUAL_CAP, _USUAL_CAP)
 
 
 def _checked_cap(max_clusters: int | None) -> int | None:

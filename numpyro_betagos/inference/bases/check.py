@@ -12,7 +12,7 @@ from numpyro.distributions import Distribution
 from numpyro_betagos.inference.bases.agreement import disagreement
 from numpyro_betagos.inference.bases.measure import every_part, has_point_masses, parts
 from numpyro_betagos.inference.bases.space import AtomSpace
-from numpyro_betagos.inference.structure.program import dependent_results
+from numpyro_betagos.inference.structure.program import sites_read
 from numpyro_betagos.process.bases import NormalInverseGamma, RegressionBase
 
 # The tests put each of these through `disagreement`, which spares users a second or two.
@@ -55,7 +55,7 @@ def check_base(
     for part in every_part(base):
         if flaw := _flaw(part):
             raise ValueError(f"The base of '{name}' {flaw}")
-    if has_point_masses(base) and (movers := _moving_points(base_at, values)):
+    if has_point_masses(base) and (movers := sites_read(lambda at: _places(base_at(at)), values)):
         raise ValueError(
             f"The base of '{name}' has a point mass whose place depends on {movers}, which could "
             "never move while an atom lies on it. Fix the place, and shift or scale the result, "
@@ -102,15 +102,8 @@ def _folds(part: Distribution) -> bool:
     return is_plain and any(isinstance(t, dist.transforms.AbsTransform) for t in part.transforms)
 
 
-def _moving_points(
-    base_at: Callable[[dict[str, Array]], Distribution], values: dict[str, Array]
-) -> list[str]:
-    def places(*arrays: Array) -> list[Array]:
-        base = base_at(dict(zip(values, arrays, strict=True)))
-        return [part.v for part in every_part(base) if isinstance(part, dist.Delta)]
-
-    jaxpr = jax.make_jaxpr(places)(*values.values()).jaxpr
-    return [n for n in values if any(dependent_results(jaxpr, [n == other for other in values]))]
+def _places(base: Distribution) -> list[Array]:
+    return [part.v for part in every_part(base) if isinstance(part, dist.Delta)]
 
 
 def _unproved(base: Distribution) -> list[Distribution]:

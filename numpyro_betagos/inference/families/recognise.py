@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,7 +23,7 @@ from numpyro_betagos.inference.structure.conjugacy import Forms
 from numpyro_betagos.inference.structure.factorise import Shares, Structure
 
 # The bases in one entry share their statistics, so they can be mixed. The first that fits is used.
-_FAMILIES: list[dict[Any, Rule]] = [
+_FAMILIES: list[dict[type, Rule]] = [
     means.LEVELS,
     means.COEFFICIENTS,
     means_and_variances.RULES,
@@ -65,7 +65,7 @@ def _leaves(base: Distribution) -> list[Distribution]:
     return list(map(unwrapped, parts(whole))) if type(whole) in MIXTURES else [whole]
 
 
-def _match(base: Distribution, structure: Structure, rules: dict[Any, Rule]) -> Recognised | str:
+def _match(base: Distribution, structure: Structure, rules: dict[type, Rule]) -> Recognised | str:
     whole, leaves, event = unwrapped(base), _leaves(base), tuple(base.event_shape)
     rule = rules[type(leaves[0])]
     # The axes of `event` before those of one draw are independent columns.

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 from numpyro import handlers
 from numpyro.distributions import Distribution
 from numpyro.infer import init_to_uniform
@@ -28,10 +29,10 @@ from numpyro_betagos.inference.layout import (
     is_latent,
     read_layout,
 )
-from numpyro_betagos.inference.noise_sites import with_weights
+from numpyro_betagos.inference.noise_sites import Site, with_weights
 from numpyro_betagos.inference.shaping import shaping_sites
 from numpyro_betagos.inference.site_distributions import Atoms, SharedClusters
-from numpyro_betagos.inference.structure.program import dependent_results
+from numpyro_betagos.inference.structure.program import sites_read
 from numpyro_betagos.process.labels import cluster_ids
 
 _EXAMPLES = 3
@@ -52,7 +53,7 @@ def trace_layout(
             return with_weights(handlers.trace(seeded).get_trace(*args, **kwargs), {})
 
     trace = look(0)
-    imputed = imputable(trace, metropolis) * imputes
+    imputed = imputable(trace, metropolis) if imputes else ()
     draft = Density(model, args, kwargs, read_layout(trace, metropolis, imputed=imputed))
     values = draft.values(trace)
     # These checks see the terms of all sites, of which some may turn out not to be imputed.
@@ -65,16 +66,18 @@ def trace_layout(
             }
             examples = partial(_example_bases, look, process.atoms)
             check_base(process.name, partial(_base_at, density, process.atoms), latent, examples)
-    layout = read_layout(
-        trace, metropolis, exposed, imputed and loose_ends(density, values, imputed)
-    )
+    if imputed:
+        imputed = loose_ends(density, values, imputed)
+    layout = read_layout(trace, metropolis, exposed, imputed)
     processes = tuple(_with_levels(density, values, trace, p) for p in layout.processes)
     shaping = shaping_sites(replace(density, layout=layout), values)
     layout = replace(layout, processes=processes, shaping=shaping)
     return layout, {name: values[name] for name in layout.sampled}
 
 
-def checked_start(init_params: Mapping[str, Any], layout: Layout, placeholders: Values) -> Values:
+def checked_start(
+    init_params: Mapping[str, ArrayLike], layout: Layout, placeholders: Values
+) -> Values:
     """Return the starting values that were asked for, as arrays, after checking them."""
     derived = [name for process in layout.processes for name in process.derived]
     if unknown := [name for name in init_params if name not in (*layout.sampled, *derived)]:
@@ -97,7 +100,7 @@ def checked_start(init_params: Mapping[str, Any], layout: Layout, placeholders: 
     return {name: value.astype(placeholders[name].dtype) for name, value in start.items()}
 
 
-def _placeholder(site: dict[str, Any]) -> Array | None:
+def _placeholder(site: Site) -> Array | None:
     if not is_latent(site):
         return None
     fn = site["fn"]
@@ -132,13 +135,11 @@ def _read_directly(density: Density, values: Values) -> list[str]:
     Their unused slots may matter to the likelihood, so they cannot be integrated out.
     """
 
-    def is_read(name: str) -> bool:
-        def terms(atoms: Array) -> Values:
-            return density.terms(density.trace(values | {name: atoms}), without=(name,))
+    def other_terms(atoms: Values) -> Values:
+        return density.terms(density.trace(values | atoms), without=tuple(atoms))
 
-        return any(dependent_results(jax.make_jaxpr(terms)(values[name]).jaxpr, [True]))
-
-    return [p.atoms for p in density.layout.processes if p.atoms and is_read(p.atoms)]
+    names = [process.atoms for process in density.layout.processes if process.atoms]
+    return [name for name in names if sites_read(other_terms, {name: values[name]})]
 
 
 def _with_levels(density: Density, values: Values, trace: Trace, process: Process) -> Process:
@@ -146,14 +147,11 @@ def _with_levels(density: Density, values: Values, trace: Trace, process: Proces
     if process.atoms is None or has_point_masses(trace[process.atoms]["fn"].base):
         return process
 
-    def results(numbered: Values) -> list[Any]:
+    def results(numbered: Values) -> list[Array | Values]:
         trace = density.trace(values | numbered)
         records = [s for s in trace.values() if s["type"] == "deterministic"]
         others = [site["value"] for site in records if site["name"] not in process.derived]
         return [*others, density.terms(trace, without=process.sampled)]
 
     numbered = {name: values[name] for name in (*process.sampled, process.cluster)}
-    is_read = any(
-        dependent_results(jax.make_jaxpr(results)(numbered).jaxpr, [True] * len(numbered))
-    )
-    return replace(process, levels_suffice=not is_read)
+    return replace(process, levels_suffice=not sites_read(results, numbered))

@@ -17,7 +17,7 @@ from numpyro_betagos.inference.structure.owners import NOBODY, Mixed
 from numpyro_betagos.inference.structure.primitives import REARRANGEMENTS
 from numpyro_betagos.inference.structure.program import Program, Step
 
-Kind = Literal["one", "linear", "square", "log", "log_rest"]
+TermKind = Literal["one", "linear", "square", "log", "log_rest"]
 _COPIES = {*REARRANGEMENTS, *SELECTORS, "convert_element_type", "pvary"} - {"scatter-add"}
 _COMPARISONS = {"eq", "ne", "gt", "ge", "lt", "le"}
 _ROOTS = {"sqrt": Fraction(1, 2), "rsqrt": Fraction(-1, 2), "square": Fraction(2)}
@@ -30,7 +30,7 @@ class Term(NamedTuple):
     ``log(1 - scale)``.
     """
 
-    kind: Kind
+    kind: TermKind
     power: Fraction = Fraction(0)
     sign: int = 0
 
@@ -176,8 +176,7 @@ class Forms:
             return Fraction(2)
         if step.name == "pow" and not moves[1]:
             value = self._program.constant(step.inputs[1])
-            is_one_number = value is not None and np.ptp(value) == 0
-            return Fraction(float(np.max(value))) if is_one_number else None  # type: ignore[arg-type]
+            return None if value is None or np.ptp(value) != 0 else Fraction(float(value.max()))
         return _ROOTS.get(step.name)
 
     def _power(self, form: Form, exponent: Fraction) -> Form:

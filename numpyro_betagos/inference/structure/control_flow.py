@@ -1,34 +1,34 @@
 """The owners of the results of loops and branches.
 
-Each rule is given ``trace``, which turns a sub-program into a map from the owners of its arguments
+Each rule is given ``follow``, which turns a sub-program into a map from the owners of its arguments
 to those of its results.
 """
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
+from jax.extend.core import ClosedJaxpr
 
 from numpyro_betagos.inference.structure.owners import NOBODY, Mixed, leading, merge, pool, unowned
 from numpyro_betagos.inference.structure.program import Step, dependent_results
 
 Owners = list[np.ndarray]
-Trace = Callable[[Any], Callable[[Owners], Owners]]
+Follow = Callable[[ClosedJaxpr], Callable[[Owners], Owners]]
 
 
-def through_cond(trace: Trace, step: Step, owners: Owners, ranks: list[int]) -> Owners:
+def through_cond(follow: Follow, step: Step, owners: Owners, ranks: list[int]) -> Owners:
     """A result depends on what chooses the branch, and on what any branch makes it of."""
     index, *operands = owners
-    by_branch = [trace(branch)(operands) for branch in step.params["branches"]]
+    by_branch = [follow(branch)(operands) for branch in step.params["branches"]]
     return [merge(index, *results) for results in zip(*by_branch, strict=True)]
 
 
-def through_while(trace: Trace, step: Step, owners: Owners, ranks: list[int]) -> Owners:
+def through_while(follow: Follow, step: Step, owners: Owners, ranks: list[int]) -> Owners:
     """The state depends on the condition too, which under ``vmap`` has an entry for each row."""
     first = step.params["cond_nconsts"]
     second = first + step.params["body_nconsts"]
-    condition, body = trace(step.params["cond_jaxpr"]), trace(step.params["body_jaxpr"])
+    condition, body = follow(step.params["cond_jaxpr"]), follow(step.params["body_jaxpr"])
 
     def turn(state: Owners) -> Owners:
         (goes_on,) = condition(owners[:first] + state)
@@ -37,7 +37,7 @@ def through_while(trace: Trace, step: Step, owners: Owners, ranks: list[int]) ->
     return _settled(turn, owners[second:])
 
 
-def through_scan(trace: Trace, step: Step, owners: Owners, ranks: list[int]) -> Owners:
+def through_scan(follow: Follow, step: Step, owners: Owners, ranks: list[int]) -> Owners:
     """A scan may run over the observations, or over something else for all of them at once."""
     closed = step.params["jaxpr"]
     body = closed.jaxpr
@@ -54,7 +54,7 @@ def through_scan(trace: Trace, step: Step, owners: Owners, ranks: list[int]) -> 
                 for rank, is_reached in zip(ranks, reached, strict=True)
             ]
     constants, slices = owners[: whole - carried], [pool(x, [0])[0] for x in owners[whole:]]
-    run = trace(closed)
+    run = follow(closed)
     carry = _settled(
         lambda x: run(constants + x + slices)[:carried], owners[len(constants) : whole]
     )

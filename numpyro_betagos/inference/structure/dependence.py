@@ -9,7 +9,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax import lax
-from jax.extend.core import jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 
 from numpyro_betagos.inference.structure.control_flow import CONTROL_FLOW, Owners
 from numpyro_betagos.inference.structure.owners import (
@@ -32,7 +32,7 @@ from numpyro_betagos.inference.structure.primitives import (
 from numpyro_betagos.inference.structure.program import Program, Step
 
 
-def result_owners(program: Program, step: Step, owners: Sequence[Any]) -> Owners:
+def result_owners(program: Program, step: Step, owners: Sequence[np.ndarray | None]) -> Owners:
     """Return the owners of each result of ``step``; ``owners`` is None for a constant operand."""
     shapes = [program.avals[node].shape for node in step.outputs]
     filled = [
@@ -52,7 +52,7 @@ def result_owners(program: Program, step: Step, owners: Sequence[Any]) -> Owners
         batch = _batch(filled[0], filled[0].ndim - ON_LAST_AXES[name])
         results = [leading(batch, len(shape)) for shape in shapes]
     elif name in CONTROL_FLOW:
-        results = CONTROL_FLOW[name](_trace, step, filled, list(map(len, shapes)))
+        results = CONTROL_FLOW[name](_follow, step, filled, list(map(len, shapes)))
     elif name in _RULES:
         results = _RULES[name](program, step, filled)
     else:
@@ -60,10 +60,10 @@ def result_owners(program: Program, step: Step, owners: Sequence[Any]) -> Owners
     return [np.broadcast_to(owner, shape) for owner, shape in zip(results, shapes, strict=True)]
 
 
-def _trace(called: Any) -> Callable[[Owners], Owners]:
+def _follow(called: ClosedJaxpr) -> Callable[[Owners], Owners]:
     program = Program(jaxpr_as_fun(called), *called.in_avals)
 
-    def follow(arguments: Owners) -> Owners:
+    def result_of(arguments: Owners) -> Owners:
         given = zip(program.inputs, arguments, strict=True)
         known = {node: owner for node, owner in given if (owner != NOBODY).any()}
         for step in program.steps:
@@ -72,7 +72,7 @@ def _trace(called: Any) -> Callable[[Owners], Owners]:
                 known.update(zip(step.outputs, results, strict=True))
         return [known.get(node, unowned(program.avals[node].shape)) for node in program.outputs]
 
-    return follow
+    return result_of
 
 
 def _evaluate(function: Callable[..., Any], *operands: Any, **params: Any) -> Any:
@@ -83,9 +83,8 @@ def _evaluate(function: Callable[..., Any], *operands: Any, **params: Any) -> An
 def _rearrange(step: Step, owners: Owners) -> Owners:
     # The commonest ones are done in NumPy, which has nothing to compile.
     owner, params = owners[0], step.params
-    if step.name == "broadcast_in_dim" and list(axes := params["broadcast_dimensions"]) == sorted(
-        axes
-    ):
+    axes = list(params.get("broadcast_dimensions", ()))
+    if step.name == "broadcast_in_dim" and axes == sorted(axes):
         return [np.expand_dims(owner, tuple(set(range(len(params["shape"]))) - set(axes)))]
     if step.name == "squeeze":
         return [owner.squeeze(tuple(params["dimensions"]))]
@@ -98,13 +97,13 @@ def _rearrange(step: Step, owners: Owners) -> Owners:
 
 
 def _indices(program: Program, nodes: Sequence[int]) -> Owners:
-    values = [program.constant(node) for node in nodes]
-    if any(value is None for value in values):
+    values = [value for value in map(program.constant, nodes) if value is not None]
+    if len(values) < len(nodes):
         raise Mixed(
             "the atoms are indexed by values that are not known when the model is compiled, as "
             "the model's arguments are not under jit_model_args=True"
         )
-    return values  # type: ignore[return-value]
+    return values
 
 
 def _gather(program: Program, step: Step, owners: Owners) -> Owners:

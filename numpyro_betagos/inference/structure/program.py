@@ -1,12 +1,15 @@
 """A traced function as a flat list of primitive steps, which can be read and run in part."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.extend.core import Literal, Primitive, jaxpr_as_fun
+from jax import Array
+from jax.core import ShapedArray
+from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Primitive, Var, jaxpr_as_fun
+from jax.typing import ArrayLike
 
 # Primitives that only call a function, and the parameter that holds it.
 _CALLS = {
@@ -36,7 +39,7 @@ class Step(NamedTuple):
     def name(self) -> str:
         return self.primitive.name
 
-    def apply(self, *operands: Any) -> list[Any]:
+    def apply(self, *operands: ArrayLike) -> list[Array]:
         result = self.primitive.bind(*operands, **self.params)
         return list(result) if self.primitive.multiple_results else [result]
 
@@ -49,10 +52,12 @@ class Program:
         captured: The values that the function closed over, which may be tracers.
     """
 
-    def __init__(self, function: Callable[..., Sequence[Any]], *arguments: Any) -> None:
+    def __init__(
+        self, function: Callable[..., Sequence[Array]], *arguments: Array | ShapedArray
+    ) -> None:
         closed = jax.make_jaxpr(function)(*arguments)
-        self.avals: list[Any] = []
-        self.captured: dict[int, Any] = {}
+        self.avals: list[ShapedArray] = []
+        self.captured: dict[int, ArrayLike] = {}
         self.steps: list[Step] = []
         self.inputs = [self._node(var.aval) for var in closed.jaxpr.invars]
         self.outputs = self._inline(closed, self.inputs)
@@ -78,27 +83,27 @@ class Program:
             value = run(steps, self.captured)[node]
         return None if isinstance(value, jax.core.Tracer) else np.asarray(value)
 
-    def fixed_value(self, node: int) -> Any:
+    def fixed_value(self, node: int) -> ArrayLike | None:
         """Return what the function closed over at ``node``, or None if that is traced."""
         value = self.captured.get(node)
         return None if isinstance(value, jax.core.Tracer) else value
 
-    def _node(self, aval: Any) -> int:
+    def _node(self, aval: ShapedArray) -> int:
         self.avals.append(aval)
         return len(self.avals) - 1
 
-    def _capture(self, aval: Any, value: Any) -> int:
+    def _capture(self, aval: ShapedArray, value: ArrayLike) -> int:
         node = self._node(aval)
         self.captured[node] = value
         return node
 
-    def _inline(self, called: Any, inputs: Sequence[int]) -> list[int]:
+    def _inline(self, called: ClosedJaxpr | Jaxpr, inputs: Sequence[int]) -> list[int]:
         jaxpr, constants = getattr(called, "jaxpr", called), getattr(called, "consts", ())
         nodes = dict(zip(jaxpr.invars, inputs, strict=True))
         for var, value in zip(jaxpr.constvars, constants, strict=True):
             nodes[var] = self._capture(var.aval, value)
 
-        def read(var: Any) -> int:
+        def read(var: Var | Literal) -> int:
             return self._capture(var.aval, var.val) if isinstance(var, Literal) else nodes[var]
 
         for equation in jaxpr.eqns:
@@ -116,7 +121,7 @@ class Program:
         return [read(var) for var in jaxpr.outvars]
 
 
-def _body(equation: Any) -> Any:
+def _body(equation: JaxprEqn) -> ClosedJaxpr | Jaxpr | None:
     """Return the program that an equation stands for, if it stands for one."""
     primitive, params = equation.primitive, equation.params
     if primitive.name in _CALLS:
@@ -130,13 +135,13 @@ def _body(equation: Any) -> Any:
     return jax.make_jaxpr(function)(*(var.aval for var in equation.invars))
 
 
-def _solve(solve: Any, lengths: Any, *operands: Any) -> list[Any]:
+def _solve(solve: ClosedJaxpr, lengths: Any, *operands: Array) -> list[Array]:
     """The operands are the constants of four programs, and then the right-hand sides."""
     first = lengths.matvec + lengths.vecmat
     return jaxpr_as_fun(solve)(*operands[first : first + lengths.solve], *operands[sum(lengths) :])
 
 
-def run(steps: Iterable[Step], known: dict[int, Any]) -> dict[int, Any]:
+def run(steps: Iterable[Step], known: Mapping[int, ArrayLike]) -> dict[int, Any]:
     """Return ``known`` together with the value of every node that ``steps`` compute."""
     values = dict(known)
     for step in steps:
@@ -145,14 +150,22 @@ def run(steps: Iterable[Step], known: dict[int, Any]) -> dict[int, Any]:
     return values
 
 
-def dependent_results(jaxpr: Any, arguments: Sequence[bool]) -> list[bool]:
+def dependent_results(jaxpr: Jaxpr, arguments: Sequence[bool]) -> list[bool]:
     """Return whether each result of ``jaxpr`` may depend on the flagged arguments."""
     reached = {var for var, flagged in zip(jaxpr.invars, arguments, strict=True) if flagged}
 
-    def is_reached(var: Any) -> bool:
+    def is_reached(var: Var | Literal) -> bool:
         return not isinstance(var, Literal) and var in reached
 
     for equation in jaxpr.eqns:
         if any(map(is_reached, equation.invars)):
             reached.update(equation.outvars)
     return [is_reached(var) for var in jaxpr.outvars]
+
+
+def sites_read(
+    function: Callable[[dict[str, Array]], object], sites: dict[str, Array]
+) -> list[str]:
+    """Return the names of the ``sites`` on which any array that ``function`` returns may depend."""
+    jaxpr, order = jax.make_jaxpr(function)(sites).jaxpr, sorted(sites)  # JAX sorts the keys.
+    return [n for n in sites if any(dependent_results(jaxpr, [n == other for other in order]))]
