@@ -1,9 +1,10 @@
 """Checking a user's series, and scaling the model's priors to it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from numpyro_betagos.checks import real_number
 from numpyro_betagos.process.walk import MAX_LENGTH
@@ -23,7 +24,7 @@ class Priors(NamedTuple):
     noise_scale: float
 
 
-def as_series(y: Any, name: str = "y") -> np.ndarray:
+def as_series(y: ArrayLike, name: str = "y") -> np.ndarray:
     """Return one sequence of floats, with NaN for missing values."""
     if isinstance(y, np.ma.MaskedArray) and y.dtype.kind in "biuf":
         y = np.ma.filled(y.astype(float), np.nan)
@@ -56,7 +57,7 @@ def as_series(y: Any, name: str = "y") -> np.ndarray:
     return values
 
 
-def as_weights(weights: Any, y: np.ndarray) -> np.ndarray:
+def as_weights(weights: ArrayLike | None, y: np.ndarray) -> np.ndarray:
     """Return each observation's relative precision, which is zero where ``y`` is missing."""
     if weights is None:
         return (~np.isnan(y)).astype(float)

@@ -1,19 +1,46 @@
 """The dates of pandas input, and what has to follow its rows."""
 
-from typing import Any
+from typing import NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from numpyro_betagos.fitting.data import as_series, as_weights
 from numpyro_betagos.timeline.dates import readings
-from numpyro_betagos.timeline.order import possible_times
+from numpyro_betagos.timeline.order import in_order, possible_times, timeline
+
+Given = TypeVar("Given")
 
 
-def row_labels(y: Any, length: int) -> pd.Index:
+class OrderedSeries(NamedTuple):
+    """One series, checked and in the order of its dates. A missing value has weight zero."""
+
+    values: np.ndarray
+    weight: np.ndarray
+    index: pd.Index
+    name: str | None
+
+
+def ordered_series(
+    y: ArrayLike, weights: ArrayLike | None = None, title: str = "y"
+) -> OrderedSeries:
+    """Read an array, a pandas series, or a table of dates and values. Errors call it ``title``."""
+    weights, y = aligned(weights, y), indexed_by_dates(y)
+    y = y.squeeze(axis=1) if isinstance(y, pd.DataFrame) else y
+    values = as_series(y, title)
+    index = row_labels(y, len(values))
+    order, weight = timeline(index).order, as_weights(aligned(weights, y), values)
+    name = y.name if isinstance(y, pd.Series) else None
+    return OrderedSeries(values[order], weight[order], in_order(index, order), name)
+
+
+def row_labels(y: ArrayLike, length: int) -> pd.Index:
     """Return the index of pandas input, or else the positions."""
     return y.index if isinstance(y, pd.Series | pd.DataFrame) else pd.RangeIndex(length)
 
 
-def indexed_by_dates(y: Any) -> Any:
+def indexed_by_dates(y: Given) -> Given:
     """Make a table's one column of dates or years its index. Return anything else as it is."""
     if not isinstance(y, pd.DataFrame) or y.shape[1] < 2 or not y.columns.is_unique:
         return y
@@ -21,9 +48,11 @@ def indexed_by_dates(y: Any) -> Any:
     return y.set_index(names) if len(names) == 1 else y
 
 
-def aligned(given: Any, y: Any) -> Any:
+def aligned(given: Given, y: ArrayLike) -> Given:
     """Put weights, exposures or trials in the order of ``y``, if they have the same labels."""
-    if not all(isinstance(part, pd.Series | pd.DataFrame) for part in (given, y)):
+    if not (
+        isinstance(given, pd.Series | pd.DataFrame) and isinstance(y, pd.Series | pd.DataFrame)
+    ):
         return given
     is_same = given.index.is_unique and len(given) == len(y) and given.index.isin(y.index).all()
     return given.reindex(y.index) if is_same else given

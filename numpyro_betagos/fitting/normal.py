@@ -2,16 +2,15 @@
 
 import warnings
 from math import inf
-from typing import Any
 
 import numpy as np
-import pandas as pd
+from numpy.typing import ArrayLike
 
 from numpyro_betagos.batching.jobs import Draws
 from numpyro_betagos.batching.normal_chain import NormalProblem
 from numpyro_betagos.checks import real_number, whole_number
-from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
-from numpyro_betagos.fitting.dated import aligned, indexed_by_dates, row_labels
+from numpyro_betagos.fitting.data import Priors, scaled_priors
+from numpyro_betagos.fitting.dated import ordered_series
 from numpyro_betagos.fitting.recording import Arrays, checked_sampling, record_chains
 from numpyro_betagos.fitting.rounding import checked_resolution
 from numpyro_betagos.gibbs.label_prior import SHORT_MEMORY
@@ -19,13 +18,12 @@ from numpyro_betagos.gibbs.moves.cluster_pairs import SHORTEST
 from numpyro_betagos.posterior import ConvergenceWarning, Fit
 from numpyro_betagos.process.distributions import GOS, BetaGOS
 from numpyro_betagos.process.loop_forms import Sweep
-from numpyro_betagos.timeline.order import in_order, timeline
 
 _WIDEST_RATIO = 1e8
 
 
 def fit(
-    y: Any,
+    y: ArrayLike,
     prior: BetaGOS | GOS | None = None,
     *,
     num_warmup: int = 500,
@@ -36,7 +34,7 @@ def fit(
     base_scale: float | None = None,
     noise_shape: float | None = None,
     noise_scale: float | None = None,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     df: float = inf,
     resolution: float | None = None,
     max_clusters: int | None = None,
@@ -91,13 +89,8 @@ def fit(
         >>> result.partition().iloc[[0, 30, 59]].tolist()
         [0, 1, 0]
     """
-    weights = aligned(weights, y)
-    y = indexed_by_dates(y)
-    y = y.squeeze(axis=1) if isinstance(y, pd.DataFrame) else y
-    values = as_series(y)
-    length, index = len(values), row_labels(y, len(values))
-    order = timeline(index).order
-    values, weight = values[order], as_weights(aligned(weights, y), values)[order]
+    values, weight, index, name = ordered_series(y, weights)
+    length = len(values)
     prior = _checked_prior(prior, length)
     spacing = checked_resolution(resolution, values)
     priors = scaled_priors(values, weight, base_loc, base_scale, noise_shape, noise_scale, spacing)
@@ -123,8 +116,8 @@ def fit(
     result = Fit(
         samples,
         y=values,
-        index=in_order(index, order),
-        name=y.name if isinstance(y, pd.Series) else None,
+        index=index,
+        name=name,
         prior=prior,
         base_loc=priors.base_loc,
         base_scale=priors.base_scale,
@@ -146,7 +139,7 @@ def fit(
     return result
 
 
-def _checked_prior(prior: Any, length: int) -> BetaGOS | GOS:
+def _checked_prior(prior: BetaGOS | GOS | None, length: int) -> BetaGOS | GOS:
     if prior is None:
         return BetaGOS.long_memory(length)
     if type(prior) not in (BetaGOS, GOS):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from tqdm.auto import tqdm
@@ -32,7 +32,7 @@ class Sampling(NamedTuple):
     thinning: int
     sweep: Sweep
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> dict[str, int]:
         return {name: value for name, value in self._asdict().items() if name != "sweep"}
 
 

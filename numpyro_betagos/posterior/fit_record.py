@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.process.theory.checks import Prior
+
 
 class FitRecord(NamedTuple):
     """The arguments that make a :class:`~numpyro_betagos.Fit` again."""
@@ -16,7 +18,7 @@ class FitRecord(NamedTuple):
     y: np.ndarray
     weights: np.ndarray | None
     index: pd.Index
-    prior: Any
+    prior: Prior
     base_loc: float
     base_scale: float
     settings: Mapping[str, Any]

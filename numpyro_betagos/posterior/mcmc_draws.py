@@ -1,14 +1,15 @@
 """Reading the draws of one process from a NumPyro `MCMC`."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpyro.infer import MCMC
 
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.process.labels import cluster_ids
 
-Sites = Mapping[str, np.ndarray]
+SiteDraws = Mapping[str, np.ndarray]
 
 # Larger sites belong to observations or sequences, and would swamp a summary.
 _MAX_TRACED_SIZE = 8
@@ -16,20 +17,29 @@ _OUR_TRACES = ("num_clusters", "log_density")
 
 
 class ProcessDraws(NamedTuple):
-    """The `(chain, draw, n, ...)` draws of one sequence. A site that was not kept is None."""
+    """The `(chain, draw, n, ...)` draws of one sequence. A site that was not kept is None.
+
+    Attributes:
+        max_clusters: The number of atoms, if there is a site of them.
+        sequence: Its index in the process's batch.
+        all_clusters: If the sequences of the batch share those atoms, the clusters of them all.
+    """
 
     cluster: np.ndarray
     level: np.ndarray | None
     pairing: np.ndarray | None
     max_clusters: int | None
     sequence: tuple[int, ...]
+    all_clusters: np.ndarray | None
 
     def until(self, length: int) -> "ProcessDraws":
         """Leave out the padding."""
         if whole_number("length", length, 1) > self.cluster.shape[2]:
             raise ValueError(f"length is {length}, but the draws end at {self.cluster.shape[2]}.")
-        cut = (None if draws is None else draws[:, :, :length] for draws in self[:3])
-        return self._replace(**dict(zip(self._fields, cut, strict=False)))  # type: ignore[arg-type]
+        level, pairing = (
+            None if x is None else x[:, :, :length] for x in (self.level, self.pairing)
+        )
+        return self._replace(cluster=self.cluster[:, :, :length], level=level, pairing=pairing)
 
 
 class Run(NamedTuple):
@@ -42,18 +52,20 @@ class Run(NamedTuple):
         in_full: Those whose levels alone would not let the model be run again.
     """
 
-    sites: Sites
-    statistics: Sites
+    sites: SiteDraws
+    statistics: SiteDraws
     processes: list[str]
     in_full: list[str]
 
 
-def read_run(mcmc: Any) -> Run:
+def read_run(mcmc: MCMC) -> Run:
     """Copy the draws to the host, and find the processes among them."""
     from numpyro_betagos.inference.kernel import layouts
 
     if not hasattr(mcmc, "get_extra_fields"):
-        hint = " It has the summaries and to_arviz() as methods." * hasattr(mcmc, "to_arviz")
+        hint = (
+            " It has the summaries and to_arviz() as methods." if hasattr(mcmc, "to_arviz") else ""
+        )
         raise TypeError(f"Expected a numpyro.infer.MCMC, not {type(mcmc).__name__}.{hint}")
     if mcmc.last_state is None:
         raise ValueError("The MCMC has no draws yet. Call mcmc.run first.")
@@ -87,7 +99,7 @@ def numbered_sites(name: str) -> tuple[str, ...]:
     return f"{name}_pairing", f"{name}_cluster", f"{name}_atoms"
 
 
-def read_process(run: Run, name: str, sequence: Any) -> ProcessDraws:
+def read_process(run: Run, name: str, sequence: int | tuple[int, ...] | None) -> ProcessDraws:
     """Select one sequence of the process `name`."""
     if name not in run.processes:
         raise ValueError(
@@ -95,18 +107,21 @@ def read_process(run: Run, name: str, sequence: Any) -> ProcessDraws:
             f"They hold: {', '.join(map(repr, run.processes)) or 'none'}."
         )
     pairing, cluster, atoms, level = map(run.sites.get, (*numbered_sites(name), name))
-    if pairing is None and cluster is None:
+    if pairing is None and cluster is None:  # A bare site of labels.
         pairing, level = level, None
-    batch_shape = np.shape(pairing if cluster is None else cluster)[2:-1]  # type: ignore[arg-type]
-    where: Any = _checked_sequence(name, sequence, batch_shape)
-    pairing, cluster, level = (
-        None if draws is None else draws[:, :, *where] for draws in (pairing, cluster, level)
+    batch_shape = np.asarray(pairing if cluster is None else cluster).shape[2:-1]
+    where = _checked_sequence(name, sequence, batch_shape)
+    count = run.sites.get(f"{name}_num_clusters")
+    is_shared = bool(batch_shape) and count is not None and count.ndim == 2
+    cap = None if atoms is None else atoms.shape[2 if is_shared else 2 + len(batch_shape)]
+    together = (
+        cluster.reshape(*cluster.shape[:2], -1) if is_shared and cluster is not None else None
     )
+    own = np.index_exp[:, :] + where
+    pairing, cluster, level = (None if x is None else x[own] for x in (pairing, cluster, level))
     if cluster is None:
         cluster = np.asarray(cluster_ids(np.asarray(pairing)))
-    is_shared = bool(batch_shape) and run.sites.get(f"{name}_num_clusters", cluster).ndim == 2
-    cap = None if atoms is None else atoms.shape[2 if is_shared else 2 + len(batch_shape)]
-    return ProcessDraws(cluster, level, pairing, cap, where)
+    return ProcessDraws(cluster, level, pairing, cap, where, together)
 
 
 def scalar_traces(run: Run, name: str) -> dict[str, np.ndarray]:
@@ -125,11 +140,12 @@ def scalar_traces(run: Run, name: str) -> dict[str, np.ndarray]:
     return traces
 
 
-def sampler_problems(draws: ProcessDraws, statistics: Sites) -> list[str]:
+def sampler_problems(draws: ProcessDraws, statistics: SiteDraws) -> list[str]:
     """Describe a cap on clusters that was reached, and divergent transitions."""
     problems = []
-    cap, (chains, count, length) = draws.max_clusters, draws.cluster.shape
-    if cap is not None and cap < length and (full := (draws.cluster.max(-1) + 1 >= cap).sum()):
+    capped = draws.cluster if draws.all_clusters is None else draws.all_clusters
+    cap, (chains, count, length) = draws.max_clusters, capped.shape
+    if cap is not None and cap < length and (full := (capped.max(-1) + 1 >= cap).sum()):
         problems.append(
             f"{full:,} of {chains * count:,} draws have max_clusters = {cap} clusters, so the cap "
             "cuts off the posterior. Raise max_clusters in sample_process."
@@ -149,10 +165,12 @@ def _could_be_labels(draws: np.ndarray) -> bool:
     return bool(in_range.all() and not draws[..., 0].any())
 
 
-def _checked_sequence(name: str, sequence: Any, shape: tuple[int, ...]) -> tuple[int, ...]:
+def _checked_sequence(
+    name: str, sequence: int | tuple[int, ...] | None, shape: tuple[int, ...]
+) -> tuple[int, ...]:
     if sequence is None and np.prod(shape) == 1:
         return (0,) * len(shape)
-    where = np.atleast_1d(sequence)
+    where = np.array(sequence, ndmin=1)
     fits = where.dtype.kind in "iu" and where.shape == (len(shape),)
     if fits and ((where < shape) & (where >= np.negative(shape))).all():
         return tuple(where.tolist())

@@ -1,19 +1,22 @@
 """The posterior of one sequence, from any model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from numpyro.infer import MCMC
 
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.posterior import diagnostics, mcmc_draws
-from numpyro_betagos.posterior.prediction.forecast import Forecast, Predictor
-from numpyro_betagos.posterior.prediction.models import Likelihood, Model
+from numpyro_betagos.posterior.prediction.forecast import Forecast, FuturePrior, Predictor
+from numpyro_betagos.posterior.prediction.models import Model, ObservationLaw
 from numpyro_betagos.posterior.prediction.next_labels import continue_index
 from numpyro_betagos.posterior.summaries import report, tables
 from numpyro_betagos.posterior.summaries.draws import Summaries
+from numpyro_betagos.posterior.summaries.partition import Loss
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,7 +59,7 @@ class Posterior(Summaries):
         *,
         level: ArrayLike | None = None,
         y: ArrayLike | None = None,
-        index: Any = None,
+        index: Iterable[Hashable] | None = None,
     ) -> None:
         super().__init__(level, cluster, y, index)
         self._sampler_problems: list[str] = []
@@ -65,16 +68,16 @@ class Posterior(Summaries):
 
     @staticmethod
     def from_mcmc(
-        mcmc: Any,
+        mcmc: MCMC,
         name: str,
         *,
         y: ArrayLike | None = None,
-        index: Any = None,
+        index: Iterable[Hashable] | None = None,
         sequence: int | tuple[int, ...] | None = None,
         length: int | None = None,
         model_args: tuple[Any, ...] | None = None,
         model_kwargs: Mapping[str, Any] | None = None,
-        likelihood: Likelihood | None = None,
+        likelihood: ObservationLaw | None = None,
     ) -> "Posterior":
         """Read one process from a NumPyro `MCMC` that has run.
 
@@ -94,15 +97,20 @@ class Posterior(Summaries):
         """
         run = mcmc_draws.read_run(mcmc)
         draws, model = mcmc_draws.read_process(run, name, sequence), None
-        if model_args is not None or model_kwargs is not None or likelihood is not None:
-            from numpyro_betagos.posterior.prediction.replay import replay
+        if model_args is not None or model_kwargs is not None:
+            from numpyro_betagos.posterior.prediction.replay import ReplayedModel
 
-            model = replay(
-                mcmc, model_args, model_kwargs, run.sites, name, draws.sequence, likelihood
-            )
+            if not isinstance(model_args, tuple | None):
+                raise TypeError("model_args must be a tuple, such as (y,).")
+            bound = partial(mcmc.sampler.model, *model_args or (), **model_kwargs or {})
+            model = ReplayedModel(bound, run.sites, name, draws.sequence, likelihood)
             if length not in (None, model.length):
                 raise ValueError(f"length is {length}, but in the model it is {model.length}.")
             length = model.length
+        elif likelihood is not None:
+            raise ValueError(
+                "likelihood= needs model_args=, the arguments of mcmc.run after the key."
+            )
         draws = draws if length is None else draws.until(length)
         posterior = Posterior(draws.cluster, level=draws.level, y=y, index=index)
         posterior.traces |= mcmc_draws.scalar_traces(run, name)
@@ -128,9 +136,9 @@ class Posterior(Summaries):
         steps: int = 1,
         *,
         num_paths: int = 2_000,
-        future: Any | Callable[[Mapping[str, np.ndarray]], Any] = None,
+        future: FuturePrior | None = None,
         covariates: ArrayLike | None = None,
-        index: Any = None,
+        index: Iterable[Hashable] | None = None,
         seed: int = 0,
     ) -> Forecast:
         """Draw continuations of the sequence.
@@ -146,14 +154,14 @@ class Posterior(Summaries):
             seed: Seed of the draws.
         """
         steps, num_paths = whole_number("steps", steps, 1), whole_number("num_paths", num_paths, 1)
-        index = continue_index(self.index, steps) if index is None else pd.Index(index)
-        if len(index) != steps:
-            raise ValueError(f"index has {len(index)} labels, but there are {steps} steps.")
+        ahead = continue_index(self.index, steps) if index is None else pd.Index(index)
+        if len(ahead) != steps:
+            raise ValueError(f"index has {len(ahead)} labels, but there are {steps} steps.")
         paths = self._predictor(future, covariates).paths(
             np.random.default_rng(seed), steps, num_paths
         )
         history = self._history(slice(-max(_MIN_HISTORY, 3 * steps), None))
-        return Forecast(index, *paths, history, self._names, self._data_names)
+        return Forecast(ahead, *paths, history, self._names, self._data_names)
 
     def predictive_density(
         self,
@@ -161,7 +169,7 @@ class Posterior(Summaries):
         *,
         step: int = 1,
         log: bool = False,
-        future: Any = None,
+        future: FuturePrior | None = None,
         covariates: ArrayLike | None = None,
     ) -> np.ndarray:
         """The density of each of `values` as the observation `step` places after the last.
@@ -206,7 +214,7 @@ class Posterior(Summaries):
 
         return self._monitor(MonitorOptions.checked(window, num_particles, seed, covariates))
 
-    def plot(self, kind: str = "level", *, prob: float = 0.9, loss: Any = "vi") -> "Figure":
+    def plot(self, kind: str = "level", *, prob: float = 0.9, loss: Loss = "vi") -> "Figure":
         """Draw a summary, and return the Matplotlib figure.
 
         Args:
@@ -236,7 +244,7 @@ class Posterior(Summaries):
             history["y"] = self.y[recent]
         return pd.DataFrame(tables.by_component(history), self.index[recent])
 
-    def _predictor(self, future: Any, covariates: ArrayLike | None) -> Predictor:
+    def _predictor(self, future: FuturePrior | None, covariates: ArrayLike | None) -> Predictor:
         if self._model is None or self._pairing is None:
             raise ValueError(
                 "Prediction needs the model of a sample_process site. Use Posterior.from_mcmc "

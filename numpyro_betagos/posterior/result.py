@@ -1,20 +1,21 @@
 """The result of the one-call Normal model."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from numpyro_betagos.files import atomic_path
 from numpyro_betagos.posterior import diagnostics
 from numpyro_betagos.posterior.fit_record import FitRecord
 from numpyro_betagos.posterior.posterior import Posterior
 from numpyro_betagos.posterior.prediction.models import FittedNormal
 from numpyro_betagos.posterior.saving import fit_file
+from numpyro_betagos.process.theory.checks import Prior
 
 if TYPE_CHECKING:
+    from numpyro_betagos.posterior.export.groups import ArviZData
     from numpyro_betagos.posterior.monitoring.monitor import Monitor
     from numpyro_betagos.posterior.monitoring.start import MonitorOptions
 
@@ -44,8 +45,8 @@ class Fit(Posterior):
         samples: Mapping[str, ArrayLike],
         *,
         y: ArrayLike,
-        index: Any,
-        prior: Any,
+        index: Iterable[Hashable] | None,
+        prior: Prior,
         base_loc: float,
         base_scale: float,
         settings: Mapping[str, Any],
@@ -86,7 +87,7 @@ class Fit(Posterior):
             "points, use segment(y) or betagos segment."
         )
 
-    def to_arviz(self, *, log_likelihood: bool = True) -> Any:
+    def to_arviz(self, *, log_likelihood: bool = True) -> "ArviZData":
         """Convert to an `InferenceData` on ArviZ 0.23, or a `DataTree` on ArviZ 1.
 
         The posterior holds `mu`, `tau`, `num_clusters` and `log_density`. Cluster ids and pairing
@@ -106,8 +107,7 @@ class Fit(Posterior):
         from numpyro_betagos.posterior.export.from_fit import fit_groups
         from numpyro_betagos.posterior.export.groups import write_netcdf
 
-        with atomic_path(path, overwrite=overwrite) as temporary:
-            write_netcdf(fit_groups(self._record(), True), temporary)
+        write_netcdf(fit_groups(self._record(), True), path, overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole fit for :meth:`load`, as a versioned `.npz` archive without pickle."""

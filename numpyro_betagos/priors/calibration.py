@@ -14,12 +14,10 @@ from numpyro_betagos.priors.family import (
     checked_shortcuts,
     family_prior,
 )
-from numpyro_betagos.priors.search import SUMMARIES, search
+from numpyro_betagos.priors.search import SUMMARIES, Targets, search
 from numpyro_betagos.process.devices import Placement, chosen_devices
 from numpyro_betagos.process.distributions import BetaGOS
 from numpyro_betagos.process.parameters import checked_length
-
-Targets = dict[str, float]
 
 _TOLERANCE = 2e-3
 # Which parameters to free, the fewest first. Runs of even length need innovation.
@@ -123,7 +121,7 @@ class _Problem:
     innovation: float | None
     persistence: float | None
 
-    def solutions(self, targets: Targets) -> Iterator[tuple[Memory, list]]:
+    def solutions(self, targets: Targets) -> Iterator[tuple[Memory, list[float]]]:
         """Yield the priors found that meet the targets, the simplest first."""
         attempts = _ATTEMPTS_FOR_RUNS if "run_length" in targets else _ATTEMPTS
         if "run_length" in targets and self.persistence is None:
@@ -168,7 +166,9 @@ class _Problem:
                 if _meets(reached, held):
                     yield reached[name]
 
-    def _starts(self, memory: Memory, names: tuple[str, ...], targets: Targets) -> Iterator[list]:
+    def _starts(
+        self, memory: Memory, names: tuple[str, ...], targets: Targets
+    ) -> Iterator[list[float]]:
         runs = self.length / targets.get("run_length", self.length)
         extra = max(targets.get("clusters", runs) - 1, 0.01)
         jump = extra / self.length / 2 if "innovation" in names else 0.0
@@ -185,20 +185,16 @@ class _Problem:
             yield [odds * beta if "alpha" in names else 1.0, beta, jump, stay]
 
     def _search(
-        self, memory: Memory, start: list, names: tuple[str, ...], goals: Targets, weights: Targets
-    ) -> tuple[list, Targets]:
-        free = [name in names for name in PARAMETERS]
-        free[2] &= self.innovation is None
-        free[3] &= self.persistence is None
-        parameters, reached = search(
-            self.length,
-            GROWTH[memory],
-            start,
-            free,
-            [goals.get(name, 1.0) for name in SUMMARIES],
-            [weights.get(name, 0.0) for name in SUMMARIES],
-        )
-        return parameters.tolist(), dict(zip(SUMMARIES, reached.tolist(), strict=True))
+        self,
+        memory: Memory,
+        start: list[float],
+        names: tuple[str, ...],
+        goals: Targets,
+        weights: Targets,
+    ) -> tuple[list[float], Targets]:
+        held = {"innovation": self.innovation, "persistence": self.persistence}
+        free = [name for name in names if held.get(name) is None]
+        return search(self.length, GROWTH[memory], start, free, goals, weights)
 
 
 def _meets(reached: Targets, targets: Targets) -> bool:

@@ -45,7 +45,7 @@ class EMProblem(NamedTuple):
     free: Array
 
 
-class State(NamedTuple):
+class EMState(NamedTuple):
     """The unconstrained parameters, the optimiser's state and the chains."""
 
     point: Array
@@ -55,7 +55,7 @@ class State(NamedTuple):
 
 @partial(jax.jit, static_argnames=("max_clusters", "persists"))
 @for_device()
-def init(key: Array, problem: EMProblem, *, max_clusters: int, persists: bool) -> State:
+def init(key: Array, problem: EMProblem, *, max_clusters: int, persists: bool) -> EMState:
     """Start the chains from the data, and the parameters from the problem's.
 
     Without ``persists``, the moves that only persistence needs are left out.
@@ -70,14 +70,14 @@ def init(key: Array, problem: EMProblem, *, max_clusters: int, persists: bool) -
         return normal_model.init(key, model._replace(prior=prior), max_clusters=max_clusters)
 
     chains = jax.vmap(start)(jax.random.split(key, len(problem.models.y)), problem.models)
-    return State(point, _ADAM.init(point), chains)
+    return EMState(point, _ADAM.init(point), chains)
 
 
 @partial(jax.jit, static_argnames="persists")
 @for_device()
 def advance(
-    key: Array, state: State, problem: EMProblem, rates: Array, *, persists: bool
-) -> tuple[State, Array, Array]:
+    key: Array, state: EMState, problem: EMProblem, rates: Array, *, persists: bool
+) -> tuple[EMState, Array, Array]:
     """Take one step at each learning rate.
 
     Returns:
@@ -95,7 +95,7 @@ def advance(
         anchor = norm.logpdf(jnp.array([-1.0, 1.0]), shift, stretch).mean()
         return labels + anchor + norm.logpdf(atoms, shift, stretch).sum(where=used)
 
-    def step(state: State, inputs: tuple[Array, Array]) -> tuple[State, Any]:
+    def step(state: EMState, inputs: tuple[Array, Array]) -> tuple[EMState, Any]:
         key, rate = inputs
         prior = _prior(state.point, problem, persists)
         shift, stretch = _parameters(state.point, problem)[4:]
@@ -112,7 +112,7 @@ def advance(
         direction, optimiser = _ADAM.update(gradient, state.optimiser)
         point = jnp.clip(state.point + rate * _PACE * direction, _LOWEST, _HIGHEST)
         seen = _parameters(point, problem), chains.num_clusters.max()
-        return State(point, optimiser, chains), seen
+        return EMState(point, optimiser, chains), seen
 
     state, (trace, clusters) = lax.scan(step, state, (jax.random.split(key, len(rates)), rates))
     return state, trace, clusters.max()

@@ -1,9 +1,9 @@
 """Empirical Bayes: the prior under which the data are most probable."""
 
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ import numpy as np
 import optax
 import pandas as pd
 from jax import Array
+from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
 from numpyro_betagos.checks import real_number, whole_number
@@ -62,7 +63,7 @@ class PriorEstimate:
 
 
 def empirical_bayes(
-    y: Any,
+    y: ArrayLike | Sequence[ArrayLike] | Mapping[str, ArrayLike],
     *,
     memory: Memory = "short",
     alpha: float | None = None,
@@ -182,11 +183,12 @@ def _run(
 
 
 def _warn_of_drift(trace: np.ndarray, rates: np.ndarray, observations: int) -> None:
-    # A value that is negligible already may go on falling: its best estimate is zero.
-    negligible = np.array([0.02, 0, 0.5 / observations, 0.5 / observations])
-    negligible = negligible * np.where([1, 0, 0, 0], trace[:, 1:2], 1)
-    trace = np.where([0, 0, 0, 1], 1 - trace, trace)  # Runs last in proportion to its inverse.
-    early, late = (half.mean(0) for half in np.array_split(np.log(trace + negligible), 2))
+    alpha, beta, innovation, persistence = trace.T
+    # A value that is negligible already may go on falling: its best estimate is zero. What counts
+    # of persistence is its distance from one, since runs last in inverse proportion to that.
+    rare = 0.5 / observations
+    logs = np.log([alpha + 0.02 * beta, beta, innovation + rare, 1 - persistence + rare])
+    early, late = (half.mean(axis=1) for half in np.array_split(logs, 2, axis=1))
     # A short or slow run cannot move far, so moving at near full speed counts too.
     allowed = min(_LARGEST_DRIFT, rates.sum() / 5)
     moving = np.array(PARAMETERS)[~(np.abs(late - early) <= allowed)]

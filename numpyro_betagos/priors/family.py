@@ -1,6 +1,7 @@
 """The four-parameter priors that calibration and empirical Bayes search."""
 
-from typing import Any, Literal
+from collections.abc import Iterable
+from typing import Literal
 
 import jax.numpy as jnp
 from jax.typing import ArrayLike
@@ -15,7 +16,7 @@ PARAMETERS = ("alpha", "beta", "innovation", "persistence")
 GROWTH: dict[Memory, float] = {"short": 0.0, "long": 1.0}
 
 
-def family_prior(length: int, growth: ArrayLike, parameters: Any) -> BetaGOS:
+def family_prior(length: int, growth: ArrayLike, parameters: Iterable[ArrayLike]) -> BetaGOS:
     """Return the prior with ``alpha[i] = alpha + growth * i`` and the other parameters constant."""
     first, beta, innovation, persistence = parameters
     alpha = first + growth * jnp.arange(checked_length(length))

@@ -52,9 +52,7 @@ def plot_prior(prior: Prior, *, num_sequences: int = 3, seed: int = 0) -> Figure
     _clusters(clusters, prior, pmf, "number of clusters" + ("" if exact else " (simulated)"))
     _lags(lags, prior)
     _changes(changes, prior)
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure
+    return drawing.opened(figure)
 
 
 def _sequences(rows: list[Axes], sequences: np.ndarray, rng: np.random.Generator) -> None:

@@ -1,7 +1,7 @@
 """Matching a prior's summaries to targets with L-BFGS. Call it with float64 enabled."""
 
+from collections.abc import Collection
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,11 @@ import numpy as np
 import optax
 from jax import Array, lax
 
-from numpyro_betagos.priors.family import family_prior
+from numpyro_betagos.priors.family import PARAMETERS, family_prior
 from numpyro_betagos.process.theory.memory import expected_run_length
 from numpyro_betagos.process.theory.moments import expected_clusters, num_clusters_variance
+
+Targets = dict[str, float]
 
 SUMMARIES = {
     "clusters": expected_clusters,
@@ -28,24 +30,32 @@ _SOLVED = 1e-11
 
 
 def search(
-    length: int, growth: float, start: Any, free: Any, targets: Any, weights: Any
-) -> tuple[np.ndarray, np.ndarray]:
+    length: int,
+    growth: float,
+    start: list[float],
+    free: Collection[str],
+    targets: Targets,
+    weights: Targets,
+) -> tuple[list[float], Targets]:
     """Minimise the weighted squared log ratios of the summaries to their targets.
 
     Args:
         length: The length of the sequence.
         growth: How much ``alpha`` grows with each position.
         start: The first ``alpha``, ``beta``, ``innovation`` and ``persistence``.
-        free: Which of the four may move.
-        targets: A value for each of ``SUMMARIES``.
+        free: The names of those that may move.
+        targets: Values for some of ``SUMMARIES``.
         weights: How much each counts.
 
     Returns:
         The best parameters, and those of their summaries that have a weight.
     """
-    arrays = (np.asarray(part, float) for part in (growth, start, free, targets, weights))
+    moves = [name in free for name in PARAMETERS]
+    goals = [targets.get(name, 1.0) for name in SUMMARIES]
+    pulls = [weights.get(name, 0.0) for name in SUMMARIES]
+    arrays = (np.asarray(part, float) for part in (growth, start, moves, goals, pulls))
     parameters, reached = _search(length, *arrays)
-    return np.asarray(parameters), np.asarray(reached)
+    return parameters.tolist(), dict(zip(SUMMARIES, reached.tolist(), strict=True))
 
 
 @partial(jax.jit, static_argnums=0)

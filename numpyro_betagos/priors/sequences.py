@@ -9,12 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.fitting.data import Priors, as_series, as_weights, scaled_priors
-from numpyro_betagos.fitting.dated import indexed_by_dates, row_labels
+from numpyro_betagos.fitting.data import Priors, as_weights, scaled_priors
+from numpyro_betagos.fitting.dated import indexed_by_dates, ordered_series
 from numpyro_betagos.fitting.rounding import checked_resolution
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.normal_model import NormalModel
-from numpyro_betagos.timeline.order import timeline
 
 _LENGTH_STEP = 32
 
@@ -22,22 +21,18 @@ _LENGTH_STEP = 32
 def as_sequences(y: Any) -> list[np.ndarray]:
     """Return the sequences in a series, a list, an array's rows or a table's columns."""
     if isinstance(y, pd.DataFrame | Mapping):
-        sequences = [_in_time(part, f"y[{name!r}]") for name, part in indexed_by_dates(y).items()]
+        parts = [(f"y[{name!r}]", part) for name, part in indexed_by_dates(y).items()]
     elif _holds_sequences(y):
-        sequences = [_in_time(part, f"y[{k}]") for k, part in enumerate(y)]
+        parts = [(f"y[{k}]", part) for k, part in enumerate(y)]
     else:
-        sequences = [_in_time(y, "y")]
+        parts = [("y", y)]
+    sequences = [ordered_series(part, title=title).values for title, part in parts]
     if not any(np.count_nonzero(~np.isnan(values)) > 1 for values in sequences):
         raise ValueError(
             "No sequence has two observations, so y says nothing about the prior. The sequences "
             "of an array are its rows."
         )
     return sequences
-
-
-def _in_time(y: Any, name: str) -> np.ndarray:
-    values = as_series(y, name)
-    return values[timeline(row_labels(y, len(values))).order]
 
 
 def _holds_sequences(y: Any) -> bool:

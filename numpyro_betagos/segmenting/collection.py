@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.files import atomic_path, file_stems
+from numpyro_betagos.files import file_stems
 from numpyro_betagos.posterior.saving.archive import Format, read_archive, write_archive
 from numpyro_betagos.posterior.summaries.partition import Loss
 from numpyro_betagos.posterior.summaries.report import count_of
@@ -138,8 +138,7 @@ class Segmentations:
             for name, result in self.items()
             for group, dataset in groups(result._record).items()
         }
-        with atomic_path(path, overwrite=overwrite) as temporary:
-            write_netcdf(datasets, temporary)
+        write_netcdf(datasets, path, overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write one `.npz` archive for :meth:`load`, which holds the file of each series."""

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from numpyro_betagos.files import atomic_path
 from numpyro_betagos.posterior.posterior import Posterior
 from numpyro_betagos.posterior.prediction.forecast import Forecast
 from numpyro_betagos.posterior.summaries import tables
@@ -199,8 +198,7 @@ class Segmentation(Posterior):
         from numpyro_betagos.posterior.export.groups import write_netcdf
         from numpyro_betagos.segmenting.export import groups
 
-        with atomic_path(path, overwrite=overwrite) as temporary:
-            write_netcdf(groups(self._record), temporary)
+        write_netcdf(groups(self._record), path, overwrite)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the whole result for :meth:`load`, as a versioned `.npz` archive without pickle."""

@@ -79,6 +79,26 @@ def test_one_padded_sequence_of_a_plate_has_its_own_length_prior_and_base(ragged
     assert len(Posterior.from_mcmc(mcmc, "rate", sequence=-1, length=3).index) == 3
 
 
+def shared(batch_shape):
+    prior = BetaGOS(1.0, 1.0, 3, innovation=0.9).expand(batch_shape)
+    sample_process("mu", prior, dist.Normal(), max_clusters=3, share_atoms=True)
+
+
+def test_a_cap_that_the_other_sequences_reach_is_a_problem():
+    held = {"mu_pairing": [[0, 0, 1], [0, 1, 1]], "mu_cluster": [[0, 0, 0], [1, 2, 2]]}
+    mcmc = run_forward(shared, (2,), held={name: np.array(x) for name, x in held.items()})
+    posterior = Posterior.from_mcmc(mcmc, "mu", sequence=0)
+    assert "20 of 20 draws have max_clusters = 3" in posterior.problems()[0]
+
+
+def test_a_lone_sequence_that_shares_its_atoms_knows_those_that_it_has_seen():
+    held = {"mu_pairing": [0, 1, 1], "mu_cluster": [0, 1, 1], "mu_atoms": [-5.0, 5, 0]}
+    mcmc = run_forward(shared, (), held={name: np.array(x) for name, x in held.items()})
+    forecast = Posterior.from_mcmc(mcmc, "mu", model_args=((),)).forecast(1, num_paths=200)
+    assert forecast.is_new.any()
+    np.testing.assert_array_equal(forecast.is_new, np.abs(forecast.level) != 5)
+
+
 @pytest.mark.slow
 def test_vector_atoms_and_observations_under_a_cap():
     def model():

@@ -19,7 +19,7 @@ import copy
 import math
 from collections.abc import Callable, Collection, Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -173,13 +173,13 @@ class Structure:
             for node, weight, part in zip(summands, coefficients, summands_at(mu), strict=True):
                 # A masked element may hold anything, NaN included.
                 weighted = jnp.where(jnp.abs(weight) > 0, weight * part, 0)
-                result += sum_by_owner(weighted, reduce(np.maximum, facts[node].lanes), len(result))
+                result += sum_by_owner(weighted, facts[node].owner, len(result))
             return result.reshape(self.shape)
 
         return shares
 
 
-def sum_by_owner(values: Array, owner: np.ndarray, size: int) -> Array:
+def sum_by_owner(values: Array, owner: Any, size: int) -> Array:
     """Add up the values that each of ``size`` owners has. Those of nobody are left out."""
     if owner.size % size == 0 and owner.size:
         if (owner.reshape(size, -1) == np.arange(size)[:, None]).all():

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax import Array
-from jax.core import ShapedArray
+from jax.core import AbstractValue
 from jax.extend.core import ClosedJaxpr, Jaxpr, JaxprEqn, Literal, Primitive, Var, jaxpr_as_fun
 from jax.typing import ArrayLike
 
@@ -53,10 +53,10 @@ class Program:
     """
 
     def __init__(
-        self, function: Callable[..., Sequence[Array]], *arguments: Array | ShapedArray
+        self, function: Callable[..., Sequence[Array]], *arguments: Array | AbstractValue
     ) -> None:
         closed = jax.make_jaxpr(function)(*arguments)
-        self.avals: list[ShapedArray] = []
+        self.avals: list[Any] = []  # JAX does not declare that they have shapes.
         self.captured: dict[int, ArrayLike] = {}
         self.steps: list[Step] = []
         self.inputs = [self._node(var.aval) for var in closed.jaxpr.invars]
@@ -88,11 +88,11 @@ class Program:
         value = self.captured.get(node)
         return None if isinstance(value, jax.core.Tracer) else value
 
-    def _node(self, aval: ShapedArray) -> int:
+    def _node(self, aval: AbstractValue) -> int:
         self.avals.append(aval)
         return len(self.avals) - 1
 
-    def _capture(self, aval: ShapedArray, value: ArrayLike) -> int:
+    def _capture(self, aval: AbstractValue, value: ArrayLike) -> int:
         node = self._node(aval)
         self.captured[node] = value
         return node

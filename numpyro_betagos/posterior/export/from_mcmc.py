@@ -1,24 +1,36 @@
 """`to_arviz`: ArviZ's own reading of an `MCMC`, made fit for a clustering model."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+from numpyro.infer import MCMC
 
 from numpyro_betagos.posterior import mcmc_draws
+from numpyro_betagos.posterior.export.groups import (
+    SAMPLE_DIMS,
+    ArviZData,
+    Groups,
+    assemble,
+    coordinates,
+    dimension_name,
+    signed,
+)
+from numpyro_betagos.process.labels import is_root
+from numpyro_betagos.process.loop_forms import for_device
 
 _GROUPS = ("posterior", "sample_stats", "log_likelihood", "observed_data")
 
 
 def to_arviz(
-    mcmc: Any,
+    mcmc: MCMC,
     *,
-    index: Any = None,
-    coords: Mapping[str, Any] | None = None,
+    index: Iterable[Hashable] | None = None,
+    coords: Mapping[str, Iterable[Hashable]] | None = None,
     dims: Mapping[str, Sequence[str]] | None = None,
     log_likelihood: bool = True,
-) -> Any:
+) -> ArviZData:
     """Convert a finished `MCMC` to an `InferenceData` on ArviZ 0.23, or a `DataTree` on ArviZ 1.
 
     Compared with `arviz.from_numpyro`, the posterior gains `log_density` and loses the pairing
@@ -37,9 +49,6 @@ def to_arviz(
         log_likelihood: Whether to add the pointwise log likelihood.
     """
     import arviz
-
-    from numpyro_betagos.posterior.export.groups import SAMPLE_DIMS, assemble, signed
-    from numpyro_betagos.process.loop_forms import for_device
 
     sites, statistics, *_ = run = mcmc_draws.read_run(mcmc)
     with for_device():  # ArviZ runs the model for its log likelihood.
@@ -62,9 +71,8 @@ def to_arviz(
         for group in {"observed_data", "log_likelihood"} & set(groups):
             groups[group] = _without(groups[group], factors)
     if index is not None:
-        groups = _along_index(
-            groups, axes, index if isinstance(index, pd.Index) else pd.Index(index)
-        )
+        labels = index if isinstance(index, pd.Index) else pd.Index(index)
+        groups = _along_index(groups, axes, labels)
     for dim, labels in (coords or {}).items():
         groups = _label(groups, dim, pd.Index(labels))
     if "log_likelihood" in groups:
@@ -73,30 +81,29 @@ def to_arviz(
     return assemble(signed({name: group for name, group in groups.items() if group.data_vars}))
 
 
-def _without(dataset: Any, names: list[str]) -> Any:
+def _without(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
     kept = dataset.drop_vars(names, errors="ignore")
     return kept.drop_dims(set(kept.dims) - {dim for site in kept.values() for dim in site.dims})
 
 
-def _without_numbering(posterior: Any, run: mcmc_draws.Run) -> tuple[Any, dict[str, int]]:
+def _without_numbering(
+    posterior: xr.Dataset, run: mcmc_draws.Run
+) -> tuple[xr.Dataset, dict[str, int]]:
     """Drop the needless sites that number clusters; return the size of each process's axis too."""
-    from numpyro_betagos.process.labels import is_root
-
     axes, dropped = {}, []
     for name in run.processes:
         numbered = [site for site in mcmc_draws.numbered_sites(name) if site in run.sites] or [name]
         labels = posterior[numbered[0]]
         axes[labels.dims[-1]] = labels.shape[-1]
-        dropped += numbered * (name not in run.in_full)
+        if name not in run.in_full:
+            dropped += numbered
         if numbered == [name]:
             count = np.asarray(is_root(labels.values)).sum(axis=-1)
             posterior = posterior.assign({f"{name}_num_clusters": (labels.dims[:-1], count)})
     return _without(posterior, dropped), axes
 
 
-def _name_axes(groups: dict[str, Any], site: str, names: list[str]) -> dict[str, Any]:
-    from numpyro_betagos.posterior.export.groups import SAMPLE_DIMS
-
+def _name_axes(groups: Groups, site: str, names: list[str]) -> Groups:
     holders = [name for name, group in groups.items() if site in group.data_vars]
     if not holders:
         raise ValueError(f"dims names {site!r}, which is not a site of the model.")
@@ -113,9 +120,7 @@ def _name_axes(groups: dict[str, Any], site: str, names: list[str]) -> dict[str,
     return renamed
 
 
-def _along_index(groups: dict[str, Any], axes: dict[str, int], index: pd.Index) -> dict[str, Any]:
-    from numpyro_betagos.posterior.export.groups import dimension_name
-
+def _along_index(groups: Groups, axes: dict[str, int], index: pd.Index) -> Groups:
     along = {dim for dim, size in axes.items() if size == len(index)}
     if axes and not along:
         raise ValueError(f"index has {len(index)} labels, but the sequences have lengths {axes}.")
@@ -136,9 +141,7 @@ def _along_index(groups: dict[str, Any], axes: dict[str, int], index: pd.Index) 
     return _label(merged, dim, index)
 
 
-def _label(groups: dict[str, Any], dim: str, labels: pd.Index) -> dict[str, Any]:
-    from numpyro_betagos.posterior.export.groups import coordinates
-
+def _label(groups: Groups, dim: str, labels: pd.Index) -> Groups:
     sizes = {axis: size for group in groups.values() for axis, size in group.sizes.items()}
     if sizes.get(dim) != len(labels):
         raise ValueError(f"There are {len(labels)} labels for {dim!r}, but the sizes are {sizes}.")
@@ -148,10 +151,10 @@ def _label(groups: dict[str, Any], dim: str, labels: pd.Index) -> dict[str, Any]
     }
 
 
-def _unmasked(terms: Any) -> Any:
+def _unmasked(terms: xr.DataArray) -> xr.DataArray:
     """Leave out masked observations, whose zeros would count as perfect predictions in LOO."""
     seen, dim = (terms != 0).any(terms.dims[:2]), f"{terms.name}_observed"
     if seen.all() or not seen.ndim:
         return terms
     where = dict(zip(seen.dims, np.nonzero(seen.values), strict=True))
-    return terms.isel({axis: type(terms)(at, dims=dim) for axis, at in where.items()})
+    return terms.isel({axis: xr.DataArray(at, dims=dim) for axis, at in where.items()})

@@ -7,8 +7,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, ScalarFormatter
+from matplotlib.typing import ColorType
+from numpy.typing import ArrayLike
 
 from numpyro_betagos.files import plot_text
 from numpyro_betagos.posterior.summaries.report import label_text
@@ -24,26 +27,23 @@ NUM_COLOURS = len(_PALETTE)
 
 def panels(heights: list[float], *, width: float = 10) -> tuple[Figure, list[Axes]]:
     """A figure of stacked panels of the given heights in inches."""
-    figure, axes = plt.subplots(
-        len(heights),
-        figsize=(width, sum(heights) + 0.6),
-        height_ratios=heights,
-        layout="constrained",
-        squeeze=False,
-        sharex=True,
-    )
-    for axis in axes.flat:
-        axis.spines[["top", "right"]].set_visible(False)
-    return figure, list(axes.flat)
+    figure = plt.figure(figsize=(width, sum(heights) + 0.6), layout="constrained")
+    figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    return opened(figure), figure.axes
 
 
 def side_by_side(widths: list[float], height: float) -> tuple[Figure, list[Axes]]:
     """A figure of panels that share their rows."""
-    layout: dict[str, Any] = {"layout": "constrained", "squeeze": False, "width_ratios": widths}
-    figure, axes = plt.subplots(1, len(widths), figsize=(10, height), sharey=True, **layout)
-    for axis in axes.flat:
-        axis.spines[["top", "right"]].set_visible(False)
-    return figure, list(axes.flat)
+    figure = plt.figure(figsize=(10, height), layout="constrained")
+    figure.subplots(1, len(widths), sharey=True, width_ratios=widths)
+    return opened(figure), figure.axes
+
+
+def opened(figure: Figure) -> Figure:
+    """Take the top and right borders off every panel."""
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
 
 
 def cluster_colours(ids: np.ndarray) -> np.ndarray:
@@ -51,7 +51,7 @@ def cluster_colours(ids: np.ndarray) -> np.ndarray:
     return _PALETTE[np.asarray(ids) % len(_PALETTE)]
 
 
-def place(axis: Any, index: pd.Index) -> np.ndarray:
+def place(axis: Axis, index: pd.Index) -> np.ndarray:
     """Set up a Matplotlib x or y axis for `index`, and return where each label lies on it."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
@@ -71,10 +71,10 @@ def place(axis: Any, index: pd.Index) -> np.ndarray:
     return place_by_position(axis, index)
 
 
-def place_by_position(axis: Any, index: pd.Index) -> np.ndarray:
+def place_by_position(axis: Axis, index: pd.Index) -> np.ndarray:
     """Space the labels evenly, and write a few of them at the ticks."""
 
-    def label(position: float, _: Any) -> str:
+    def label(position: float, _: int) -> str:
         if position % 1 or not 0 <= position < len(index):
             return ""
         text = label_text(index[int(position)])
@@ -92,7 +92,7 @@ def axis_name(index: pd.Index) -> str:
     return plot_text(name or ("time" if index.dtype.kind in "mM" else "position"))
 
 
-def band(axes: Axes, x: np.ndarray, lower: Any, upper: Any, **style: Any) -> None:
+def band(axes: Axes, x: np.ndarray, lower: ArrayLike, upper: ArrayLike, **style: Any) -> None:
     """Shade from `lower` to `upper`; on a long sequence, their envelope in each column."""
     starts = _column_starts(len(x))
     low = np.fmin.reduceat(np.asarray(lower, float), starts)
@@ -101,27 +101,31 @@ def band(axes: Axes, x: np.ndarray, lower: Any, upper: Any, **style: Any) -> Non
     axes.fill_between(_edges(x[starts]), low.repeat(2), high.repeat(2), **style)
 
 
-def stack(axes: Axes, x: np.ndarray, shares: np.ndarray, colours: list[Any]) -> None:
+def stack(axes: Axes, x: np.ndarray, shares: np.ndarray, colours: list[ColorType]) -> None:
     """Pile up the columns of `shares`; on a long sequence, their means in each column."""
     starts = _column_starts(len(x))
     means = np.add.reduceat(shares, starts) / np.diff(starts, append=len(x))[:, None]
     axes.stackplot(_edges(x[starts]), means.repeat(2, axis=0).T, colors=colours, lw=0)
 
 
-def steps(axes: Axes, x: np.ndarray, values: Any, **style: Any) -> None:
+def steps(axes: Axes, x: np.ndarray, values: ArrayLike, **style: Any) -> None:
     """Draw a step line; on a long sequence, through the extremes of each column."""
     keep = _extremes(np.asarray(values, float))
     axes.plot(_edges(x[keep]), np.asarray(values)[keep].repeat(2), **style)
 
 
-def curve(axes: Axes, x: np.ndarray, values: Any, **style: Any) -> None:
+def curve(axes: Axes, x: np.ndarray, values: ArrayLike, **style: Any) -> None:
     """Like :func:`steps`, but with straight joins, which draw no jump into a gap of a trend."""
     keep = _extremes(np.asarray(values, float))
     axes.plot(x[keep], np.asarray(values)[keep], **style)
 
 
 def points(
-    axes: Axes, x: np.ndarray, values: Any, clusters: np.ndarray | None = None, colour: str = "0.55"
+    axes: Axes,
+    x: np.ndarray,
+    values: ArrayLike,
+    clusters: np.ndarray | None = None,
+    colour: str = "0.55",
 ) -> None:
     """Mark the data, as a bitmap if there are many."""
     values = np.asarray(values, float)

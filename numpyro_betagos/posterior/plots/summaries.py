@@ -1,11 +1,11 @@
 """A plot for each summary. Each computes before it draws, so an error leaves no open figure."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -68,16 +68,18 @@ def plot_clusters(posterior: Summaries, prob: float, loss: Loss) -> Figure:
 
 def plot_coclustering(posterior: Summaries, prob: float, loss: Loss) -> Figure:
     """The co-clustering matrix, or its band on a long sequence."""
-    index, style = posterior.index, {"cmap": "Blues", "vmin": 0, "vmax": 1}
+    index = posterior.index
     if len(index) <= _MAX_IMAGE_LENGTH:
         figure, (axes,) = drawing.panels([5.4], width=7)
-        image = axes.imshow(posterior.coclustering().to_numpy(), **style)  # type: ignore[arg-type]
+        image = axes.imshow(posterior.coclustering().to_numpy(), "Blues", Normalize(0, 1))
         drawing.place_by_position(axes.yaxis, index)
     else:
         band = coclustering.band_image(posterior._cluster, _BAND_LAGS, drawing.MAX_COLUMNS // 2)
         figure, (axes,) = drawing.panels([3])
         extent = (-0.5, len(index) - 0.5, 0.5, _BAND_LAGS + 0.5)
-        image = axes.imshow(band, aspect="auto", origin="lower", extent=extent, **style)  # type: ignore[arg-type]
+        image = axes.imshow(
+            band, "Blues", Normalize(0, 1), aspect="auto", origin="lower", extent=extent
+        )
         axes.set_ylabel("lag")
         axes.set_title("Each column shows the least value among its observations", loc="left")
     drawing.place_by_position(axes.xaxis, index)
@@ -113,17 +115,15 @@ def _along_sequence(posterior: Summaries, table: pd.DataFrame, title: str) -> Fi
     # A level that jumps at most observations would hide them, so it goes behind.
     line_order = 0.5 if table["segment"].iloc[-1] > 100 else 2
     for component, axes in enumerate(panels):
-        data, part = (
-            drawing.data_column(table, component, len(parts)),
-            parts[component] if parts else "",
-        )
+        data = drawing.data_column(table, component, len(parts))
+        part = parts[component] if parts else ""
         if parts:
             bounds = table[f"lower{part}"], table[f"upper{part}"]
             drawing.band(axes, x, *bounds, color="0.8", zorder=0)
             drawing.steps(axes, x, table[f"level{part}"], color=INK, lw=0.9, zorder=line_order)
         shown = data or (f"level{part}" if parts else "cluster")
         drawing.points(axes, x, table[shown], partition)
-        axes.set_ylabel(plot_text(posterior.name) if shown == "y" else shown)
+        axes.set_ylabel(plot_text(posterior.name if shown == "y" else shown))
     panels[0].set_title(f"{title}; colours are clusters" if parts else "Clusters", loc="left")
     draw_changes(last, x, table["change"])
     return figure
@@ -134,7 +134,7 @@ def draw_changes(axes: Axes, x: np.ndarray, change: pd.Series) -> None:
     axes.set(ylabel="P(change)", ylim=(0, 1.02))
 
 
-PLOTS: dict[str, Callable[[Summaries, float, Any], Figure]] = {
+PLOTS: dict[str, Callable[[Summaries, float, Loss], Figure]] = {
     "level": plot_level,
     "changes": plot_changes,
     "segments": plot_segments,

@@ -1,10 +1,12 @@
 """Forecasts and predictive densities, averaged over posterior draws."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpyro.distributions import Distribution
 
 from numpyro_betagos.posterior.prediction.future import (
     Parameters,
@@ -17,9 +19,13 @@ from numpyro_betagos.posterior.prediction.models import MAX_DENSITY_DRAWS, Model
 from numpyro_betagos.posterior.summaries import tables
 from numpyro_betagos.posterior.summaries.coclustering import BLOCK_CELLS, evenly_spaced
 from numpyro_betagos.posterior.summaries.report import label_text
+from numpyro_betagos.process.theory.checks import Prior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# The prior of the new positions, or a function that makes it from a draw of the model's sites.
+FuturePrior = Prior | Callable[[Mapping[str, np.ndarray]], Prior]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -79,8 +85,8 @@ class Predictor(NamedTuple):
     pairing: np.ndarray
     cluster: np.ndarray
     level: np.ndarray
-    future: Any
-    covariates: Any
+    future: FuturePrior | None
+    covariates: np.ndarray | None
 
     def observation_shape(self) -> tuple[int, ...]:
         return self.model.observation_shape(self.covariates)
@@ -99,15 +105,17 @@ class Predictor(NamedTuple):
         levels, observations, is_new = [], [], []
         for draw in draws:
             source = draw_sources(rng, *self._priors(draw, steps), each)
-            fresh = self.model.fresh_atoms(rng, draw, source.size)
-            new = source >= length
+            fresh, is_unseen = self.model.fresh_atoms(rng, draw, source.size)
             level = self.level[draw, np.minimum(source, length - 1)].astype(float)
-            level[new] = fresh[(source - length + steps * np.arange(each)[:, None])[new]]
+            opens = source >= length
+            # Each path has a fresh atom for every step, for the cluster that may open there.
+            which = np.where(opens, source - length + steps * np.arange(each)[:, None], 0)
+            level[opens] = fresh[which[opens]]
             y = self.model.observe(rng, draw, level.astype(fresh.dtype), self.covariates)
             if y is not None:
                 observations.append(y)
             levels.append(level)
-            is_new.append(new & ~self.model.is_shared_atom(draw, level))
+            is_new.append(opens & is_unseen[which])
         keep = rng.permutation(each * len(draws))[:count]
         y = np.concatenate(observations)[keep] if observations else None
         return np.concatenate(levels)[keep], y, np.concatenate(is_new)[keep]
@@ -136,9 +144,9 @@ class Predictor(NamedTuple):
     ) -> tuple[Parameters, Parameters]:
         past, future = self.model.prior(draw), self.future
         if future is not None:
-            # A NumPyro distribution is callable too.
-            is_function = callable(future) and not hasattr(future, "log_prob")
-            ahead = parameters_of(future(self.model.sites(draw)) if is_function else future)
+            if callable(future) and not isinstance(future, Distribution):  # Those are callable too.
+                future = future(self.model.sites(draw))
+            ahead = parameters_of(future)
             if ahead.alpha.shape not in ((steps,), (len(past.alpha) + steps,)):
                 raise ValueError(
                     f"future must be one prior of length {steps} (the new positions) or "

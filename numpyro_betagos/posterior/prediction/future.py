@@ -3,17 +3,22 @@
 This works in NumPy, so that sums over a long past are in double precision whatever JAX uses.
 """
 
-from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import jax
 import numpy as np
+
+from numpyro_betagos.process.distributions import BetaGOS
+from numpyro_betagos.process.labels import link_counts
+from numpyro_betagos.process.theory.checks import Prior, checked_prior
 
 # A walk passes a position this costly with probability 1e-26; the bound keeps sums finite.
 _MAX_COST = 60.0
 # Each path draws its own weights for this many last positions, which are the least certain. Paths
 # share the earlier ones, so that their cost does not grow with the sequence.
 _RECENT = 256
+
+_link_counts = jax.jit(link_counts)
 
 
 class Parameters(NamedTuple):
@@ -25,7 +30,7 @@ class Parameters(NamedTuple):
     persistence: np.ndarray
     fixed: bool
 
-    def select(self, where: Any) -> "Parameters":
+    def select(self, where: slice | tuple[int | slice, ...]) -> "Parameters":
         """Index the arrays."""
         alpha, beta, innovation, persistence = (part[where] for part in self[:4])
         return Parameters(alpha, beta, innovation, persistence, self.fixed)
@@ -34,7 +39,7 @@ class Parameters(NamedTuple):
         """The law of the weights given the pairing labels."""
         if self.fixed:
             return self
-        stops, passes = map(np.asarray, _link_counter()(pairing))
+        stops, passes = map(np.asarray, _link_counts(pairing))
         return self._replace(alpha=self.alpha + passes, beta=self.beta + stops)
 
     def costs(self, rng: np.random.Generator | None = None) -> np.ndarray:
@@ -45,21 +50,9 @@ class Parameters(NamedTuple):
             return np.minimum(-np.log(rng.beta(self.alpha, self.beta)), _MAX_COST)
 
 
-@cache
-def _link_counter() -> Callable[[np.ndarray], Any]:
-    import jax
-
-    from numpyro_betagos.process.labels import link_counts
-
-    return jax.jit(link_counts)
-
-
-def parameters_of(prior: Any) -> Parameters:
+def parameters_of(prior: Prior) -> Parameters:
     """Read a `BetaGOS` or `GOS` distribution."""
-    from numpyro_betagos.process.distributions import GOS, BetaGOS
-
-    if not isinstance(prior, BetaGOS | GOS):
-        raise TypeError(f"The prior must be a BetaGOS or a GOS, not {type(prior).__name__}.")
+    checked_prior(prior)
     jump, stay = np.asarray(prior.innovation, float), np.asarray(prior.persistence, float)
     if isinstance(prior, BetaGOS):
         alpha, beta = np.asarray(prior.alpha, float), np.asarray(prior.beta, float)

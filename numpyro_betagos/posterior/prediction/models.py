@@ -3,14 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
+from numpyro.distributions import Distribution
 from scipy import special
 
 from numpyro_betagos.posterior.prediction.future import Parameters, parameters_of
+from numpyro_betagos.process.theory.checks import Prior
 
-Likelihood = Callable[..., Any]
+# Takes an atom, a draw of the sites, and covariates if there are any.
+ObservationLaw = Callable[..., Distribution]
+# Atoms, and whether each is unseen. Where sequences share their atoms, it may be one of theirs.
+FreshAtoms = tuple[np.ndarray, np.ndarray]
 
 MAX_DENSITY_DRAWS = 1_000
 
@@ -24,18 +29,15 @@ class Model(Protocol):
     def prior(self, draw: int) -> Parameters:
         """The prior of the pairing labels."""
 
-    def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
-        """Draws from the base, shape `(count, *atom shape)`."""
-
-    def is_shared_atom(self, draw: int, levels: np.ndarray) -> np.ndarray:
-        """Whether each of `(paths, steps, ...)` levels is one that the sequences share already."""
+    def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> FreshAtoms:
+        """The atoms of `count` clusters that open after the data."""
 
     def observe(
-        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: Any
+        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: np.ndarray | None
     ) -> np.ndarray | None:
         """Observations of `(paths, steps, ...)` atoms, or None if the likelihood is not known."""
 
-    def observation_shape(self, covariates: Any) -> tuple[int, ...]:
+    def observation_shape(self, covariates: np.ndarray | None) -> tuple[int, ...]:
         """The shape of one observation. Raises ValueError if the likelihood is not known."""
 
     def log_densities(
@@ -44,7 +46,7 @@ class Model(Protocol):
         draw: int,
         atoms: np.ndarray,
         values: np.ndarray,
-        covariates: Any,
+        covariates: np.ndarray | None,
     ) -> np.ndarray:
         """Log density of `values`, with a row for each of `atoms` and a last for a fresh atom."""
 
@@ -53,7 +55,7 @@ class Model(Protocol):
 class FittedNormal:
     """Normal atoms under Normal noise, or Student-t noise with `df` degrees of freedom."""
 
-    distribution: Any
+    distribution: Prior
     base_loc: float
     base_scale: float
     tau: np.ndarray
@@ -65,20 +67,17 @@ class FittedNormal:
     def prior(self, draw: int) -> Parameters:
         return self._parameters
 
-    def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
-        return rng.normal(self.base_loc, self.base_scale, count)
-
-    def is_shared_atom(self, draw: int, levels: np.ndarray) -> np.ndarray:
-        return np.zeros(levels.shape, bool)
+    def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> FreshAtoms:
+        return rng.normal(self.base_loc, self.base_scale, count), np.ones(count, bool)
 
     def observe(
-        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: Any
+        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: np.ndarray | None
     ) -> np.ndarray:
         size = atoms.shape + self.observation_shape(covariates)
         noise = rng.standard_normal(size) if self.df is None else rng.standard_t(self.df, size)
         return atoms + self.tau[draw] * noise
 
-    def observation_shape(self, covariates: Any) -> tuple[int, ...]:
+    def observation_shape(self, covariates: np.ndarray | None) -> tuple[int, ...]:
         if covariates is not None:
             raise ValueError("The model of fit has no covariates.")
         return ()
@@ -89,7 +88,7 @@ class FittedNormal:
         draw: int,
         atoms: np.ndarray,
         values: np.ndarray,
-        covariates: Any,
+        covariates: np.ndarray | None,
     ) -> np.ndarray:
         tau = float(self.tau[draw])
         precision, log_weight = self._noise_mixture
@@ -114,7 +113,7 @@ class FittedNormal:
 
 
 def noise_log_density(
-    residual: np.ndarray, scale: Any, df: float | None, resolution: float = 0.0
+    residual: np.ndarray, scale: np.ndarray | float, df: float | None, resolution: float = 0.0
 ) -> np.ndarray:
     """Log density of Normal noise, or of Student-t noise if `df` is given.
 

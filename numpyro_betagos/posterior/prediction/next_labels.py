@@ -41,7 +41,7 @@ def _continue_numbers(index: pd.Index, steps: int, is_time: bool) -> np.ndarray:
     return values[-1] + (usual_step(gaps) if is_time else gaps[0]) * np.arange(1, steps + 1)
 
 
-def _uneven_step(times: pd.DatetimeIndex | pd.TimedeltaIndex) -> object:
+def _uneven_step(times: pd.DatetimeIndex | pd.TimedeltaIndex) -> str | pd.Timedelta | None:
     """A unit of the calendar if the dates fill most of its places, or else their usual step."""
     if not times.is_monotonic_increasing or times[0] == times[-1]:
         return None

@@ -2,49 +2,30 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 from numpyro import handlers
 from numpyro.distributions import Distribution
 
 from numpyro_betagos.inference.bases.space import select
+from numpyro_betagos.inference.layout import Trace, is_latent
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
 from numpyro_betagos.posterior.prediction.future import Parameters, parameters_of
-from numpyro_betagos.posterior.prediction.models import MAX_DENSITY_DRAWS, Likelihood
+from numpyro_betagos.posterior.prediction.models import (
+    MAX_DENSITY_DRAWS,
+    FreshAtoms,
+    ObservationLaw,
+)
 from numpyro_betagos.process.labels import is_root
 from numpyro_betagos.process.loop_forms import for_device
 
 # Draws from the base, over all posterior draws, that give the density under a fresh atom.
 _FRESH_ATOMS = 250_000
 _VALUES_AT_ONCE = 256
-
-
-def replay(
-    mcmc: Any,
-    args: tuple[Any, ...] | None,
-    kwargs: Mapping[str, Any] | None,
-    sites: Mapping[str, np.ndarray],
-    name: str,
-    sequence: tuple[int, ...],
-    likelihood: Likelihood | None,
-) -> "ReplayedModel":
-    """Bind the model of `mcmc` to the arguments that it ran with."""
-    if args is None and kwargs is None:
-        raise ValueError("likelihood= needs model_args=, the arguments of mcmc.run after the key.")
-    if not isinstance(args, tuple | None):
-        raise TypeError("model_args must be a tuple, such as (y,).")
-    if not {name, f"{name}_pairing"} <= set(sites):
-        raise ValueError(
-            f"Prediction needs draws of {name!r} and '{name}_pairing', as sample_process makes "
-            "them. Leave out model_args= to read the other summaries."
-        )
-    model = partial(mcmc.sampler.model, *args or (), **kwargs or {})
-    return ReplayedModel(model, sites, name, sequence, likelihood)
 
 
 class ReplayedModel:
@@ -63,12 +44,17 @@ class ReplayedModel:
 
     def __init__(
         self,
-        model: Callable[[], Any],
+        model: Callable[[], object],
         sites: Mapping[str, np.ndarray],
         name: str,
         sequence: tuple[int, ...],
-        likelihood: Likelihood | None,
+        likelihood: ObservationLaw | None,
     ) -> None:
+        if not {name, f"{name}_pairing"} <= set(sites):
+            raise ValueError(
+                f"Prediction needs draws of {name!r} and '{name}_pairing', as sample_process makes "
+                "them. Leave out model_args= to read the other summaries."
+            )
         self._model, self._name, self._sequence = model, name, sequence
         self._likelihood = likelihood
         chains, draws = sites[name].shape[:2]
@@ -90,23 +76,17 @@ class ReplayedModel:
         prior = parameters_of(self._prior(self.sites(draw))[0])
         return prior.select((*self._sequence, slice(self.length)))
 
-    def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> np.ndarray:
-        return np.asarray(self._fresh(_seed(rng), self.sites(draw), count))
-
-    def is_shared_atom(self, draw: int, levels: np.ndarray) -> np.ndarray:
-        sites, shape = self.sites(draw), levels.shape[:2]
-        if not self._sequence or np.ndim(sites.get(f"{self._name}_num_clusters", [])):
-            return np.zeros(shape, bool)
-        return np.isin(levels, sites[self._name]).reshape(*shape, -1).all(-1)
+    def fresh_atoms(self, rng: np.random.Generator, draw: int, count: int) -> FreshAtoms:
+        return jax.device_get(self._fresh(_seed(rng), self.sites(draw), count))
 
     def observe(
-        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: Any
+        self, rng: np.random.Generator, draw: int, atoms: np.ndarray, covariates: np.ndarray | None
     ) -> np.ndarray | None:
         if self._likelihood is None and covariates is None:
             return None
         return np.asarray(self._observe(_seed(rng), self.sites(draw), atoms, covariates))
 
-    def observation_shape(self, covariates: Any) -> tuple[int, ...]:
+    def observation_shape(self, covariates: np.ndarray | None) -> tuple[int, ...]:
         atom = self._draws[self._name][(0, *self._sequence, 0)]
         return self._distribution(jnp.asarray(atom), self.sites(0), covariates).shape()
 
@@ -116,7 +96,7 @@ class ReplayedModel:
         draw: int,
         atoms: np.ndarray,
         values: np.ndarray,
-        covariates: Any,
+        covariates: np.ndarray | None,
     ) -> np.ndarray:
         # Padding to a power of eight spares a compilation for each number of clusters.
         padded = np.resize(atoms, (8 ** -(-len(atoms).bit_length() // 3), *atoms.shape[1:]))
@@ -124,13 +104,10 @@ class ReplayedModel:
         known, fresh = (np.asarray(part, float) for part in terms)
         return np.vstack([known.T[: len(atoms)], fresh])
 
-    def _trace(self, sites: Mapping[str, Any]) -> dict[str, Any]:
-        trace = handlers.trace(
-            handlers.substitute(handlers.seed(self._model, 0), sites)
-        ).get_trace()
-        latent = {
-            k for k, site in trace.items() if site["type"] == "sample" and not site["is_observed"]
-        }
+    def _trace(self, sites: Mapping[str, ArrayLike]) -> Trace:
+        model = handlers.substitute(handlers.seed(self._model, 0), sites)
+        trace = handlers.trace(model).get_trace()
+        latent = {name for name, site in trace.items() if is_latent(site)}
         if absent := latent - {*sites, f"{self._name}_atoms"}:
             raise ValueError(
                 f"The model has the latent sites {sorted(absent)}, but the draws lack them. Pass "
@@ -138,7 +115,9 @@ class ReplayedModel:
             )
         return trace
 
-    def _distribution(self, atom: Array, sites: Mapping[str, Any], covariates: Any) -> Distribution:
+    def _distribution(
+        self, atom: Array, sites: Mapping[str, ArrayLike], covariates: ArrayLike | None
+    ) -> Distribution:
         if self._likelihood is None:
             raise ValueError("Predicting observations needs likelihood= in Posterior.from_mcmc.")
         arguments = (atom, sites) if covariates is None else (atom, sites, covariates)
@@ -155,27 +134,31 @@ class ReplayedModel:
         return fn.to_event()
 
     @for_device()
-    def _read_prior(self, sites: Mapping[str, Any]) -> tuple[Distribution, Array | None]:
+    def _read_prior(self, sites: Mapping[str, ArrayLike]) -> tuple[Distribution, Array | None]:
         return prior_and_lengths(self._trace(sites)[f"{self._name}_pairing"]["fn"])
 
     @for_device()
-    def _draw_atoms(self, seed: Array, sites: Mapping[str, Array], count: int) -> Array:
+    def _draw_atoms(
+        self, seed: Array, sites: Mapping[str, Array], count: int
+    ) -> tuple[Array, Array]:
         slots = self._trace(sites)[f"{self._name}_atoms"]["fn"]
         if not slots.is_shared:
-            return slots.base.sample(jax.random.key(seed), (count,))[:, *self._sequence]
+            fresh = slots.base.sample(jax.random.key(seed), (count,))
+            return fresh[:, *self._sequence], jnp.ones(count, bool)
         # A cluster that opens is as likely to take a new atom as that of any one before it.
         new_key, seat_key = jax.random.split(jax.random.key(seed))
         fresh, roots = slots.base.sample(new_key, (count,)), is_root(sites[f"{self._name}_pairing"])
         weights = jnp.append(roots, True) / (roots.sum() + 1)
         seat = jax.random.choice(seat_key, len(weights), (count,), p=weights)
         known = sites[self._name].reshape(roots.size, *fresh.shape[1:])
-        return select(seat < roots.size, known.at[seat].get(mode="clip"), fresh)
+        is_unseen = seat == roots.size
+        return select(is_unseen, fresh, known.at[seat].get(mode="clip")), is_unseen
 
     @for_device()
     def _draw_observations(
-        self, seed: Array, sites: Mapping[str, Array], atoms: Array, covariates: Any
+        self, seed: Array, sites: Mapping[str, Array], atoms: Array, covariates: Array | None
     ) -> Array:
-        def draw(key: Array, atom: Array, covariates: Any) -> Array:
+        def draw(key: Array, atom: Array, covariates: Array | None) -> Array:
             return self._distribution(atom, sites, covariates).sample(key)
 
         keys = jax.random.split(jax.random.key(seed), atoms.shape[:2])
@@ -183,9 +166,14 @@ class ReplayedModel:
 
     @for_device()
     def _score(
-        self, seed: Array, sites: Mapping[str, Array], atoms: Array, values: Array, covariates: Any
+        self,
+        seed: Array,
+        sites: Mapping[str, Array],
+        atoms: Array,
+        values: Array,
+        covariates: Array | None,
     ) -> tuple[Array, Array]:
-        fresh = self._draw_atoms(seed, sites, self._num_fresh)
+        fresh, _ = self._draw_atoms(seed, sites, self._num_fresh)
 
         def log_density(atom: Array, value: Array) -> Array:
             fn = self._distribution(atom, sites, covariates)

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+Description = dict[str, Any]  # As JSON holds it. Its other keys depend on its "kind".
 
-def encode_index(index: pd.Index, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+
+def encode_index(index: pd.Index, arrays: dict[str, np.ndarray]) -> Description:
     """Describe `index` in JSON, adding its bulk to `arrays`. Warn if only its text can be kept."""
     try:
         description = _encode(index, arrays)
@@ -26,7 +28,7 @@ def encode_index(index: pd.Index, arrays: dict[str, np.ndarray]) -> dict[str, An
     return _encode(pd.Index([str(label) for label in index], name=index.name), arrays)
 
 
-def decode_index(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> pd.Index:
+def decode_index(description: Description, arrays: dict[str, np.ndarray]) -> pd.Index:
     """Undo :func:`encode_index`."""
     kind = description["kind"]
     parts = [decode_index(part, arrays) for part in description.get("parts", ())]
@@ -57,11 +59,11 @@ def decode_index(description: dict[str, Any], arrays: dict[str, np.ndarray]) -> 
     return index.rename(description["name"])
 
 
-def _encode(index: pd.Index, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+def _encode(index: pd.Index, arrays: dict[str, np.ndarray]) -> Description:
     name = index.name.item() if isinstance(index.name, np.generic) else index.name
     name = name if isinstance(name, str | int | float | None) else str(name)
 
-    def made_of(kind: str, *parts: object, **details: object) -> dict[str, Any]:
+    def made_of(kind: str, *parts: object, **details: object) -> Description:
         encoded = [_encode(pd.Index(part), arrays) for part in parts]
         return {"kind": kind, "name": name, "parts": encoded, **details}
 

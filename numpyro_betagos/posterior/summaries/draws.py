@@ -1,7 +1,6 @@
 """Summaries of draws of one sequence that do not depend on how clusters are numbered."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -24,7 +23,7 @@ class Summaries:
         level: ArrayLike | None,
         cluster: ArrayLike,
         y: ArrayLike | None,
-        index: Any,
+        index: Iterable[Hashable] | None,
     ) -> None:
         ids = np.asarray(cluster)
         if ids.ndim != 3 or not ids.size or ids.dtype.kind not in "iu" or ids.min() < 0:

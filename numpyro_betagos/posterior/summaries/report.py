@@ -5,6 +5,7 @@ import pandas as pd
 
 from numpyro_betagos.posterior.diagnostics import ess, rhat
 from numpyro_betagos.posterior.summaries.draws import Summaries
+from numpyro_betagos.posterior.summaries.tables import tails
 
 _MAX_CLUSTERS_SHOWN = 12
 
@@ -37,7 +38,7 @@ def trace_table(traces: dict[str, np.ndarray], prob: float) -> str:
     rows = {}
     for name, trace in traces.items():
         values = np.where(np.isfinite(trace), trace, np.nan).astype(float)
-        bounds = np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2])
+        bounds = np.quantile(values, tails(prob))
         estimates = _numbers([values.mean(), values.std(), *bounds], values.std())
         rows[name] = [*estimates, f"{ess(trace):.0f}", f"{rhat(trace):.2f}"]
     columns = ["mean", "sd", "lower", "upper", "ess", "r_hat"]

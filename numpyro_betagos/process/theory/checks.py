@@ -1,7 +1,5 @@
 """Checking and reading the priors that are given to the functions that describe them."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -10,7 +8,7 @@ from numpyro_betagos.process.distributions import GOS, BetaGOS
 Prior = BetaGOS | GOS
 
 
-def checked_prior(prior: Any) -> Prior:
+def checked_prior(prior: Prior) -> Prior:
     """Return ``prior`` if it is a distribution over pairing labels."""
     if not isinstance(prior, Prior):
         raise TypeError(
@@ -20,7 +18,7 @@ def checked_prior(prior: Any) -> Prior:
     return prior
 
 
-def single_prior(prior: Any) -> Prior:
+def single_prior(prior: Prior) -> Prior:
     """Return ``prior`` if it describes one sequence."""
     if checked_prior(prior).batch_shape:
         raise ValueError(

@@ -117,7 +117,7 @@ def _short_memory(urns: Urns) -> ClusterLimit:
     return ClusterLimit("1", 1 + first, variance, law)
 
 
-def _stationary(urns: Urns, support: int) -> Any:
+def _stationary(urns: Urns, support: int) -> stats.rv_discrete:
     """Return the stationary law of the number of walks under way, which is that of ``K``.
 
     The number rises by at most one at a position, so the flow from ``m`` up to ``m + 1`` balances

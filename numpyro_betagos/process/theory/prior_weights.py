@@ -6,7 +6,7 @@ passed, the next passes with probability ``(E[W] + k * spread) / (1 + m * spread
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -69,7 +69,7 @@ def urns_of(prior: Prior, index: tuple[int, ...] = ()) -> Urns:
     return Urns(alpha / (alpha + beta), beta / (alpha + beta), 1 / (alpha + beta), *others)
 
 
-def each_sequence(prior: Prior, compute: Callable[[Urns], Any]) -> np.ndarray:
+def each_sequence(prior: Prior, compute: Callable[[Urns], float | np.ndarray]) -> np.ndarray:
     """Apply ``compute`` to every sequence of the batch; the batch axes come first."""
     results = np.array([compute(urns_of(prior, index)) for index in np.ndindex(prior.batch_shape)])
     return results.reshape(prior.batch_shape + results.shape[1:])[()]
