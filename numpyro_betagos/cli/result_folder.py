@@ -5,7 +5,6 @@
 
 import argparse
 import os
-import re
 import sys
 import tempfile
 from collections.abc import Callable, Mapping
@@ -25,9 +24,10 @@ Writers = dict[str, Callable[[Path], None]]
 def checked_folder(args: argparse.Namespace, outputs: Mapping[str, str]) -> Path:
     """Return the output folder. Fail now for what would otherwise fail after sampling."""
     from numpyro_betagos.files import refuse_existing
+    from numpyro_betagos.tables.text import STDIN, unpacked_name
 
-    is_piped = args.file == "-"
-    stem = "stdin" if is_piped else Path(re.sub(r"(?i)\.(b?gz|bz2|xz)$", "", args.file)).stem
+    is_piped = args.file == STDIN
+    stem = "stdin" if is_piped else unpacked_name(Path(args.file)).stem
     source = os.stat(sys.stdin.fileno() if is_piped else args.file)
     folder = Path(args.output or f"{stem}_{args.suffix}")
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))

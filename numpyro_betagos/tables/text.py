@@ -10,6 +10,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterator
 from io import BufferedIOBase, BufferedReader
+from pathlib import Path
 
 from numpyro_betagos.tables import limits
 
@@ -26,6 +27,11 @@ _ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
 def source_name(path: str | os.PathLike[str]) -> str:
     """What messages call a file."""
     return "standard input" if path == STDIN else str(path)
+
+
+def unpacked_name(file: Path) -> Path:
+    """A file's name, without the suffix of its compression."""
+    return Path(file.stem if file.suffix.lower() in (".gz", ".bgz", ".bz2", ".xz") else file.name)
 
 
 def read_lines(file: str | os.PathLike[str], encoding: str | None, notes: list[str]) -> list[str]:

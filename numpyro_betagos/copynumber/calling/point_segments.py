@@ -12,6 +12,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from numpyro_betagos.copynumber.calling.probe_positions import run_edges
 from numpyro_betagos.copynumber.sampling.draws import LevelDraws
 
 _Size = TypeVar("_Size", float, np.ndarray)
@@ -54,7 +55,7 @@ def median_levels(draws: LevelDraws) -> tuple[np.ndarray, np.ndarray]:
     """Return the sizes of the pieces on which the median level is constant, and its values."""
     blocks = [(np.diff(edges), np.median(levels, axis=0)) for edges, levels in draws.blocks()]
     size, level = map(np.concatenate, zip(*blocks, strict=True))
-    first = np.flatnonzero(np.append(True, level[1:] != level[:-1]))
+    first = run_edges(level)[:-1]
     return np.add.reduceat(size, first), level[first].astype(float)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from numpyro_betagos.copynumber.calling.inputs import Regions, Track
-from numpyro_betagos.copynumber.calling.sex import BY_NUMBER, plain_name, sex_chromosomes
+from numpyro_betagos.copynumber.calling.sex import contig_key, plain_name, sex_chromosomes
 from numpyro_betagos.copynumber.calling.summaries import Columns
 
 
@@ -15,7 +15,7 @@ def regions_by_chromosome(regions: Regions, chromosomes: dict[str, Track]) -> di
     spellings |= {kind: chrom for chrom, kind in kinds.items()}
     owned: dict[str | None, list[int]] = {chrom: [] for chrom in chromosomes}
     for code, name in enumerate(names.tolist()):
-        other = spellings.get(plain_name(name), spellings.get(BY_NUMBER.get(plain_name(name), "")))
+        other = spellings.get(plain_name(name), spellings.get(contig_key(name)))
         owned.setdefault(name if name in owned else other, []).append(code)
     rows = {chrom: np.flatnonzero(np.isin(codes, owned[chrom])) for chrom in chromosomes}
     return {

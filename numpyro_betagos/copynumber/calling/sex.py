@@ -36,6 +36,11 @@ def plain_name(chrom: str) -> str:
     return chrom.upper().removeprefix("CHR")
 
 
+def contig_key(chrom: str) -> str:
+    """One name for all spellings of a chromosome. It is only for matching."""
+    return BY_NUMBER.get(plain_name(chrom), plain_name(chrom))
+
+
 def is_primary(chrom: str) -> bool:
     """Whether a contig is X, Y or a chromosome with an Arabic or a Roman number."""
     return bool(_PRIMARY.fullmatch(plain_name(chrom)))

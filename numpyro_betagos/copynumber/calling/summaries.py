@@ -6,6 +6,7 @@ A *piece* is a stretch of probes on which every draw is constant.
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from numpyro_betagos.copynumber.calling.cutoffs import Cutoffs
 from numpyro_betagos.copynumber.calling.rules import CallRules, decide
@@ -72,18 +73,15 @@ def concatenate(parts: list[Columns]) -> Columns:
 
 def _totals(draws: LevelDraws, first: np.ndarray, stop: np.ndarray, cutoffs: Cutoffs) -> np.ndarray:
     """Sums over each range of the level and the four indicators: (5, draws, ranges)."""
-    totals = np.zeros((5, draws.num_draws, len(first)))
+    totals = np.zeros((5, len(first), draws.num_draws))
     for edges, levels in draws.blocks(int(first.min()), int(stop.max())):
         touched = np.flatnonzero((first < edges[-1]) & (stop > edges[0]))
-        ends = np.clip(np.stack([first[touched], stop[touched]]), edges[0], edges[-1])
-        piece = np.maximum(np.searchsorted(edges, ends) - 1, 0)
+        shared = np.diff(np.clip(edges, first[touched, None], stop[touched, None]))
+        probes = scipy.sparse.csr_array(shared, dtype=float)  # of each range, in each piece
         for total, values in zip(totals, [levels, *cutoffs.states(edges, levels)], strict=True):
-            if not values.any():
-                continue
-            running = np.cumsum(values * np.diff(edges), axis=1, dtype=float)
-            up_to = running[:, piece] - values[:, piece] * (edges[piece + 1] - ends)
-            total[:, touched] += up_to[:, 1] - up_to[:, 0]
-    return totals
+            if values.any():
+                total[touched] += probes @ values.T
+    return totals.swapaxes(1, 2)
 
 
 def _summarise(levels: np.ndarray, states: np.ndarray, rules: CallRules) -> np.ndarray:

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
+from numpyro_betagos.copynumber.calling.sex import contig_key, sex_chromosomes
 from numpyro_betagos.copynumber.correction.places import (
-    contig_key,
     contig_keys,
     few,
     place,

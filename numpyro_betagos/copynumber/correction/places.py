@@ -4,16 +4,11 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
-from numpyro_betagos.copynumber.calling.sex import BY_NUMBER, is_primary, plain_name
+from numpyro_betagos.copynumber.calling.sex import contig_key, is_primary
 from numpyro_betagos.copynumber.ordering import consecutive_rows
 
 _SHOWN = 6
 _SEXUAL = ("X", "Y")
-
-
-def contig_key(chrom: str) -> str:
-    """One name for all spellings of a chromosome. It is only for matching."""
-    return BY_NUMBER.get(plain_name(chrom), plain_name(chrom))
 
 
 def contig_keys(chrom: pd.Series) -> pd.Series:

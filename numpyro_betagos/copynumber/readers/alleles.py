@@ -8,13 +8,13 @@ import pandas as pd
 from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES, VALUE_NAMES, find_roles
 from numpyro_betagos.copynumber.readers.fractions import as_fractions
 from numpyro_betagos.copynumber.readers.non_tabular import translate_profile
-from numpyro_betagos.copynumber.readers.profiles import unpacked_name
 from numpyro_betagos.copynumber.readers.tidy import ContentOptions, tidy
 from numpyro_betagos.copynumber.readers.tracks import Source
 from numpyro_betagos.copynumber.readers.vcf import is_vcf, read_vcf
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import read_table
 from numpyro_betagos.tables.table import InputTable
+from numpyro_betagos.tables.text import unpacked_name
 
 ALLELE_COLUMNS = ["baf", "allele_depth", "genotype"]
 

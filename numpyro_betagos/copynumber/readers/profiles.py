@@ -15,6 +15,7 @@ from numpyro_betagos.copynumber.readers.tidy import ContentOptions, refuse_too_m
 from numpyro_betagos.copynumber.readers.vcf import is_vcf, read_vcf
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import TextOptions, read_table
+from numpyro_betagos.tables.text import unpacked_name
 
 
 def read_profiles(
@@ -101,11 +102,6 @@ def read_by_sample(
         parts = [store[k].reindex(columns=list(columns)) for k in places[name]]
         yield _joined(parts, notes, reading.scale)
         notes.clear()
-
-
-def unpacked_name(file: Path) -> Path:
-    """A file's name, without the suffix of its compression."""
-    return Path(file.stem if file.suffix.lower() in (".gz", ".bgz", ".bz2", ".xz") else file.name)
 
 
 def _read_each(
