@@ -99,9 +99,15 @@ class Painter:
         }
 
     def write(self, plot: Plot, path: Path, overwrite: bool) -> None:
+        from matplotlib import rc_context
+
         kind, data = plot
         self._wide.clear()
-        with atomic_path(path, overwrite=overwrite) as temporary, warnings.catch_warnings():
+        with (
+            atomic_path(path, overwrite=overwrite) as temporary,
+            warnings.catch_warnings(),
+            rc_context({"text.hinting": "no_hinting"}),  # Fitting letters to pixels is slow.
+        ):
             # A name in a script that the font lacks shows as boxes; the tables have it right.
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
             self._draw[kind](*data).savefig(temporary, dpi=_DPI, pil_kwargs={"compress_level": 2})
