@@ -6,7 +6,7 @@ import io
 import os
 import re
 import secrets
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -78,19 +78,16 @@ def write_table(
     path: str | os.PathLike[str],
     *,
     overwrite: bool = False,
-    digits: int | None = None,
-    missing: str = "NA",
 ) -> None:
     """Write the columns of a table as unquoted, tab-separated UTF-8, atomically.
 
-    The same table always gives the same bytes. Text goes through :func:`safe_text`.
+    The same table always gives the same bytes. Numbers read back exactly, missing values are
+    ``NA``, and text goes through :func:`safe_text`.
 
     Args:
         frame: The table, whole or in parts with the same columns. Its index is not written.
         path: The file; gzipped if the name ends in ``.gz``.
         overwrite: Whether an existing file may be replaced.
-        digits: Significant digits of floats; by default as many as read back exactly.
-        missing: What stands for a missing value.
     """
     with atomic_path(path, overwrite=overwrite) as temporary, ExitStack() as stack:
         stream: io.BufferedIOBase = stack.enter_context(open(temporary, "wb"))
@@ -101,24 +98,22 @@ def write_table(
                 stream.write(("\t".join(map(safe_text, part.columns)) + "\n").encode())
             for start in range(0, len(part), _ROWS_PER_BLOCK):
                 block = part.iloc[start : start + _ROWS_PER_BLOCK]
-                cells = [_cells(column, digits, missing) for _, column in block.items()]
+                cells = [_cells(column) for _, column in block.items()]
                 stream.write(("\n".join(map("\t".join, zip(*cells, strict=True))) + "\n").encode())
 
 
-def _cells(column: pd.Series, digits: int | None, missing: str) -> list[str]:
+def _cells(column: pd.Series) -> list[str]:
     # Posterior summaries repeat along a segment, so each distinct value is formatted once.
     codes, values = pd.factorize(column)
     kind = values.dtype.kind
     values = values + 0.0 if kind == "f" else values  # Else the first zero's sign would go to all.
-    if kind == "f" and digits is not None:
-        texts = list(map(f"%.{digits}g".__mod__, values.tolist()))
-    elif kind == "f" and values.dtype.itemsize < 8:
+    if kind == "f" and values.dtype.itemsize < 8:
         texts = values.to_numpy(np.float32).astype(str).tolist()
     elif kind == "M":
         texts = values.astype(str).tolist()
     else:
         texts = list(map(str if kind in "biuf" else safe_text, values.tolist()))
-    return np.array([*texts, missing], dtype=object)[codes].tolist()
+    return np.array([*texts, "NA"], dtype=object)[codes].tolist()
 
 
 def safe_text(text: object) -> str:
@@ -131,38 +126,24 @@ def safe_text(text: object) -> str:
     return f"'{cell}" if _FORMULA.match(cell) and not _HARMLESS.fullmatch(cell) else cell
 
 
-def safe_filename(name: str, among: Iterable[str] | None = None) -> str:
-    """Turn a name into a portable file name that stays in its folder and is its own.
+def file_stems(names: list[str]) -> dict[str, str]:
+    """Turn distinct names that share a folder into portable file names that stay in it.
 
     A name that has to change gets a digest, so that different names never share a file, even on
     a disk that ignores case.
 
-    Args:
-        name: Any text.
-        among: All the names that share the folder. Given these, a name with capitals stays as it
-            is unless another differs from it only in case.
-
-    >>> safe_filename("GM05296", among=["GM05296", "GM13330"])
-    'GM05296'
-    >>> safe_filename("../up").split("~")[0]
-    'up'
+    >>> [stem.split("~")[0] for stem in file_stems(["GM05296", "../up"]).values()]
+    ['GM05296', 'up']
     """
-    stem = re.sub(r"[^A-Za-z0-9._-]+", "_", name)[:100].lstrip("._-").rstrip(".") or "unnamed"
-    if _WINDOWS_DEVICE.match(stem):
-        stem = f"_{stem}"
-    lower = name.lower()
-    may_clash = among is None or any(other != name and other.lower() == lower for other in among)
-    if stem == name and (name == lower or not may_clash):
-        return name
-    return f"{stem}~{hashlib.sha256(name.encode(errors='surrogatepass')).hexdigest()[:12]}"
-
-
-def file_stems(names: list[str]) -> dict[str, str]:
-    """Return the :func:`safe_filename` of each of the names that share a folder."""
-    alike = defaultdict(list)
+    spellings, stems = Counter(name.lower() for name in set(names)), {}
     for name in names:
-        alike[name.lower()].append(name)
-    return {name: safe_filename(name, among=alike[name.lower()]) for name in names}
+        stem = re.sub(r"[^A-Za-z0-9._-]+", "_", name)[:100].lstrip("._-").rstrip(".") or "unnamed"
+        if _WINDOWS_DEVICE.match(stem):
+            stem = f"_{stem}"
+        is_own = stem == name and (name == name.lower() or spellings[name.lower()] == 1)
+        digest = hashlib.sha256(name.encode(errors="surrogatepass")).hexdigest()[:12]
+        stems[name] = name if is_own else f"{stem}~{digest}"
+    return stems
 
 
 def plot_text(text: object) -> str:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from numpyro_betagos.files import atomic_path, safe_filename, safe_text, write_table
+from numpyro_betagos.files import atomic_path, file_stems, safe_text, write_table
 
 
 def write(path, text, then=lambda: None, **options):
@@ -78,12 +78,12 @@ def test_every_kind_of_column_is_written(tmp_path):
 def test_gzipped_bytes_do_not_depend_on_name_or_time(tmp_path):
     frame = pd.DataFrame({"x": np.arange(60_000) / 3})
     for name in "ab":
-        write_table(frame, tmp_path / f"{name}.gz", digits=3)
+        write_table(frame, tmp_path / f"{name}.gz")
     packed = (tmp_path / "a.gz").read_bytes()
     assert packed == (tmp_path / "b.gz").read_bytes()
     assert packed[4:8] == bytes(4)
     lines = gzip.decompress(packed).splitlines()
-    assert (len(lines), lines[2]) == (60_001, b"0.333")
+    assert (len(lines), lines[2]) == (60_001, repr(1 / 3).encode())
 
 
 @pytest.mark.parametrize("text", ["=1+1", "+A1", "-2+3", "@x", " =1", "\t=1", '"=1"'])
@@ -94,8 +94,7 @@ def test_formulas_become_text(text):
 
 @given(st.sets(st.text("aA./\\ ~_") | st.text() | st.sampled_from(["CON", "x" * 300]), max_size=30))
 def test_file_names_are_distinct_and_stay_in_their_folder(names):
-    for among in (None, names):
-        files = [safe_filename(name, among) for name in names]
-        assert len({file.lower() for file in files}) == len(names)
-        assert all(0 < len(file) < 120 and file[0] not in ".-" for file in files)
-        assert not set("".join(files)) & set("/\\:")
+    files = list(file_stems(list(names)).values())
+    assert len({file.lower() for file in files}) == len(names)
+    assert all(0 < len(file) < 120 and file[0] not in ".-" for file in files)
+    assert not set("".join(files)) & set("/\\:")

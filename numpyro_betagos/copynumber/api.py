@@ -12,14 +12,13 @@ from numpyro_betagos.copynumber.cohort.pipeline import call_cohort
 from numpyro_betagos.copynumber.cohort.plan import plan_run
 from numpyro_betagos.copynumber.readers.tracks import Source
 from numpyro_betagos.copynumber.result import Calls
-from numpyro_betagos.copynumber.validation import Probes
 
 if TYPE_CHECKING:
     from distributed import Client
 
 
 def call(
-    table: pd.DataFrame | Probes,
+    table: pd.DataFrame,
     *,
     paper: bool = False,
     regions: pd.DataFrame | str | os.PathLike[str] | None = None,

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,27 +37,10 @@ class Probes(NamedTuple):
     failed: dict[str, str]
 
 
-def validate(
-    table: pd.DataFrame | Probes,
-    *,
-    scale: str | None = None,
-    columns: Mapping[str, str] | None = None,
-    samples: Sequence[str] | None = None,
-    zero_based: bool | None = None,
-) -> Probes:
+def validate(table: pd.DataFrame) -> Probes:
     """Recognise, check, clean and sort a long or wide table of copy-number measurements.
 
     The result does not depend on the order of the rows, and validating it again changes nothing.
-
-    Args:
-        table: A pandas table, or the result of ``read_profiles``. It is not modified.
-        scale: As in ``read_profiles``.
-        columns: The names of columns that are not recognised, by role, as in ``read_profiles``.
-        samples: The samples to keep; in a wide table, the columns that are samples.
-        zero_based: Whether intervals are 0-based and half-open rather than 1-based and closed.
-
-    Returns:
-        The usable measurements, with an account of the rest.
 
     Example:
         >>> wide = pd.DataFrame({"Chr": [2, 1, 1], "Pos": [5, 9, 7], "tumour": [0.1, None, -0.2]})
@@ -70,12 +53,8 @@ def validate(
            sample         reason  count
         0  tumour  missing value      1
     """
-    validator, reading = Validator(), ContentOptions.of(scale, columns, samples, zero_based)
-    if isinstance(table, Probes):
-        if reading == ContentOptions():
-            return table
-        table = table.table
-    return Probes(validator.add(table, reading), *validator.conclude())
+    validator = Validator()
+    return Probes(validator.add(table), *validator.conclude())
 
 
 class Validator:
@@ -90,17 +69,16 @@ class Validator:
         self._off_scale: dict[str, str] = {}
         self._is_cleared = False
 
-    def add(
-        self, table: pd.DataFrame | Probes, reading: ContentOptions | None = None
-    ) -> pd.DataFrame:
-        """Return the usable rows of a part, if any."""
-        if not isinstance(table, Probes):
-            table = self._usable(*_recognised(table, reading or ContentOptions()))
-        self.contigs |= dict.fromkeys(table.table["chrom"].unique())
-        self._dropped.append(table.dropped)
-        self._notes += table.notes
-        self._failed |= table.failed
-        return table.table
+    def add(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the usable rows of a part, if any. The part is not modified."""
+        frame, scale = self._recognised(table), table.attrs.get("converted_from")
+        off_scale, is_cleared = ({}, True) if scale else samples_off_scale(frame)
+        self._off_scale |= off_scale
+        self._is_cleared |= is_cleared
+        frame = self._usable(frame, off_scale)
+        frame.attrs["converted_from"] = scale or "log2"
+        self.contigs |= dict.fromkeys(frame["chrom"].unique())
+        return frame
 
     def conclude(self) -> tuple[pd.DataFrame, list[str], dict[str, str]]:
         """Return the last three fields of :class:`Probes`, or raise if nothing can be called."""
@@ -113,9 +91,23 @@ class Validator:
         notes = list(dict.fromkeys(self._notes + alike))
         return pd.concat(dropped, ignore_index=True), notes, self._off_scale | self._failed
 
-    def _usable(self, frame: pd.DataFrame, notes: list[str], scale: str | None) -> Probes:
-        failed, is_cleared = ({}, True) if scale else samples_off_scale(frame)
-        self._off_scale, self._is_cleared = self._off_scale | failed, self._is_cleared or is_cleared
+    def _recognised(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Return the table in the standard columns, and note what was guessed."""
+        if not isinstance(table, pd.DataFrame):
+            raise TypeError(
+                f"Expected a pandas DataFrame, not {type(table).__name__}. Read files with "
+                "read_profiles."
+            )
+        if len(table) == 0:
+            raise ValueError("The table has no rows.")
+        was_read = "converted_from" in table.attrs  # Then it is 1-based, even if it starts at 0.
+        cells = InputTable.from_frame(table)
+        frame = tidy(cells, Path("sample"), ContentOptions(zero_based=False if was_read else None))
+        self._notes += [*table.attrs.get("notes", []), *cells.notes]
+        return centre_depths(frame)
+
+    def _usable(self, frame: pd.DataFrame, failed: dict[str, str]) -> pd.DataFrame:
+        """Sort the usable rows of the samples that have not failed, and count the others."""
         sample, names = ranks(frame["sample"], natural_key)
         self._names += names
         if "weight" in frame:  # A sample from a file without weights has none at all.
@@ -132,32 +124,9 @@ class Validator:
         if "gene" in frame:
             frame["gene"] = frame["gene"].replace("", "-")
         frame, repeats = without_repeats(frame)
-        if len(repeats):
-            dropped = pd.concat([dropped, repeats], ignore_index=True)
-        frame.attrs["converted_from"] = scale or "log2"
-        return Probes(frame, dropped, notes, failed)
-
-
-def _recognised(
-    table: pd.DataFrame, reading: ContentOptions
-) -> tuple[pd.DataFrame, list[str], str | None]:
-    """Return the table in the standard columns, what was guessed, and its scale if that is sure."""
-    if not isinstance(table, pd.DataFrame):
-        raise TypeError(
-            f"Expected a pandas DataFrame, not {type(table).__name__}. Read files with "
-            "read_profiles."
-        )
-    if len(table) == 0:
-        raise ValueError("The table has no rows.")
-    scale, converted_from = reading.scale, table.attrs.get("converted_from")
-    if scale == converted_from and scale not in (None, "log2"):
-        raise ValueError(f"The table was already converted from {scale} to log2. Omit scale here.")
-    if reading.zero_based is None and "converted_from" in table.attrs:  # It is already 1-based.
-        reading = reading._replace(zero_based=False)
-    cells = InputTable.from_frame(table)
-    frame = centre_depths(tidy(cells, Path("sample"), reading))
-    reading.refuse_absent(frame["sample"].unique())
-    return frame, [*table.attrs.get("notes", []), *cells.notes], scale or converted_from
+        self._dropped += [dropped, repeats]
+        self._failed |= failed
+        return frame
 
 
 def _screen(

@@ -17,7 +17,7 @@ def counts(bias=0.0, centromeres=False, gained=False):
     mean = 2000 * np.exp(bias * gc) * np.where(centromeres & (abs(place - 40) < 2), 0.1, 1)
     mean[:350] *= 1.5 if gained else 1
     table = pd.DataFrame({"chrom": np.repeat(np.arange(1, 13), 100), "pos": place + 1})
-    return validate(table.assign(value=rng.poisson(mean)), scale="depth")
+    return table.assign(depth=rng.poisson(mean))
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ def counts(bias=0.0, centromeres=False, gained=False):
     [({}, False), ({"gained": True}, False), ({"bias": 0.1}, True), ({"centromeres": True}, True)],
 )
 def test_raw_counts_are_judged_by_their_biases(features, is_uneven):
-    assert has_uneven_depths(counts(**features).table) == is_uneven
+    assert has_uneven_depths(validate(counts(**features)).table) == is_uneven
 
 
 def test_biased_counts_are_poor(monkeypatch):

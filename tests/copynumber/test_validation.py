@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from numpyro_betagos.copynumber import read_profiles
 from numpyro_betagos.copynumber.validation import validate
 
 
@@ -59,12 +60,15 @@ def test_row_order_and_repeated_validation_change_nothing(rows, random):
     assert len(table) >= len({row[:5] for row in rows})
 
 
-def test_intervals_from_zero_are_taken_as_half_open_unless_told():
+def test_intervals_from_zero_are_taken_as_half_open_unless_told(tmp_path):
     frame = pd.DataFrame({"chrom": 1, "start": [0, 5], "end": [5, 9], "log2": 0.1})
     guessed = validate(frame)
     assert guessed.table["start"].tolist() == [1, 6]
     assert "0-based" in guessed.notes[0]
-    assert validate(validate(frame, zero_based=False).table).table["start"].tolist() == [0, 5]
+    frame.to_csv(tmp_path / "a.csv", index=False)
+    assert validate(read_profiles(tmp_path / "a.csv", zero_based=False)).table[
+        "start"
+    ].tolist() == [0, 5]
 
 
 def test_tied_positions_get_no_trend():
@@ -80,7 +84,6 @@ def test_bad_samples_fail_alone():
     assert probes.table["sample"].unique().tolist() == ["flat", "gained", "good"]
     assert "--scale" in probes.failed["raw"]
     assert "no usable measurement" in probes.failed["none"]
-    assert validate(probes) is probes
 
 
 def test_any_pandas_types_are_read():
@@ -97,19 +100,30 @@ def test_any_pandas_types_are_read():
 
 
 @pytest.mark.parametrize(
-    ("columns", "options", "message"),
+    ("columns", "message"),
     [
-        ({"start": [1, 9], "end": [2, 5], "log2": 0.0}, {}, "row second: the interval is reversed"),
-        ({"pos": [1, 2], "log2": [0.1, "high"]}, {}, "row second, column 'log2'"),
-        ({"pos": [1, 2], "log2": np.nan}, {}, "nothing to call"),
-        ({"pos": [1, 2], "log2": 800.0}, {}, "not look like log2"),
-        ({"pos": [1, 2], "log2": 0.0}, {"scale": "ln"}, "scale must be one of"),
-        ({"pos": [1, 2], "log2": 0.0}, {"columns": {"colour": "pos"}}, "columns must map"),
+        ({"start": [1, 9], "end": [2, 5], "log2": 0.0}, "row second: the interval is reversed"),
+        ({"pos": [1, 2], "log2": [0.1, "high"]}, "row second, column 'log2'"),
+        ({"pos": [1, 2], "log2": np.nan}, "nothing to call"),
+        ({"pos": [1, 2], "log2": 800.0}, "not look like log2"),
     ],
 )
-def test_bad_tables_are_explained(columns, options, message):
+def test_bad_tables_are_explained(columns, message):
     with pytest.raises(ValueError, match=message):
-        validate(pd.DataFrame({"chrom": 1, **columns}, index=["first", "second"]), **options)
+        validate(pd.DataFrame({"chrom": 1, **columns}, index=["first", "second"]))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"scale": "ln"}, "scale must be one of"),
+        ({"columns": {"colour": "pos"}}, "columns must map"),
+    ],
+)
+def test_bad_options_are_explained(tmp_path, options, message):
+    (path := tmp_path / "a.csv").write_text("chrom,pos,log2\n1,1,0\n1,2,0\n")
+    with pytest.raises(ValueError, match=message):
+        read_profiles(path, **options)
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from numpyro_betagos.copynumber.cohort.stores import Lazy, NewStore
 from numpyro_betagos.copynumber.ordering import consecutive_rows, count_by_sample, split_samples
 from numpyro_betagos.copynumber.readers.alleles import ALLELE_COLUMNS
 from numpyro_betagos.copynumber.readers.scales import UNCORRECTED
-from numpyro_betagos.copynumber.validation import Probes, Validator
+from numpyro_betagos.copynumber.validation import Validator
 
 
 class Cohort(NamedTuple):
@@ -62,7 +62,7 @@ class Cohort(NamedTuple):
 
 
 def take_in(
-    parts: Iterable[pd.DataFrame | Probes],
+    parts: Iterable[pd.DataFrame],
     exclude: str | Iterable[str] | None,
     drop_low_coverage: bool,
     new_store: NewStore,

@@ -4,7 +4,6 @@ import pytest
 
 from numpyro_betagos.copynumber.calling.builds import LENGTHS
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
-from numpyro_betagos.copynumber.validation import validate
 from tests.copynumber.profiles import call, profile, runs_of, use_sampler
 
 
@@ -62,7 +61,7 @@ def sequenced(x, y, reference):
     table = profile(chr1=[(2, 60)], chr2=[(2, 60)], chrX=[(x, 40)], chrY=[(y, 12)])
     depth = 20 * table.pop("log2") * np.random.default_rng(0).lognormal(0, 0.005, len(table))
     if reference is None:
-        return validate(table.assign(value=depth), scale="depth")
+        return table.assign(depth=depth)
     copies = table["chrom"].map(dict(zip(["chrX", "chrY"], reference, strict=True))).fillna(2)
     return table.assign(depth=depth, log2=np.log2(np.maximum(depth / 20 / copies, 2**-20)))
 

@@ -170,7 +170,10 @@ def test_real_files_agree_with_their_pandas_tables(shared_data, name, scale, sam
     assert probes.table["sample"].nunique() == samples
     assert len(probes.table) + probes.dropped["count"].sum() == measurements
     frame = pd.read_csv(shared_data / name, sep="\t")
-    other = validate(frame, scale=scale).table
+    if scale:  # A pandas table holds log2 ratios.
+        log2 = np.log2(frame.iloc[:, 3:] / 2).replace(-np.inf, -20)
+        frame = frame.iloc[:, :3].join(log2.add_suffix(".logR"))
+    other = validate(frame).table
     pd.testing.assert_frame_equal(probes.table.iloc[:, 1:], other.iloc[:, 1:])
 
 
