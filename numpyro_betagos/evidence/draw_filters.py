@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from numpyro_betagos.evidence.fitted import PastDraws
@@ -22,10 +21,7 @@ def begin(
     """Return ``count`` particles after each draw's first ``known`` observations, if it has any."""
 
     def resumed(_: Array, own: Sequential, data: Summary, ids: Array, drawn: Weights) -> Particles:
-        weights = Weights(*(part[None] for part in drawn))
-        single = resume(own.family, data, ids[None], weights, slots=slots, length=known)
-        copies = single.at(jnp.zeros(count, jnp.int32))
-        return copies._replace(log_weight=copies.log_weight - np.log(count))
+        return resume(own.family, data, ids, drawn, known, num_particles=count, slots=slots)
 
     def one(key: Array, params: Params, pairing: Array, level: Array | None) -> Particles:
         given, (data_key, weights_key) = model.at(params), jax.random.split(key)

@@ -1,28 +1,27 @@
 """The Normal model of ``fit``."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import Array
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from numpyro_betagos.evidence.fitted import PastDraws
-from numpyro_betagos.filtering.rows import FixedModes, HeavyTailed, Rounded
+from numpyro_betagos.filtering.rows import HeavyTailed, Rounded
 from numpyro_betagos.filtering.sequence import USUAL_SLOTS, GivenModel, Params
-from numpyro_betagos.filtering.terms import Observed, draw_modes
-from numpyro_betagos.fitting.data import as_series, as_weights
-from numpyro_betagos.fitting.dated import aligned, indexed_by_dates, row_labels
+from numpyro_betagos.filtering.terms import Observed
+from numpyro_betagos.fitting.data import as_weights
+from numpyro_betagos.fitting.dated import ordered_series
 from numpyro_betagos.fitting.normal import fit
 from numpyro_betagos.gibbs.families.interface import Summary
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.posterior import Fit
 from numpyro_betagos.posterior.prediction.future import Parameters, continued, parameters_of
 from numpyro_betagos.process.distributions import GOS, BetaGOS
-from numpyro_betagos.timeline.order import in_order, timeline
+from numpyro_betagos.process.theory.checks import Prior
 
 _SETTINGS = "num_warmup", "num_samples", "num_chains", "noise_shape", "noise_scale"
 _PAST_SETS = 8  # of modes, among which each past observation's noise is chosen
@@ -36,7 +35,7 @@ class NoisyLevels(NamedTuple):
 
     y: np.ndarray
     weight: np.ndarray
-    prior: BetaGOS | GOS
+    prior: Prior
     base_loc: float
     unit: float
     df: float | None
@@ -51,7 +50,7 @@ class NoisyLevels(NamedTuple):
         precision = self.weight * (self.unit / params["tau"]) ** 2
         data = Normal.summarise(jnp.asarray(self.y)[:, None, None], precision[:, None, None])
         log_fit = jnp.where(seen, jnp.log(precision / (2 * np.pi)) / 2 - jnp.log(self.unit), 0)
-        rows: FixedModes | HeavyTailed = FixedModes(data, log_fit[:, None])
+        rows: Observed | HeavyTailed = Observed(data, log_fit[:, None])
         if self.df is not None:
             rows = HeavyTailed(
                 data.emptied(), data.sums[:, 0], log_fit, seen / 2, zero, zero + self.df
@@ -66,7 +65,7 @@ class NoisyLevels(NamedTuple):
         each = jax.vmap(lambda row, key: row.observed(key, _PAST_SETS))(given.rows, keys)
         data = Summary(*(part.reshape(n, -1, part.shape[-1]) for part in each.data))
         observed = Observed(data, each.log_fit.reshape(n, -1))
-        return draw_modes(modes_key, given.family, observed, level[:, None], jnp.zeros(n, bool))
+        return observed.drawn(modes_key, given.family, level[:, None])
 
 
 class FittedLevels:
@@ -75,35 +74,28 @@ class FittedLevels:
     needs_float64 = False
 
     def __init__(
-        self, result: Fit, y: Any = None, prior: BetaGOS | GOS | None = None, weights: Any = None
+        self,
+        result: Fit,
+        y: ArrayLike | None = None,
+        prior: Prior | None = None,
+        weights: ArrayLike | None = None,
     ) -> None:
-        self._result, self._fitted = result, np.asarray(result.y)
-        self._df, self._spacing = result.settings.get("df"), result.settings.get("resolution", 0)
-        self._df = None if self._df == math.inf else self._df
+        self._result, self._record = result, result._record()
         if y is None:
-            self._y, self.index = self._fitted, result.index
-            self._weight = as_weights(result.weights, self._fitted)
+            self._y, self.index = self._record.y, result.index
+            self._weight = as_weights(result.weights, self._record.y)
         else:
             if result.weights is not None and weights is None:
                 raise ValueError("The fit has weights, so pass weights= for these values too.")
-            weights, y = aligned(weights, y), indexed_by_dates(y)
-            y = y.squeeze(axis=1) if isinstance(y, pd.DataFrame) else y
-            values = as_series(y)
-            order = timeline(index := row_labels(y, len(values))).order
-            self._y, self.index = values[order], in_order(index, order)
-            self._weight = as_weights(aligned(weights, y), values)[order]
+            self._y, self._weight, self.index, _ = ordered_series(y, weights)
         self._prior = _resized(result.prior, len(self._y)) if prior is None else prior
         if not isinstance(self._prior, BetaGOS | GOS) or self._prior.shape() != self._y.shape:
             raise ValueError(f"prior must be one BetaGOS or GOS of length {len(self._y)}.")
-        centre, unit = self._centre, self._unit = (
-            float(np.nanmedian(self._fitted)),
-            result.base_scale,
-        )
-        base = (result.base_loc - centre) / unit, unit
-        noise = self._df, self._spacing / unit or None
-        self.model = NoisyLevels(
-            (self._y - centre) / unit, self._weight, self._prior, *base, *noise
-        )
+        centre, unit = float(np.nanmedian(self._record.y)), result.base_scale
+        self._centre, self._unit = centre, unit
+        values, base_loc = (self._y - centre) / unit, (result.base_loc - centre) / unit
+        noise = self._record.df, self._record.resolution / unit or None
+        self.model = NoisyLevels(values, self._weight, self._prior, base_loc, unit, *noise)
 
     def level(self, atoms: ArrayLike) -> np.ndarray:
         return self._centre + self._unit * np.asarray(atoms, float)[:, 0]
@@ -112,7 +104,8 @@ class FittedLevels:
         return self._past(self._result)
 
     def extends_fitted_data(self) -> bool:
-        return np.array_equal(self._y[: len(self._fitted)], self._fitted, equal_nan=True)
+        fitted = self._record.y
+        return np.array_equal(self._y[: len(fitted)], fitted, equal_nan=True)
 
     def refit(self, length: int, seed: int) -> tuple[NoisyLevels, PastDraws]:
         old = self._result
@@ -123,8 +116,8 @@ class FittedLevels:
             base_loc=old.base_loc,
             base_scale=old.base_scale,
             weights=self._weight[:length],
-            df=self._df or math.inf,
-            resolution=self._spacing,
+            df=self._record.df or math.inf,
+            resolution=self._record.resolution,
             progress_bar=False,
             **{name: old.settings[name] for name in _SETTINGS},
         )
@@ -135,7 +128,7 @@ class FittedLevels:
         return PastDraws({"tau": tau}, pairing, (mu - self._centre) / self._unit)
 
 
-def _resized(prior: BetaGOS | GOS, length: int) -> BetaGOS | GOS:
+def _resized(prior: Prior, length: int) -> Prior:
     own = parameters_of(prior).select(slice(length))
     if length <= prior.length:
         return _distribution(own)
@@ -149,7 +142,7 @@ def _resized(prior: BetaGOS | GOS, length: int) -> BetaGOS | GOS:
     return _distribution(Parameters._make([*map(np.append, own[:4], more[:4]), own.fixed]))
 
 
-def _distribution(own: Parameters) -> BetaGOS | GOS:
+def _distribution(own: Parameters) -> Prior:
     if own.fixed:
         return GOS(logits=np.log(own.alpha), innovation=own.innovation, persistence=own.persistence)
     return BetaGOS(own.alpha, own.beta, innovation=own.innovation, persistence=own.persistence)

@@ -76,7 +76,7 @@ class FittedMCMC:
         return PastDraws(draws, pairing[past], level[past])
 
 
-def check_shapes(model: FilterableModel, params: Mapping[str, Any]) -> None:
+def check_shapes(model: FilterableModel, params: Mapping[str, ArrayLike]) -> None:
     """Refuse values for the model's parameters that would be broadcast, or would not fit."""
     for name in model.parameters:
         if (shape := jnp.shape(params[name])) != model.placeholders[name].shape:
@@ -94,7 +94,12 @@ def _starts_with(value: Array, start: np.ndarray) -> bool:
 
 
 def _until(
-    whole: FilterableModel, model: Callable[..., Any], length: Array, /, *args: Any, **kwargs: Any
+    whole: FilterableModel,
+    model: Callable[..., object],
+    length: Array,
+    /,
+    *args: Any,
+    **kwargs: Any,
 ) -> None:
     with _WithoutFuture(whole, length):
         model(*args, **kwargs)

@@ -4,22 +4,21 @@ A segmentation holds weights and outliers that were fitted with hindsight. Here 
 that they stand for: a shock of one of several widths, or a jump as wide as the data.
 """
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
 from numpyro_betagos.evidence.fitted import PastDraws
-from numpyro_betagos.filtering.rows import FixedModes
 from numpyro_betagos.filtering.sequence import GivenModel, Params
+from numpyro_betagos.filtering.terms import Observed
 from numpyro_betagos.fitting.recording import Sampling
 from numpyro_betagos.gibbs.families.interface import Family, Summary
 from numpyro_betagos.gibbs.series.model import THETA
 from numpyro_betagos.process.distributions import GOS, BetaGOS
-from numpyro_betagos.regression import conjugate
+from numpyro_betagos.regression import conjugate, tails
 from numpyro_betagos.regression.design import Design, Equations
 from numpyro_betagos.segmenting.api import segment_each
 from numpyro_betagos.segmenting.data import checked_series
@@ -27,9 +26,6 @@ from numpyro_betagos.segmenting.options import Choices
 from numpyro_betagos.segmenting.record import SegmentRecord, pairing_of
 from numpyro_betagos.segmenting.result import Segmentation
 from numpyro_betagos.segmenting.series import Series
-
-_STRAY_JUMPS = 0.02  # expected in a series without a change, beside the outliers that it had
-_JUMPS_AT_CHANGES = 0.5
 
 
 class RegimeRows(NamedTuple):
@@ -43,7 +39,7 @@ class RegimeRows(NamedTuple):
     """
 
     family: Family
-    rows: FixedModes
+    rows: Observed
     fitted: Summary
     theta: float | None
 
@@ -73,11 +69,11 @@ class FittedRegimes:
     def __init__(
         self,
         result: Segmentation,
-        y: Any = None,
+        y: ArrayLike | None = None,
         *,
-        exposure: Any = None,
-        trials: Any = None,
-        covariates: Any = None,
+        exposure: ArrayLike | None = None,
+        trials: ArrayLike | None = None,
+        covariates: ArrayLike | None = None,
     ) -> None:
         self._record = result._record
         self._series = own = self._record.series
@@ -98,25 +94,22 @@ class FittedRegimes:
 
     def extends_fitted_data(self) -> bool:
         own = self._record.series.observed
-        pairs: Iterable[tuple[Any, Any]] = zip(
-            own, self._series.observed.at(slice(len(own.y))), strict=True
+        pairs = zip(own, self._series.observed.at(slice(len(own.y))), strict=True)
+        return all(
+            old is None or new is None or np.allclose(old, new, 1e-12, 0, True)
+            for old, new in pairs
         )
-        return all(old is new or np.allclose(old, new, 1e-12, 0, True) for old, new in pairs)
 
     def refit(self, length: int, seed: int) -> tuple[RegimeRows, PastDraws]:
         series, settings = self._series, self._record.settings
-        rows = {
-            name: getattr(series, name) for name in ("y", "size", "index", "time", "covariates")
-        }
-        first: dict[str, Any] = {k: v if v is None else v[:length] for k, v in rows.items()}
-        start = series._replace(**first)
         # A season that was ruled out is recorded as None, which would leave it to the data.
-        given: dict[str, Any] = {
-            name: settings[name] is not None and settings[name] for name in settings["given"]
+        given = {
+            name: False if settings[name] is None else settings[name] for name in settings["given"]
         }
-        known = {"sweep": "auto", **settings, "seed": seed}  # Old files do not name their sweep.
-        sampling = Sampling._make(known[name] for name in Sampling._fields)
-        (result,) = segment_each([start], Choices(**given), sampling)
+        sampling = Sampling._make(settings[name] for name in Sampling._fields)._replace(seed=seed)
+        (result,) = segment_each(
+            [series.head(length)], Choices._make((Choices()._asdict() | given).values()), sampling
+        )
         return _model(result._record, series), _past(result._record)
 
 
@@ -157,27 +150,27 @@ def _model(record: SegmentRecord, series: Series) -> RegimeRows:
     return RegimeRows(conjugate.family(design), modes, Summary._make(fitted), theta)
 
 
-def _tallies(design: Design, rows: Equations) -> FixedModes:
+def _tallies(design: Design, rows: Equations) -> Observed:
     """A count of dispersion ``d`` is ``d`` times a plain one, spread over ``d`` values."""
     data, log_fit = conjugate.summarise(design, rows)
     freedom = max(design.loc.shape[1] - 1, 1)
     log_fit -= freedom * (rows.weight > 0) @ np.log(design.dispersion)
-    return FixedModes._make([data.at((slice(None), None)), log_fit[:, None], None])
+    return Observed._make([data.at((slice(None), None)), log_fit[:, None], None, None])
 
 
-def _shocks(record: SegmentRecord, rows: Equations) -> FixedModes:
+def _shocks(record: SegmentRecord, rows: Equations) -> Observed:
     design, outliers = record.design._replace(temper=1.0), record.held.is_outlier.any(1)
-    widths = [*design.widths, np.maximum(1 / design.noise, design.widths[1])]
-    stray = (outliers.sum() + _STRAY_JUMPS) / (len(outliers) + 1)
-    has_memory = design.structure.lags or design.correlation.any()
+    widths = [*tails.WIDTHS, tails.jump_width(design.noise**2)]
+    stray = (outliers.sum() + tails.STRAY_JUMPS) / (len(outliers) + 1)
     leaving, staying = (
-        np.append((1 - jump) * design.width_shares, jump)
-        for jump in (_JUMPS_AT_CHANGES if has_memory else stray, stray)
+        np.append((1 - jump) * tails.width_shares(design), jump)
+        for jump in (tails.JUMPS_AT_CHANGES if design.has_memory else stray, stray)
     )
     used = np.flatnonzero(staying)
     data, log_fit = zip(
-        *(conjugate.summarise(design, rows.widened(widths[k])) for k in used), strict=True
+        *(conjugate.summarise(design, rows.trusted(widths[k] ** -2)) for k in used), strict=True
     )
     log_staying = np.tile(np.log(staying[used] / leaving[used]), (len(rows.y), 1))
     stacked = Summary._make(np.stack(parts, 1) for parts in zip(*data, strict=True))
-    return FixedModes._make([stacked, np.stack(log_fit, 1) + np.log(leaving[used]), log_staying])
+    log_leaving = np.stack(log_fit, 1) + np.log(leaving[used])
+    return Observed._make([stacked, log_leaving, log_staying, None])

@@ -43,7 +43,7 @@ class Filtered(NamedTuple):
 
 
 def filter_process(
-    model: Callable[..., Any] | Fit | Segmentation,
+    model: Callable[..., object] | Fit | Segmentation,
     key: Array,
     *args: Any,
     params: Mapping[str, ArrayLike] | None = None,
@@ -87,8 +87,11 @@ def filter_process(
     count = whole_number("num_particles", num_particles, 1)
     slots = None if max_clusters is None else whole_number("max_clusters", max_clusters, 1)
     if isinstance(model, Fit | Segmentation):
-        kind: Any = FittedLevels if isinstance(model, Fit) else FittedRegimes
-        fitted = kind(model, *args, **kwargs)
+        fitted = (
+            FittedLevels(model, *args, **kwargs)
+            if isinstance(model, Fit)
+            else FittedRegimes(model, *args, **kwargs)
+        )
         values = {name: np.median(draws) for name, draws in fitted.draws().params.items()}
         _check_names(params or {}, list(values))
         with jax.enable_x64(fitted.needs_float64 or jax.enable_x64.value):

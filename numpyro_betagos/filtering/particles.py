@@ -90,56 +90,46 @@ def resume(
     data: Summary,
     cluster: Array,
     weights: Weights,
+    length: ArrayLike,
     *,
+    num_particles: int,
     slots: int,
-    tags: Array | None = None,
-    length: ArrayLike | None = None,
 ) -> Particles:
-    """Return a particle for each posterior draw of a past sequence.
+    """Return particles that all start from one posterior draw of a past sequence.
 
-    The last cluster and the heaviest of the others get the slots.
+    The last cluster and the heaviest of the others get the slots, and keep their numbers as tags.
 
     Args:
         family: The base.
-        data: The statistics of the ``n`` observations; of each draw, if they have an axis more.
-        cluster: The clusters, numbered below ``n``, shape ``(draws, n)``.
-        weights: The weights, in that shape.
-        slots: How many clusters a particle can hold.
-        tags: A name for each observation's cluster, in that shape. By default, its number.
+        data: The statistics of the ``n`` observations.
+        cluster: Their clusters, numbered below ``n``.
+        weights: Their weights.
         length: Positions from here on are padding, which repeats the last cluster.
+        num_particles: How many particles to make.
+        slots: How many clusters each can hold.
     """
-    count, size = cluster.shape
-    real, end = (
-        unpadded(cluster[0], length),
-        jnp.asarray(size if length is None else length, jnp.int32),
-    )
+    real, end = unpadded(cluster, length), jnp.asarray(length, jnp.int32)
     weights = Weights(
         jnp.where(real, weights.log_pass, 0), jnp.where(real, weights.log_stop, NEVER)
     )
-
-    def one(data: Summary, cluster: Array, weights: Weights, tags: Array) -> Particles:
-        log_mass, log_open = _masses(cluster, weights, max(size, slots))
-        kept = lax.top_k(log_mass.at[cluster[-1]].set(jnp.inf), slots)[1]
-        slot = jnp.full(len(log_mass), slots).at[kept].set(positions(kept))[cluster]
-        log_lost = logsumexp(log_mass.at[kept].set(-jnp.inf))
-        last_other = jnp.max(jnp.where(cluster == cluster[-1], -1, positions(cluster)))
-        return Particles(
-            log_weight=-jnp.log(jnp.asarray(count, float)),
-            log_mass=log_mass[kept],
-            log_open=jnp.logaddexp(log_open, log_lost),
-            known=pool(family, data, jnp.where(real, slot, slots), slots),
-            tag=jnp.zeros(slots, jnp.int32).at[slot].max(tags + 1, mode="drop") - 1,
-            slot=jnp.int32(0),
-            run_length=end - 1 - last_other,
-            forgotten=jnp.exp(log_lost),
-            position=end,
-        )
-
-    cluster = cluster.astype(jnp.int32)
-    tags = cluster if tags is None else tags.astype(jnp.int32)
-    axes = 0 if data.sums.ndim == 3 else None, 0, 0, 0
-    particles = jax.vmap(one, axes)(data, cluster, weights, tags)
-    return particles._replace(position=end)
+    log_mass, log_open = _masses(cluster, weights, max(len(cluster), slots))
+    kept = lax.top_k(log_mass.at[cluster[-1]].set(jnp.inf), slots)[1]
+    slot = jnp.full(len(log_mass), slots).at[kept].set(positions(kept))[cluster]
+    log_lost = logsumexp(log_mass.at[kept].set(-jnp.inf))
+    last_other = jnp.max(jnp.where(cluster == cluster[-1], -1, positions(cluster)))
+    one = Particles(
+        log_weight=-jnp.log(jnp.asarray(num_particles, float)),
+        log_mass=log_mass[kept],
+        log_open=jnp.logaddexp(log_open, log_lost),
+        known=pool(family, data, jnp.where(real, slot, slots), slots),
+        tag=kept,
+        slot=jnp.int32(0),
+        run_length=end - 1 - last_other,
+        forgotten=jnp.exp(log_lost),
+        position=end,
+    )
+    copies = jax.tree.map(lambda x: jnp.broadcast_to(x, (num_particles, *x.shape)), one)
+    return copies._replace(position=end)
 
 
 def _masses(cluster: Array, weights: Weights, count: int) -> tuple[Array, Array]:

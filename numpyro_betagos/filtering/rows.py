@@ -32,19 +32,6 @@ class Row(Protocol):
         """Return its modes, for ``count`` particles."""
 
 
-class FixedModes(NamedTuple):
-    """Plain noise, or a finite mixture of such. The fields are those of :class:`Observed`."""
-
-    data: Summary
-    log_fit: Array
-    log_staying: Array | None = None
-
-    def observed(self, key: Array, count: int) -> Observed:
-        return Observed(
-            self.data, self.log_fit, 0 if self.log_staying is None else self.log_staying
-        )
-
-
 class HeavyTailed(NamedTuple):
     """Student-t noise: Gaussian noise whose precision has a weight ``w ~ Gamma(df/2, df/2)``.
 
@@ -80,7 +67,7 @@ class HeavyTailed(NamedTuple):
 class Rounded(NamedTuple):
     """A row of the Normal family, whose density is averaged over the values that round to it."""
 
-    exact: FixedModes | HeavyTailed
+    exact: Observed | HeavyTailed
     spacing: Array
 
     @property

@@ -12,7 +12,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.nn import logsumexp
-from jax.typing import ArrayLike
 
 from numpyro_betagos.filtering.particles import Particles
 from numpyro_betagos.filtering.resampling import resample
@@ -75,8 +74,8 @@ def _children(
     )
     log_walk = log_walking(jump, stay)
 
-    def by_mode(values: ArrayLike) -> Array:
-        return jnp.atleast_2d(values).T
+    def by_mode(values: Array | None) -> Array | float:
+        return 0.0 if values is None else jnp.atleast_2d(values).T
 
     new = Summary(*(x[:, None] if x.ndim == 2 else x.swapaxes(0, 1) for x in observed.data))
     known = Summary(*(x.swapaxes(0, 1)[:, None] for x in particles.known))

@@ -49,24 +49,21 @@ class Observed(NamedTuple):
         data: Each mode's statistics. Sums of zero mark a missing value.
         log_fit: Its log density at the origin of ``data``, plus its log prior probability. A
             Normal family's origin must be the centre of its statistics.
-        log_staying: What to add to ``log_fit`` if the label is persistence.
-        log_opening: What to add to it if the observation opens a cluster.
+        log_staying: Anything to add to ``log_fit`` if the label is persistence.
+        log_opening: Anything to add to it if the observation opens a cluster.
     """
 
     data: Summary
     log_fit: Array
-    log_staying: ArrayLike = 0.0
-    log_opening: ArrayLike = 0.0
+    log_staying: Array | None = None
+    log_opening: Array | None = None
 
+    def observed(self, key: Array, count: int) -> "Observed":
+        """Modes that are the same for every particle are a :class:`Row` as they stand."""
+        return self
 
-def draw_modes(
-    key: Array, family: Family, observed: Observed, atoms: Array, stays: Array
-) -> Summary:
-    """Draw a mode for each of a sequence of observations, and return its statistics.
-
-    ``atoms`` has each observation's atom, and ``stays`` says whether its label is persistence.
-    """
-    log_weight = observed.log_fit + family.log_likelihood(observed.data, atoms[:, None])
-    log_weight += jnp.where(stays[:, None], observed.log_staying, 0)
-    mode = jax.random.categorical(key, log_weight)
-    return Summary(*(part[jnp.arange(len(mode)), mode] for part in observed.data))
+    def drawn(self, key: Array, family: Family, atoms: Array) -> Summary:
+        """Of a sequence of observations, draw each one's mode given its atom, and summarise it."""
+        log_weight = self.log_fit + family.log_likelihood(self.data, atoms[:, None])
+        mode = jax.random.categorical(key, log_weight)
+        return Summary(*(part[jnp.arange(len(mode)), mode] for part in self.data))

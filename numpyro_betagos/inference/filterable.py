@@ -1,8 +1,9 @@
 """A user's model as the particle filter needs it, by the kernel's proof of its structure."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -10,22 +11,18 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from numpyro_betagos.filtering.rows import FixedModes, HeavyTailed
+from numpyro_betagos.filtering.rows import HeavyTailed
 from numpyro_betagos.filtering.sequence import USUAL_SLOTS, GivenModel, Params
+from numpyro_betagos.filtering.terms import Observed
 from numpyro_betagos.gibbs.families.columns import Columns, joined
 from numpyro_betagos.gibbs.families.interface import Family, Summary
 from numpyro_betagos.gibbs.families.mixture import Mixture
 from numpyro_betagos.gibbs.families.regression import Regression
 from numpyro_betagos.inference.clustering import fold_padding
 from numpyro_betagos.inference.density import Density, Values
-from numpyro_betagos.inference.filterable_tails import (
-    AsGaussian,
-    heavy_tailed,
-    noise_of,
-    weights_shape,
-)
-from numpyro_betagos.inference.layout import Process, is_latent
-from numpyro_betagos.inference.noise_sites import Site, degrees_of_freedom
+from numpyro_betagos.inference.filterable_tails import AsGaussian, heavy_tailed, weights_shape
+from numpyro_betagos.inference.layout import Process, Trace, is_latent
+from numpyro_betagos.inference.noise_sites import Site, degrees_of_freedom, noise_of
 from numpyro_betagos.inference.paths.conditional import Conditional
 from numpyro_betagos.inference.start.first_trace import trace_layout
 from numpyro_betagos.inference.structure.factorise import sum_by_owner
@@ -52,7 +49,7 @@ class FilterableModel:
         self.process = _only_process(layout.processes)
         ours = (*self.process.sampled, *layout.imputed)
         self.parameters = tuple(name for name in layout.sampled if name not in ours)
-        self.trace = self._density.trace(self.placeholders)
+        self.trace = self.trace_at({})
         proof = Conditional(self._density, self._density.values(self.trace), self.process).proof
         if proof.name != "collapsed":
             raise _refusal(f"its atoms cannot be integrated out, as {proof.reason}")
@@ -82,19 +79,19 @@ class FilterableModel:
         atoms = each(lambda family, data: _as_atom(family, family.centre(data)), rough)
         values = values | {name: as_atoms(atoms).reshape(values[name].shape)}
 
-        def read(given: Conditional, origin: Array | None = None) -> FixedModes:
+        def read(given: Conditional, origin: Array | None = None) -> Observed:
             data = given.conjugate().data
             if origin is not None:
                 data = Summary(origin, each(type(family).restate, data, origin))
             terms = given.likelihood_terms({})
             shares = sum(self._by_position(site, terms[site]) for site in self.owners)
             shares = fold_padding(shares + jnp.zeros(given.prior.shape()), given.lengths)
-            return FixedModes(data, shares - each(type(family).log_likelihood, data, atoms))
+            return Observed(data, shares - each(type(family).log_likelihood, data, atoms))
 
         plain, trace = read(first.at(values)), self._density.trace(values)
         seen = (plain.log_fit != 0) | (plain.data.sums != 0).any(-1)
         data = Summary(*(part[..., None, :] for part in plain.data))
-        rows: FixedModes | HeavyTailed = FixedModes(data, plain.log_fit[..., None])
+        rows: Observed | HeavyTailed = Observed(data, plain.log_fit[..., None])
         if self._heavy:
             sharp = read(self._gaussian(values, 0.5), plain.data.origin)
             site, owner = trace[self._heavy], self.owners[self._heavy]
@@ -121,9 +118,18 @@ class FilterableModel:
         values = self._values(params) | {self.process.name: level}
         return Conditional(self._density, values, self.process, key=key).conjugate().data
 
+    def trace_at(self, params: Params) -> Trace:
+        """Return the model's sites at these values. The others keep their placeholders."""
+        return self._density.trace({**self.placeholders, **params})
+
+    def with_args(self, *args: object) -> Self:
+        """Return the model of other arguments of the same shapes, without a new proof."""
+        other = copy.copy(self)
+        other._density = replace(self._density, args=args)
+        return other
+
     def _values(self, params: Params) -> Values:
-        given = dict(self.placeholders) | dict(params)
-        return given | self._density.values(self._density.trace(given))
+        return {**self.placeholders, **params} | self._density.values(self.trace_at(params))
 
     def _gaussian(self, values: Values, width: float) -> Conditional:
         """Return the conditional in which any Student-t noise is Gaussian, ``width`` as wide."""

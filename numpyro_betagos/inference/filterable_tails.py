@@ -4,14 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import numpyro.distributions as dist
 from jax import Array
 from numpyro.primitives import Messenger
 
-from numpyro_betagos.filtering.rows import FixedModes, HeavyTailed
+from numpyro_betagos.filtering.rows import HeavyTailed
+from numpyro_betagos.filtering.terms import Observed
 from numpyro_betagos.gibbs.families.interface import Summary
-from numpyro_betagos.inference.bases.measure import unwrapped
-from numpyro_betagos.inference.noise_sites import Site, gaussian_stand_in
+from numpyro_betagos.inference.noise_sites import Site, gaussian_stand_in, noise_of
 
 
 class AsGaussian(Messenger):
@@ -29,7 +28,7 @@ class AsGaussian(Messenger):
             setattr(noise, scale, self.width * getattr(noise, scale))
 
 
-def heavy_tailed(plain: FixedModes, sharp: FixedModes, half_count: Array, df: Array) -> HeavyTailed:
+def heavy_tailed(plain: Observed, sharp: Observed, half_count: Array, df: Array) -> HeavyTailed:
     """Return the rows whose weights of 1 and 4 give ``plain`` and ``sharp``."""
     fixed = (4 * plain.data.sums - sharp.data.sums) / 3
     misfit = (plain.log_fit - sharp.log_fit + half_count * np.log(4)) / 3
@@ -37,10 +36,6 @@ def heavy_tailed(plain: FixedModes, sharp: FixedModes, half_count: Array, df: Ar
     return HeavyTailed(
         data, plain.data.sums - fixed, plain.log_fit + misfit, half_count, misfit, df
     )
-
-
-def noise_of(fn: dist.Distribution) -> dist.Distribution:
-    return unwrapped(fn, dist.MaskedDistribution)
 
 
 def weights_shape(site: Site) -> tuple[int, ...]:

@@ -71,11 +71,11 @@ def uncorrelated(trace: dict[str, Site]) -> dict[str, Site]:
 
 
 def has_heavy_tails(site: Site) -> bool:
-    return _is_plain(site) and type(_core(site["fn"])) in _HEAVY
+    return _is_plain(site) and type(noise_of(site["fn"])) in _HEAVY
 
 
 def degrees_of_freedom(site: Site) -> Array:
-    return jnp.asarray(getattr(_core(site["fn"]), "df", 1), float)
+    return jnp.asarray(getattr(noise_of(site["fn"]), "df", 1), float)
 
 
 def gaussian_stand_in(key: Array | None, now: Site) -> Callable[[Site], Site]:
@@ -83,7 +83,7 @@ def gaussian_stand_in(key: Array | None, now: Site) -> Callable[[Site], Site]:
 
     Without a key the weights are all 1, which will do for a proof.
     """
-    fn = _core(now["fn"])
+    fn = noise_of(now["fn"])
     residual = jnp.broadcast_arrays(now["value"] - fn.loc, jnp.zeros(now["fn"].shape()))[0]
     if fn.event_shape:
         root = jnp.broadcast_to(fn.scale_tril, residual.shape + fn.event_shape)
@@ -96,7 +96,7 @@ def gaussian_stand_in(key: Array | None, now: Site) -> Callable[[Site], Site]:
         width = draw_weights(key, degrees_of_freedom(now), squares, count) ** -0.5
 
     def gaussian(fn: Distribution) -> Distribution:
-        if fn is not _core(fn):
+        if fn is not noise_of(fn):
             wrapper = copy.copy(fn)
             wrapper.base_dist = gaussian(fn.base_dist)
             return wrapper
@@ -112,5 +112,6 @@ def _is_plain(site: Site) -> bool:
     return site["type"] == "sample" and site["scale"] is None and not site.get("_control_flow_done")
 
 
-def _core(fn: Distribution) -> Distribution:
+def noise_of(fn: Distribution) -> Distribution:
+    """Return the distribution within any masks and copies."""
     return unwrapped(fn, dist.MaskedDistribution)

@@ -240,9 +240,9 @@ class Posterior(Summaries):
 
     def _history(self, recent: slice) -> pd.DataFrame:
         history = {"level": self._level[:, recent].mean(axis=0, dtype=float)}
-        if self.y is not None:
-            history["y"] = self.y[recent]
-        return pd.DataFrame(tables.by_component(history), self.index[recent])
+        if (y := self._scaled_y) is not None:
+            history["y"] = y[recent]
+        return pd.DataFrame(tables.by_component(history, self._names), self.index[recent])
 
     def _predictor(self, future: FuturePrior | None, covariates: ArrayLike | None) -> Predictor:
         if self._model is None or self._pairing is None:

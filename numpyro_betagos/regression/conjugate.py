@@ -48,16 +48,12 @@ def tallied(design: Design, rows: Equations) -> tuple[np.ndarray, np.ndarray]:
 
 
 def level(design: Design, atoms: np.ndarray, data: Readings) -> np.ndarray:
-    """Return the levels of ``(..., n, width)`` atoms, without the seasons and the covariates.
-
-    A regime with lags need have no mean, so its level here is what it expects of each row.
-    """
+    """Return the levels of ``(..., n, width)`` atoms, without the seasons and the covariates."""
     each = atoms.reshape(*atoms.shape[:-1], len(design.unit), -1)
     if design.is_tally:
         return atoms if design.kind == "categories" else each[..., 0]
-    parts, own = design.structure, design.own_columns(data)[:, None]
-    x = design.rows(data).x if parts.lags else own * (np.arange(own.shape[-1]) <= parts.slopes)
-    return design.restored(np.sum(x * each[..., :-1], -1) + design.offset(data, design.terms[2]))
+    line = np.sum(design.level_columns(data) * each[..., :-1], -1)
+    return design.restored(line + design.offset(data, design.terms[2]))
 
 
 def _regression(design: Design, rows: Equations) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -16,7 +16,6 @@ from numpyro_betagos.regression.readings import Kind, Readings
 from numpyro_betagos.regression.seasons import frequencies, spline, waves
 
 HIGHEST_CORRELATION = 0.995
-WIDTHS = 3.0 ** np.arange(4)  # of shocks. Each further widening has the same chance.
 _OWN_SHAPE = 1.5  # of the Inverse-Gamma law of the regimes' variances
 _COMMON_SHAPE = 10.0  # for each step of the series, which leaves a regime no variance of its own
 _BLOCK = 2**15  # rows whose common columns are held at once
@@ -40,8 +39,9 @@ class Equations(NamedTuple):
     def at(self, index: slice | np.ndarray) -> "Equations":
         return Equations(*(part[index] for part in self))
 
-    def widened(self, factor: np.ndarray | float) -> "Equations":
-        return self._replace(weight=self.weight / np.square(factor))
+    def trusted(self, trust: np.ndarray | float) -> "Equations":
+        """Return the rows with their weights multiplied by what heavy tails leave of them."""
+        return self._replace(weight=self.weight * trust)
 
 
 class Design(NamedTuple):
@@ -92,6 +92,11 @@ class Design(NamedTuple):
         return self.kind != "values" and self.structure.link == "identity"
 
     @property
+    def has_memory(self) -> bool:
+        """Whether a row's law depends on earlier rows, by lags or by correlated noise."""
+        return bool(self.structure.lags or self.correlation.any())
+
+    @property
     def memory(self) -> int:
         """The number of earlier rows that a new row needs."""
         return max(self.structure.lags, default=0) + _LONGEST_GAP
@@ -100,14 +105,6 @@ class Design(NamedTuple):
     def shape(self) -> float:
         """That of the Inverse-Gamma law of a regime's variance."""
         return _OWN_SHAPE if self.structure.own_spread else _COMMON_SHAPE * (self.extent[0] + 10)
-
-    @property
-    def widths(self) -> np.ndarray:
-        return WIDTHS
-
-    @property
-    def width_shares(self) -> np.ndarray:
-        return -np.diff(self.wide_share ** np.arange(len(WIDTHS)), append=0)
 
     def regressors(self, data: Readings) -> np.ndarray:
         """Return the time and the covariates, standardised."""
@@ -136,6 +133,16 @@ class Design(NamedTuple):
         own = [time] * parts.slopes + covariates * parts.own_coefficients
         shape = waves(parts.seasons if parts.own_seasons else (), data.time)
         return np.column_stack([np.ones_like(time), *own, shape])
+
+    def level_columns(self, data: Readings) -> np.ndarray:
+        """Return the regressors of a regime's level, which has no seasons or covariates.
+
+        A regime with lags need have no mean, so its level is what it expects of each row.
+        """
+        if self.structure.lags:
+            return self.rows(data).x
+        own = self.own_columns(data)[:, None]
+        return own * (np.arange(own.shape[-1]) <= self.structure.slopes)
 
     def offset(self, data: Readings, terms: slice = slice(None)) -> np.ndarray:
         """Return what all regimes have in common, or some of its terms, in the mixed columns."""

@@ -80,7 +80,7 @@ def shocks_given(
 def atoms_given(rng: np.random.Generator, design: Design, sums: np.ndarray) -> np.ndarray:
     """Draw an atom for each group. Atoms have an axis of columns."""
     if not design.is_tally:
-        return belief(design, sums).draw(rng, np.arange(len(sums)))
+        return belief(design, sums).draw(rng)
     shape, rate = _tally_belief(design, sums)
     masses = rng.gamma(shape) + 1e-300
     return masses / (rate if design.kind == "counts" else masses.sum(-1, keepdims=True))

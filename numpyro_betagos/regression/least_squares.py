@@ -21,14 +21,13 @@ class Beliefs(NamedTuple):
     def variance(self) -> np.ndarray:
         return self.rate / self.shape
 
-    def draw(self, rng: np.random.Generator, group: np.ndarray) -> np.ndarray:
-        """Return an atom for each entry of ``group``: the coefficients, and then the variance."""
-        variance = (self.rate[group] / rng.gamma(self.shape[group]))[..., None]
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """Return an atom for each group: the coefficients, and then the variance."""
+        variance = (self.rate / rng.gamma(self.shape))[..., None]
         root = np.linalg.inv(np.linalg.cholesky(self.precision))
-        error = sum(
-            root[group, :, k] * rng.standard_normal(variance.shape) for k in range(root.shape[-1])
-        )
-        return np.concatenate([self.mean[group] + np.sqrt(variance) * error, variance], -1)
+        white = rng.standard_normal((root.shape[-1], *self.rate.shape))
+        error = np.einsum("gckd,kgc->gcd", root, white)
+        return np.concatenate([self.mean + np.sqrt(variance) * error, variance], -1)
 
 
 def products(left: np.ndarray, right: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -70,11 +69,16 @@ def belief(design: Design, sums: np.ndarray) -> Beliefs:
     return Beliefs(design.loc + shift, precision, design.shape + sums[..., -1, 0], rate)
 
 
+def coefficients(design: Design, rows: Equations, starts: np.ndarray) -> np.ndarray:
+    """Return for each row the posterior mean of its run's coefficients."""
+    return belief(design, run_sums(design, rows, starts)).mean[run_of(starts, len(rows.y))]
+
+
 def run_of(starts: np.ndarray, length: int) -> np.ndarray:
     """Return the number of each row's run."""
     return np.repeat(np.arange(len(starts)), np.diff(starts, append=length))
 
 
-def residuals(rows: Equations, coefficients: np.ndarray) -> np.ndarray:
+def residuals(rows: Equations, fitted: np.ndarray) -> np.ndarray:
     """Return the shocks in units of weight one, given each row's coefficients."""
-    return (rows.y - np.einsum("ncd,ncd->nc", rows.x, coefficients)) * np.sqrt(rows.weight)
+    return (rows.y - np.einsum("ncd,ncd->nc", rows.x, fitted)) * np.sqrt(rows.weight)

@@ -1,9 +1,11 @@
 """The function ``segment``."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
 
 from numpyro_betagos.cores import cores
 from numpyro_betagos.fitting.recording import Sampling, checked_sampling, progress
@@ -20,16 +22,19 @@ from numpyro_betagos.segmenting.result import Segmentation
 from numpyro_betagos.segmenting.running import records_of
 from numpyro_betagos.segmenting.series import Series, alike
 
+# What goes with the values: for one series, for each of several, or the names of a table's columns.
+Beside: TypeAlias = ArrayLike | Sequence[ArrayLike] | Mapping[Hashable, ArrayLike] | None
+
 
 def segment(
-    y: Any,
+    y: ArrayLike | Sequence[ArrayLike] | Mapping[Hashable, ArrayLike],
     *,
-    by: Any = None,
+    by: Hashable | ArrayLike | None = None,
     share_regimes: bool = False,
     kind: Kind | None = None,
-    exposure: Any = None,
-    trials: Any = None,
-    covariates: Any = None,
+    exposure: Beside = None,
+    trials: Beside = None,
+    covariates: Beside = None,
     own_coefficients: bool | None = None,
     period: float | Sequence[float] | None = None,
     slopes: bool | None = None,
@@ -103,10 +108,11 @@ def segment(
         ([40, 80], [0, 1, 0])
     """
     given = slopes, own_spread, correlation, recurrence, run_length, outliers, period, dispersion
-    choices = Choices(*given, lags, own_coefficients, log)
-    beside = {"exposure": exposure, "trials": trials, "covariates": covariates}
-    if (batch := many.split(y, by, share_regimes, **beside)) is None:
-        series = [checked_series(y, kind, **beside)]
+    choices = Choices._make([*given, lags, own_coefficients, log])
+    data: dict[str, Any]
+    data = {"y": y, "exposure": exposure, "trials": trials, "covariates": covariates}
+    if (batch := many.split(by=by, share_regimes=share_regimes, **data)) is None:
+        series = [checked_series(kind=kind, **data)]
     else:
         series = many.checked(batch, kind, None if share_regimes else choices)
     levels = sum(len(one.y) * len(one.components or [None]) for one in series)

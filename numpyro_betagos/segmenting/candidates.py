@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from numpyro_betagos.regression import tails
 from numpyro_betagos.regression.design import Design, Equations
 from numpyro_betagos.regression.least_squares import belief, residuals, run_of, run_sums
 from numpyro_betagos.regression.readings import Readings
-from numpyro_betagos.segmenting import constants, tails
+from numpyro_betagos.segmenting import constants
 from numpyro_betagos.segmenting.options import Choices
 from numpyro_betagos.segmenting.passes import QUICK_SLOTS, filtered
 
 CERTAIN = 30.0  # log odds of a change where one series ends and the next begins
 LONG = 20_000  # rows. The structure of a longer series is chosen on stretches of it.
 _ROUNDS, _REWEIGHINGS = 8, 2
-_PART_COST = (
-    1.1  # nats: prior odds of one to three for each part, but even for a fitted correlation
-)
+# In nats: prior odds of one to three for each part, but even for a fitted correlation.
+_PART_COST = 1.1
 _SUPPLE_COST = 5.0  # more for lags and for a curve, which can pass over a change
 
 
@@ -49,8 +49,7 @@ class Candidate(NamedTuple):
 
     @property
     def rows(self) -> Equations:
-        rows = self.design.rows(self.data)
-        return rows._replace(weight=rows.weight * self.trust)
+        return self.design.rows(self.data).trusted(self.trust)
 
     def uncut(self) -> "Candidate":
         return self._replace(starts=np.flatnonzero(self.data.age == 0))
@@ -93,7 +92,7 @@ def refitted(candidate: Candidate, choices: Choices) -> tuple[Candidate, Equatio
 
     trust = tails.first_trust(design, trust, starts)
     for _ in range(_REWEIGHINGS):
-        fit = belief(design, run_sums(design, rows._replace(weight=rows.weight * trust), starts))
+        fit = belief(design, run_sums(design, rows.trusted(trust), starts))
         errors = residuals(rows, fit.mean[run])
         squares = errors**2 + rows.weight * rows.square
         design, variance = constants.with_noise(design, trust * squares, seen, starts, choices)
@@ -113,7 +112,7 @@ def refitted(candidate: Candidate, choices: Choices) -> tuple[Candidate, Equatio
     shocks = np.where(seen, errors / np.sqrt(variance[run]), np.nan)
     candidate = candidate._replace(design=design, trust=trust, log_odds=leaning, shocks=shocks)
     rest -= _cost(design, len(run), parts.correlated and choices.correlation is None)
-    return candidate._replace(rest=float(rest)), rows._replace(weight=rows.weight * trust)
+    return candidate._replace(rest=float(rest)), rows.trusted(trust)
 
 
 def change_odds(candidate: Candidate, choices: Choices) -> tuple[np.ndarray, float]:

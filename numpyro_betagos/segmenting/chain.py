@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from numpyro_betagos.batching.jobs import CAP_GROWTH, Draws, pad
+from numpyro_betagos.batching.jobs import Draws, cap_for, pad
 from numpyro_betagos.fitting.recording import Arrays, Sampling, record_chains
 from numpyro_betagos.gibbs.families.interface import Family, Summary
 from numpyro_betagos.gibbs.families.normal import Normal
@@ -64,9 +64,8 @@ def sample_clusters(
     design, length = chosen.design, len(chosen.trust)
     model = SeriesModel._make([*_likelihood(design, chosen.rows), chosen.log_odds, novelty])
     regimes = np.arange(len(chosen.starts)) if chosen.regimes is None else chosen.regimes
-    problem, cap = SeriesProblem(model, pairing_of(regimes[run_of(chosen.starts, length)])), _ROOMY
-    while cap < _SPARE + len(set(regimes)):
-        cap *= CAP_GROWTH
+    problem = SeriesProblem(model, pairing_of(regimes[run_of(chosen.starts, length)]))
+    cap = cap_for(_SPARE + len(set(regimes)), _ROOMY)
     # Single precision serves one coefficient, unless the noise is tiny beside the data.
     is_delicate = not design.is_tally and (design.sd.shape[1] > 1 or design.noise.min() < _FINE)
     chains = [problem] * sampling.num_chains
@@ -88,6 +87,5 @@ def _likelihood(design: Design, rows: Equations) -> tuple[Family, Summary]:
     if design.is_tally or design.structure.own_spread or design.sd.shape[1] > 1:
         return conjugate.family(design), conjugate.summarise(design, rows)[0]
     x = rows.x[..., 0]
-    precision = rows.weight * (x / design.noise) ** 2
-    summary = Summary._make([rows.y / x, np.hstack([precision, 0 * precision])])
-    return Normal(design.loc[:, 0], design.sd[:, 0]), summary
+    levels = rows.y / x, rows.weight * (x / design.noise) ** 2
+    return Normal(design.loc[:, 0], design.sd[:, 0]), Normal.summarise(*levels)

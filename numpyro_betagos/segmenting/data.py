@@ -1,22 +1,31 @@
 """Checking what a user gives to ``segment``, and telling its kind."""
 
-from typing import Any, get_args
+from typing import TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from numpyro_betagos.fitting.data import as_series
 from numpyro_betagos.fitting.dated import aligned, indexed_by_dates, row_labels
+from numpyro_betagos.posterior.intake import checked_sizes, is_fraction, refuse, whole_counts
 from numpyro_betagos.regression.readings import Kind
 from numpyro_betagos.segmenting.series import Series
 from numpyro_betagos.timeline.order import in_order, timeline
 
+Column: TypeAlias = np.ndarray | pd.Series | pd.Categorical
+
 MOST_CATEGORIES = 50
-_WHOLE = 1e-6
+_PANDAS = pd.Series, pd.DataFrame
+_REMEDY = 'Correct it, or set y to NaN there. For data that are not counted, use kind="values".'
 
 
 def checked_series(
-    y: Any, kind: Kind | None, exposure: Any, trials: Any, covariates: Any = None
+    y: ArrayLike,
+    kind: Kind | None,
+    exposure: ArrayLike | None,
+    trials: ArrayLike | None,
+    covariates: ArrayLike | None = None,
 ) -> Series:
     """Return the data, or say what is wrong with them."""
     if kind not in (None, *get_args(Kind)):
@@ -36,7 +45,7 @@ def checked_series(
         columns, categories = _numbered(columns)
     values = np.column_stack([as_series(*pair) for pair in zip(columns, called, strict=True)])
     if kind == "proportions" and trials is None:
-        _refuse((values < 0) | (values > 1), values, "Without trials, proportions lie from 0 to 1")
+        refuse((values < 0) | (values > 1), values, "Without trials, proportions lie from 0 to 1")
         kind = "values" if (values % 1 > 0).any() else kind
     if kind in ("counts", "proportions"):
         given = ("exposure", exposure) if kind == "counts" else ("trials", trials)
@@ -52,7 +61,7 @@ def checked_series(
     )
 
 
-def checked_covariates(given: Any, length: int) -> tuple[np.ndarray, list[str]]:
+def checked_covariates(given: ArrayLike | None, length: int) -> tuple[np.ndarray, list[str]]:
     """Return a column for each regressor, and their names."""
     if given is None:
         return np.zeros((length, 0)), []
@@ -71,7 +80,7 @@ def checked_covariates(given: Any, length: int) -> tuple[np.ndarray, list[str]]:
     return values, names
 
 
-def _split(y: Any, name: str) -> tuple[list[Any], list[str] | None]:
+def _split(y: ArrayLike, name: str) -> tuple[list[Column], list[str] | None]:
     """Return the columns, and their names if there is a second axis."""
     if isinstance(y, pd.DataFrame):
         columns, names = [column for _, column in y.items()], list(map(str, y.columns))
@@ -98,10 +107,10 @@ def _split(y: Any, name: str) -> tuple[list[Any], list[str] | None]:
     return columns, names
 
 
-def _guess(columns: list[Any]) -> Kind:
+def _guess(columns: list[Column]) -> Kind:
     """Text that holds numbers is taken for values, and so refused: it is a column misread."""
 
-    def kind(column: Any) -> Kind:
+    def kind(column: Column) -> Kind:
         if isinstance(column.dtype, pd.CategoricalDtype):
             return "categories"
         found = pd.api.types.infer_dtype(column, skipna=True)
@@ -115,7 +124,7 @@ def _guess(columns: list[Any]) -> Kind:
     return kinds.pop() if len(kinds) == 1 else "values"
 
 
-def _numbered(columns: list[Any]) -> tuple[list[np.ndarray], list[str]]:
+def _numbered(columns: list[Column]) -> tuple[list[np.ndarray], list[str]]:
     """Number the categories that occur in any column, in their own order if they have one."""
     together = pd.concat([pd.Series(column) for column in columns], ignore_index=True)
     codes, found = pd.factorize(together, sort=True)
@@ -130,9 +139,11 @@ def _numbered(columns: list[Any]) -> tuple[list[np.ndarray], list[str]]:
     return np.split(np.where(codes < 0, np.nan, codes), len(columns)), names
 
 
-def _beside(name: str, given: Any, y: Any, table: Any) -> Any:
+def _beside(
+    name: str, given: ArrayLike | None, y: ArrayLike, table: pd.Series | pd.DataFrame
+) -> ArrayLike | None:
     """Match pandas exposures or trials to the rows and columns of ``y``, or of its dated table."""
-    if not all(isinstance(part, pd.Series | pd.DataFrame) for part in (given, y)):
+    if not (isinstance(given, _PANDAS) and isinstance(y, _PANDAS)):
         return given
     matches = [own for part in (y, table) if (own := aligned(given, part)).index.equals(part.index)]
     if not matches:
@@ -141,40 +152,27 @@ def _beside(name: str, given: Any, y: Any, table: Any) -> Any:
     return matches[0][table.columns] if is_by_name else matches[0]
 
 
-def _tallied(values: np.ndarray, name: str, given: Any) -> tuple[np.ndarray, np.ndarray]:
+def _tallied(
+    values: np.ndarray, name: str, given: ArrayLike | None
+) -> tuple[np.ndarray, np.ndarray]:
     """Return whole counts, and their exposures or trials."""
-    if given is None or np.isscalar(given) or getattr(given, "ndim", 1) == 0:
-        given = [1 if given is None else given] * len(values)
+    given = 1 if given is None else given
+    if np.isscalar(given) or getattr(given, "ndim", 1) == 0:
+        given = np.full(len(values), given)
     size = np.column_stack([as_series(column, name) for column in _split(given, name)[0]])
     if len(size) != len(values) or size.shape[1] not in (1, values.shape[1]):
         raise ValueError(
             f"{name} has shape {size.shape}, but y {values.shape}. Give one number, or one for "
             "each row or value."
         )
-    size, seen = np.broadcast_to(size, values.shape), ~np.isnan(values)
-    has_room = (size > 0) | (size == 0) & (values == 0)
-    _refuse(seen & ~has_room, size, f"{name} must be positive wherever y is given")
-    if name == "trials":
-        _refuse(seen & _is_broken(size), size, "trials must be whole numbers")
-        if np.nanmax(values) <= 1 and _is_broken(values).any():
+    try:
+        size = checked_sizes(np.broadcast_to(size, values.shape), values, name)
+        if name == "trials" and np.nanmax(values) <= 1 and is_fraction(values).any():
             values = np.round(values * size)  # They were shares.
-        _refuse(values > size, values, "y counts the successes, so it cannot exceed trials")
-    rule = 'Counts are whole numbers from 0 up (for other data, use kind="values")'
-    _refuse((values < 0) | _is_broken(values), values, rule)
-    seen &= size > 0
+        values = whole_counts(values, size, name)
+    except ValueError as error:
+        raise ValueError(f"{error} {_REMEDY}") from None
+    seen = ~np.isnan(values) & (size > 0)
     if not seen.any(0).all():
         raise ValueError(f"{name} is zero throughout a column. At least one must be positive.")
-    return np.where(seen, np.round(values), np.nan), np.where(size > 0, size, 0)
-
-
-def _is_broken(values: np.ndarray) -> np.ndarray:
-    return np.abs(values - np.round(values)) > _WHOLE
-
-
-def _refuse(is_bad: np.ndarray, values: np.ndarray, rule: str) -> None:
-    if is_bad.any():
-        row, column = np.argwhere(is_bad)[0]
-        raise ValueError(
-            f"{rule}, but position {row} has {values[row, column]:g}. Correct it, or set y to NaN "
-            "there."
-        )
+    return np.where(seen, values, np.nan), np.where(size > 0, size, 0)

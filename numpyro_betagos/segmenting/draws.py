@@ -9,7 +9,7 @@ from numpyro_betagos.fitting.recording import Arrays, Sampling
 from numpyro_betagos.regression import links
 from numpyro_betagos.regression.design import Design, Equations
 from numpyro_betagos.regression.groups import RunningSums, atoms_given, piece_sums
-from numpyro_betagos.regression.least_squares import belief, run_of, run_sums
+from numpyro_betagos.regression.least_squares import coefficients
 from numpyro_betagos.regression.seasons import waves
 from numpyro_betagos.segmenting import constants
 from numpyro_betagos.segmenting.candidates import LONG, Candidate
@@ -117,8 +117,8 @@ def season_of(chosen: Candidate) -> np.ndarray:
         season = design.unmixed(design.offset(data, design.terms[0]))
         return season + design.is_tally * design.centre
     shape = waves(design.structure.seasons, data.time)
-    own = belief(design, run_sums(design, chosen.rows, starts)).mean[..., -shape.shape[1] :]
-    return design.unmixed(np.einsum("nk,nck->nc", shape, own[run_of(starts, len(shape))]))
+    own = coefficients(design, chosen.rows, starts)[..., -shape.shape[1] :]
+    return design.unmixed(np.einsum("nk,nck->nc", shape, own))
 
 
 def spread_of(design: Design, variance: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from numpyro_betagos.regression.gaps import filled
-from numpyro_betagos.regression.least_squares import belief, run_of, run_sums
+from numpyro_betagos.regression.least_squares import coefficients
 from numpyro_betagos.regression.readings import Readings
 from numpyro_betagos.segmenting import constants, preparing
 from numpyro_betagos.segmenting.candidates import Candidate, settled
@@ -55,7 +55,7 @@ def _expected(candidate: Candidate) -> np.ndarray:
     """Return the fitted rates or proportions, at which the next tangent of the link is taken."""
     design, data, starts = candidate[:3]
     rows = candidate.rows
-    lines = belief(design, run_sums(design, rows, starts)).mean[run_of(starts, len(rows.y))]
+    lines = coefficients(design, rows, starts)
     level = design.restored(np.sum(rows.x * lines, -1) + design.offset(data))
     least = 0.05 / np.nansum(data.size, 0)  # type: ignore[arg-type]
     return np.clip(level, least, 1 - least if design.kind == "proportions" else np.inf)

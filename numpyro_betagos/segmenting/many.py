@@ -1,7 +1,7 @@
 """From a list, a mapping or a long table to the arguments of ``segment`` for each series."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ class Batch(NamedTuple):
     """
 
     names: pd.Index
-    arguments: list[dict[str, object]]
+    arguments: list[dict[str, Any]]
 
 
 def split(y: object, by: object, share_regimes: bool, **beside: object) -> Batch | None:

@@ -51,11 +51,11 @@ def _regression(record: SegmentRecord, rows: Equations) -> None:
         numpyro.sample("y", law.to_event(2), obs=rows.y)
         numpyro.factor("rounding", -((np.sqrt(seen * rows.square) / scale) ** 2) / 2)
 
-    parts, own = design.structure, design.own_columns(record.data)[:, None]
-    x = rows.x if parts.lags else own * (np.arange(own.shape[-1]) <= parts.slopes)
-    line = jnp.sum(x * atom[..., :-1], -1) + design.offset(record.data, design.terms[2])
+    line = jnp.sum(design.level_columns(record.data) * atom[..., :-1], -1)
+    line += design.offset(record.data, design.terms[2])
     line = jnp.dot(line, np.linalg.inv(design.mixing), precision="highest")
-    numpyro.deterministic("level", _INVERSES[parts.link](design.centre + design.unit * line))
+    level = _INVERSES[design.structure.link](design.centre + design.unit * line)
+    numpyro.deterministic("level", level)
 
 
 def _tallies(record: SegmentRecord, rows: Equations) -> None:

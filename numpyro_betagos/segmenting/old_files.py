@@ -1,15 +1,18 @@
 """Segmentations saved in formats 1 and 2.
 
-Their draws, and so their tables, are kept as they are. Forecasts need a design, which those files
-lack, so one with the same parts is fitted to the changes of their last draw.
+Their draws and their point partitions, and so their tables, are kept as they were. Forecasts need a
+design, which those files lack, so one with the same parts is fitted to the changes of their last
+draw.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.posterior.summaries.partition import Loss, point_partition
+from numpyro_betagos.posterior.summaries.tables import segment_starts
 from numpyro_betagos.regression.parts import ModelParts
 from numpyro_betagos.regression.seasons import Season, waves
 from numpyro_betagos.segmenting import preparing
@@ -52,11 +55,12 @@ def migrated(
         fitted = preparing.as_tally(kind, data, design, choices)
         design = fitted.design._replace(structure=parts, dispersion=scales["dispersion"])
         fitted = fitted._replace(design=design)
-    cluster = samples["cluster"][-1, -1]
-    starts = np.flatnonzero(np.diff(cluster, prepend=-1))
-    fitted = refitted(fitted._replace(starts=starts), choices)[0]
+    cluster = np.concatenate(samples["cluster"])
+    fitted = refitted(fitted._replace(starts=segment_starts(cluster[-1])), choices)[0]
     held = Held(scales["is_outlier"], fitted.trust, fitted.log_odds, season)
     kept = samples, groups["traces"], groups["moments"] or None
     settings = {"lags": [], "log": False, "own_coefficients": False, **settings}
-    settings |= {"exact": False, "misfit": None}
-    return SegmentRecord(series, fitted.design, held, novelty_prior(fitted), *kept, settings)
+    settings |= {"exact": False, "misfit": None, "sweep": "auto"}
+    partitions = {loss: point_partition(cluster, loss) for loss in get_args(Loss)}
+    novelty = novelty_prior(fitted)
+    return SegmentRecord(series, fitted.design, held, novelty, *kept, settings, partitions)

@@ -1,7 +1,7 @@
 """The choices that ``segment`` makes, any of which a user may make instead."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,10 @@ MOST_OWN, _MOST_COVARIATES = 14, 100
 
 
 class Choices(NamedTuple):
-    """The arguments of ``segment`` that describe the model. None leaves one to the data."""
+    """The arguments of ``segment`` that describe the model. None leaves one to the data.
+
+    They have these types once :func:`checked_choices` has seen them.
+    """
 
     slopes: bool | None = None
     own_spread: bool | None = None
@@ -21,9 +24,9 @@ class Choices(NamedTuple):
     recurrence: bool | None = None
     run_length: float | None = None
     outliers: bool = True
-    period: Any = None
+    period: tuple[float, ...] | None = None
     dispersion: float | None = None
-    lags: Any = None
+    lags: tuple[int, ...] | None = None
     own_coefficients: bool | None = None
     log: bool | None = None
 
@@ -49,8 +52,8 @@ def checked_choices(given: Choices, group: Sequence[Series]) -> Choices:
         "lags": (1, length // 3, "They count rows back, over at most a third of the series."),
     }
 
-    def checked(name: str, value: Any) -> float:
-        (low, high, hint), value = ranges[name], real_number(name, value, positive=False)
+    def checked(name: str, given: object) -> float:
+        (low, high, hint), value = ranges[name], real_number(name, given, positive=False)
         if not low <= value <= high:
             raise ValueError(f"{name} must lie from {low} to {high:g}, not {value:g}. {hint}")
         is_count = name == "lags"

@@ -1,12 +1,13 @@
 """The data of a segmentation with their fitted curve, its band, and the changes."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
+from matplotlib.typing import ColorType
 
 from numpyro_betagos.files import plot_text
 from numpyro_betagos.posterior.plots import drawing
@@ -62,13 +63,13 @@ def _figure(
     x = drawing.place(last.xaxis, record.series.index)
     for column, (axes, name) in enumerate(zip(panels, names, strict=True)):
         if series.categories is None:
-            _draw_curve(axes, x, *(curve[:, column] for curve in curves), INK, "0.8")
+            _draw_curve(axes, x, [curve[:, column] for curve in curves], INK, "0.8")
             values, is_outlier = series.scaled[:, column], record.held.is_outlier[:, column]
             drawing.points(axes, x, np.where(is_outlier, np.nan, values), partition)
             # An outlier is drawn no farther out than the edge, so that it cannot flatten the rest.
             edge = np.clip(values[is_outlier], *axes.get_ylim())
-            unclipped: Any = {"clip_on": False, "in_layout": False, "scaley": False}
-            axes.plot(x[is_outlier], edge, "x", color="0.3", ms=5, **unclipped)
+            (crosses,) = axes.plot(x[is_outlier], edge, "x", color="0.3", ms=5, scaley=False)
+            crosses.set(clip_on=False, in_layout=False)
         else:
             _draw_shares(axes, x, curves, series.categories, column)
         is_rate = series.size is not None and np.any((series.size != 1) & (series.size != 0))
@@ -83,8 +84,10 @@ def _figure(
     return figure
 
 
-def _draw_curve(axes: Axes, x: np.ndarray, *curve_and_colours: Any) -> None:
-    level, lower, upper, colour, shade = curve_and_colours
+def _draw_curve(
+    axes: Axes, x: np.ndarray, curves: list[np.ndarray], colour: ColorType, shade: ColorType
+) -> None:
+    level, lower, upper = curves
     if len(x) > drawing.MAX_COLUMNS or len(x) == 1:
         drawing.band(axes, x, lower, upper, color=shade, zorder=0)
         drawing.steps(axes, x, level, color=colour, lw=1)
@@ -100,7 +103,9 @@ def _draw_shares(
     first = column * len(categories)
     common = np.sort(np.argsort(-curves[0][:, first : first + len(categories)].mean(0))[:9])
     for k, colour in zip(common, drawing.cluster_colours(np.arange(9)), strict=False):
-        _draw_curve(axes, x, *(curve[:, first + k] for curve in curves), colour, (*colour[:3], 0.2))
+        _draw_curve(
+            axes, x, [curve[:, first + k] for curve in curves], colour, to_rgba(colour, 0.2)
+        )
     labels = [plot_text(categories[k]) for k in common]
     axes.legend(axes.lines, labels, title="share of", frameon=False, bbox_to_anchor=(1, 1), loc=2)
 

@@ -1,7 +1,7 @@
 """Continuing a segmented series: its regimes, its seasons, its noise, and changes yet to come."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -9,10 +9,9 @@ from scipy import special, stats
 from numpyro_betagos.gibbs.series.model import THETA
 from numpyro_betagos.posterior.prediction.future import Parameters, draw_sources
 from numpyro_betagos.posterior.summaries.coclustering import BLOCK_CELLS, evenly_spaced
-from numpyro_betagos.regression.design import WIDTHS
 from numpyro_betagos.regression.gaps import filled, last_seen
 from numpyro_betagos.regression.readings import Readings
-from numpyro_betagos.segmenting.ahead import Ahead
+from numpyro_betagos.regression.tails import JUMPS_AT_CHANGES, WIDTHS, width_shares
 from numpyro_betagos.segmenting.draws import drawn_atoms, fresh_atoms
 from numpyro_betagos.segmenting.record import SegmentRecord, pairing_of
 
@@ -38,9 +37,9 @@ class _Outcome(NamedTuple):
 
 
 class SeriesPredictor:
-    """The forecasts of a segmentation, given what is known of the new rows."""
+    """The forecasts of a segmentation, given each new row; or for a density, the next one."""
 
-    def __init__(self, record: SegmentRecord, ahead: Ahead) -> None:
+    def __init__(self, record: SegmentRecord, ahead: Readings) -> None:
         self.record, self.ahead = record, ahead
         self.series, self.design = record.series, record.design
 
@@ -52,7 +51,7 @@ class SeriesPredictor:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Draw `count` continuations: their levels, observations, and which regimes are new."""
         paths = self._continue(rng, steps, count)
-        level, y, _ = self._observe(rng, paths, self.ahead.readings(self.series, steps, steps))
+        level, y, _ = self._observe(rng, paths, self.ahead)
         if self.series.categories is not None:
             y = np.array(self.series.categories, object)[y]
         level = level if self.series.components else level[..., 0]
@@ -61,7 +60,9 @@ class SeriesPredictor:
     def log_density(self, rng: np.random.Generator, values: np.ndarray, step: int) -> np.ndarray:
         """Log density of each of `values` as the observation `step` places after the last."""
         paths = self._continue(rng, step, max(min(_DENSITY_PATHS, BLOCK_CELLS // step), 100))
-        law = self._observe(rng, paths, self.ahead.readings(self.series, step, 1)).log_density
+        next_row, later = self.ahead.at(np.zeros(step, int)), np.arange(step)
+        new = next_row._replace(time=next_row.time + later, age=next_row.age + later)
+        law = self._observe(rng, paths, new).log_density
         totals = [special.logsumexp(law(np.atleast_1d(x)).sum(-1)) for x in values]
         return np.array(totals) - np.log(len(paths.regime))
 
@@ -125,7 +126,7 @@ class SeriesPredictor:
         y = np.reshape(self._tally_law(mean, size).rvs(random_state=rng), mean.shape)
         return _Outcome(level, y, self._tally_law(mean[:, -1], size[-1]).logpmf)
 
-    def _tally_law(self, level: np.ndarray, size: np.ndarray) -> Any:
+    def _tally_law(self, level: np.ndarray, size: np.ndarray) -> stats.distributions.rv_frozen:
         """Overdispersed counts are negative binomial or beta-binomial, of the right variance."""
         excess = np.maximum(self.design.dispersion - 1, 1e-6)
         if self.series.kind == "counts":
@@ -158,7 +159,7 @@ class SeriesPredictor:
                     beta[..., size:] * memory[..., lags], -1
                 )
             else:
-                jumps = paths.leaves[:, step, None] & (rng.random((count, 1)) < 0.5)
+                jumps = paths.leaves[:, step, None] & (rng.random((count, 1)) < JUMPS_AT_CHANGES)
                 carried = design.correlation**elapsed * ~jumps
                 scale *= np.sqrt((1 - carried**2) / (1 - design.correlation**2))
                 line = beta[..., : 1 + parts.slopes] @ own[step, : 1 + parts.slopes]
@@ -168,7 +169,7 @@ class SeriesPredictor:
                 low = np.minimum(past.min(0) - 1, memory[..., 0])
                 high = np.maximum(past.max(0) + 1, memory[..., 0])
                 now = np.where(paths.is_new[:, step, None], np.clip(now, low, high), now)
-            scale *= rng.choice(WIDTHS, scale.shape, p=design.width_shares)
+            scale *= rng.choice(WIDTHS, scale.shape, p=width_shares(design))
             level[:, step], mean[:, step] = now
             shock[:, step] = rng.normal(0, scale) * (new.size is None)
             now[1] += shock[:, step]

@@ -45,6 +45,7 @@ class SegmentRecord(NamedTuple):
         traces: Their scalars.
         moments: In an old file that was thinned, those of the levels and changes over all draws.
         settings: The arguments of ``segment``, given or chosen, and what its checks found.
+        partitions: In an old file, the point partition that its release gave under each loss.
     """
 
     series: Series
@@ -55,6 +56,7 @@ class SegmentRecord(NamedTuple):
     traces: Mapping[str, np.ndarray]
     moments: Mapping[str, np.ndarray] | None
     settings: Mapping[str, Any]
+    partitions: Mapping[str, np.ndarray]
 
     def draws(self, name: str) -> np.ndarray:
         """The kept draws of all chains, end to end."""
@@ -69,8 +71,7 @@ class SegmentRecord(NamedTuple):
 
     @property
     def rows(self) -> Equations:
-        rows = self.design.rows(self.data)
-        return rows._replace(weight=rows.weight * self.held.trust)
+        return self.design.rows(self.data).trusted(self.held.trust)
 
     @property
     def link(self) -> links.Link:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
+from numpyro_betagos.posterior.summaries.tables import segment_ids, segment_starts
 from numpyro_betagos.regression import groups
 from numpyro_betagos.regression.design import Design
 from numpyro_betagos.regression.least_squares import belief, run_of
@@ -46,7 +47,7 @@ def by_values(parent: Candidate, choices: Choices) -> Iterator[Candidate]:
     values = (rows.y - rows.y.mean(0)) * (rows.weight > 0)
     along = values @ np.linalg.eigh(values.T @ values)[1][:, -1]
     bins = np.digitize(along, np.linspace(along.min(), along.max(), FEWER_REGIMES + 1)[1:-1])
-    parent = parent._replace(starts=np.flatnonzero(np.diff(bins, prepend=-1)))
+    parent = parent._replace(starts=segment_starts(bins))
     return _merging(parent, 1.0 * (bins[:, None] == np.unique(bins)), choices)
 
 
@@ -76,7 +77,7 @@ def _merging(parent: Candidate, member: np.ndarray, choices: Choices) -> Iterato
         score += _log_prior(entries, shares)
         if not choices.run_length:
             score += max(rate_room(rate, 1 + changes, shape) for shape in (1, length))
-        starts = np.flatnonzero(np.diff(path, prepend=-1))
+        starts = segment_starts(path)
         losses = np.diag(fits)[:, None] - fits + np.diag(np.full(count, np.inf))
         apart = np.sqrt(2 * np.min(losses / (member.sum(0)[:, None] + 1e-9)).clip(0))
         score += _order_gain(path, shares, rate) if apart > _DISTINCT else 0
@@ -123,7 +124,7 @@ def _order_gain(path: np.ndarray, shares: np.ndarray, rate: float) -> float:
 
     The model cannot use such order, but lags can, and would otherwise win for that reason alone.
     """
-    count, changes = len(shares), np.cumsum(np.diff(path, prepend=path[0]) != 0)
+    count, changes = len(shares), segment_ids(path)
     is_restless = changes > changes[np.maximum(np.arange(len(path)) - _RECENT, 0)]
     cells = (is_restless * count + path)[:-1] * count + path[1:]
     moves = np.bincount(cells, minlength=2 * count**2).reshape(-1, count)

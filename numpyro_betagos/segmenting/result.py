@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from numpyro_betagos.checks import whole_number
 from numpyro_betagos.posterior.posterior import Posterior
-from numpyro_betagos.posterior.prediction.forecast import Forecast
+from numpyro_betagos.posterior.prediction.forecast import Forecast, FuturePrior
 from numpyro_betagos.posterior.summaries import tables
 from numpyro_betagos.posterior.summaries.coclustering import by_first_appearance
 from numpyro_betagos.posterior.summaries.partition import Loss
 from numpyro_betagos.segmenting import report, storage
-from numpyro_betagos.segmenting.ahead import Ahead
+from numpyro_betagos.segmenting.ahead import rows_ahead
 from numpyro_betagos.segmenting.changes import change_table, point_regimes
 from numpyro_betagos.segmenting.record import SegmentRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from numpyro_betagos.posterior.export.groups import ArviZData
     from numpyro_betagos.posterior.monitoring.monitor import Monitor
     from numpyro_betagos.posterior.monitoring.start import MonitorOptions
 
@@ -54,6 +56,7 @@ class Segmentation(Posterior):
         self._record, self._moments = record, record.moments
         self._names, self._data_names = series.components, series.columns
         self.shared_regime = record.held.regime
+        self._partitions |= record.partitions
         if self.shared_regime is not None:
             self._partitions["vi"] = by_first_appearance(self.shared_regime)
         self.traces = {name: traces[name] for name in ("num_changes", "num_clusters")}
@@ -112,9 +115,10 @@ class Segmentation(Posterior):
         if series.categories is not None:
             labels = np.array([*series.categories, None], object)
             more["y"] = labels[np.nan_to_num(series.y, nan=-1).astype(int)]
-        if series.size is not None:
-            more["exposure" if self.kind == "counts" else "trials"] = series.size
-        shown: Any = np.asarray if self._record.link == "identity" else np.exp
+        if series.size_name and series.size is not None:
+            more[series.size_name] = series.size
+        shown: Callable[[np.ndarray], np.ndarray]
+        shown = np.asarray if self._record.link == "identity" else np.exp
         if self.settings["period"] is not None:
             more["season"] = shown(self._record.held.season)
         if series.regressors:
@@ -123,7 +127,12 @@ class Segmentation(Posterior):
         return table.assign(**tables.by_component(more, series.columns), **shared)
 
     def forecast(
-        self, steps: int = 1, *, exposure: Any = None, trials: Any = None, **options: Any
+        self,
+        steps: int = 1,
+        *,
+        exposure: ArrayLike | None = None,
+        trials: ArrayLike | None = None,
+        **options: Any,
     ) -> Forecast:
         """That of :meth:`Posterior.forecast`, with slopes, seasons and dynamics carried on.
 
@@ -131,23 +140,25 @@ class Segmentation(Posterior):
         `exposure` and `trials` are by default the old mean. Where there are no regressors, they
         may be given as `covariates` too.
         """
-        series = self._record.series
-        ahead = Ahead.of(series, options.get("covariates"), exposure, trials)
+        series, steps = self._record.series, whole_number("steps", steps, 1)
+        ahead = rows_ahead(series, steps, exposure, trials, options.get("covariates"))
         options["covariates"] = ahead
-        forecast = super().forecast(steps, **options)
-        if series.size is None:
-            return forecast
-        return replace(forecast, _sizes=ahead.sizes(series, steps))
+        return replace(super().forecast(steps, **options), _sizes=ahead.size)
 
     def predictive_density(
-        self, values: ArrayLike, *, exposure: Any = None, trials: Any = None, **options: Any
+        self,
+        values: ArrayLike,
+        *,
+        exposure: ArrayLike | None = None,
+        trials: ArrayLike | None = None,
+        **options: Any,
     ) -> np.ndarray:
         """That of :meth:`Posterior.predictive_density`, by simulation. Categories go by name."""
         if (categories := self._record.series.categories) is not None:
             names = np.asarray(values).astype(str)
             values = pd.Index(categories).get_indexer(names.ravel()).reshape(names.shape)
         given = options.get("covariates")
-        options["covariates"] = Ahead.of(self._record.series, given, exposure, trials)
+        options["covariates"] = rows_ahead(self._record.series, 1, exposure, trials, given)
         return super().predictive_density(values, **options)
 
     def model(self) -> Callable[[], None]:
@@ -172,7 +183,7 @@ class Segmentation(Posterior):
         changes, regimes = self.change_table(prob=prob), self.partition().max() + 1
         return report.summarise(self._record, changes, regimes, self.traces, self.problems(), prob)
 
-    def plot(self, kind: str = "level", *, prob: float = 0.9, loss: Any = "vi") -> "Figure":
+    def plot(self, kind: str = "level", *, prob: float = 0.9, loss: Loss = "vi") -> "Figure":
         """Draw the data, the fitted curve with its band, and the changes with their intervals.
 
         The other kinds are those of :meth:`Posterior.plot`.
@@ -183,7 +194,7 @@ class Segmentation(Posterior):
             return PLOTS[kind](self._record, self._partition(loss), self.change_probability(), prob)
         return super().plot(kind, prob=prob, loss=loss)
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self) -> "ArviZData":
         """Convert to an `InferenceData` on ArviZ 0.23, or a `DataTree` on ArviZ 1.
 
         The posterior holds `traces`, `level`, and `slope` and `spread` if segments have their own.
@@ -210,11 +221,11 @@ class Segmentation(Posterior):
         return cls(storage.read_segmentation(path))
 
     def _partition(self, loss: Loss) -> np.ndarray:
-        if loss not in self._partitions and "sweep" in self.settings:  # Old files keep their own.
+        if loss not in self._partitions:
             self._partitions[loss] = point_regimes(
                 self._cluster, self._record.design.structure.lags, loss
             )
-        return super()._partition(loss)
+        return self._partitions[loss]
 
     def _regime(self, loss: Loss) -> np.ndarray:
         """Each row's regime. A cluster takes the shared number that most of its rows have."""
@@ -235,22 +246,12 @@ class Segmentation(Posterior):
             own |= {f"coefficient_{name}": x for name, x in record.coefficients.items()}
         return own
 
-    def _shown_data(self) -> tables.Columns:
-        if self.kind == "categories":
-            return super()._shown_data()
-        return tables.by_component({self.name: self._kept_values}, self._data_names)
-
     @property
-    def _kept_values(self) -> np.ndarray:
-        return np.where(self._record.held.is_outlier, np.nan, self._record.series.scaled)
+    def _scaled_y(self) -> np.ndarray | None:
+        series, is_outlier = self._record.series, self._record.held.is_outlier
+        return None if series.categories else np.where(is_outlier, np.nan, series.scaled)
 
-    def _history(self, recent: slice) -> pd.DataFrame:
-        history = {"level": self._level[:, recent].mean(axis=0)}
-        if self.kind != "categories":
-            history["y"] = self._kept_values[recent]
-        return pd.DataFrame(tables.by_component(history, self._names), self.index[recent])
-
-    def _predictor(self, future: Any, covariates: Any) -> Any:
+    def _predictor(self, future: FuturePrior | None, covariates: Any) -> Any:
         from numpyro_betagos.segmenting.prediction import SeriesPredictor
 
         if future is not None:

@@ -23,11 +23,11 @@ def resolution(values: np.ndarray) -> float:
     rainfall does, would pass for stretches without noise; so the more of their steps are zero, the
     larger a step is taken to hide in each. Where nearly all are, the data are steps without noise.
     """
-    gaps, steps = np.diff(np.unique(values)), np.abs(np.diff(values))
-    least = 1e-14 * np.abs(values).max()
+    levels, least = np.unique(values), 1e-14 * np.abs(values).max()
+    gaps, steps = np.diff(levels), np.abs(np.diff(values))
     if not (gaps > least).any():
         return 0.0
-    if _are_exact_levels(values, least):
+    if not flickers(values, least) and _are_exact_levels(values, levels, steps > least):
         return float(_SHARP * gaps[gaps > least].min())
     # The values of a steep line lie far apart, but their gaps differ by no more than they show.
     gaps = np.append(gaps, np.diff(np.unique(gaps)))
@@ -36,12 +36,10 @@ def resolution(values: np.ndarray) -> float:
     return float(max(gaps[gaps > least].min(), hidden, _FINEST * np.median(steps)))
 
 
-def _are_exact_levels(values: np.ndarray, least: float) -> bool:
-    """Whether a few values hold and recur, and are not passed in turn like a rounded curve's."""
-    levels, rank = np.unique(values, return_inverse=True)
-    moves = np.abs(np.diff(rank))[np.abs(np.diff(values)) > least]
-    recur = len(moves) >= 3 * len(levels)
-    return recur and bool(np.mean(moves > 1) > 0.1) and not flickers(values, least)
+def _are_exact_levels(values: np.ndarray, levels: np.ndarray, is_step: np.ndarray) -> bool:
+    """Whether the sorted ``levels`` recur, and are not passed in turn like a rounded curve's."""
+    moves = np.abs(np.diff(np.searchsorted(levels, values)))[is_step]
+    return len(moves) >= 3 * len(levels) and bool(np.mean(moves > 1) > 0.1)
 
 
 def noise_between_neighbours(values: np.ndarray, weight: np.ndarray) -> float:

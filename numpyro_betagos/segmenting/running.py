@@ -49,7 +49,7 @@ def records_of(
             for arrays in (own | traces, traces)
         )
         part = Held._make(None if x is None else x[rows] for x in held)
-        return SegmentRecord(series, design, part, novelty, samples, traces, None, settings)
+        return SegmentRecord(series, design, part, novelty, samples, traces, None, settings, {})
 
     return list(map(record, group, np.cumsum([len(series.y) for series in group])))
 

@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from numpyro_betagos.posterior.intake import Intake
 from numpyro_betagos.regression.readings import Kind, Readings
+
+_SIZE_NAMES = {"counts": "exposure", "proportions": "trials"}
 
 
 class Series(NamedTuple):
@@ -65,6 +68,21 @@ class Series(NamedTuple):
         """The mean exposure or number of trials of each column."""
         sizes = np.ones_like(self.y) if self.size is None else self.size
         return sizes.mean(0, where=~np.isnan(self.y))
+
+    @property
+    def size_name(self) -> str | None:
+        """What the argument that gave ``size`` is called."""
+        return _SIZE_NAMES.get(self.kind)
+
+    def intake(self, usual_size: list[float] | None) -> Intake:
+        """Return the check of rows that continue the series. They have this size by default."""
+        names = self.name, self.columns, self.categories, self.components, self.regressors
+        return Intake(self.kind, *names, self.size_name, usual_size)
+
+    def head(self, length: int) -> "Series":
+        """Return the first rows."""
+        y, size, time, x, *_ = self.observed.at(slice(length))
+        return self._replace(y=y, size=size, index=self.index[:length], time=time, covariates=x)
 
     def renumbered(self, categories: list[str]) -> "Series":
         """Return the series with its categories numbered by their places among these."""

@@ -29,6 +29,7 @@ def write_segmentation(
         "samples": record.samples,
         "traces": record.traces,
         "moments": record.moments or {},
+        "partitions": record.partitions,
     }
     write_archive(path, FORMAT, header, groups, series.index, overwrite)
 
@@ -49,5 +50,6 @@ def read_segmentation(path: str | os.PathLike[str]) -> SegmentRecord:
             groups["samples"],
             groups["traces"],
             groups["moments"] or None,
-            header["settings"],
+            {"sweep": "auto"} | header["settings"],
+            groups["partitions"],
         )

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from numpyro_betagos import GOS, BetaGOS
-from numpyro_betagos.filtering.particles import empty, resume
+from numpyro_betagos.filtering.particles import Particles, empty, resume
 from numpyro_betagos.filtering.resampling import resample
 from numpyro_betagos.filtering.step import step
-from numpyro_betagos.filtering.terms import Observed, PositionPrior, draw_modes
+from numpyro_betagos.filtering.terms import Observed, PositionPrior
 from numpyro_betagos.gibbs.families.interface import Summary, log_predictive
 from numpyro_betagos.gibbs.families.normal import Normal
 from tests import enumeration
@@ -114,10 +114,11 @@ def test_resuming_from_posterior_draws_gives_the_predictive_of_the_rest():
     weights = BetaGOS(*parameters[:2]).sample_weights(jax.random.key(1), states[drawn])
     observed = gaussian(Y)
     data = Summary(*(part[:past, 0] for part in observed.data))
-    start = jax.jit(partial(resume, slots=N))(
-        FAMILY, data, ids[drawn], weights, tags=7 + ids[drawn]
-    )
-    np.testing.assert_array_equal(start.present_tag, 7 + ids[drawn, -1])
+    one = partial(resume, FAMILY, data, length=past, num_particles=1, slots=N)
+    each = jax.jit(jax.vmap(one))(ids[drawn].astype(np.int32), weights)
+    start = Particles(*jax.tree.map(lambda x: x[:, 0], each[:-1]), each.position[0])
+    start = start._replace(log_weight=start.log_weight - np.log(len(drawn)))
+    np.testing.assert_array_equal(start.present_tag, ids[drawn, -1])
     np.testing.assert_array_equal(start.run_length > 1, ids[drawn, -1] == ids[drawn, -2])
 
     rest = jax.tree.map(lambda x: x[past:], (PositionPrior.of(prior), observed))
@@ -165,12 +166,10 @@ def test_a_long_run_far_from_zero_keeps_its_digits():
 
 def test_past_modes_are_drawn_from_their_conditional():
     count, scales = 20_000, np.array([0.3, 1.5])
-    observed = gaussian(np.full(count, 0.5), scales, (0.4, 0.6), (0.9, 0.1))
-    stays = np.arange(count) % 2 == 0
-    data = jax.jit(draw_modes)(jax.random.key(0), FAMILY, observed, jnp.zeros((count, 1)), stays)
-    for rows, chances in [(~stays, (0.4, 0.6)), (stays, (0.9, 0.1))]:
-        weight = chances * stats.norm.pdf(0.5, 0, scales)
-        assert np.mean(data.sums[rows, 0] > 1) == pytest.approx(weight[0] / weight.sum(), abs=0.02)
+    observed = gaussian(np.full(count, 0.5), scales, (0.4, 0.6))
+    data = jax.jit(Observed.drawn)(observed, jax.random.key(0), FAMILY, jnp.zeros((count, 1)))
+    weight = (0.4, 0.6) * stats.norm.pdf(0.5, 0, scales)
+    assert np.mean(data.sums[:, 0] > 1) == pytest.approx(weight[0] / weight.sum(), abs=0.02)
 
 
 _resample_many = jax.jit(jax.vmap(partial(resample, count=4), (0, None)))

@@ -66,7 +66,7 @@ def test_a_line_with_a_season_and_correlated_noise_at_uneven_times_is_multivaria
     fit = belief(LINES, run_sums(LINES, LINES.rows(DATA), np.zeros(1, int)))
     best = [0.1, 0.5] + cross @ np.linalg.solve(shape, (y - mean) / 2)
     np.testing.assert_allclose(fit.mean[0, 0], best)
-    atoms = fit.draw(np.random.default_rng(0), np.zeros(40_000, int))[:, 0]
+    atoms = fit._make(part.repeat(40_000, 0) for part in fit).draw(np.random.default_rng(0))[:, 0]
     white = (atoms[:, :2] - best) / np.sqrt(atoms[:, 2:] / 0.49)
     left = np.diag([4.0, 9.0]) - cross @ np.linalg.solve(shape, cross.T)
     np.testing.assert_allclose(np.cov(white.T), left, atol=0.08)

@@ -57,6 +57,8 @@ def test_rates_allow_for_exposure_and_a_season():
     plt.close(figure)
     with pytest.raises(ValueError, match="need 8 rows"):
         result.forecast(8, covariates=[1, 2])
+    with pytest.raises(ValueError, match="has no trials"):
+        result.forecast(8, trials=100)
 
 
 @pytest.mark.slow
@@ -117,3 +119,12 @@ def test_a_file_of_format_version_one_opens():
     assert result.segments()["slope"].tolist() == pytest.approx([0.5, 0.5], abs=0.1)
     assert "repeats every 4" in result.summary()
     assert np.median(result.forecast().y) == pytest.approx(33, abs=1)
+
+
+def test_an_old_file_keeps_its_partitions_when_it_is_saved_again(tmp_path, monkeypatch):
+    old = Segmentation.load(Path(__file__).with_name("version_1.npz"))
+    old.save(tmp_path / "again.npz")
+    monkeypatch.delattr("numpyro_betagos.segmenting.result.point_regimes")
+    again = Segmentation.load(tmp_path / "again.npz")
+    for loss in ("vi", "binder"):
+        assert again.partition(loss=loss).equals(old.partition(loss=loss))

@@ -24,10 +24,11 @@ class Normal(NamedTuple):
     def summarise(value: Array, precision: Array) -> Summary:
         """Describe likelihoods ``exp(-precision * (atom - value)**2 / 2)``, on the last axis.
 
-        A precision of zero marks a missing value.
+        A precision of zero marks a missing value. NumPy's arrays stay in NumPy.
         """
-        sums = jnp.concatenate([precision, jnp.zeros_like(precision)], -1)
-        return Summary(jnp.where(precision != 0, value, 0).astype(float), sums.astype(float))
+        xp = (value + precision).__array_namespace__()
+        sums = xp.concatenate([precision, xp.zeros_like(precision)], -1)
+        return Summary(xp.where(precision != 0, value, 0).astype(float), sums.astype(float))
 
     @property
     def forgives_rounding(self) -> bool:

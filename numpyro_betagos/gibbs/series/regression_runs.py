@@ -47,21 +47,27 @@ class RegressionRuns(NamedTuple):
         root = (root - shrink[:, :, None] * white[:, None]).reshape(columns, -1, slots)
         mean += pull * (error / variance)[:, None]
         misfit = error**2 / variance / 2 + half_square
-
-        # The ratio of two Gamma functions, by its series about their midpoint.
-        middle = shape + (half_count - 1) / 2
-        fit = half_count * (_log(middle / rate) + (1 - half_count**2) / (24 * middle**2))
-        fit -= (shape + half_count) * jnp.log1p((misfit / rate).astype(jnp.float32))
+        fit = log_variance_integral(shape, rate, half_count, misfit) - short_log(variance) / 2
         noise = jnp.stack([shape + half_count, rate + misfit], 1)
         grown = jnp.concatenate([root, mean, noise], 1).reshape(-1, slots)
-        return jnp.sum(fit - _log(variance) / 2, 0), grown
+        return jnp.sum(fit, 0), grown
+
+
+def log_variance_integral(shape: Array, rate: Array, half_count: Array, misfit: Array) -> Array:
+    """Return ``log E[v**-half_count * exp(-misfit / v)]``, for ``v ~ InverseGamma(shape, rate)``.
+
+    This is for one row: it takes a ratio of two Gamma functions by its series about their midpoint.
+    """
+    middle = shape + (half_count - 1) / 2
+    fit = half_count * (short_log(middle / rate) + (1 - half_count**2) / (24 * middle**2))
+    return fit - (shape + half_count) * jnp.log1p((misfit / rate).astype(jnp.float32))
+
+
+def short_log(values: Array) -> Array:
+    """Single precision is ample for one row's score, and several times quicker."""
+    return jnp.log(values.astype(jnp.float32))
 
 
 def _total(terms: Iterable[Array]) -> Array:
     """Written out, a short sum is fused with its neighbours."""
     return reduce(jnp.add, terms)
-
-
-def _log(values: Array) -> Array:
-    """Single precision is ample for one row's score, and several times quicker."""
-    return jnp.log(values.astype(jnp.float32))

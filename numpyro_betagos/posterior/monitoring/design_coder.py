@@ -9,6 +9,7 @@ from numpyro_betagos.posterior.monitoring.window import FARTHEST, Window
 from numpyro_betagos.regression import conjugate
 from numpyro_betagos.regression.design import Design, Equations
 from numpyro_betagos.regression.readings import Readings
+from numpyro_betagos.regression.tails import WIDTHS, width_shares
 
 # A new regime may have a spread of its own, even if those of the fit did not.
 _MOST_SHAPE = 4.0
@@ -25,22 +26,15 @@ class DesignCoder(NamedTuple):
 
     @property
     def memory(self) -> int:
-        design = self.design
-        return (
-            design.memory
-            if self._is_linked or design.structure.lags or design.correlation.any()
-            else 0
-        )
+        return self.design.memory if self._is_linked or self.design.has_memory else 0
 
     def law(self, past: Datum) -> Law:
         """Shocks wider than the second width are left to the law of spikes."""
         design = self.design
         if not design.is_tally:
             shape = np.full_like(design.noise, min(design.shape, _MOST_SHAPE))
-            chances = np.trim_zeros(design.width_shares[:2])
-            return ShockLaw._make(
-                [shape, design.widths[: len(chances)] ** -2, chances / chances.sum()]
-            )
+            chances = np.trim_zeros(width_shares(design)[:2])
+            return ShockLaw._make([shape, WIDTHS[: len(chances)] ** -2, chances / chances.sum()])
         if design.kind != "counts":
             return ShareLaw._make([design.loc])
         usual = past.weight.sum(0) / np.count_nonzero(past.weight, axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from numpyro_betagos.posterior.fit_record import FitRecord
-from numpyro_betagos.posterior.monitoring.intake import Intake
+from numpyro_betagos.posterior.intake import Intake
 from numpyro_betagos.posterior.monitoring.laws import ShockLaw
 from numpyro_betagos.posterior.monitoring.monitor import Monitor
 from numpyro_betagos.posterior.monitoring.robust import RobustSensor
@@ -18,7 +18,6 @@ from numpyro_betagos.posterior.summaries.matching import Matching
 
 # Student-t noise is a mixture over precisions, cut at these quantiles. The least are spikes.
 _CUTS = np.array([1e-3, 1e-2, 0.1, 0.5, 1])
-_KNOWN_NOISE = 1e9  # observations that a regime's prior of its noise is worth
 
 
 def monitor_of_fit(fit: FitRecord, matching: Matching, options: MonitorOptions) -> Monitor:
@@ -30,11 +29,8 @@ def monitor_of_fit(fit: FitRecord, matching: Matching, options: MonitorOptions) 
     noise = np.hypot(np.median(fit.traces["tau"]), fit.resolution / 12**0.5)
     coder = PlainCoder(*np.array([[fit.base_loc], [fit.base_scale], [noise]]))
 
-    size, time = (
-        np.ones(length) if fit.weights is None else fit.weights,
-        np.arange(length, dtype=float),
-    )
-    window = Window(fit.y[:, None], size[:, None], np.zeros((length, 0)), time, np.arange(length))
+    size = np.ones(length) if fit.weights is None else fit.weights
+    window = Window.in_steps(fit.y[:, None], size[:, None])
     rows = coder.data(window)
     if fit.df is not None:
         square = size * np.nan_to_num((fit.y - mu) / noise) ** 2
@@ -66,5 +62,5 @@ def _sensor(df: float | None) -> RobustSensor:
     if df is not None:
         below = special.gammainc(df / 2 + 1, special.gammaincinv(df / 2, _CUTS))
         precisions, chances = np.diff(below) / np.diff(_CUTS), np.diff(_CUTS) / (1 - _CUTS[0])
-    law = ShockLaw._make([np.array([_KNOWN_NOISE]), precisions, chances])
+    law = ShockLaw._make([np.array([np.inf]), precisions, chances])
     return RobustSensor(law, np.float64(0 if df is None else _CUTS[0]))

@@ -4,9 +4,7 @@ The fitted rows are summarised by the proof of that model. New ones are by the s
 model, made of its base and the user's ``likelihood``. Every other site is held at its mean.
 """
 
-import copy
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -18,14 +16,14 @@ from jax import Array, lax
 from numpyro.distributions import Distribution
 
 from numpyro_betagos.filtering.particles import Particles
+from numpyro_betagos.filtering.rows import Row
 from numpyro_betagos.filtering.sequence import GivenModel
 from numpyro_betagos.filtering.terms import Observed
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.inference.filterable import FilterableModel
 from numpyro_betagos.inference.sites import sample_process
+from numpyro_betagos.posterior.intake import Intake
 from numpyro_betagos.posterior.monitoring.from_fit import outlook_of
-from numpyro_betagos.posterior.monitoring.intake import Intake
-from numpyro_betagos.posterior.monitoring.laws import Datum
 from numpyro_betagos.posterior.monitoring.monitor import Monitor, precisely
 from numpyro_betagos.posterior.monitoring.start import FittedSeries, MonitorOptions, Past, started
 from numpyro_betagos.posterior.monitoring.window import Window
@@ -37,12 +35,12 @@ from numpyro_betagos.process.distributions import BetaGOS
 
 
 class ModelSensor(NamedTuple):
-    """A proved family. A row's ``x`` is what the proof made of it."""
+    """A proved family, whose rows need nothing more."""
 
     family: Family
 
-    def modes(self, key: Array, particles: Particles, row: Datum) -> tuple[Observed, Observed]:
-        observed = row.x.observed(key, len(particles.slot))  # type: ignore[attr-defined]
+    def modes(self, key: Array, particles: Particles, row: Row) -> tuple[Observed, Observed]:
+        observed = row.observed(key, len(particles.slot))
         return observed, observed
 
     def is_spike(self, observed: Observed, mode: Array) -> Array:
@@ -71,16 +69,13 @@ class ModelCoder:
         self._rows, self._levels = jax.jit(jax.vmap(self._row)), jax.jit(self._level)
 
     def given(self, value: Array, row: Array | None) -> GivenModel:
-        model = copy.copy(self.model)
-        model._density = replace(model._density, args=(value, row))
-        return model.at({})
+        return self.model.with_args(value, row).at({})
 
-    def data(self, window: Window) -> Datum:
-        seen = ~np.isnan(window.y).any(1, keepdims=True)
+    def data(self, window: Window) -> Row:
         rows, is_possible = self._rows(np.nan_to_num(window.y), np.nan_to_num(window.covariates))
-        if (is_bad := seen[:, 0] & ~np.asarray(is_possible)).any():
+        if (is_bad := ~np.isnan(window.y[:, 0]) & ~np.asarray(is_possible)).any():
             raise ValueError(f"The likelihood cannot give {window.y[is_bad.argmax()].squeeze()}.")
-        return Datum._make([rows, window.y, 1.0 * seen, seen, seen, None])
+        return rows
 
     def level(self, atom: np.ndarray, window: Window) -> np.ndarray:
         return np.asarray(self._levels(atom[:, 0])).reshape(len(atom), -1)
@@ -88,7 +83,7 @@ class ModelCoder:
     def instead(self, atom: np.ndarray, window: Window) -> np.ndarray:
         return window.y
 
-    def _row(self, y: Array, x: Array) -> tuple[object, Array]:
+    def _row(self, y: Array, x: Array) -> tuple[Row, Array]:
         value, like = y.reshape(self.value.shape), self.covariates
         row = None if like is None else x.reshape(like.shape)
         is_possible = jnp.all(self.likelihood(self.atom, row).support(value))
@@ -115,7 +110,7 @@ def monitor_of_model(
     with precisely(is_own=True):
         whole = FilterableModel(model._model, (), {})
         params = {site: _typical(model._draws[site]) for site in whole.parameters}
-        trace = whole._density.trace(whole._values(params))
+        trace = whole.trace_at(params)
         sites = {site: trace[site]["value"] for site in model._draws if site in trace}
         covariates = None if options.covariates is None else jnp.asarray(options.covariates, float)
         base = trace[f"{model._name}_atoms"]["fn"].base
@@ -137,8 +132,8 @@ def monitor_of_model(
     length, width = len(index), 0 if covariates is None else covariates.size
     weights = parameters_of(prior).select(slice(length))
     costs = np.array([weights.given(labels[:length]).costs(rng) for labels in pairing])
-    blank, age = np.full((length, coder.value.size), np.nan), np.arange(length)
-    window = Window(blank, np.ones_like(blank), np.zeros((length, width)), 1.0 * age, age)
+    blank = np.full((length, coder.value.size), np.nan)
+    window = Window.in_steps(blank, np.ones_like(blank), width)
     columns = _numbers(coder.value.size) if coder.value.ndim else None
     intake = Intake("own", name, columns, regressors=_numbers(width))
     fitted = FittedSeries(index, window, past, costs, pooled)

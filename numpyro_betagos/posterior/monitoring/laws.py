@@ -1,6 +1,6 @@
 """The law of one row given its cluster: measurements, counts, or shares."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import jax.numpy as jnp
 from jax import Array
@@ -11,10 +11,11 @@ from numpyro_betagos.gibbs.families.columns import Columns, joined
 from numpyro_betagos.gibbs.families.counts import DirichletCategorical, GammaPoisson
 from numpyro_betagos.gibbs.families.interface import Summary
 from numpyro_betagos.posterior.monitoring.row_regression import RowRegression
+from numpyro_betagos.regression.tails import JUMPS_AT_CHANGES
 
 _STRAY_SCALE = 10.0  # shocks
 # The chance that the noise restarts at a change, and within a run, as it must after a spike.
-_RESTARTS = 0.5, 0.005
+_RESTARTS = JUMPS_AT_CHANGES, 0.005
 _JEFFREYS = 0.5
 _SLIGHT = 1e-3  # of the usual exposure
 
@@ -42,7 +43,7 @@ class Datum(NamedTuple):
 class Law(Protocol):
     """A tree of arrays. A regime opens under ``base``, and then learns under ``family``."""
 
-    def _asdict(self) -> dict[str, Any]: ...
+    def _asdict(self) -> dict[str, Array]: ...
 
     @property
     def base(self) -> Columns: ...
@@ -60,10 +61,14 @@ class Law(Protocol):
         """Return the posterior mean of a cluster's atom, with an axis of columns."""
 
     def statistics(self, rows: Datum) -> Array:
-        """Return what adds up over a cluster's rows. It takes NumPy's arrays too."""
+        """Return the family's sums about an origin of zero. It takes NumPy's arrays too."""
 
-    def summary(self, totals: Array) -> Summary:
-        """Describe clusters by the sums of their ``statistics``."""
+
+def summarised(family: Columns, totals: Array) -> Summary:
+    """Describe clusters by the sums of their rows' ``statistics``, about origins that fit them."""
+    raw = Summary(jnp.zeros_like(totals[..., 0]), joined(totals))
+    origin = family.centre(raw)
+    return Summary(origin, family.restate(raw, origin))
 
 
 class ShockLaw(NamedTuple):
@@ -106,10 +111,6 @@ class ShockLaw(NamedTuple):
         each = xp.concat([xx, x * y[..., None], y[..., None] ** 2], axis=-1) * weight[..., None]
         return xp.concat([each, xp.stack([weight, weight > 0, weight * square], axis=-1)], axis=-1)
 
-    def summary(self, totals: Array) -> Summary:
-        sums = joined(totals)
-        return Summary(self.family.centre(Summary(sums, sums)), sums)
-
     def _shocks(self, row: Datum, precisions: Array, power: Array | float) -> tuple[Summary, Array]:
         weight, seen = row.weight * precisions[:, None], row.weight > 0
         sums = power * self.statistics(row._replace(weight=weight))
@@ -135,7 +136,7 @@ class CountLaw(NamedTuple):
         return Columns(GammaPoisson(jnp.minimum(self.shape[:, None], _JEFFREYS), rate))
 
     def observed(self, row: Datum, power: Array | float) -> Observed:
-        data = self.summary(power * self.statistics(row)[None])
+        data = summarised(self.family, power * self.statistics(row)[None])
         mean = data.origin * row.weight
         log_fit = xlogy(row.y, mean) - mean - gammaln(row.y + 1) + row.log_scale
         return Observed(data, power * jnp.sum(log_fit, -1, where=row.weight > 0))
@@ -148,11 +149,7 @@ class CountLaw(NamedTuple):
         return self.family.split(origin)
 
     def statistics(self, rows: Datum) -> Array:
-        return rows.weight.__array_namespace__().stack([rows.y, rows.weight], axis=-1)
-
-    def summary(self, totals: Array) -> Summary:
-        each = self.family.each.summarise(totals[..., :1], totals[..., 1:])  # type: ignore[attr-defined]
-        return Summary(*map(joined, each))
+        return rows.weight.__array_namespace__().stack([rows.weight, rows.y], axis=-1)
 
 
 class ShareLaw(NamedTuple):
@@ -169,7 +166,7 @@ class ShareLaw(NamedTuple):
         return Columns(DirichletCategorical(jnp.minimum(self.concentration, _JEFFREYS)))
 
     def observed(self, row: Datum, power: Array | float) -> Observed:
-        data = self.summary(power * jnp.asarray(row.x)[None])
+        data = summarised(self.family, power * self.statistics(row)[None])
         terms = xlogy(row.x, self.atom(data.origin)) - gammaln(row.x + 1)
         log_fit = gammaln(row.weight + 1) + terms.sum(-1) + row.log_scale
         return Observed(data, power * jnp.sum(log_fit, -1, where=row.weight > 0))
@@ -185,6 +182,3 @@ class ShareLaw(NamedTuple):
 
     def statistics(self, rows: Datum) -> Array:
         return rows.x
-
-    def summary(self, totals: Array) -> Summary:
-        return Summary(*map(joined, self.family.each.summarise(totals)))  # type: ignore[attr-defined]

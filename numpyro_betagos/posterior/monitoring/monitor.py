@@ -6,8 +6,10 @@ from contextlib import contextmanager, nullcontext
 
 import jax
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from numpyro_betagos.checks import whole_number
+from numpyro_betagos.posterior.intake import Cells
 from numpyro_betagos.posterior.monitoring import storage
 from numpyro_betagos.posterior.monitoring.state import MonitorState, Watch, taken
 from numpyro_betagos.posterior.summaries.report import count_of
@@ -43,12 +45,12 @@ class Monitor:
 
     def update(
         self,
-        values: object,
+        values: Cells,
         *,
-        exposure: object = None,
-        trials: object = None,
-        weights: object = None,
-        covariates: object = None,
+        exposure: ArrayLike | None = None,
+        trials: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        covariates: Cells | None = None,
     ) -> pd.DataFrame:
         """Take in one value or many. How they are batched makes no difference.
 

@@ -17,10 +17,11 @@ from scipy import sparse
 from numpyro_betagos.filtering.particles import Particles
 from numpyro_betagos.filtering.terms import Observed
 from numpyro_betagos.gibbs.families.interface import Family, Summary, log_predictive
-from numpyro_betagos.posterior.monitoring.laws import Datum, Law
+from numpyro_betagos.posterior.monitoring.laws import Datum, Law, summarised
 
 _BEYOND_BASE = 0.05  # the chance that a regime's first value is stray
 _ROWS_AT_ONCE = 4_096
+_summarised = jax.jit(summarised)
 
 
 class RobustSensor(NamedTuple):
@@ -56,7 +57,7 @@ class RobustSensor(NamedTuple):
             member = sparse.csr_array((np.ones(len(where[0])), where), shape=shape)
             total = total + member @ each.reshape(len(each), -1)
         totals = total.reshape(count, slots + 1, *each.shape[1:])[:, :slots]
-        return _summary(self.law, totals if self.power is None else self.power * totals)
+        return _summarised(self.law.family, totals if self.power is None else self.power * totals)
 
     def _modes(self, particles: Particles, row: Datum, power: float) -> Observed:
         """Add a last mode for spikes, which opens no regime and teaches none."""
@@ -72,11 +73,6 @@ class RobustSensor(NamedTuple):
         return Observed(
             Summary(origin, jnp.vstack([data.sums, jnp.zeros_like(data.sums[0])])),
             jnp.column_stack([regular, stray + jnp.log(self.spike)]),
-            jnp.append(jnp.zeros_like(log_fit) + log_staying, 0),
+            None if log_staying is None else jnp.append(log_staying, 0),
             jnp.column_stack([opening - own, jnp.full_like(stray, -jnp.inf)]),
         )
-
-
-@jax.jit
-def _summary(law: Law, totals: Array) -> Summary:
-    return law.summary(totals)

@@ -12,10 +12,13 @@ from jax import Array
 
 from numpyro_betagos.gibbs.families.interface import Summary
 from numpyro_betagos.gibbs.families.symmetric import dot, solve, times, whitening
+from numpyro_betagos.gibbs.series.regression_runs import log_variance_integral, short_log
 
 
 class RowRegression(NamedTuple):
     """``v ~ InverseGamma(shape, shape)``, and coefficients that are ``Normal(0, v)``.
+
+    An infinite shape holds ``v`` at 1, as infinite degrees of freedom make Student's law Normal.
 
     A cluster whose data lie beyond the base's reach gets a prior of the first coefficient that
     reaches them. Otherwise a far level would be held back for thousands of rows.
@@ -49,10 +52,8 @@ class RowRegression(NamedTuple):
         error = y - jnp.where(seen > 0, dot(mean, x), 0)
         shape, rate = self.shape + seen / 2, jnp.where(seen > 0, rate, self.shape)
         misfit = (weight * error**2 / (1 + doubt) + square) / 2
-        # The ratio of two Gamma functions, by its series about their midpoint.
-        half, middle = count / 2, shape + (count / 2 - 1) / 2
-        score = half * (jnp.log(_short(middle / rate)) + (1 - half**2) / (24 * middle**2))
-        score -= jnp.log(_short(1 + doubt)) / 2 + (shape + half) * jnp.log1p(_short(misfit / rate))
+        student = log_variance_integral(shape, rate, count / 2, misfit)
+        score = jnp.where(jnp.isinf(self.shape), -misfit, student) - short_log(1 + doubt) / 2
         return score, jnp.ones_like(score)
 
     @staticmethod
@@ -71,8 +72,3 @@ def _split(vectors: Array, scalars: int) -> tuple[Array, Array, tuple[Array, ...
     size = isqrt(vectors.shape[-1] - scalars)
     matrix = vectors[..., : size**2].reshape(*vectors.shape[:-1], size, size)
     return matrix, vectors[..., size**2 : -scalars], jnp.unstack(vectors[..., -scalars:], axis=-1)
-
-
-def _short(values: Array) -> Array:
-    """Logarithms are most of a step's work, and in float32 they are vectorised."""
-    return values.astype(jnp.float32)

@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from numpyro_betagos.checks import whole_number
 from numpyro_betagos.filtering.particles import Particles
 from numpyro_betagos.gibbs.families.interface import Summary
+from numpyro_betagos.posterior.intake import Intake
 from numpyro_betagos.posterior.monitoring.changes import Stay
 from numpyro_betagos.posterior.monitoring.clock import Clock
-from numpyro_betagos.posterior.monitoring.intake import Intake
 from numpyro_betagos.posterior.monitoring.monitor import Monitor, precisely
 from numpyro_betagos.posterior.monitoring.state import MonitorState, Watch
 from numpyro_betagos.posterior.monitoring.tracking import Outlook, Sensor, Tracked

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from numpyro_betagos.posterior.intake import Arrivals, Intake
 from numpyro_betagos.posterior.monitoring.changes import BRIEF
 from numpyro_betagos.posterior.monitoring.clock import Clock
-from numpyro_betagos.posterior.monitoring.intake import Arrivals, Intake
 from numpyro_betagos.posterior.monitoring.tracking import (
     Outlook,
     Sensor,
@@ -88,14 +88,15 @@ def _within_block(watch: Watch, state: MonitorState, stop: int) -> tuple[Monitor
     """Go on to `stop`, or past the first spike if later rows would depend on it."""
     coder, window, start = watch.coder, state.window, state.filled
     rows = jax.tree.map(lambda part: part[-BLOCK:], coder.data(window))
-    given = watch.seed, state.track, watch.sensor, watch.outlook, rows, start, stop
+    is_seen = ~np.isnan(window.y[-BLOCK:]).all(1)
+    given = watch.seed, state.track, watch.sensor, watch.outlook, rows, is_seen, start, stop
     end, track, seen = advance(*given, stops_at_spikes=coder.memory > 0)
     seen, stop = Sighting._make(map(np.asarray, seen)), int(end)
     atoms = np.concatenate([np.zeros((coder.memory, *seen.atom.shape[1:])), seen.atom])
     level = coder.level(atoms, window)[-BLOCK:][start:stop]
 
     spikes = state.spikes
-    for row in start + np.flatnonzero((rows.weight[start:stop] > 0).any(1)):
+    for row in start + np.flatnonzero(is_seen[start:stop]):
         if not np.isfinite(seen.log_predictive[row]):
             raise ValueError(f"The model gives the value {window.y[row - BLOCK]} no chance at all.")
         spikes = spikes + 1 if seen.is_spike[row] else 0

@@ -1,29 +1,30 @@
 """The file of a saved monitor."""
 
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 import jax.numpy as jnp
 import pandas as pd
 
 from numpyro_betagos.filtering.particles import Particles
 from numpyro_betagos.gibbs.families.interface import Summary
+from numpyro_betagos.posterior.intake import Intake
 from numpyro_betagos.posterior.monitoring.changes import Stay
 from numpyro_betagos.posterior.monitoring.clock import Clock
 from numpyro_betagos.posterior.monitoring.design_coder import DesignCoder
-from numpyro_betagos.posterior.monitoring.intake import Intake
-from numpyro_betagos.posterior.monitoring.laws import CountLaw, ShareLaw, ShockLaw
+from numpyro_betagos.posterior.monitoring.laws import CountLaw, Law, ShareLaw, ShockLaw
 from numpyro_betagos.posterior.monitoring.robust import RobustSensor
 from numpyro_betagos.posterior.monitoring.state import MonitorState, Watch
-from numpyro_betagos.posterior.monitoring.tracking import Outlook, Tracked
+from numpyro_betagos.posterior.monitoring.tracking import Outlook, Sensor, Tracked
 from numpyro_betagos.posterior.monitoring.window import Coder, PlainCoder, Window
 from numpyro_betagos.posterior.saving.archive import Format, read_archive, write_archive
 from numpyro_betagos.regression.saving import decode_design, encode_design
 
 FORMAT = Format("Monitor", 1)
 _SETTINGS = "regimes", "source", "recent", "seed"
-_LAWS = {"shocks": ShockLaw, "counts": CountLaw, "shares": ShareLaw}
+Part = TypeVar("Part")
+_LAWS: dict[str, type[Law]] = {"shocks": ShockLaw, "counts": CountLaw, "shares": ShareLaw}
 
 
 def write_monitor(
@@ -58,15 +59,16 @@ def read_monitor(path: str | os.PathLike[str], like: Watch | None) -> tuple[Watc
     """Read what :func:`write_monitor` wrote."""
     with read_archive(path, FORMAT) as (header, groups, _):
 
-        def read(kind: Any, group: str, **defaults: object) -> Any:
-            return kind._make((defaults | groups[group])[field] for field in kind._fields)
+        def read(kind: Callable[..., Part], group: str, **absent: object) -> Part:
+            return kind(**absent | groups[group])
 
         if like is not None and like.source != header["settings"]["source"]:
             raise ValueError(f"{path} follows another fit. Name another file.")
         coder: Coder
+        sensor: Sensor
         if "law" in header:
             law = read(_LAWS[header["law"]], "law")
-            sensor = read(RobustSensor, "sensor", law=law, power=None)
+            sensor = read(RobustSensor, "sensor", law=law)
             design = "design" in header and decode_design(header["design"], groups["design"])
             coder = DesignCoder(design) if design else read(PlainCoder, "coder")
         elif like is not None:
@@ -78,7 +80,8 @@ def read_monitor(path: str | os.PathLike[str], like: Watch | None) -> tuple[Watc
             )
         outlook = read(Outlook, "outlook", beta=None)
         watch = Watch(Intake(**header["intake"]), coder, sensor, outlook, **header["settings"])
+        is_spike = jnp.asarray(groups["particles"].pop("is_spike"))
         particles = read(Particles, "particles", known=read(Summary, "known"))
-        track = Tracked(particles, read(Stay, "stay"), jnp.asarray(groups["particles"]["is_spike"]))
+        track = Tracked(particles, read(Stay, "stay"), is_spike)
         clock = Clock(**header["clock"])
         return watch, MonitorState(track, clock, read(Window, "window"), **header["progress"])

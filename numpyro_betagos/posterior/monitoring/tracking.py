@@ -1,7 +1,7 @@
 """The monitor's compiled program: steps of the particle filter over a block of rows."""
 
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,17 +13,18 @@ from numpyro_betagos.filtering.step import step
 from numpyro_betagos.filtering.terms import Observed, PositionPrior
 from numpyro_betagos.gibbs.families.interface import Family, Summary
 from numpyro_betagos.posterior.monitoring.changes import Stay
-from numpyro_betagos.posterior.monitoring.laws import Datum
 from numpyro_betagos.process.variates import streams
 
+Coded = TypeVar("Coded", contravariant=True)
 
-class Sensor(Protocol):
-    """How rows bear on clusters, as a tree of arrays."""
+
+class Sensor(Protocol[Coded]):
+    """How the rows that a :class:`Coder` makes bear on clusters. Both are trees of arrays."""
 
     @property
     def family(self) -> Family: ...
 
-    def modes(self, key: Array, particles: Particles, row: Datum) -> tuple[Observed, Observed]:
+    def modes(self, key: Array, particles: Particles, row: Coded) -> tuple[Observed, Observed]:
         """Return the row as its density scores it, and as the filter learns from it."""
 
     def is_spike(self, observed: Observed, mode: Array) -> Array:
@@ -81,9 +82,10 @@ class Sighting(NamedTuple):
 def advance(
     seed: int,
     track: Tracked,
-    sensor: Sensor,
+    sensor: Sensor[Coded],
     outlook: Outlook,
-    rows: Datum,
+    rows: Coded,
+    is_seen: Array,
     start: int,
     stop: int,
     *,
@@ -98,7 +100,7 @@ def advance(
         at, track, sightings = carry
         row = jax.tree.map(lambda part: part[at], rows)
         track, log_density = lax.cond(
-            (row.weight > 0).any(),
+            is_seen[at],
             lambda: _step(seed, track, sensor, outlook, row),
             lambda: (track, unseen),
         )
@@ -111,12 +113,12 @@ def advance(
 
     unseen = jnp.asarray(jnp.nan, float)
     one = _sighting(track, sensor, unseen)
-    blank = jax.tree.map(lambda x: jnp.zeros((len(rows.y), *x.shape), x.dtype), one)
+    blank = jax.tree.map(lambda x: jnp.zeros((len(is_seen), *x.shape), x.dtype), one)
     return lax.while_loop(goes_on, take, (jnp.asarray(start), track, blank))
 
 
 def _step(
-    seed: int, track: Tracked, sensor: Sensor, outlook: Outlook, row: Datum
+    seed: int, track: Tracked, sensor: Sensor[Coded], outlook: Outlook, row: Coded
 ) -> tuple[Tracked, Array]:
     old = track.particles
     key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), old.position)

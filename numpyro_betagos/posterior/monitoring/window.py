@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from numpyro_betagos.filtering.rows import Row
 from numpyro_betagos.posterior.monitoring.laws import Datum
 
 BLOCK = 64
@@ -22,6 +23,12 @@ class Window(NamedTuple):
     covariates: np.ndarray
     time: np.ndarray
     age: np.ndarray
+
+    @classmethod
+    def in_steps(cls, y: np.ndarray, size: np.ndarray, num_covariates: int = 0) -> "Window":
+        """Return a whole series of evenly spaced rows, whose covariates are not needed."""
+        age = np.arange(len(y))
+        return cls(y, size, np.zeros((len(y), num_covariates)), 1.0 * age, age)
 
     def constant_size(self) -> list[float] | None:
         """Return each column's size, or None if any varies among the values that were seen."""
@@ -45,8 +52,8 @@ class Coder(Protocol):
     def memory(self) -> int:
         """The number of earlier rows that a row depends on."""
 
-    def data(self, window: Window) -> Datum:
-        """Return the rows of the law."""
+    def data(self, window: Window) -> Datum | Row:
+        """Return the rows as the model's sensor takes them."""
 
     def level(self, atom: np.ndarray, window: Window) -> np.ndarray:
         """Return the `(rows, components)` levels of `(rows, columns, components)` atoms."""

@@ -196,10 +196,15 @@ class Summaries:
         """The `(draws, n, components)` parameters that a regime has besides its level."""
         return {}
 
+    @property
+    def _scaled_y(self) -> np.ndarray | None:
+        """The data to draw beside the levels, if they can be put on one scale."""
+        return self.y
+
     def _shown_data(self) -> tables.Columns:
         """The columns to draw along the sequence: the data, or else the levels or the clusters."""
-        if self.y is not None:
-            return tables.by_component({self.name: self.y}, self._data_names)
+        if (y := self.y if self._scaled_y is None else self._scaled_y) is not None:
+            return tables.by_component({self.name: y}, self._data_names)
         levels = tables.by_component({"level": self._level.mean(axis=0)}, self._names)
         return levels or {"cluster": self._partition("vi")}
 

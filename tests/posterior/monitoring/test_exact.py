@@ -9,7 +9,13 @@ from scipy import integrate, stats
 from numpyro_betagos import GOS, Fit, labels_from_clusters
 from numpyro_betagos.gibbs.families.interface import log_predictive
 from numpyro_betagos.posterior.monitoring.changes import Stay
-from numpyro_betagos.posterior.monitoring.laws import CountLaw, Datum, ShareLaw, ShockLaw
+from numpyro_betagos.posterior.monitoring.laws import (
+    CountLaw,
+    Datum,
+    ShareLaw,
+    ShockLaw,
+    summarised,
+)
 from numpyro_betagos.posterior.monitoring.monitor import precisely
 
 PAST, CLUSTER = np.array([0.1, -0.3, 1.9, 2.2, 2.0, 0.2, -0.1, 0.0]), [0, 0, 1, 1, 1, 0, 0, 0]
@@ -84,7 +90,7 @@ def density(law, past, row):
 
     def log_density(law, totals, row):
         data, log_fit = law.observed(row, 1.0)[:2]
-        return log_fit + log_predictive(law.family, law.summary(totals), data)
+        return log_fit + log_predictive(law.family, summarised(law.family, totals), data)
 
     with precisely():
         return np.exp(jax.jit(log_density)(law, law.statistics(past).sum(0), row))
