@@ -5,12 +5,14 @@ import gzip
 import lzma
 import os
 import re
-import string
 import sys
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from io import BufferedIOBase, BufferedReader
 from pathlib import Path
+
+import chardet
 
 from numpyro_betagos.tables import limits
 
@@ -22,6 +24,7 @@ _COMPRESSED: dict[bytes, Callable[[BufferedReader], BufferedIOBase]] = {
 }
 # A table has too few words to tell code pages apart, so only the commonest one is a candidate.
 _ENCODINGS = "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"
+_detect = partial(chardet.detect, max_bytes=limits.MAX_BYTES, include_encodings=_ENCODINGS)
 
 
 def source_name(path: str | os.PathLike[str]) -> str:
@@ -41,7 +44,7 @@ def read_lines(file: str | os.PathLike[str], encoding: str | None, notes: list[s
         raise IsADirectoryError(f"{path} is a folder. Name the files in it.")
     with open(sys.stdin.fileno() if file == STDIN else file, "rb", closefd=file != STDIN) as raw:
         data = b"".join(_blocks(raw, path)).rstrip(b"\x1a")  # DOS programs end a file so.
-    code = encoding or _encoding_of(data)
+    code = encoding or _detect(data)["encoding"]
     try:
         text = data.decode(code) if code else None
     except UnicodeDecodeError as error:
@@ -63,15 +66,6 @@ def read_lines(file: str | os.PathLike[str], encoding: str | None, notes: list[s
             f"{limits.MAX_LINE_LENGTH:,} characters. A table has one row a line."
         )
     return lines
-
-
-def _encoding_of(data: bytes) -> str | None:
-    # Most tables hold nothing but printable ASCII, and chardet is slow to load.
-    if not data.translate(None, string.printable.encode()):
-        return "ascii"
-    import chardet
-
-    return chardet.detect(data, max_bytes=len(data), include_encodings=_ENCODINGS)["encoding"]
 
 
 def _blocks(raw: BufferedReader, path: str) -> Iterator[bytes]:
