@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +11,8 @@ import pandas as pd
 from numpyro_betagos.copynumber.ordering import natural_key, ranks, sorted_rows
 from numpyro_betagos.copynumber.readers.depths import centre_depths
 from numpyro_betagos.copynumber.readers.scales import refuse_off_scale, samples_off_scale
-from numpyro_betagos.copynumber.readers.tidy import ContentOptions, tidy
+from numpyro_betagos.copynumber.readers.tidy import ContentOptions, tidy_frame
 from numpyro_betagos.copynumber.repeats import without_repeats
-from numpyro_betagos.tables.table import InputTable
 
 # No instrument measures a ratio of 2**100: such values are codes for "missing", like -999.
 MAX_LOG2 = 100.0
@@ -98,13 +96,7 @@ class Validator:
                 f"Expected a pandas DataFrame, not {type(table).__name__}. Read files with "
                 "read_profiles."
             )
-        if len(table) == 0:
-            raise ValueError("The table has no rows.")
-        was_read = "converted_from" in table.attrs  # Then it is 1-based, even if it starts at 0.
-        cells = InputTable.from_frame(table)
-        frame = tidy(cells, Path("sample"), ContentOptions(zero_based=False if was_read else None))
-        self._notes += [*table.attrs.get("notes", []), *cells.notes]
-        return centre_depths(frame)
+        return centre_depths(tidy_frame(table, ContentOptions(), self._notes))
 
     def _usable(self, frame: pd.DataFrame, failed: dict[str, str]) -> pd.DataFrame:
         """Sort the usable rows of the samples that have not failed, and count the others."""

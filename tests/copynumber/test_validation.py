@@ -136,3 +136,16 @@ def test_two_spellings_of_a_name_are_kept_and_reported(column, names):
     probes = validate(table.assign(**{column: names}))
     assert set(probes.table[column]) == set(names)
     assert "look alike" in probes.notes[0]
+
+
+def test_the_advice_about_a_pandas_table_can_be_followed():
+    ratios = np.linspace(0.8, 1.2, 20)
+    table = pd.DataFrame({"LG": 1, "pos": np.arange(1, 21), "tumour": ratios})
+    with pytest.raises(ValueError, match=r"read_profiles\(\.\.\., columns=\{'chrom'"):
+        validate(table)
+    with pytest.raises(ValueError, match=r"read_profiles\(\.\.\., scale="):
+        validate(table.rename(columns={"LG": "chrom"}))
+    read = read_profiles(table, columns={"chrom": "LG"}, scale="ratio")
+    np.testing.assert_allclose(validate(read).table["log2"], np.log2(ratios))
+    with pytest.raises(ValueError, match="already converted"):
+        read_profiles(read, scale="ratio")

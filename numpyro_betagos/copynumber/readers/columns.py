@@ -215,4 +215,5 @@ def _range(table: InputTable, column: int) -> str | None:
 
 
 def option_for(role: str) -> str:
-    return f"--{role.replace('_', '-')}-column (columns={{{role!r}: ...}} in Python)"
+    flag = f"--{role.replace('_', '-')}-column"
+    return f"{flag} (in Python, read_profiles(..., columns={{{role!r}: ...}}))"

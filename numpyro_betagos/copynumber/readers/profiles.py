@@ -11,7 +11,12 @@ from numpyro_betagos.copynumber.readers.columns import KNOWN_NAMES
 from numpyro_betagos.copynumber.readers.depths import centre_depths
 from numpyro_betagos.copynumber.readers.non_tabular import translate_profile
 from numpyro_betagos.copynumber.readers.scales import refuse_off_scale, samples_off_scale
-from numpyro_betagos.copynumber.readers.tidy import ContentOptions, refuse_too_many, tidy
+from numpyro_betagos.copynumber.readers.tidy import (
+    ContentOptions,
+    refuse_too_many,
+    tidy,
+    tidy_frame,
+)
 from numpyro_betagos.copynumber.readers.vcf import is_vcf, read_vcf
 from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.read import TextOptions, read_table
@@ -19,7 +24,7 @@ from numpyro_betagos.tables.text import unpacked_name
 
 
 def read_profiles(
-    paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
+    paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] | pd.DataFrame,
     *,
     scale: str | None = None,
     columns: Mapping[str, str] | None = None,
@@ -37,7 +42,7 @@ def read_profiles(
     So are the allele counts of FACETS' snp-pileup, of GATK and of a VCF.
 
     Args:
-        paths: The file or files.
+        paths: The file or files; or a pandas table whose scale or columns need explaining.
         scale: ``"log2"``, ``"log10"``, ``"ratio"``, ``"copy-number"`` or ``"depth"``. By default
             that of the format, or else log2, and data that plainly is not gets an error.
         columns: The names of columns that are not recognised, by role: ``sample``, ``chrom``,
@@ -64,16 +69,17 @@ def read_profiles(
            sample chrom  start  end  log2
         0  tumour  chr1      1  100   0.5
     """
-    if isinstance(paths, pd.DataFrame):
-        raise TypeError("read_profiles takes file names. A pandas table can be called as it is.")
-    files = [Path(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     options = TextOptions(
         encoding=encoding, delimiter=delimiter, decimal=decimal, header_line=header_line
     )
     reading, parts, notes = ContentOptions.of(scale, columns, samples, zero_based), [], list[str]()
-    for part in _read_each(files, reading, options, notes):
-        parts.append(part)
-        refuse_too_many(sum(map(len, parts)), str(files[len(parts) - 1]))
+    if isinstance(paths, pd.DataFrame):
+        files, parts = [], [tidy_frame(paths, reading, notes)]
+    else:
+        files = [Path(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+        for part in _read_each(files, reading, options, notes):
+            parts.append(part)
+            refuse_too_many(sum(map(len, parts)), str(files[len(parts) - 1]))
     frame = _joined(parts, notes, reading.scale)
     reading.refuse_absent(frame["sample"].unique())
     if reading.scale is None:

@@ -22,6 +22,7 @@ SCALES = {
     "depth": f"read depths, relative to their median{UNCORRECTED}",
 }
 _LEAST_VALUES = 10
+_IN_PYTHON = "(in Python, read_profiles(..., scale=...))"
 
 
 def assume_scale(table: InputTable, columns: list[int], of_format: str | None) -> str:
@@ -37,7 +38,7 @@ def assume_scale(table: InputTable, columns: list[int], of_format: str | None) -
     if is_guess and columns and all(_cannot_be_log2(table.numbers(k)) for k in columns):
         raise ValueError(
             f"{table.source}: the values look like counts or allele fractions, not log2 ratios. "
-            "Give ratios, or say what they are with --scale (scale=... in Python). Fractions "
+            f"Give ratios, or say what they are with --scale {_IN_PYTHON}. Fractions "
             "that go with a file of ratios are given to --alleles."
         )
     if scale != "log2" or is_guess:
@@ -101,7 +102,7 @@ def samples_off_scale(frame: pd.DataFrame) -> tuple[dict[str, str], bool]:
             reasons[sample] = (
                 f"its values do not look like log2 ratios (median {median:.3g}, "
                 f"{np.mean(values < 0):.0%} negative). {advice} --scale log2 to use them as they "
-                "are (scale=... in Python)."
+                f"are {_IN_PYTHON}."
             )
         else:
             cleared |= _varies(values) or abs(median) <= 0.7

@@ -131,6 +131,19 @@ def tidy(table: InputTable, file: Path, reading: ContentOptions) -> pd.DataFrame
     return reading.chosen(frame)
 
 
+def tidy_frame(table: pd.DataFrame, reading: ContentOptions, notes: list[str]) -> pd.DataFrame:
+    """As :func:`tidy`, for a pandas table. What was guessed is added to ``notes``."""
+    if len(table) == 0:
+        raise ValueError("The table has no rows.")
+    if "converted_from" in table.attrs:  # Then it is 1-based, even if it starts at 0.
+        if reading.scale not in (None, "log2") and table.attrs["converted_from"]:
+            raise ValueError("The table was already converted to log2. Omit scale here.")
+        reading = reading._replace(zero_based=bool(reading.zero_based))
+    frame = tidy(cells := InputTable.from_frame(table), Path("sample"), reading)
+    notes += [*table.attrs.get("notes", []), *cells.notes]
+    return frame
+
+
 def _sites(
     table: InputTable, file: Path, reading: ContentOptions, zero_based: bool | None
 ) -> pd.DataFrame:
