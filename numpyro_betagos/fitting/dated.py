@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from numpyro_betagos.fitting.data import as_series, as_weights
 from numpyro_betagos.timeline.dates import readings
 from numpyro_betagos.timeline.order import in_order, possible_times, timeline
+from numpyro_betagos.timeline.parts import joined_dates
 
 Given = TypeVar("Given")
 
@@ -41,9 +42,12 @@ def row_labels(y: ArrayLike, length: int) -> pd.Index:
 
 
 def indexed_by_dates(y: Given) -> Given:
-    """Make a table's one column of dates or years its index. Return anything else as it is."""
+    """Make a table's dates or years its index. Return anything else as it is."""
     if not isinstance(y, pd.DataFrame) or y.shape[1] < 2 or not y.columns.is_unique:
         return y
+    joined = joined_dates({name: pd.Index(column) for name, column in y.items()})
+    if joined and len(joined[1]) < y.shape[1] and not possible_times(y.index):
+        return y.drop(columns=joined[1]).set_axis(joined[0])
     names = [name for name, column in y.items() if _holds_dates(pd.Index(column))]
     return y.set_index(names) if len(names) == 1 else y
 

@@ -11,14 +11,10 @@ from numpyro_betagos.tables.numbers import is_quantity
 from numpyro_betagos.tables.table import InputTable
 from numpyro_betagos.timeline import dates
 from numpyro_betagos.timeline.order import are_years, is_count, names_time, possible_times
+from numpyro_betagos.timeline.parts import dates_if_certain, joined_dates, may_be_part
 
 _CALENDAR = "date", "datetime", "timestamp", "year", "quarter", "month", "week", "day", "hour"
 PLACES = *_CALENDAR, "position", "pos", "start", "index", "step", "x"
-# Columns that make one date together, and how they are written as one.
-_PARTS = (
-    *("{year}-{month}-{day} {hour}:00", "{year}-{month}-{day}", "{year}-{month}-1"),
-    *("{year}-Q{quarter}", "{year}-W{week}", "{date} {time}", "{date} {hour}:00"),
-)
 
 
 def find_times(
@@ -28,11 +24,12 @@ def find_times(
     found = {k: x for k in free if (x := _times(table, k, date_format, k == given)) is not None}
     if date_format and not any(x.dtype.kind == "M" for x in found.values()):
         raise ValueError(f"{table.source}: no column has dates like {date_format}. Give --index.")
+    parts = {table.names[k]: k for k in free if may_be_part(table.names[k]) and not date_format}
+    joined = joined_dates({x: pd.Index(np.asarray(table.text(k))) for x, k in parts.items()})
+    if joined and all(joined[0].nunique() >= x.nunique() for x in found.values()):
+        return joined[0], [*found, *(parts[name] for name in joined[1])]
     if not found:
         return None, []
-    joined = None if date_format else _joined(table, free)
-    if joined is not None and all(joined.nunique() >= x.nunique() for x in found.values()):
-        return joined, [*found, *(k for k in free if ":" in table.text(k)[0])]
     dated = [k for k, x in found.items() if x.dtype.kind == "M" and x.nunique() > 1]
     rivals = [k for k in found if k == given or (k in dated and simplify(table.names[k]) == "date")]
     rivals = [given] if given in rivals else rivals or dated
@@ -103,20 +100,4 @@ def _times(
         if names_time(name) or bad.mean() < 0.5:
             remedy = "Correct it, give --date-format, or keep the file's order with --index ''."
             table.refuse(bad, lambda i: f"cannot read the date {labels[i]!r} in {name!r}. {remedy}")
-    return _dates_if_certain(labels, times)
-
-
-def _joined(table: InputTable, free: list[int]) -> pd.Index | None:
-    columns = {simplify(table.names[k]): k for k in free}
-    for pattern in _PARTS:
-        parts = [table.text(columns[x]) for x in re.findall(r"{(\w+)", pattern) if x in columns]
-        if len(parts) == pattern.count("{") and ("time" not in pattern or ":" in parts[1][0]):
-            text = pd.Index(map(re.sub(r"{\w+", "{", pattern).format, *parts), object, name="date")
-            if times := possible_times(text := text.str.replace(r"([QW])\1", r"\1", regex=True)):
-                return _dates_if_certain(text, times)
-    return None
-
-
-def _dates_if_certain(labels: pd.Index, times: list[pd.Index]) -> pd.Index | None:
-    is_certain = len(times) == 1 and times[0].dtype.kind == "M"
-    return times[0].rename(labels.name) if is_certain else labels if times else None
+    return dates_if_certain(labels, times)

@@ -15,9 +15,11 @@ from numpyro_betagos.tables.layout import simplify
 from numpyro_betagos.tables.numbers import UNIT
 from numpyro_betagos.tables.read import TextOptions, read_table
 from numpyro_betagos.tables.table import TEXT, InputTable
+from numpyro_betagos.timeline.dates import is_ordered
 
 _VALUES = "y", "value", "values", "log2"
 _NO_VALUES = "", "t", "row", "end", "chrom", "chromosome", "chr", *NAMES, *labels.PLACES
+_EITHER = "index", "position", "pos", "x", "sensor"  # Beside times, these may be what was measured.
 _MOST_WORDS = 24
 _AMOUNT = re.compile(rf"(?:{UNIT.pattern}|[(<>~+\u2212\u2013 .,-]){{0,4}}\d")
 
@@ -94,7 +96,7 @@ def read_series(
         free = [k for k in free if k not in (given, *taken)]
     ids = several.read_ids(table, keys) if keys else None
     order = several.row_order(table, times, ids)
-    chosen = chosen or [_value_column(table, free)]
+    chosen = chosen or [_value_column(table, free, times is not None)]
     data = {table.names[k]: _observations(table, k, as_text)[order] for k in chosen}
     y = pd.DataFrame(data, None if rows is None else rows[order])
     x = [_covariate(table, k) for k in regressors]
@@ -119,11 +121,13 @@ def _numbered_rows(
     return rows, rows if is_timed else None, taken
 
 
-def _value_column(table: InputTable, free: list[int]) -> int:
+def _value_column(table: InputTable, free: list[int], is_timed: bool) -> int:
     """Choose only if no other column could be meant. A constant one cannot, but ``5 kg`` can."""
     if len(usual := [k for k in free if simplify(table.names[k]) in _VALUES]) == 1:
         return usual[0]
     others = [k for k in free if simplify(table.names[k]) not in _NO_VALUES or not table.names[1:]]
+    either = [k for k in free if is_timed and simplify(table.names[k]) in _EITHER]
+    others += [k for k in either if not is_ordered(labels.read_labels(table, k))]
     cells = {k: table.sample(k) for k in others}
     numeric = [k for k, x in cells.items() if 2 * len(list(filter(_AMOUNT.match, x))) >= len(x) > 0]
     varying = [k for k in numeric[:100] if table.words(k).categories.size > 1]
@@ -150,6 +154,12 @@ def _covariate(table: InputTable, column: int) -> pd.DataFrame:
 
 
 def _observations(table: InputTable, column: int, as_text: bool) -> np.ndarray | pd.Categorical:
+    if not as_text and (cells := table.sample(column)) and not any(map(_AMOUNT.match, cells)):
+        words, remedy = table.words(column), "For categories, use `segment --kind categories`."
+        name = table.names[column]
+        table.refuse(
+            words.notna(), lambda i: f"{words[i]!r:.60} in {name!r} is not a number. {remedy}"
+        )
     values = table.words(column) if as_text else _numbers(table, column)
     if (missing := pd.isna(values)).all():
         raise ValueError(f"{table.source}: column {table.names[column]!r} has no values.")

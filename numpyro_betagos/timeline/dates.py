@@ -9,6 +9,8 @@ import pandas as pd
 DATE = r"(?![\d.]{1,7}$)(?:.*(?<!\d)[12]\d{3}(?!\d)|[12]\d{7}|.*\w[-/. ]+\w+[-/., ]+\d\d(?!:))"
 ORDERS = ("month", "day"), ("day", "month"), ("year", "month")
 _LEADING = r"(?<![\w:])(\d\d?)[-/. ] ?(\d\d?)[-/. ] ?\d{1,4}(?![\d:])"
+# A span such as 2024-01-01/2024-01-07 is read as its first date.
+_SPAN = r"^(.*\d{4}.*?)(?: [-\u2013] | to |/(?=\d{4}-))(?=.*\d{4}).*"
 _ZONE = r":\d\d(?:\.\d+)? ?(Z|UTC|GMT|[+-]\d\d:?\d*)$"
 
 
@@ -38,6 +40,7 @@ def readings(labels: pd.Index) -> list[pd.DatetimeIndex]:
 
 def parse(labels: pd.Index, order: tuple[str, str]) -> pd.DatetimeIndex:
     """Return each label's date, or NaT if it has none whose leading numbers are in ``order``."""
+    labels = labels.str.replace(_SPAN, r"\1", regex=True)
     labels = labels.where(labels.str.match(DATE, na=False))
     utc = labels.dropna().str.extract(_ZONE)[0].nunique(dropna=False) > 1
     options = {"dayfirst": order[0] == "day", "yearfirst": order[0] == "year", "utc": utc}

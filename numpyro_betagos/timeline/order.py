@@ -9,13 +9,22 @@ import pandas as pd
 
 from numpyro_betagos.timeline.dates import frequency, is_ordered, readings
 
-_TIME_WORDS = {
-    *("date", "datetime", "timestamp", "time", "t", "ts", "ds", "period", "datum", "fecha"),
-    *("year", "yr", "quarter", "month", "week", "day", "hour", "minute", "jahr"),
+_WORDS_BY_UNIT = {
+    "date": "date datum fecha",
+    "year": "year yr jahr año ano année annee",
+    "quarter": "quarter qtr quartal trimestre",
+    "month": "month monat mes mois",
+    "week": "week wk woche semana semaine",
+    "day": "day día jour",
+    "hour": "hour stunde hora heure",
+    "minute": "minute",
+    "time": "datetime timestamp time t ts ds period zeit uhrzeit",
 }
+TIME_WORDS = {word: unit for unit, words in _WORDS_BY_UNIT.items() for word in words.split()}
 _PERIOD = r"(?i)9\W?[WMQ]9|Q9\W?9|(FY ?)?9([-/]9)?|9年.*"  # With 9 for each number.
 _YEARS = 1700, 2100
 _WEEKS_OF_DAYS = 20  # So many dates would seldom miss every weekend by chance.
+_FEW = 12  # So few numbers could look like dates by chance.
 _EVEN = 0.15  # Steps that differ by less than this share are equal, as months are.
 
 
@@ -31,10 +40,14 @@ class Timeline(NamedTuple):
     elapsed: np.ndarray
 
 
+def words_of(name: object) -> list[str]:
+    """Return the words of a name such as ``Order Date`` or ``fiscalYear``, in lower case."""
+    return [x.lower() for x in re.findall(r"[A-Z]?[a-zà-ÿ]+|[A-ZÀ-Ý]+(?![a-z])", str(name))]
+
+
 def names_time(name: object) -> bool:
-    """Whether a name such as ``Order Date`` or ``fiscalYear`` has a word for a time in it."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))
-    return any(word.lower() in _TIME_WORDS for word in words)
+    """Whether a name has a word for a time in it."""
+    return any(word in TIME_WORDS for word in words_of(name))
 
 
 def timeline(index: pd.Index, place: Callable[[int], str] = "Position {}".format) -> Timeline:
@@ -102,11 +115,24 @@ def possible_times(index: pd.Index) -> list[pd.Index]:
         return readings(index) or _numbered_text(index)
     if index.dtype.kind not in "iuf" or index.isna().all() or np.isinf(index.max() - index.min()):
         return []
-    if not (names_time(index.name) or (are_years(index) and (not index.name or is_count(index)))):
+    if not (names_time(index.name) or _look_like_times(index)):
         return []
     if index.min() >= 100_000 and index.max() < 1e8 and np.all(index % 1 == 0):  # As in 20240718.
         return readings(index.astype(int).astype(str)) or [_codes(np.array(index)[:, None])]
     return [index] if are_years(index) or not _wraps(index) else []
+
+
+def _look_like_times(numbers: pd.Index) -> bool:
+    """Whether they are years, or run as ``202407``, ``20240718`` or Unix times do."""
+    steps = np.diff(np.sort(numbers))
+    if are_years(numbers):
+        return not numbers.name or (len(steps) > 1 and np.ptp(steps) < _EVEN * steps.min())
+    if len(steps) < _FEW or numbers.dtype.kind == "f" or not (steps.all() and is_ordered(numbers)):
+        return False
+    months = np.asarray(numbers // 100 if numbers.min() > 1e7 else numbers)
+    is_calendar = are_years(months // 100) and np.isin(months % 100, range(1, 13)).all()
+    seconds = numbers / 1000.0 ** (len(str(numbers.min())) // 3 - 3)
+    return is_calendar or (numbers.min() > 1e9 and 1e9 < seconds.min() < seconds.max() < 2.5e9)
 
 
 def _numbered_text(labels: pd.Index) -> list[pd.Index]:
