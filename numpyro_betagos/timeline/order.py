@@ -132,7 +132,9 @@ def _look_like_times(numbers: pd.Index) -> bool:
     months = np.asarray(numbers // 100 if numbers.min() > 1e7 else numbers)
     is_calendar = are_years(months // 100) and np.isin(months % 100, range(1, 13)).all()
     seconds = numbers / 1000.0 ** (len(str(numbers.min())) // 3 - 3)
-    return is_calendar or (numbers.min() > 1e9 and 1e9 < seconds.min() < seconds.max() < 2.5e9)
+    return bool(
+        is_calendar or (numbers.min() > 1e9 and 1e9 < seconds.min() < seconds.max() < 2.5e9)
+    )
 
 
 def _numbered_text(labels: pd.Index) -> list[pd.Index]:

@@ -84,5 +84,5 @@ def _unit(name: Hashable, text: pd.Index) -> str | None:
         if sample.fullmatch(code).all():
             return unit
     units = [TIME_WORDS[word] for word in words if word in TIME_WORDS]
-    unit = _SHORT_NAMES.get("".join(words), units[0] if len(units) == 1 else None)
-    return unit if unit != "time" and (unit == "date" or sample.isdecimal().all()) else None
+    named = _SHORT_NAMES.get("".join(words), units[0] if len(units) == 1 else None)
+    return named if named == "date" or (named != "time" and sample.isdecimal().all()) else None
