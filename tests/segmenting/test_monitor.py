@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import special, stats
 from scipy.signal import lfilter
 
 from numpyro_betagos import Monitor, Segmentation, segment
@@ -65,6 +66,33 @@ def test_it_finds_the_changes_and_not_the_spike_however_it_is_fed(kind, tmp_path
         pieces.append(monitor.update(y[rows], **part(beside, rows)))
         monitor.save(path, overwrite=True)
         monitor = Monitor.load(path)
+    pd.testing.assert_frame_equal(pd.concat(pieces), table, check_exact=True)
+
+
+@pytest.mark.parametrize("size_name", ["exposure", "trials"])
+def test_counts_with_slopes_are_predicted_nearly_as_well_as_by_their_true_law(size_name):
+    rng, row = np.random.default_rng(0), np.arange(400)
+    size, line = rng.integers(50, 150, len(row)), row / 100 - 4 - 2 * (row >= 340)
+    if size_name == "trials":
+        rate = special.expit(line)
+        law = stats.binom(size, rate)
+    else:
+        law = stats.poisson(size * (rate := np.exp(line)))
+    y, beside = law.rvs(random_state=rng).astype(float), {size_name: size}
+    y[250:255], new = np.nan, slice(FITTED, None)
+    monitor = segment(y[:FITTED], **part(beside, slice(FITTED)), slopes=True, **QUICK).monitor()
+    table = copy.copy(monitor).update(y[new], **part(beside, new))
+
+    loss = law.logpmf(y)[new] - table["log_predictive"]
+    assert abs(loss.loc[:339].mean()) < 0.1
+    assert abs(loss.loc[370:].mean()) < 0.3
+    np.testing.assert_allclose(
+        table.loc[[300, 339, 399], "level"], rate[[300, 339, 399]], rtol=0.25
+    )
+    change = table["change_probability"]
+    assert change.loc[:339].rolling(3).min().max() < 0.3 < 0.9 < change.loc[343:355].min()
+    # A row's tangent must rest on earlier rows alone, so later ones in its batch change nothing.
+    pieces = [monitor.update(y[i], **part(beside, i)) for i in row[new]]
     pd.testing.assert_frame_equal(pd.concat(pieces), table, check_exact=True)
 
 
