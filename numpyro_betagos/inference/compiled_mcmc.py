@@ -19,6 +19,7 @@ from numpyro_betagos.checks import whole_number
 from numpyro_betagos.inference.density import Values
 from numpyro_betagos.inference.kernel import BetaGOSGibbs, layouts, with_room
 from numpyro_betagos.inference.start.compiled import CompiledOverData
+from numpyro_betagos.inference.start.finite_start import is_one_key
 from numpyro_betagos.inference.state import BetaGOSGibbsState, Sites
 from numpyro_betagos.process.devices import chosen_devices
 
@@ -102,7 +103,10 @@ class CompiledMCMC(MCMC):
             raise ValueError(_ALWAYS_WARMS_UP)
         self._final, self._fields = None, {}
         self._args, self._kwargs = args, kwargs  # ArviZ reads these.
-        keys = rng_key if self.num_chains == 1 else jax.random.split(rng_key, self.num_chains)
+        splits = self.num_chains > 1 and is_one_key(rng_key)
+        keys = jax.random.split(rng_key, self.num_chains) if splits else rng_key
+        if self.num_chains > 1 and len(keys) != self.num_chains:
+            raise ValueError(f"Give one key, or one for each chain, not {len(keys)}.")
         names = tuple(dict.fromkeys([*self.sampler.default_fields, *extra_fields]))
         with_room(self.sampler, partial(self._run, keys, names, init_params))
 

@@ -63,6 +63,15 @@ def test_the_draws_are_those_of_numpyro_s_mcmc(mcmc, capsys):
     assert "mu_num_clusters" in capsys.readouterr().out
 
 
+def test_it_takes_a_key_for_each_chain(mcmc):
+    mcmc.run(KEY, data(3), extra_fields=FIELDS)
+    from_one = mcmc.get_samples()["tau"]
+    mcmc.run(jax.random.split(KEY), data(3), extra_fields=FIELDS)
+    np.testing.assert_array_equal(mcmc.get_samples()["tau"], from_one)
+    with pytest.raises(ValueError, match="one for each chain, not 3"):
+        mcmc.run(jax.random.split(KEY, 3), data(3))
+
+
 def test_the_summaries_and_arviz_read_it(mcmc):
     mcmc.run(KEY, data(6), extra_fields=FIELDS)
     assert bg.Posterior.from_mcmc(mcmc, "mu").partition().tolist() == [0] * 4 + [1] * 4
