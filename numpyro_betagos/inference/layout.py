@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
+from jax import Array
 from numpyro.distributions import Delta, Distribution
 
 from numpyro_betagos.inference.handler_rules import check_handlers
@@ -115,6 +116,12 @@ def is_latent(site: Site) -> bool:
 
 def holds_labels(fn: Distribution) -> bool:
     return isinstance(fn, PairingDistribution | Padded)
+
+
+def true_lengths(trace: Trace, layout: Layout) -> dict[str, Array]:
+    """Return the lengths of the sequences, for each process that is padded."""
+    laws = {process.name: trace[process.labels]["fn"] for process in layout.processes}
+    return {name: fn.lengths for name, fn in laws.items() if isinstance(fn, Padded)}
 
 
 def read_layout(

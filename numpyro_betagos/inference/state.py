@@ -53,6 +53,7 @@ class BetaGOSGibbsState(NamedTuple):
         shears: How atoms follow the sites that shift them, by process.
         walk: The joint random walk of the sites that shape the weights.
         num_passes: The most that a parallel sweep took in this iteration; 0 if none ran.
+        lengths: Those of the sequences, for each process that is padded.
     """
 
     i: Array
@@ -67,6 +68,7 @@ class BetaGOSGibbsState(NamedTuple):
     shears: dict[str, Shear]
     walk: Walk | None
     num_passes: Array
+    lengths: dict[str, Array]
 
     @property
     def potential_energy(self) -> Array:

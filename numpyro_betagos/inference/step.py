@@ -15,7 +15,7 @@ from numpyro_betagos.inference.density import Density, Quadrature, Values
 from numpyro_betagos.inference.enumeration import draw_in_turn, draw_summed, not_summed, sum_out
 from numpyro_betagos.inference.imputation import impute
 from numpyro_betagos.inference.integration import gains_from_integrating, integrate_atoms
-from numpyro_betagos.inference.layout import Layout, Process, Trace
+from numpyro_betagos.inference.layout import Layout, Process, Trace, true_lengths
 from numpyro_betagos.inference.noise_sites import redraw_white_weights
 from numpyro_betagos.inference.paths.conditional import Conditional, SlowPathWarning, conditional
 from numpyro_betagos.inference.paths.proof import PathName, Proof
@@ -110,6 +110,7 @@ def step(
         state.shears,
         walk,
         most_passes,
+        true_lengths(trace, layout),
     )
 
 

@@ -23,6 +23,7 @@ class ProcessDraws(NamedTuple):
         max_clusters: The number of atoms, if there is a site of them.
         sequence: Its index in the process's batch.
         all_clusters: If the sequences of the batch share those atoms, the clusters of them all.
+        length: Where its padding starts, if the sampler has said so.
     """
 
     cluster: np.ndarray
@@ -31,6 +32,7 @@ class ProcessDraws(NamedTuple):
     max_clusters: int | None
     sequence: tuple[int, ...]
     all_clusters: np.ndarray | None
+    length: int | None
 
     def until(self, length: int) -> "ProcessDraws":
         """Leave out the padding."""
@@ -50,12 +52,14 @@ class Run(NamedTuple):
         statistics: Its extra fields with one number for each draw.
         processes: The names given to `sample_process`, then those of bare sites of labels.
         in_full: Those whose levels alone would not let the model be run again.
+        lengths: Those of the sequences of each padded process, after any axis of chains.
     """
 
     sites: SiteDraws
     statistics: SiteDraws
     processes: list[str]
     in_full: list[str]
+    lengths: SiteDraws
 
 
 def read_run(mcmc: MCMC) -> Run:
@@ -91,7 +95,10 @@ def read_run(mcmc: MCMC) -> Run:
         latent &= {process.labels for process in known}
         enough = {process.name for process in known if process.levels_suffice} & set(sites)
     bare = [name for name in sites if name in latent and _could_be_labels(sites[name])]
-    return Run(sites, statistics, names + bare, [n for n in names + bare if n not in enough])
+    states = getattr(mcmc.last_state, "block_states", [mcmc.last_state])
+    lengths = {n: np.asarray(x) for own in states for n, x in getattr(own, "lengths", {}).items()}
+    in_full = [name for name in names + bare if name not in enough]
+    return Run(sites, statistics, names + bare, in_full, lengths)
 
 
 def numbered_sites(name: str) -> tuple[str, ...]:
@@ -121,12 +128,15 @@ def read_process(run: Run, name: str, sequence: int | tuple[int, ...] | None) ->
     pairing, cluster, level = (None if x is None else x[own] for x in (pairing, cluster, level))
     if cluster is None:
         cluster = np.asarray(cluster_ids(np.asarray(pairing)))
-    return ProcessDraws(cluster, level, pairing, cap, where, together)
+    length = (
+        int(run.lengths[name][np.index_exp[...] + where].max()) if name in run.lengths else None
+    )
+    return ProcessDraws(cluster, level, pairing, cap, where, together, length)
 
 
 def scalar_traces(run: Run, name: str) -> dict[str, np.ndarray]:
     """The `(chain, draw)` traces of the model's small sites, and of its log density."""
-    sites, statistics, processes, _ = run
+    sites, statistics, processes, *_ = run
     skipped = {*processes, f"{name}_num_clusters"}
     skipped.update(site for process in processes for site in numbered_sites(process))
     traces = {}

@@ -84,10 +84,10 @@ class Posterior(Summaries):
         Args:
             mcmc: The sampler.
             name: The name given to `sample_process`, or that of a bare site of pairing labels.
-            y: This sequence's data, for tables and plots.
+            y: This sequence's data, for tables and plots. Any padding is left out.
             index: Labels of its observations.
             sequence: Which sequence to read, if the process is in a plate.
-            length: Its length, if it is padded. With `model_args` it is read from the model.
+            length: Its length without padding. By default it is the one given to `sample_process`.
             model_args: The arguments given to `mcmc.run` after the key. Prediction needs them, to
                 find the prior and the base at each draw.
             model_kwargs: The keyword arguments given to the model.
@@ -111,7 +111,11 @@ class Posterior(Summaries):
             raise ValueError(
                 "likelihood= needs model_args=, the arguments of mcmc.run after the key."
             )
-        draws = draws if length is None else draws.until(length)
+        if (length := draws.length if length is None else length) is not None:
+            padded, draws = draws.cluster.shape[2], draws.until(length)
+            if index is not None and not isinstance(index, pd.Index):
+                index = pd.Index(index)
+            y, index = (_unpadded(values, padded, length) for values in (y, index))
         posterior = Posterior(draws.cluster, level=draws.level, y=y, index=index)
         posterior.traces |= mcmc_draws.scalar_traces(run, name)
         posterior._sampler_problems = mcmc_draws.sampler_problems(draws, run.statistics)
@@ -254,3 +258,9 @@ class Posterior(Summaries):
         pairing = self._pairing.reshape(self._cluster.shape)
         covariates = None if covariates is None else np.asarray(covariates)
         return Predictor(self._model, pairing, self._cluster, level, future, covariates)
+
+
+def _unpadded(values: Any, padded: int, length: int) -> Any:
+    """Cut data or labels that still have their padding."""
+    has_padding = np.shape(values)[:1] == (padded,)
+    return getattr(values, "iloc", values)[:length] if has_padding else values

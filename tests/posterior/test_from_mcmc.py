@@ -1,3 +1,6 @@
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
@@ -7,7 +10,14 @@ import pytest
 from numpyro.infer import MCMC, NUTS
 from scipy import stats
 
-from numpyro_betagos import BetaGOS, Posterior, cluster_ids, sample_process
+from numpyro_betagos import (
+    BetaGOS,
+    BetaGOSGibbs,
+    CompiledMCMC,
+    Posterior,
+    cluster_ids,
+    sample_process,
+)
 from tests.posterior.models import regression, regression_likelihood, run_forward
 
 ARGS = np.zeros(3), np.zeros(3)
@@ -77,6 +87,24 @@ def test_one_padded_sequence_of_a_plate_has_its_own_length_prior_and_base(ragged
     assert posterior.predictive_density([-1, 0.5] * 6).tolist() == [0] * 12
     assert posterior.forecast(1).y.dtype.kind == "i"
     assert len(Posterior.from_mcmc(mcmc, "rate", sequence=-1, length=3).index) == 3
+
+
+@pytest.mark.slow
+def test_the_padding_of_each_run_is_left_out_unasked():
+    def model(y, lengths):
+        mu = sample_process("mu", BetaGOS(2.0, 1.0, 4), dist.Normal(), lengths=lengths)
+        numpyro.sample("y", dist.Normal(mu, 0.01).mask(np.arange(4) < lengths[:, None]), obs=y)
+
+    y, labels = np.array([[-1.0, 1, 1, 1], [1, -1, -1, 0]]), ["a", "b", "c", "d"]
+    mcmc = CompiledMCMC(BetaGOSGibbs(NUTS(model)), num_warmup=20, num_samples=20, num_chains=2)
+    for lengths in ([4, 3], [3, 2]):
+        mcmc.run(jax.random.key(0), y, np.array(lengths))
+        for sequence, length in enumerate(lengths):
+            read, own = partial(Posterior.from_mcmc, mcmc, "mu", sequence=sequence), y[sequence]
+            assert read().regimes()["share"][0] == pytest.approx(1 / length)
+            expected = dict(zip(labels[:length], own, strict=False))
+            for data in ({"y": pd.Series(own, labels)}, {"y": own[:length], "index": labels}):
+                assert read(**data).table()["y"].to_dict() == expected
 
 
 def shared(batch_shape):

@@ -15,7 +15,7 @@ from numpyro_betagos.inference.clustering import Clustering
 from numpyro_betagos.inference.continuous import init_hamiltonian, init_metropolis
 from numpyro_betagos.inference.density import Density, Values, unconstrain
 from numpyro_betagos.inference.enumeration import sum_out
-from numpyro_betagos.inference.layout import Process
+from numpyro_betagos.inference.layout import Process, true_lengths
 from numpyro_betagos.inference.paths.conditional import Conditional, conditional
 from numpyro_betagos.inference.paths.new_atoms import Anchors
 from numpyro_betagos.inference.paths.proof import PathName
@@ -112,6 +112,7 @@ def first_state(
         shears,
         Walk.start({name: position[name] for name in layout.shaping}) if layout.shaping else None,
         jnp.int32(0),
+        true_lengths(trace, layout),
     )
     # Weak types would change at the first step, and make it compile twice.
     state = jax.tree.map(
