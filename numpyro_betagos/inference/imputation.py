@@ -17,6 +17,7 @@ from numpyro_betagos.inference.structure.program import dependent_results
 _NORMALISED = TRUSTED | {
     *(dist.BinomialProbs, dist.BinomialLogits, dist.MultinomialProbs, dist.MultinomialLogits),
     *(dist.GammaPoisson, dist.NegativeBinomial2, dist.BetaBinomial, dist.Logistic, dist.Weibull),
+    dist.MultivariateStudentT,
 }
 
 

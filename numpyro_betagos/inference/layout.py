@@ -134,6 +134,8 @@ def read_layout(
     check_handlers(trace)
     for name, site in trace.items():
         _check_site(name, site)
+        if correlated(site):
+            _check_noise(name, trace)
     latent = [name for name, site in trace.items() if is_latent(site)]
     processes = tuple(
         _process(trace, name, exposed) for name in latent if holds_labels(trace[name]["fn"])
@@ -208,13 +210,6 @@ def _process(trace: Trace, labels: str, exposed: Collection[str]) -> Process:
 def _check_site(name: str, site: Site) -> None:
     if site["type"] == "plate" and site["args"][1] not in (None, site["args"][0]):
         raise ValueError(f"Plate '{name}' subsamples, which MCMC cannot do. Use all the data.")
-    if (noise := correlated(site)) and np.ndim(site["value"]) == 1:
-        length = noise.event_shape[0]
-        if any(plate.size == length > 1 for plate in site["cond_indep_stack"]):
-            raise ValueError(
-                f"Site '{name}' is inside a plate over the observations, which would count them "
-                "all once for each. Move it outside: CorrelatedNoise describes the whole sequence."
-            )
     if not is_latent(site):
         return
     fn = inner = site["fn"]
@@ -229,3 +224,18 @@ def _check_site(name: str, site: Site) -> None:
             "Beta-GOS process. Apply such handlers to the likelihood only. For sequences of "
             "unequal length, pass lengths= to sample_process."
         )
+
+
+def _check_noise(name: str, trace: Trace) -> None:
+    """Refuse what suits independent noise, and means something else for ``CorrelatedNoise``."""
+    site = trace[name]
+    if name.endswith("_observed") and name.removesuffix("observed") + "unobserved" in trace:
+        raise ValueError("CorrelatedNoise takes no obs_mask. Use its mask(), or NaN in the data.")
+    batch = np.shape(site["value"])[: -site["fn"].event_dim]
+    for plate in site["cond_indep_stack"]:
+        if plate.size > 1 and (len(batch) < -plate.dim or batch[plate.dim] == 1):
+            raise ValueError(
+                f"Site '{name}' is inside plate '{plate.name}', which would count its data "
+                f"{plate.size} times. CorrelatedNoise describes the whole sequence, so it needs "
+                "neither to_event nor a plate over the observations."
+            )

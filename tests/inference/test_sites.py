@@ -21,6 +21,7 @@ from numpyro_betagos import (
     NormalInverseGamma,
     sample_process,
 )
+from numpyro_betagos.inference.start.first_trace import trace_layout
 from tests import enumeration
 from tests.inference.running import quickly
 
@@ -102,8 +103,9 @@ def with_site(name, distribution):
     return lambda: (process(), numpyro.sample(name, distribution))
 
 
-def observe_noise(mu):
-    numpyro.sample("y", CorrelatedNoise(mu, 1.0, 0.5), obs=np.zeros(5))
+def observe_noise(mu, axes=0, **options):
+    noise = CorrelatedNoise(mu, 1.0, 0.5).to_event(axes)
+    numpyro.sample("y", noise, obs=np.zeros(mu.shape), **options)
 
 
 def bare():
@@ -130,6 +132,10 @@ REFUSED = {
     "CorrelatedNoise describes the whole": lambda: inside(
         lambda: numpyro.plate("t", 5), partial(observe_noise, process())
     )(),
+    "count its data 2 times": inside(
+        lambda: numpyro.plate("sequence", 2), lambda: observe_noise(process(), axes=1)
+    ),
+    "takes no obs_mask": lambda: observe_noise(process(), obs_mask=np.arange(5) > 1),
     "subsamples": lambda: (process(), numpyro.plate("rows", 10, subsample_size=2)),
     "masked, scaled": inside(lambda: handlers.scale(scale=0.5), process),
     "pass lengths=": inside(lambda: handlers.mask(mask=False), process),
@@ -164,6 +170,15 @@ def test_plain_nuts_refuses_latent_labels(model, message):
 def test_a_bad_start_is_refused(start, problem):
     with pytest.raises(ValueError, match=problem):
         BetaGOSGibbs(NUTS(process)).init(jax.random.key(0), 10, start, (), {"max_clusters": 3})
+
+
+def test_missing_rows_of_heavy_tailed_columns_are_imputed_and_not_left_to_nuts():
+    def model():
+        noise = dist.MultivariateStudentT(4.0, process(base=BASE.expand([2]).to_event()), np.eye(2))
+        numpyro.sample("y", noise, obs=np.zeros((5, 2)), obs_mask=np.arange(5) > 1)
+
+    layout, _ = trace_layout(model, (), {}, ())
+    assert (layout.imputed, layout.hamiltonian) == (("y_unobserved",), ())
 
 
 def test_bad_options_are_refused():
