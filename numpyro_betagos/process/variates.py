@@ -1,34 +1,30 @@
 """Random variates that stay accurate in float32 and are quick on long arrays."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
 from jax.scipy.special import erfinv
 
 from numpyro_betagos.process.running_sums import running_sum
 
 # At most 4.9% of proposals are rejected, so one retry of this share nearly always ends the loop.
 _RETRY_SHARE = 16
-_VERY_FEW, _FEW = 32, 1024
+_FEW = 1024
 _GENERATOR = "threefry4x32"  # Philox is as quick, but JAX 0.10 cannot shard it.
-_KEY_FACTORS = np.array([2891336453, 1597334677, 747796405, 1664525], np.uint32)
-_KEY_STEPS = np.array([2654435769, 3144134277, 1013904243, 2773480763], np.uint32)
 
 
 def streams(key: Array, count: int) -> list[Array]:
-    """Use up a key of any kind to make ``count`` keys of the four-word Threefry generator.
+    """Split a key of any kind into ``count`` keys of the four-word Threefry generator.
 
-    On a CPU, it draws and compiles two to three times faster than JAX's two-word default. Any two
-    of its keys give independent streams, so new ones need only differ. They are made by a step of
-    a congruential generator, because hashing them took a quarter of the compilation time.
+    On a CPU, that one draws two to three times faster than JAX's two-word default.
     """
-    data = jax.random.key_data(key)
-    data = data if data.shape == (4,) else jnp.resize(data, (4,))
-    steps = np.arange(1, count + 1, dtype=np.uint32)[:, None] * _KEY_STEPS
-    return [jax.random.wrap_key_data(data * _KEY_FACTORS + step, impl=_GENERATOR) for step in steps]
+    return [_as_key(_fold_in(_words(key), np.uint32(number))) for number in range(count)]
 
 
 def open_uniforms(key: Array, *shapes: tuple[int, ...]) -> list[Array]:
@@ -37,26 +33,45 @@ def open_uniforms(key: Array, *shapes: tuple[int, ...]) -> list[Array]:
     ``jax.random.uniform`` gives an exact 0 once in eight million float32 draws, which on a long
     sequence would pick a practically impossible outcome every few sweeps.
     """
-    uniforms = map(jax.random.uniform, streams(key, len(shapes)), shapes)
-    return [uniform + jnp.finfo(uniform.dtype).eps / 2 for uniform in uniforms]
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+    size = next((size for size in (16, 256, _FEW) if size >= ends[-1]), int(ends[-1]))
+    *parts, _ = jnp.split(_uniform(_words(key), size), ends)
+    return list(map(jnp.reshape, parts, shapes))
 
 
 def open_uniform(key: Array, shape: tuple[int, ...]) -> Array:
-    """Draw one array of open uniforms. XLA does not vectorise slices of it, so ask for parts."""
+    """Draw one array of open uniforms."""
     return open_uniforms(key, shape)[0]
 
 
-def few_uniforms(key: Array, *shapes: tuple[int, ...]) -> list[Array]:
-    """Do what :func:`open_uniforms` does, for small arrays, in less time to compile.
+def _words(key: Array) -> Array:
+    words = jax.random.key_data(key)
+    return words if words.shape == (4,) else jnp.resize(words, (4,))
 
-    XLA copies the generator into everything that reads a variate, unless a branch lies between.
+
+def _as_key(words: Array) -> Array:
+    return jax.random.wrap_key_data(words, impl=_GENERATOR)
+
+
+@jax.jit
+def _fold_in(words: Array, number: Array) -> Array:
+    return _apart(lambda key, n: jax.random.key_data(jax.random.fold_in(key, n)), words, number)
+
+
+@partial(jax.jit, static_argnums=1)
+def _uniform(words: Array, size: int) -> Array:
+    uniform = _apart(lambda key: jax.random.uniform(key, (size,)), words)
+    return uniform + jnp.finfo(uniform.dtype).eps / 2
+
+
+def _apart(draw: Callable[..., Array], *arguments: Array) -> Array:
+    """Run the generator in a kernel of its own, which XLA compiles once for all like draws.
+
+    Otherwise it compiles a copy of the generator into everything that reads a variate.
     """
-    sizes = [math.prod(shape) for shape in shapes]
-    always = jax.random.key_data(key)[0] | 1 > 0
-    every = lax.cond(
-        always, lambda: open_uniform(key, (sum(sizes),)), lambda: jnp.zeros(sum(sizes))
-    )
-    return list(map(jnp.reshape, jnp.split(every, np.cumsum(sizes)[:-1]), shapes))
+    call = jax.jit(lambda words, *rest: draw(_as_key(words), *rest))
+    drawn = call(*lax.optimization_barrier(arguments))
+    return lax.optimization_barrier(set_xla_metadata(drawn, inlineable="false"))
 
 
 def to_normal(uniform: Array) -> Array:
@@ -71,7 +86,7 @@ def log_gamma(key: Array, shape: Array) -> Array:
     Shapes below one are boosted in log space, where tiny variates do not underflow. A shape that
     is not positive and finite gives NaN.
     """
-    (key,), flat = streams(key, 1), shape.ravel()
+    key, flat = _as_key(_words(key)), shape.ravel()
     size = flat.size
     legal = (flat > 0) & jnp.isfinite(flat)
     flat = jnp.where(legal, flat, 1)
@@ -109,8 +124,7 @@ def _any_rejected(state: tuple[Array, Array]) -> Array:
 
 def try_log_gamma(key: Array, shape: Array) -> Array:
     """Make one proposal of :func:`log_gamma` for each shape. A rejected one gives NaN."""
-    uniforms = few_uniforms if shape.size <= _VERY_FEW else open_uniforms
-    first, second = uniforms(key, shape.shape, shape.shape)
+    first, second = open_uniforms(key, shape.shape, shape.shape)
     scale = jnp.where(shape < 1, shape + 1, shape) - 1 / 3
     step = to_normal(first) * lax.rsqrt(9 * scale)
     log_root = jnp.log1p(jnp.maximum(step, -1))

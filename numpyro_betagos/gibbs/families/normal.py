@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.families.interface import Summary
+from numpyro_betagos.process.variates import open_uniform, to_normal
 
 
 class Normal(NamedTuple):
@@ -61,7 +61,7 @@ class Normal(NamedTuple):
 
     def draw(self, key: Array, known: Summary) -> Array:
         variance, offset = self._posterior(known)
-        noise = jax.random.normal(key, offset.shape, offset.dtype)
+        noise = to_normal(open_uniform(key, offset.shape)).astype(offset.dtype)
         atom = known.origin + (offset + noise * lax.sqrt(variance))
         return jnp.where(self.scale == 0, self.loc, atom)
 

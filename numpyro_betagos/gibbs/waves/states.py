@@ -21,7 +21,7 @@ from jax.scipy.special import betaln
 from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.loops.choice import draw
-from numpyro_betagos.process.variates import few_uniforms, log_gamma, streams, to_normal
+from numpyro_betagos.process.variates import log_gamma, open_uniforms, streams, to_normal
 
 _OF_SCATTER, _OF_WAVES = 0.5, 0.25  # The variance of a lift is the lesser of these shares.
 
@@ -103,7 +103,7 @@ def redraw_states(
     """Draw each run's state, the states, the means and the levels. Empty runs are padding."""
     uniform_key, gamma_key = streams(key, 2)
     count, size = len(prior.reach), len(runs.mean)
-    choice, kinds, centres, scatter, uniform = few_uniforms(
+    choice, kinds, centres, scatter, uniform = open_uniforms(
         uniform_key, (size,), (count,), (count,), (), (2, size)
     )
     score, factor = jax.vmap(states.weigh)(runs)

@@ -9,7 +9,7 @@ from jax import Array
 
 from numpyro_betagos.gibbs.loops.choice import draw
 from numpyro_betagos.process.autoregression import Sightings, draw_path
-from numpyro_betagos.process.variates import few_uniforms, open_uniform, streams, to_normal
+from numpyro_betagos.process.variates import open_uniforms, to_normal
 
 _TRIALS, _LONG = 4, 2**18  # Each trial is a pass over the data, so long data get one fewer.
 _LONGEST_STEP, _RANGE_OF_STEPS = 0.7, 30.0
@@ -63,9 +63,7 @@ def redraw_waves(key: Array, wave: Wave, prior: WavePrior, data: Residuals) -> t
     2004). The size of the steps is drawn afresh, which leaves nothing to tune.
     """
     number = _TRIALS if len(data.value) <= _LONG else _TRIALS - 1
-    trials_key, path_key = streams(key, 2)
-    steps, size, choice = few_uniforms(trials_key, (2, number), (), ())
-    path = open_uniform(path_key, data.value.shape)
+    path, steps, size, choice = open_uniforms(key, data.value.shape, (2, number), (), ())
     steps = to_normal(steps) * _LONGEST_STEP * _RANGE_OF_STEPS**-size
     steps = (steps - steps[:, :1]) * jnp.array([[1], [_SPREAD_OF_LENGTH]])
     trials = Wave(*(jnp.stack(wave)[:, None] + steps))
