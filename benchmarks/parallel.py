@@ -100,7 +100,7 @@ def chromosome(options):
         state, starting = jax.jit(counted(init))(jax.random.key(0), model)
         advance, counts = jax.jit(counted(step)), []
         for key in jax.random.split(jax.random.key(1), 20):
-            state, taken = advance(key, state, model)
+            state, taken = advance(key, state, model, n)
             counts.append(int(taken))
     header("Chromosome: runs", "Steps of the start", "Of an iteration: median", "Largest")
     show(int(state.cut.sum()), int(starting), int(np.median(counts)), max(counts))

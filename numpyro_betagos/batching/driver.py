@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,10 +13,10 @@ from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from numpyro_betagos.gibbs.loops.serial import write
+from numpyro_betagos.process.devices import Device
 
 State = TypeVar("State")
 Draw = TypeVar("Draw")
-ChainFunction = Callable[[Any], Any]
 
 _AXIS = "chains"
 
@@ -30,9 +30,9 @@ class Block(NamedTuple):
         is_kept: Whether warm-up is over.
     """
 
-    first: Any
-    steps: Any
-    is_kept: Any
+    first: np.int32
+    steps: np.ndarray
+    is_kept: np.bool_
 
     @property
     def num_draws(self) -> int:
@@ -70,18 +70,20 @@ def run_block(
     one = jax.eval_shape(draw, state)
     empty = jax.tree.map(lambda x: jnp.zeros((len(block.steps), *x.shape), x.dtype), one)
     count = jnp.sum(block.steps > 0, dtype=jnp.int32)
-    return lax.fori_loop(jnp.int32(0), count, record, (block.first, state, empty))[1:]
+    return lax.fori_loop(jnp.int32(0), count, record, (jnp.asarray(block.first), state, empty))[1:]
 
 
-def by_chain(devices: Sequence[Any]) -> NamedSharding:
+def by_chain(devices: Sequence[Device]) -> NamedSharding:
     """Return the sharding that splits a first axis over the devices."""
     return NamedSharding(Mesh(np.array(devices), (_AXIS,)), PartitionSpec(_AXIS))
 
 
-def spread(one_chain: ChainFunction, devices: Sequence[Any] = ()) -> ChainFunction:
+def over_chains(
+    one_chain: Callable[[State], Draw], devices: Sequence[Device] = ()
+) -> Callable[[State], Draw]:
     """Map a function over a first axis of chains, of which each device takes an equal share."""
 
-    def on_device(chains: Any) -> Any:
+    def on_device(chains: State) -> Draw:
         if len(jax.tree.leaves(chains)[0]) > 1:
             return jax.vmap(one_chain)(chains)
         # Under vmap a lone chain would take both ways at every branch.

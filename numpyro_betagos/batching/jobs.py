@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import jax
 import numpy as np
 from jax import Array
+
+Rows = TypeVar("Rows")
 
 CAP_GROWTH = 4  # A chain that reaches its cap on clusters is run again with this many times more.
 _SMALL_BUCKETS = (256, 1024, 4096, 12288)
@@ -106,7 +108,7 @@ def cap_for(count: int, least: int) -> int:
     return least
 
 
-def pad(rows: Any, size: int, mode: Literal["constant", "edge"] = "constant") -> Any:
+def pad(rows: Rows, size: int, mode: Literal["constant", "edge"] = "constant") -> Rows:
     """Bring each array of a tree to ``size`` rows, by adding zeros or repeating its last row."""
 
     def one(values: np.ndarray) -> np.ndarray:

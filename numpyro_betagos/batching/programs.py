@@ -4,12 +4,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import DTypeLike
 
 from numpyro_betagos.batching.compiling import Jitted
-from numpyro_betagos.batching.driver import Block, by_chain, run_block, spread
+from numpyro_betagos.batching.driver import Block, by_chain, over_chains, run_block
 from numpyro_betagos.batching.jobs import Draws, Problem
 from numpyro_betagos.process.devices import Placement
 from numpyro_betagos.process.loop_forms import Form, in_form
@@ -84,7 +85,7 @@ def start_program(shape: Shape) -> Jitted:
 
     def start(lanes: Lane) -> Any:
         with in_form(shape.form):
-            return spread(partial(_start, shape), shape.place.devices)(lanes)
+            return over_chains(partial(_start, shape), shape.place.devices)(lanes)
 
     return Jitted(jax.jit(start), (shape.lanes(),))
 
@@ -94,7 +95,9 @@ def advance_program(shape: Shape) -> Jitted:
 
     def advance(lanes: Lane, states: Any, block: Block) -> tuple[Any, Draws]:
         with in_form(shape.form):
-            return spread(partial(_advance, shape, block), shape.place.devices)((lanes, states))
+            return over_chains(partial(_advance, shape, block), shape.place.devices)(
+                (lanes, states)
+            )
 
     block = Block(np.int32(0), np.zeros(shape.chunk, np.int32), np.False_)
     return Jitted(jax.jit(advance), (shape.lanes(), shape.states(), block))
@@ -121,6 +124,6 @@ def _advance(shape: Shape, block: Block, chain: tuple[Lane, Any]) -> tuple[Any, 
         return lax.fori_loop(first, first + lane.sweeps, sweep, state)
 
     def draw(state: Any) -> Draws:
-        return lane.problem.draw(state, lane.length, block.is_kept)
+        return lane.problem.draw(state, lane.length, jnp.asarray(block.is_kept))
 
     return run_block(step, draw, state, block)

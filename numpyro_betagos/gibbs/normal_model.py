@@ -19,12 +19,12 @@ from jax.typing import ArrayLike
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.iteration import iterate_family
 from numpyro_betagos.gibbs.label_prior import Links
-from numpyro_betagos.gibbs.noise.tails import draw_weights
+from numpyro_betagos.gibbs.noise.white import White, WhitePrior, redraw_white, spikes
 from numpyro_betagos.gibbs.start.labels import initial_labels
 from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.process.labels import follow_links, unpadded
 from numpyro_betagos.process.pairing import PairingDistribution
-from numpyro_betagos.process.variates import log_gamma, open_uniform, open_uniforms, streams
+from numpyro_betagos.process.variates import open_uniform, open_uniforms, streams
 
 
 class NormalModel(NamedTuple):
@@ -56,7 +56,8 @@ class NormalModel(NamedTuple):
 class ChainState(NamedTuple):
     """Labels, their clusters by first appearance, an atom for each possible cluster, and noise.
 
-    ``remainder`` is each value before rounding less the rounded one, or ``None`` for exact values.
+    ``tail`` is each observation's latent precision. ``remainder`` is each value before rounding
+    less the rounded one, or ``None`` for exact values.
     """
 
     labels: Array
@@ -64,6 +65,7 @@ class ChainState(NamedTuple):
     atoms: Array
     num_clusters: Array
     tau: Array
+    tail: Array
     remainder: Array | None = None
 
 
@@ -85,20 +87,18 @@ def init(
     atoms = rough.pooled(cluster, max_clusters).value[:, 0]
     squares = jnp.sum(weight * (y - atoms[cluster]) ** 2)
     variance = (model.noise_scale + squares / 2) / (model.noise_shape + jnp.sum(weight > 0) / 2)
-    return ChainState(labels, cluster, atoms, cluster.max() + 1, jnp.sqrt(variance), remainder)
+    white = jnp.sqrt(variance), jnp.ones_like(y)
+    return ChainState(labels, cluster, atoms, cluster.max() + 1, *white, remainder)
 
 
 def step(key: Array, state: ChainState, model: NormalModel, *, max_clusters: int) -> ChainState:
     """Update the noise, the weights, the labels, the atoms and any remainders, once each."""
-    if model.resolution is not None:
-        key, remainder_key = streams(key, 2)
-    tails_key, noise_key, weights_key, labels_key = streams(key, 4)
-    weight = _observed_weight(model)
-    count, squares = jnp.sum(weight > 0), _residuals(state, model) ** 2
-    if model.df is not None:
-        weight *= draw_weights(tails_key, model.df, weight * squares / state.tau**2)
-    log_precision = log_gamma(noise_key, jnp.asarray(model.noise_shape + count / 2, float))
-    precision = jnp.exp(log_precision) / (model.noise_scale + jnp.sum(weight * squares) / 2)
+    white_key, weights_key, labels_key, remainder_key = streams(key, 4)
+    weight, now = _observed_weight(model), White(state.tau, state.tail)
+    prior = WhitePrior(model.noise_shape, model.noise_scale, model.df)
+    squares = weight * _residuals(state, model) ** 2
+    white, _ = redraw_white(white_key, now, prior, squares, weight > 0, None)
+    precision = weight * white.tail / white.tau**2
 
     weights = model.prior.sample_weights(weights_key, state.labels, model.length)
     (labels, cluster, atoms), _ = iterate_family(
@@ -106,14 +106,13 @@ def step(key: Array, state: ChainState, model: NormalModel, *, max_clusters: int
         state.labels,
         Links.of(model.prior, weights, model.length),
         model.base,
-        Normal.summarise(_unrounded(model, state.remainder)[:, None], weight[:, None] * precision),
+        Normal.summarise(_unrounded(model, state.remainder)[:, None], precision[:, None]),
         max_clusters=max_clusters,
     )
-    tau = precision**-0.5
-    state = ChainState(labels, cluster, atoms[:, 0], cluster.max() + 1, tau, state.remainder)
+    state = ChainState(labels, cluster, atoms[:, 0], cluster.max() + 1, *white, state.remainder)
     if model.resolution is None:
         return state
-    return state._replace(remainder=_slice(remainder_key, state, model, weight * precision))
+    return state._replace(remainder=_slice(remainder_key, state, model, precision))
 
 
 def log_density(state: ChainState, model: NormalModel) -> Array:
@@ -163,9 +162,7 @@ def _residuals(state: ChainState, model: NormalModel) -> Array:
 
 def _without_spikes(value: Array, weight: Array) -> Array:
     """Pull values that differ from both neighbours most of the way back, as heavy tails would."""
-    left, right = (
-        jnp.where(jnp.roll(weight, shift) > 0, jnp.roll(value, shift), value) for shift in (1, -1)
-    )
-    median = jnp.clip(value, jnp.minimum(left, right), jnp.maximum(left, right))
-    typical = jnp.sum(weight * jnp.abs(value - left)) / jnp.maximum(weight.sum(), 1e-30)
-    return jnp.clip(value, median - 2 * typical, median + 2 * typical)
+    before = jnp.where(jnp.roll(weight, 1) > 0, jnp.roll(value, 1), value)
+    typical = jnp.sum(weight * jnp.abs(value - before)) / jnp.maximum(weight.sum(), 1e-30)
+    beyond = spikes(value, weight)
+    return value - beyond + jnp.clip(beyond, -2 * typical, 2 * typical)

@@ -1,7 +1,7 @@
 """The current value of one process, and array operations on batches of sequences."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,7 @@ from numpyro_betagos.inference.density import Values
 from numpyro_betagos.inference.layout import Process
 from numpyro_betagos.process.groups import group_sums
 from numpyro_betagos.process.labels import positions
+from numpyro_betagos.process.loop_forms import Result
 
 
 class Clustering(NamedTuple):
@@ -80,8 +81,8 @@ def fold_padding(values: Array, lengths: Array | None) -> Array:
 
 
 def over_sequences(
-    function: Callable[..., Any], key: Array, batch_shape: tuple[int, ...], *arguments: Any
-) -> Any:
+    function: Callable[..., Result], key: Array, batch_shape: tuple[int, ...], *arguments: object
+) -> Result:
     """Apply a function of a key and one sequence's arguments to every sequence."""
     for _ in batch_shape:
         function = jax.vmap(function)

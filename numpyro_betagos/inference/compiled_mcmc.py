@@ -14,9 +14,9 @@ from numpyro.diagnostics import print_summary
 from numpyro.infer import MCMC
 from tqdm.auto import tqdm
 
-from numpyro_betagos.batching.driver import Block, blocks, run_block, spread
+from numpyro_betagos.batching.driver import Block, blocks, over_chains, run_block
 from numpyro_betagos.checks import whole_number
-from numpyro_betagos.inference.density import Values
+from numpyro_betagos.inference.density import ModelData, Values
 from numpyro_betagos.inference.kernel import BetaGOSGibbs, layouts, with_room
 from numpyro_betagos.inference.start.compiled import CompiledOverData
 from numpyro_betagos.inference.start.finite_start import is_one_key
@@ -25,6 +25,9 @@ from numpyro_betagos.process.devices import chosen_devices
 
 _UPDATES = 20
 _ALWAYS_WARMS_UP = "CompiledMCMC warms up in every run. To continue a chain, use NumPyro's MCMC."
+
+_Fields = dict[str, Any]  # The draws of each field, which may be any part of the state.
+_Advanced = tuple[BetaGOSGibbsState, _Fields]
 
 
 class CompiledMCMC(MCMC):
@@ -87,16 +90,16 @@ class CompiledMCMC(MCMC):
             progress_rate=progress_rate and whole_number("progress_rate", progress_rate, 1),
         )
         self._final: BetaGOSGibbsState | None = None
-        self._fields: dict[str, Any] = {}
+        self._fields: _Fields = {}
         self._compiled = CompiledOverData()
 
     def run(
         self,
         rng_key: Array,
-        *args: Any,
+        *args: object,
         extra_fields: Sequence[str] = (),
-        init_params: Mapping[str, Any] | None = None,
-        **kwargs: Any,
+        init_params: Mapping[str, Array] | None = None,
+        **kwargs: object,
     ) -> None:
         """Warm up and sample, in place of the last run. The arguments are those of ``MCMC.run``."""
         if self.post_warmup_state is not None:
@@ -110,7 +113,7 @@ class CompiledMCMC(MCMC):
         names = tuple(dict.fromkeys([*self.sampler.default_fields, *extra_fields]))
         with_room(self.sampler, partial(self._run, keys, names, init_params))
 
-    def _run(self, keys: Array, names: tuple[str, ...], start: Mapping[str, Any] | None) -> None:
+    def _run(self, keys: Array, names: tuple[str, ...], start: Mapping[str, Array] | None) -> None:
         args, kwargs = self._args, self._kwargs
         state = self.sampler.init(keys, self.num_warmup, start, args, kwargs)
         total, rows = self.num_warmup + self.num_samples, self.num_samples // self.thinning
@@ -130,8 +133,8 @@ class CompiledMCMC(MCMC):
         self._final, self._fields = state, jax.tree.map(lambda *x: jnp.concatenate(x, 1), *kept)
 
     def _advance(
-        self, names: tuple[str, ...], data: Any, state: BetaGOSGibbsState, block: Block
-    ) -> tuple[BetaGOSGibbsState, dict[str, Any]]:
+        self, names: tuple[str, ...], data: ModelData, state: BetaGOSGibbsState, block: Block
+    ) -> _Advanced:
         """Run every chain for one block. The fields have an axis of chains, even for one."""
         chain = partial(_chain, self.sampler, self.postprocess_fn, names)
         method, found = self.chain_method, layouts(self.sampler)
@@ -143,12 +146,13 @@ class CompiledMCMC(MCMC):
             states = (jax.tree.map(itemgetter(k), state) for k in range(self.num_chains))
             chains = [self._compiled(setting, chain, data, block, own) for own in states]
             return jax.tree.map(lambda *x: jnp.stack(x), *chains)
-        devices = jax.local_devices(backend=chosen_devices()[0].platform)[: self.num_chains]
-        across = method if callable(method) else spread
-        across = partial(spread, devices=devices) if method == "parallel" else across
 
-        def together(data: Any, block: Block, states: BetaGOSGibbsState) -> Any:
-            return across(partial(chain, data, block))(states)
+        def together(data: ModelData, block: Block, states: BetaGOSGibbsState) -> _Advanced:
+            one = partial(chain, data, block)
+            if method == "parallel":
+                devices = jax.local_devices(backend=chosen_devices()[0].platform)
+                return over_chains(one, devices[: self.num_chains])(states)
+            return (method if callable(method) else over_chains)(one)(states)
 
         return self._compiled(setting, together, data, block, state)
 
@@ -157,7 +161,7 @@ class CompiledMCMC(MCMC):
         """The state in which the last run ended."""
         return self._final
 
-    def warmup(self, *args: Any, **kwargs: Any) -> None:
+    def warmup(self, *args: object, **kwargs: object) -> None:
         """Refuse: every run warms up for its own data."""
         raise ValueError(_ALWAYS_WARMS_UP)
 
@@ -169,7 +173,7 @@ class CompiledMCMC(MCMC):
         """Return the draws of every latent and deterministic site."""
         return self._results(group_by_chain)["z"]
 
-    def get_extra_fields(self, group_by_chain: bool = False) -> dict[str, Any]:
+    def get_extra_fields(self, group_by_chain: bool = False) -> _Fields:
         """Return the kernel's usual fields, and those named in ``extra_fields``."""
         return {name: x for name, x in self._results(group_by_chain).items() if name != "z"}
 
@@ -181,7 +185,7 @@ class CompiledMCMC(MCMC):
         print_summary(sites, prob=prob)
         print(f"Number of divergences: {self._fields['diverging'].sum()}")
 
-    def _results(self, group_by_chain: bool) -> dict[str, Any]:
+    def _results(self, group_by_chain: bool) -> _Fields:
         if self._final is None:
             raise ValueError("The MCMC has no draws yet. Call mcmc.run first.")
         if group_by_chain:
@@ -193,14 +197,14 @@ def _chain(
     kernel: BetaGOSGibbs,
     postprocess: Callable[[Sites], Values] | None,
     names: tuple[str, ...],
-    data: tuple[tuple[Any, ...], dict[str, Any]],
+    data: ModelData,
     block: Block,
     state: BetaGOSGibbsState,
-) -> tuple[BetaGOSGibbsState, dict[str, Any]]:
+) -> _Advanced:
     """Run one chain for a block, and record the named fields."""
     hidden = {name.removeprefix("~z.") for name in names if name.startswith("~z.")}
 
-    def draw(state: BetaGOSGibbsState) -> dict[str, Any]:
+    def draw(state: BetaGOSGibbsState) -> _Fields:
         kept = (name for name in names if not name.startswith("~z."))
         fields = {name: reduce(_part, name.split("."), state) for name in kept}
         sites = (postprocess or kernel.postprocess_fn(*data))(state.z)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -50,7 +50,7 @@ def update_metropolis(
     carry_atoms = carrying(density, values, shears, start)
     log_density = density.conditional(values, start, carry=carry_atoms)
 
-    def propose(carry: tuple[Array, Array], noise: tuple[Array, Array]) -> tuple[Any, Array]:
+    def propose(carry: tuple[Array, Array], noise: tuple[Array, Array]) -> tuple[tuple, Array]:
         (position, current), (step, uniform) = carry, noise
         proposal = position + jnp.exp(state.log_scale).astype(step.dtype) * step
         proposed = log_density({name: proposal})
@@ -137,7 +137,7 @@ def _over(kernel: HMC, position: Values) -> HMC:
     return kernel.wrap_model(lambda _: partial(_unconstrained_model, shapes))
 
 
-def _standard_normal(position: Values) -> Any:
+def _standard_normal(position: Values) -> Array:
     return -sum((jnp.sum(value**2) for value in position.values()), jnp.zeros(())) / 2
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,12 +15,17 @@ from numpyro.distributions import Independent, biject_to
 
 from numpyro_betagos.inference.bases.measure import supported_log_prob
 from numpyro_betagos.inference.layout import Layout, Trace, holds_labels
-from numpyro_betagos.inference.noise_sites import correlated, with_weights
+from numpyro_betagos.inference.noise_sites import Site, correlated, with_weights
 from numpyro_betagos.inference.structure.factorise import sum_by_owner
 from numpyro_betagos.inference.structure.owners import NOBODY
 from numpyro_betagos.inference.structure.program import dependent_results
 
 Values = dict[str, Array]
+Model = Callable[..., object]
+Args = tuple[Any, ...]  # whatever a user's model takes
+Kwargs = dict[str, Any]
+ModelData = tuple[Args, Kwargs]
+Point = TypeVar("Point")
 # From a position, to the sites that move with it and the log Jacobians of their map.
 Carry = Callable[[Values], tuple[Values, list[Array]]]
 
@@ -54,9 +59,9 @@ class Density:
     saves recomputing them. The sites of ``summed`` are summed out, the first one innermost.
     """
 
-    model: Callable[..., Any]
-    args: tuple[Any, ...]
-    kwargs: dict[str, Any]
+    model: Model
+    args: Args
+    kwargs: Kwargs
     layout: Layout
     summed: tuple[Summed, ...] = ()
 
@@ -66,7 +71,7 @@ class Density:
         """Run the model. Sites in ``unconstrained`` take that value, mapped to their support."""
         free = unconstrained or {}
 
-        def constrained(site: dict[str, Any]) -> Array | None:
+        def constrained(site: Site) -> Array | None:
             if site["type"] == "sample" and site["name"] in free:
                 return biject_to(site["fn"].support)(free[site["name"]])
             return None
@@ -177,7 +182,7 @@ def log_jacobians(trace: Trace, position: Values) -> list[Array]:
     ]
 
 
-def centred(terms: Callable[[Any], list[Array]], origin: Any) -> Callable[[Any], Array]:
+def centred(terms: Callable[[Point], list[Array]], origin: Point) -> Callable[[Point], Array]:
     """Return ``x -> sum(terms(x)) - sum(terms(origin))``.
 
     The differences are taken before the sum, since in float32 a sum of a million terms has no
@@ -186,14 +191,14 @@ def centred(terms: Callable[[Any], list[Array]], origin: Any) -> Callable[[Any],
     closed = jax.make_jaxpr(terms)(origin)
     moves = dependent_results(closed.jaxpr, [True] * len(closed.jaxpr.invars))
 
-    def moving(x: Any) -> list[Array]:
+    def moving(x: Point) -> list[Array]:
         results = jaxpr_as_fun(closed)(*jax.tree.leaves(x))
         return [term for term, is_moving in zip(results, moves, strict=True) if is_moving]
 
     reference = [finite_or_zero(term) for term in moving(origin)]
 
     @jax.jit
-    def difference(x: Any) -> Array:
+    def difference(x: Point) -> Array:
         changes = (jnp.sum(new - old) for new, old in zip(moving(x), reference, strict=True))
         return sum(changes, jnp.zeros(()))
 
@@ -204,7 +209,7 @@ def finite_or_zero(values: Array) -> Array:
     return jnp.where(jnp.isfinite(values), values, 0)
 
 
-def _site_terms(site: dict[str, Any], num_clusters: Array | None) -> Array:
+def _site_terms(site: Site, num_clusters: Array | None) -> Array:
     fn, value, scale = site["fn"], site["value"], site["scale"]
     if num_clusters is not None:
         return fn.log_prob_terms(value, num_clusters)

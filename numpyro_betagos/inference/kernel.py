@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any, get_args
+from typing import get_args
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from numpyro.infer.mcmc import MCMCKernel
 
 from numpyro_betagos.inference.alerts import CapReached
 from numpyro_betagos.inference.continuous import takes_sites
-from numpyro_betagos.inference.density import Density, Values
+from numpyro_betagos.inference.density import Args, Density, Kwargs, Model, Values
 from numpyro_betagos.inference.layout import Layout
 from numpyro_betagos.inference.paths.conditional import SlowPathWarning
 from numpyro_betagos.inference.paths.proof import PathName, Proof
@@ -91,7 +91,7 @@ class BetaGOSGibbs(MCMCKernel):
         self._compiled = CompiledOverData()
 
     @property
-    def model(self) -> Callable[..., Any]:
+    def model(self) -> Model:
         return self.inner_kernel.model
 
     @property
@@ -104,9 +104,9 @@ class BetaGOSGibbs(MCMCKernel):
         self,
         rng_key: Array,
         num_warmup: int,
-        init_params: Mapping[str, Any] | None = None,
-        model_args: tuple[Any, ...] = (),
-        model_kwargs: dict[str, Any] | None = None,
+        init_params: Mapping[str, Array] | None = None,
+        model_args: Args = (),
+        model_kwargs: Kwargs | None = None,
     ) -> BetaGOSGibbsState:
         """Return the first state, or one for each of several keys.
 
@@ -122,16 +122,16 @@ class BetaGOSGibbs(MCMCKernel):
         is_single, is_block = is_one_key(rng_key), GIBBS_SITES_KWARG in data[1]
         first = asked if is_single else {name: value[0] for name, value in asked.items()}
         slots = {
-            process.name: np.shape(first[process.atoms])[slot_axis(process, placeholders)]
+            process.name: np.shape(first[process.atoms_site])[slot_axis(process, placeholders)]
             for process in layout.processes
             if process.chooses_cap and process.atoms in first and not is_block
-            if np.ndim(first[process.atoms]) == placeholders[process.atoms].ndim
+            if np.ndim(first[process.atoms_site]) == placeholders[process.atoms_site].ndim
         }
         with for_device(self.sweep):
             caps = Caps(Density(self.model, *data, layout), placeholders, self.fastest_path, slots)
         caps.grow(self._least_room)
 
-        def start(key: Array, asked: Mapping[str, Any]) -> BetaGOSGibbsState:
+        def start(key: Array, asked: Mapping[str, Array]) -> BetaGOSGibbsState:
             layout, placeholders = caps.applied()
             self._layout, self._num_warmup = layout, num_warmup
             if is_block:
@@ -162,8 +162,8 @@ class BetaGOSGibbs(MCMCKernel):
     def sample(
         self,
         state: BetaGOSGibbsState,
-        model_args: tuple[Any, ...] = (),
-        model_kwargs: dict[str, Any] | None = None,
+        model_args: Args = (),
+        model_kwargs: Kwargs | None = None,
     ) -> BetaGOSGibbsState:
         """Run one iteration of every chain in ``state``."""
         density = self._density(model_args, model_kwargs)
@@ -177,7 +177,7 @@ class BetaGOSGibbs(MCMCKernel):
             return advance(state) if is_one_key(state.rng_key) else jax.vmap(advance)(state)
 
     def postprocess_fn(
-        self, model_args: tuple[Any, ...], model_kwargs: dict[str, Any] | None
+        self, model_args: Args, model_kwargs: Kwargs | None
     ) -> Callable[[Sites], Values]:
         """Return the map from ``state.z`` to every latent and deterministic site."""
         density = self._density(model_args, model_kwargs)
@@ -201,22 +201,22 @@ class BetaGOSGibbs(MCMCKernel):
         walks = state.metropolis.items()
         return ", ".join(parts + [f"{n} acc. prob={w.mean_accept_prob:.2f}" for n, w in walks])
 
-    def refresh(self, state: BetaGOSGibbsState, *_: Any) -> BetaGOSGibbsState:
+    def refresh(self, state: BetaGOSGibbsState, *_: object) -> BetaGOSGibbsState:
         """Return ``state``: no step relies on a density that an earlier one computed."""
         return state
 
-    def wrap_model(self, wrapper: Callable[..., Any]) -> "BetaGOSGibbs":
+    def wrap_model(self, wrapper: Callable[[Model], Model]) -> "BetaGOSGibbs":
         """Return a copy for the model ``wrapper(model)``."""
         kernel = copy.copy(self)
         kernel.inner_kernel = self.inner_kernel.wrap_model(wrapper)
         kernel._forget_model()
         return kernel
 
-    def get_constrain_fn(self, *_: Any) -> Callable[[Values], Values]:
+    def get_constrain_fn(self, *_: object) -> Callable[[Values], Values]:
         """Return the map from ``state.z``, which is already constrained, to a plain dictionary."""
         return lambda z: {**z, **getattr(z, "unlisted", {})}
 
-    def _density(self, args: tuple[Any, ...], kwargs: dict[str, Any] | None) -> Density:
+    def _density(self, args: Args, kwargs: Kwargs | None) -> Density:
         if self._layout is None:
             raise RuntimeError("Call the kernel's init first, or run it with MCMC.")
         return Density(self.model, tuple(args), dict(kwargs or {}), self._layout)

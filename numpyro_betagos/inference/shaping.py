@@ -22,7 +22,7 @@ from numpyro_betagos.inference.density import Density, Values, centred, log_jaco
 from numpyro_betagos.inference.layout import Process, Trace
 from numpyro_betagos.inference.paths.conditional import conditional
 from numpyro_betagos.inference.site_distributions import prior_and_lengths
-from numpyro_betagos.inference.structure.program import dependent_results
+from numpyro_betagos.inference.structure.program import sites_read
 from numpyro_betagos.process.distributions import GOS, BetaGOS
 from numpyro_betagos.process.labels import link_counts, positions
 from numpyro_betagos.process.variates import open_uniforms, to_normal
@@ -100,15 +100,11 @@ def update_shaping(
 
 
 def _sites_of(density: Density, values: Values, process: Process) -> list[str]:
-    names = density.layout.continuous
-
-    def weights(*sites: Array) -> tuple[Array, ...]:
-        trace = density.trace(values | dict(zip(names, sites, strict=True)))
-        prior = prior_and_lengths(trace[process.labels]["fn"])[0]
+    def weights(sites: Values) -> tuple[Array, ...]:
+        prior = prior_and_lengths(density.trace(values | sites)[process.labels]["fn"])[0]
         return *prior.mean_weights(), prior.innovation, prior.persistence
 
-    jaxpr = jax.make_jaxpr(weights)(*(values[name] for name in names)).jaxpr
-    return [n for n in names if any(dependent_results(jaxpr, [n == other for other in names]))]
+    return sites_read(weights, {name: values[name] for name in density.layout.continuous})
 
 
 def _can_sum_labels(density: Density, values: Values, process: Process) -> bool:

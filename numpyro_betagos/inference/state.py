@@ -1,10 +1,11 @@
 """The state of ``BetaGOSGibbs``."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 from jax import Array
 from numpyro.infer.hmc import HMCState
+from numpyro.infer.hmc_util import HMCAdaptState
 
 from numpyro_betagos.inference.alerts import Alerts
 from numpyro_betagos.inference.continuous import MetropolisState
@@ -95,5 +96,5 @@ class BetaGOSGibbsState(NamedTuple):
         return self.hmc_state.mean_accept_prob
 
     @property
-    def adapt_state(self) -> Any:
+    def adapt_state(self) -> HMCAdaptState:
         return self.hmc_state.adapt_state

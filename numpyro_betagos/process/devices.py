@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Device
 
 _CPU_BUDGET = 2**30  # More would not help: a core is quickest on one chain at a time.
 _SHARE_OF_DEVICE = 4  # The rest is for the compiler's scratch space, and for other processes.
 
 
-def chosen_devices() -> tuple[Any, ...]:
+def chosen_devices() -> tuple[Device, ...]:
     """Return the device of ``jax.default_device``, or else all local ones of the platform."""
     chosen = jax.default_device.value
     if chosen is None or isinstance(chosen, str):
@@ -27,7 +28,7 @@ def uses_float64() -> bool:
 class Placement(NamedTuple):
     """Where to compute, and in what precision. JAX keeps both by thread, so threads are told."""
 
-    devices: tuple[Any, ...]
+    devices: tuple[Device, ...]
     x64: bool
 
     @classmethod

@@ -7,7 +7,7 @@ both forms are traced, and the platform that the program is compiled for picks o
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, Literal, cast, get_args
+from typing import Literal, TypeVar, cast, get_args
 
 import jax
 from jax import lax
@@ -16,6 +16,7 @@ from numpyro_betagos.process.devices import chosen_devices
 
 Sweep = Literal["auto", "serial", "parallel"]
 Form = Sweep | Literal["cpu"]  # The last is serial, and known to be for a CPU.
+Result = TypeVar("Result")
 
 _form = jax.make_user_context("auto")
 
@@ -54,13 +55,15 @@ def form_on(platform: str, sweep: Sweep) -> Form:
     return "serial" if sweep == "serial" else "parallel"
 
 
-def by_form(*arguments: Any, serial: Callable[..., Any], parallel: Callable[..., Any]) -> Any:
+def by_form(
+    *arguments: object, serial: Callable[..., Result], parallel: Callable[..., Result]
+) -> Result:
     """Call one of two functions. Whatever that calls takes the same form."""
     if current_form() != "auto":
         return (parallel if current_form() == "parallel" else serial)(*arguments)
 
-    def settled(form: Form, function: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any) -> Any:
+    def settled(form: Form, function: Callable[..., Result]) -> Callable[..., Result]:
+        def call(*arguments: object) -> Result:
             with in_form(form):
                 return function(*arguments)
 
@@ -71,7 +74,9 @@ def by_form(*arguments: Any, serial: Callable[..., Any], parallel: Callable[...,
     )
 
 
-def by_platform(*arguments: Any, cpu: Callable[..., Any], default: Callable[..., Any]) -> Any:
+def by_platform(
+    *arguments: object, cpu: Callable[..., Result], default: Callable[..., Result]
+) -> Result:
     """Call what suits the device. The parallel form takes the accelerator's way everywhere."""
     if current_form() in ("cpu", "parallel"):
         return (cpu if current_form() == "cpu" else default)(*arguments)

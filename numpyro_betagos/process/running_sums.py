@@ -1,16 +1,12 @@
-"""Running sums and extremes of one long sequence.
+"""Running sums and extremes of one sequence.
 
-On a CPU a plain loop is several times quicker than the parallel scans that JAX uses.
+On a CPU a plain loop runs several times faster than JAX's parallel scans, and compiles sooner.
 """
-
-from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from numpyro_betagos.process.loop_forms import by_platform
-
-_SHORT = 2048
 
 
 def running_sum(values: Array, reverse: bool = False, exclusive: bool = False) -> Array:
@@ -37,7 +33,7 @@ def running_sum(values: Array, reverse: bool = False, exclusive: bool = False) -
             values = jnp.roll(values, -1 if reverse else 1, 0).at[-1 if reverse else 0].set(0)
         return lax.cumsum(values, reverse=reverse)
 
-    return _on_cpu(loop, parallel, values)
+    return by_platform(values, cpu=loop, default=parallel)
 
 
 def least_after(values: Array, last: int) -> Array:
@@ -52,12 +48,4 @@ def least_after(values: Array, last: int) -> Array:
     def parallel(values: Array) -> Array:
         return lax.cummin(jnp.roll(values, -1).at[-1].set(last), reverse=True)
 
-    return _on_cpu(loop, parallel, values)
-
-
-def _on_cpu(
-    loop: Callable[[Array], Array], parallel: Callable[[Array], Array], values: Array
-) -> Array:
-    if len(values) <= _SHORT:
-        return parallel(values)
     return by_platform(values, cpu=loop, default=parallel)

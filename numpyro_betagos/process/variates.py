@@ -70,13 +70,19 @@ def _apart(draw: Callable[..., Array], *arguments: Array) -> Array:
     Otherwise it compiles a copy of the generator into everything that reads a variate.
     """
     call = jax.jit(lambda words, *rest: draw(_as_key(words), *rest))
-    drawn = call(*lax.optimization_barrier(arguments))
-    return lax.optimization_barrier(set_xla_metadata(drawn, inlineable="false"))
+
+    def not_inlined(*arguments: Array) -> Array:  # On a CPU, JAX 0.10 fuses across a barrier.
+        return set_xla_metadata(call(*arguments), inlineable="false")
+
+    arguments = lax.optimization_barrier(arguments)
+    return lax.optimization_barrier(
+        lax.platform_dependent(*arguments, cpu=not_inlined, default=call)
+    )
 
 
 def to_normal(uniform: Array) -> Array:
-    """Turn open uniforms into standard normal variates."""
-    return 2**0.5 * erfinv(2 * uniform - 1)
+    """Turn open uniforms into standard normal variates, once for all that read them."""
+    return lax.optimization_barrier(2**0.5 * erfinv(2 * uniform - 1))
 
 
 def log_gamma(key: Array, shape: Array) -> Array:

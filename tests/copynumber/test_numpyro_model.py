@@ -51,11 +51,11 @@ def from_the_caller(key):
     genome = jax.tree.map(jnp.asarray, Genome(model))
 
     def step(state, key):
-        state = genome.step(key, state, None, 8)
+        state = genome.step(key, state, 7, 8)
         return state, state
 
     with in_form("cpu"):
-        return jax.lax.scan(step, genome.init(key, None, 8), jax.random.split(key, 6_000))[1]
+        return jax.lax.scan(step, genome.init(key, 7, 8), jax.random.split(key, 6_000))[1]
 
 
 def test_the_manual_has_the_callers_constants():
@@ -76,7 +76,7 @@ def test_the_kernel_and_the_caller_agree():
     pairs = {
         "cuts": (np.diff(mean) != 0, np.diff(own.mean) != 0),
         "means": (mean, own.mean),
-        "noise": (np.log(draws["variance"]) / 2, np.log(own.tau[:, :2])),
+        "noise": (np.log(draws["variance"]) / 2, np.log(own.white.tau[:, :2])),
         "height": (np.log(draws["wave_height"]), own.wave.log_height),
         "length": (np.log(draws["wave_reach"]), own.wave.log_length),
         "ends": (np.log(draws["end"]), own.states.log_end),

@@ -85,9 +85,7 @@ def test_a_whole_parallel_iteration_is_exact_under_a_cap():
 
 @pytest.mark.slow
 def test_parallel_change_points_are_exact_when_chains_are_too_long(monkeypatch):
-    for module in (change_points, change_point_filter):
-        monkeypatch.setattr(module, "LONGEST_CHAIN", 2)
-    monkeypatch.setattr(change_point_filter, "_HELD", 0.4)
+    monkeypatch.setattr(change_points, "LONGEST_CHAIN", 2)
     check(redraw_change_points.__wrapped__, "normal", 3, PERSISTING, 0.002, "parallel")
 
 

@@ -11,10 +11,11 @@ from scipy import linalg, special, stats
 
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.moves import change_point_filter
-from numpyro_betagos.gibbs.waves import change_points, model
-from numpyro_betagos.gibbs.waves.change_points import Gaps, WavyRuns
+from numpyro_betagos.gibbs.noise.white import White, WhitePrior
+from numpyro_betagos.gibbs.waves import model
 from numpyro_betagos.gibbs.waves.kalman import Stretch
 from numpyro_betagos.gibbs.waves.marks import Marks
+from numpyro_betagos.gibbs.waves.runs import WavyRuns
 from numpyro_betagos.gibbs.waves.states import StatePrior, States
 from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
 from numpyro_betagos.process.loop_forms import in_form
@@ -66,8 +67,9 @@ def simulate(rng):
             wave[i] = rng.normal(decay * wave[i - 1], height * np.sqrt(1 - decay**2))
     y = level + wave + rng.normal(0, tau[SEQUENCE] / np.sqrt(tail * np.where(WEIGHT, WEIGHT, 1)))
     states = States(np.log(share), centre, spread**2, np.log(end), np.log1p(-end))
-    each = tau, 0 * tau, np.resize(levels, SIZE), np.zeros(SIZE, np.int32)
-    return model.WaveState(cut, level, tail, states, Wave(*log_wave), *each), y * (WEIGHT > 0)
+    learned = states, Wave(*log_wave), White(tau, tail)
+    each = 0 * tau, np.resize(levels, SIZE), np.zeros(SIZE, np.int32)
+    return model.WaveState(cut, level, *learned, *each), y * (WEIGHT > 0)
 
 
 def simulate_marks(rng, cut):
@@ -80,7 +82,7 @@ def statistics(state, y, marks):
     """Functions of the unknowns, alone and with the data."""
     states, wave, cut, level = state.states, state.wave, state.cut[:, 1:N], state.mean[:, :N]
     residual = y[:, :N] - level
-    z = residual / state.tau[:, SEQUENCE[:N]]
+    z = residual / state.white.tau[:, SEQUENCE[:N]]
     alike = np.tanh(residual[:, 1:] * residual[:, :-1])
     near = np.exp(-((level[:, :1] - states.centre) ** 2) / states.variance)
     parts = {
@@ -98,7 +100,9 @@ def statistics(state, y, marks):
         "rates and cuts": np.exp(states.log_end) * cut.sum(1, keepdims=True),
         "waves": np.column_stack([*wave, *np.square(wave)]),
         "waves and data": np.hstack([part[:, None] * alike for part in wave]),
-        "noise": np.hstack([np.log(state.tau[:, :2]), np.tanh(z**2 * state.tail[:, :N])]),
+        "noise": np.hstack(
+            [np.log(state.white.tau[:, :2]), np.tanh(z**2 * state.white.tail[:, :N])]
+        ),
     }
     return {name: np.float64(values) for name, values in parts.items()}
 
@@ -108,8 +112,9 @@ def shifts(form, count, is_marked):
     rng = np.random.default_rng(0)
     before, y = jax.tree.map(lambda *x: np.array(x), *(simulate(rng) for _ in range(count)))
     marks = simulate_marks(rng, before.cut) * is_marked
-    gaps = Gaps(IS_BREAK, OFFER, RELEASE, np.int32(N))
-    given = jax.tree.map(jnp.asarray, (WEIGHT, SEQUENCE, gaps, STATES, WAVE, *NOISE, DF))
+    design = map(jnp.asarray, (WEIGHT, SEQUENCE, IS_BREAK, OFFER, RELEASE))
+    probes = model.Probes(None, *design)
+    priors = jax.tree.map(jnp.asarray, (STATES, WAVE, WhitePrior(*NOISE, DF)))
 
     def chain(inputs):
         key, state, y, x = inputs
@@ -117,7 +122,8 @@ def shifts(form, count, is_marked):
         second = Marks(BASE, jnp.zeros(2), sums) if is_marked else None
 
         def step(state, key):
-            return model.step(key, state, model.WaveModel(y, *given, second)), None
+            given = model.WaveModel(probes._replace(y=y), *priors, second)
+            return model.step(key, state, given, jnp.int32(N)), None
 
         return jax.lax.scan(step, state, jax.random.split(key, STEPS))[0]
 
@@ -140,9 +146,7 @@ def shifts(form, count, is_marked):
     [("cpu", 15_000, False), ("cpu", 6_000, True), ("parallel", 6_000, True)],
 )
 def test_steps_from_exact_draws_of_the_model_leave_them_exact(form, count, is_marked, monkeypatch):
-    monkeypatch.setattr(
-        change_points, "LONGEST_CHAIN", 3
-    )  # Chains rest, are held, and are cut to windows.
+    monkeypatch.setattr(model, "LONGEST_CHAIN", 3)  # Chains rest, and are thinned.
     assert {name: z for name, z in shifts(form, count, is_marked).items() if not z < 3.8} == {}
 
 

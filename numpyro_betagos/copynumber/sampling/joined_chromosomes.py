@@ -1,7 +1,7 @@
 """A sample's chromosomes, end to end, as one problem for the model with waves."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,15 +16,15 @@ from numpyro_betagos.copynumber.sampling.draws import (
     joined_chains,
 )
 from numpyro_betagos.gibbs.families.normal import Normal
+from numpyro_betagos.gibbs.noise.white import WhitePrior
 from numpyro_betagos.gibbs.waves import model as waves
-from numpyro_betagos.gibbs.waves.change_points import Gaps, most_offers
 from numpyro_betagos.gibbs.waves.marks import Marks
-from numpyro_betagos.gibbs.waves.model import WaveModel, WaveState
+from numpyro_betagos.gibbs.waves.model import Probes, WaveModel, WaveState, most_offers
 from numpyro_betagos.gibbs.waves.states import StatePrior
 from numpyro_betagos.gibbs.waves.wave import Wave, WavePrior
 
 NOISE_SHAPE = 5.0  # The sample's noise counts for ten probes on each chromosome.
-_SMALL, _MEDIUM = 4096, 32768  # One program serves small arrays and panels, and one up to exomes.
+_SMALL = 4096  # One program serves all small arrays and panels.
 
 _WAVE_HEIGHT, _WAVE_LENGTH = 0.25, 20.0  # The priors' medians, in units of the noise and in probes.
 _WAVE_SPREAD = 1.0  # of their logarithms
@@ -61,25 +61,25 @@ class Genome(NamedTuple):
 
     @property
     def length(self) -> int:
-        return len(self.model.y)
+        return len(self.model.probes.y)
 
     def padded(self, size: int) -> "Genome":
-        y, weight, sequence, (*gaps, length), *rest, marks = self.model
-        padded = Gaps._make([*pad(gaps, size), length])
-        marks = marks and marks._replace(sums=pad(marks.sums, size))
-        return Genome(WaveModel._make([*pad([y, weight, sequence], size), padded, *rest, marks]))
+        marks = self.model.marks and self.model.marks._replace(
+            sums=pad(self.model.marks.sums, size)
+        )
+        return Genome(self.model._replace(probes=pad(self.model.probes, size), marks=marks))
 
     def init(self, key: Array, length: Array, cap: int) -> WaveState:
         return waves.init(key, self.model, max_runs=cap)
 
     def step(self, key: Array, state: WaveState, length: Array, cap: int) -> WaveState:
-        return waves.step(key, state, self.model)
+        return waves.step(key, state, self.model, length)
 
     def draw(self, state: WaveState, length: Array, is_kept: Array) -> Draws:
         traces = {
             "start": state.start,
             "num_clusters": state.cut.sum(dtype=jnp.int32),
-            "tau": state.tau,
+            "tau": state.white.tau,
             "log_density": state.log_density,
             "wave_height": jnp.exp(state.wave.log_height),
             "wave_length": state.wave.length,
@@ -116,11 +116,10 @@ def join_chromosomes(
     sequence = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)
     usual, spread = np.log([_WAVE_HEIGHT * noise, _WAVE_LENGTH]), np.full(2, _WAVE_SPREAD)
     states = _state_prior(noise, np.abs(y).max(), innovation)
-    priors = states, WavePrior(Wave(*usual), Wave(*spread)), NOISE_SHAPE, NOISE_SHAPE * noise**2
-    gaps: Any = is_break, offer, release_rates(offer, edges), np.int32(len(y))
-    df = None if df is None else float(df)
-    second = marks and _as_normal(marks)
-    return Genome(WaveModel._make([y, weight, sequence, Gaps(*gaps), *priors, df, second]))
+    white = WhitePrior(NOISE_SHAPE, NOISE_SHAPE * noise**2, None if df is None else float(df))
+    probes = Probes._make([y, weight, sequence, is_break, offer, release_rates(offer, edges)])
+    wave = WavePrior(Wave(*usual), Wave(*spread))
+    return Genome(WaveModel(probes, states, wave, white, marks and _as_normal(marks)))
 
 
 def _as_normal(marks: ProbeMarks) -> Marks:
@@ -137,13 +136,13 @@ def _as_normal(marks: ProbeMarks) -> Marks:
 
 def make_job(genome: Genome, entropy: tuple[int, ...]) -> Job:
     """Describe one chain, with a cap on the number of runs that few samples reach."""
-    count, size = int(genome.model.gaps.is_break.sum()), _size(genome.length)
+    count, size = int(genome.model.probes.is_break.sum()), _size(genome.length)
     cap = cap_for(2 * count, most_offers(size))
     return Job(genome, entropy, partial(RunRecorder, count), cap, least_size=size)
 
 
 def _size(length: int) -> int:
-    return _SMALL if length <= _SMALL else bucket(max(length, _MEDIUM))
+    return bucket(max(length, _SMALL))
 
 
 def _state_prior(noise: float, farthest: float, innovation: float | None) -> StatePrior:

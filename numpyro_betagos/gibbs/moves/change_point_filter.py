@@ -5,7 +5,7 @@ of its pieces given those before.
 """
 
 from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -20,8 +20,6 @@ from numpyro_betagos.process.labels import positions
 from numpyro_betagos.process.loop_forms import by_form, by_platform
 from numpyro_betagos.process.parallel import fixed_point
 
-LONGEST_CHAIN = 96  # in the parallel form
-_HELD = 1 / 8
 _CPU_LANES, _ACCELERATOR_LANES = 8, 256  # runs that the serial form weighs at a time
 
 
@@ -65,14 +63,6 @@ class FamilyRuns(NamedTuple):
         return Summary(pieces[..., : len(self.no_origin)], pieces[..., len(self.no_origin) :])
 
 
-def held_candidates(candidate: Array, uniform: Array, longest: int) -> Array:
-    """Choose candidates that stay as they are. One that is cut ends a chain."""
-    return by_form(
-        serial=lambda: jnp.zeros_like(candidate),
-        parallel=lambda: (uniform < _HELD) & (candidate.sum() > longest),
-    )
-
-
 def draw_cuts(
     likelihood: RunLikelihood,
     pieces: Array,
@@ -109,7 +99,10 @@ def draw_cuts(
     return jnp.where(rests, was_cut, cut)
 
 
-def _in_turn(*given: Any) -> tuple[Array, Array]:
+def _in_turn(
+    likelihood: RunLikelihood, pieces: Array, steps: Array, count: Array
+) -> tuple[Array, Array]:
+    given = likelihood, pieces, steps, count
     run_start = by_platform(
         *given, cpu=partial(_filter, _CPU_LANES), default=partial(_filter, _ACCELERATOR_LANES)
     )
@@ -118,7 +111,7 @@ def _in_turn(*given: Any) -> tuple[Array, Array]:
         start = read(run_start, state[0] - 1)
         return start, write(state[1], start, jnp.bool_(True))
 
-    start = given[-1], positions(run_start) == 0
+    start = count, positions(run_start) == 0
     _, cut = lax.while_loop(lambda state: state[0] > 0, trace_back, start)
     return cut, jnp.zeros_like(cut)
 

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.families.interface import Family, Summary, first_origin, log_predictive
 from numpyro_betagos.process.labels import positions
@@ -14,7 +15,7 @@ _TEMPER = 0.5
 _FEW_COLUMNS = 16
 
 
-def candidate_rates(family: Family, data: Summary, expected: Array, uniform: Array) -> Array:
+def candidate_rates(family: Family, data: Summary, expected: ArrayLike, uniform: Array) -> Array:
     """Return the chance of offering each gap, with about ``expected`` offers at most.
 
     The data on either side of each gap are compared over windows of one width, which ``uniform``

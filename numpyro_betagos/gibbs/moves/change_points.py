@@ -1,16 +1,13 @@
-"""A block update of change points, which the sweep cannot move.
+"""The change points of a sequence's labels, which the sweep cannot move.
 
 The sweep relinks one observation with all that follows it, so it can neither shift the start of
 a cluster nor insert or remove a short run. Call the gap before ``i`` *clean* if no link from
 beyond ``i`` crosses it, and ``i`` is a root or is linked to ``i - 1``. Switching ``i`` between
-these two leaves every gap as clean as it was. The move takes all clean gaps that are cut now,
-adds others at random with rates that depend on the data only, and redraws which of these
-candidates are cut, jointly, by dynamic programming. Dividing each cut's odds by its rate makes
-this an exact Gibbs update, as in Rao and Teh's (2013) sampler for jump processes.
+these two leaves every gap as clean as it was, so :mod:`numpyro_betagos.gibbs.moves.cuts` can
+redraw the clean gaps.
 """
 
 from math import isqrt
-from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -19,13 +16,9 @@ from jax.typing import ArrayLike
 from numpyro_betagos.gibbs.families.interface import Family, Summary, pool
 from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
-from numpyro_betagos.gibbs.moves.change_point_filter import (
-    LONGEST_CHAIN,
-    FamilyRuns,
-    draw_cuts,
-    held_candidates,
-)
+from numpyro_betagos.gibbs.moves.change_point_filter import FamilyRuns
 from numpyro_betagos.gibbs.moves.change_point_rates import candidate_rates
+from numpyro_betagos.gibbs.moves.cuts import Gaps, Pieces, offer_pieces, redraw_cuts
 from numpyro_betagos.process.labels import (
     INNOVATION,
     PERSISTENCE,
@@ -36,15 +29,9 @@ from numpyro_betagos.process.labels import (
 )
 from numpyro_betagos.process.loop_forms import by_form
 from numpyro_betagos.process.running_sums import least_after
-from numpyro_betagos.process.variates import open_uniforms, streams
+from numpyro_betagos.process.variates import open_uniform, streams
 
-
-class Candidates(NamedTuple):
-    """The gaps that may be cut or joined, the rates of offering them, and the pieces between."""
-
-    is_candidate: Array
-    rate: Array
-    piece: Array
+LONGEST_CHAIN = 96  # of candidates, in the parallel form
 
 
 def usual_offers(size: int) -> int:
@@ -85,24 +72,13 @@ def offer_gaps(
     expected: ArrayLike,
     *,
     max_clusters: int,
-) -> Candidates:
+) -> Pieces:
     """Choose the candidates. ``data`` need only be rough, but must not depend on the labels."""
-    size, index, root, clean = len(labels), positions(labels), is_root(labels), _clean_gaps(labels)
-    offer_uniform, width_uniform, few_uniform, hold_uniform = open_uniforms(
-        key, (size,), (), (), (size,)
-    )
-
-    # The parallel form needs short chains of candidates.
-    few = jnp.where(few_uniform < 0.5, jnp.minimum(expected, LONGEST_CHAIN // 2), expected)
-    offers = by_form(serial=lambda: jnp.full_like(few, expected), parallel=lambda: few)
-    rate = candidate_rates(family, data, offers, width_uniform)
-    offered = clean & links.real & (offer_uniform < rate)
-
-    # Trees fall apart into pieces at the candidates. If there are too many, the move rests.
-    fits = jnp.sum(root | offered) <= _capacity(size, max_clusters)
-    candidate = fits & (offered | root & clean)
-    candidate &= ~held_candidates(candidate, hold_uniform, LONGEST_CHAIN)
-    return Candidates(candidate, rate, follow_links(jnp.where(candidate, index, labels)))
+    (width_key, offer_key), size = streams(key, 2), len(labels)
+    rate = candidate_rates(family, data, expected, open_uniform(width_key, ()))
+    gaps = Gaps(is_root(labels), _clean_gaps(labels) & links.real, rate)
+    capacity = min(size, max_clusters + 2 * usual_offers(size))
+    return offer_pieces(offer_key, gaps, capacity, LONGEST_CHAIN, labels)
 
 
 @per_sequence
@@ -112,46 +88,26 @@ def redraw_gaps(
     links: Links,
     family: Family,
     data: Summary,
-    gaps: Candidates,
+    pieces: Pieces,
     *,
     max_clusters: int,
 ) -> tuple[Array, Array, Summary]:
     """Draw which candidates are cut. Return what :func:`redraw_change_points` does."""
-    size, index, root = len(labels), positions(labels), is_root(labels)
-    (candidate, rate, piece), capacity = gaps, _capacity(size, max_clusters)
-    path_uniform, kind_uniform = open_uniforms(key, (capacity,), (capacity,))
-    opens = root | candidate
-    count = jnp.sum(opens, dtype=jnp.int32)
-    start = jnp.full(capacity, size).at[jnp.where(opens, piece, capacity)].set(index, mode="drop")
-    pieces = pool(family, data, piece, capacity)
+    (cut_key, kind_key), start = streams(key, 2), pieces.start
+    pooled = pool(family, data, pieces.piece, len(start))
+    log_open, jump_share = map(pieces.at_start, links.opening())
+    log_join, stay_share = map(pieces.at_start, links.or_staying(jnp.roll(links.log_stop, 1)))
+    runs = FamilyRuns.of(family, pooled)
+    cut = redraw_cuts(cut_key, pieces, *runs, LONGEST_CHAIN, log_open - log_join)
+    cut = jnp.where(cut.sum() <= max_clusters, cut, pieces.was_cut)
 
-    def at_start(values: Array, back: int = 0) -> Array:
-        return values.at[start - back].get(mode="clip", wrap_negative_indices=False)
-
-    log_open, jump_share = map(at_start, links.opening())
-    log_join, stay_share = map(at_start, links.or_staying(jnp.roll(links.log_stop, 1)))
-    log_odds = log_open - log_join - jnp.log(at_start(rate))
-    free = at_start(candidate) & (start < size)
-    before = at_start(piece, 1)
-    # A piece that no candidate touches stands aside. The others form chains, in order.
-    followed = (
-        jnp.zeros(capacity, bool).at[jnp.where(free, before, capacity)].set(True, mode="drop")
-    )
-    number, was_cut = positions(start), at_start(root)
-    runs = FamilyRuns.of(family, pieces)
-    cut = draw_cuts(*runs, log_odds, free, free | followed, was_cut, path_uniform, LONGEST_CHAIN)
-    cut = jnp.where(free, cut, True) & (number < count)
-    cut = jnp.where(cut.sum() <= max_clusters, cut, was_cut & (number < count))
-    own = jnp.where(kind_uniform < jump_share, INNOVATION, start)
-    joined = jnp.where(kind_uniform < stay_share, PERSISTENCE, start - 1)
+    kind = open_uniform(kind_key, start.shape)
+    own = jnp.where(kind < jump_share, INNOVATION, start)
+    joined = jnp.where(kind < stay_share, PERSISTENCE, start - 1)
     drawn = jnp.where(cut, own, joined).astype(labels.dtype)
-    labels = labels.at[jnp.where(free, start, size)].set(drawn, mode="drop")
-    cluster = follow_links(jnp.where(cut, number, before))
-    return labels, cluster[piece], pool(family, pieces, cluster, max_clusters)
-
-
-def _capacity(size: int, max_clusters: int) -> int:
-    return min(size, max_clusters + 2 * usual_offers(size))
+    labels = labels.at[jnp.where(pieces.is_free, start, len(labels))].set(drawn, mode="drop")
+    cluster = follow_links(jnp.where(cut, positions(start), pieces.at_start(pieces.piece, 1)))
+    return labels, cluster[pieces.piece], pool(family, pooled, cluster, max_clusters)
 
 
 def _clean_gaps(labels: Array) -> Array:

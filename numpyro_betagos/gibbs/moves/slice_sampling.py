@@ -1,7 +1,6 @@
 """Slice sampling of many independent vectors at once (Neal, 2003). It needs no tuning."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -37,7 +36,7 @@ def slice_step(
         position, current = carry
         level, origin = current + jnp.log(uniform[axis, -1]), position[..., axis]
 
-        def shrink(state: Any) -> Any:
+        def shrink(state: tuple) -> tuple:
             count, pending, low, high, value, density = state
             trial = jnp.where(pending, low + uniform[axis, count] * (high - low), value)
             at_trial = log_density(position.at[..., axis].set(trial))

@@ -9,6 +9,7 @@ clusters at one level, so it does that less, and it tries coarser groups of runs
 """
 
 from math import isqrt
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -32,6 +33,14 @@ _DIFFERENCES = 2048
 _TIE, _MANY_TIES = 1e-4, 0.05  # as shares of the mean difference, and of the neighbours
 _VAGUE = 0.1  # of the precision of all values together
 _OPENING_COST = 3.0  # nats that a new atom is taken to cost, beyond the labels' prior
+
+
+class _Plan(NamedTuple):
+    """One start: at ``most`` so many groups, of runs or else of single values."""
+
+    by_runs: Array
+    cost_per_run: Array
+    most: Array
 
 
 @per_sequence
@@ -69,12 +78,10 @@ def initial_labels(
     )
     direction = _widest_direction(Evidence(run_level, weight))
 
-    def build(plan: Array) -> tuple[Array, Array]:
-        """A ``plan`` above 1 is a number of groups by value, and any other a cost per run."""
-        by_runs, most = plan < 1, plan.astype(int)
-        cost = jnp.where(by_runs, _OPENING_COST + plan * run[-1], 1e-4)
-        levels = jnp.sum(jnp.where(by_runs, run_level, own_level) * direction, 1)
-        most = jnp.where(by_runs, _BINS, jnp.minimum(most, 1 + count // 4))
+    def build(plan: _Plan) -> tuple[Array, Array]:
+        cost = jnp.where(plan.by_runs, _OPENING_COST + plan.cost_per_run * run[-1], 1e-4)
+        levels = jnp.sum(jnp.where(plan.by_runs, run_level, own_level) * direction, 1)
+        most = jnp.where(plan.by_runs, plan.most, jnp.minimum(plan.most, 1 + count // 4))
         most = jnp.minimum(most, max_clusters - max_clusters // 4)
         group = _group_levels(levels, weight, cost, most)
         labels, log_prior = _link(group, links, log_open, max_clusters)
@@ -86,7 +93,9 @@ def initial_labels(
         return labels, log_prior - worth * count / 2 * jnp.log(variance).sum()
 
     def choose(costs: tuple[float, ...], least_finer: int, batch_size: int | None) -> Array:
-        candidates, scores = lax.map(build, jnp.array([*costs, *_GROUPS]), batch_size=batch_size)
+        plans = [(True, cost, _BINS) for cost in costs] + [(False, 0.0, most) for most in _GROUPS]
+        stacked = _Plan(*map(jnp.array, zip(*plans, strict=True)))
+        candidates, scores = lax.map(build, stacked, batch_size=batch_size)
         best = jnp.argmax(scores)
         # Merging can overshoot, so that a finer plan gives the best one's groups again.
         repeats = jnp.sum(scores == scores[best]) - 1

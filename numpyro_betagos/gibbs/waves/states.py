@@ -17,11 +17,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.nn import logsumexp
-from jax.scipy.special import betaln
 from jax.typing import ArrayLike
 
 from numpyro_betagos.gibbs.loops.choice import draw
+from numpyro_betagos.process.labels import LinkCounts
 from numpyro_betagos.process.variates import log_gamma, open_uniforms, streams, to_normal
+from numpyro_betagos.process.weights import log_beta_moment
 
 _OF_SCATTER, _OF_WAVES = 0.5, 0.25  # The variance of a lift is the lesser of these shares.
 
@@ -119,7 +120,7 @@ def redraw_states(
         ones, ones * ~runs.is_last, runs.length - ones, precision, precision * runs.mean
     )
     after = jnp.stack([prior.ends + ended, prior.goes_on + went_on])
-    evidence = betaln(*after) - betaln(prior.ends, prior.goes_on)
+    evidence = log_beta_moment(prior.ends, prior.goes_on, LinkCounts(went_on, ended))
     kind, _ = jax.vmap(draw)(prior.log_rate_prior + evidence.T, kinds)
     shapes = jnp.vstack([prior.concentration + number, after[:, kind, jnp.arange(count)]])
     shares, ends, goes_on = log_gamma(gamma_key, shapes)

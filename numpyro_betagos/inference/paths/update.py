@@ -1,16 +1,17 @@
 """One update of a process's labels and atoms, on whichever path its proof allows."""
 
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.families.interface import Family
+from numpyro_betagos.gibbs.families.interface import Family, Summary
 from numpyro_betagos.gibbs.iteration import Partition, iterate_family
 from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.moves.change_points import offer_gaps, redraw_gaps, usual_offers
+from numpyro_betagos.gibbs.moves.cuts import Pieces
 from numpyro_betagos.gibbs.noise.stretches import draw_joints
 from numpyro_betagos.inference.clustering import Clustering, over_sequences
 from numpyro_betagos.inference.density import Values
@@ -98,10 +99,12 @@ def _redraw_change_points(key: Array, given: Conditional, links: Links, source: 
         values = source.written(now, conjugate, new)
         return {name: values[name] for name in own}, None
 
-    def redraw(key: Array, labels: Array, links: Links, family: Family, *rest: Any) -> Partition:
+    def redraw(
+        key: Array, labels: Array, links: Links, family: Family, data: Summary, gaps: Pieces
+    ) -> Partition:
         cut_key, atoms_key = streams(key, 2)
         labels, cluster, pooled = redraw_gaps(
-            cut_key, labels, links, family, *rest, max_clusters=cap
+            cut_key, labels, links, family, data, gaps, max_clusters=cap
         )
         return Partition(labels, cluster, family.draw(atoms_key, pooled))
 

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from numpyro_betagos.gibbs.label_prior import Links
+from numpyro_betagos.gibbs.loops.choice import IMPOSSIBLE
 from numpyro_betagos.gibbs.start.labels import initial_labels
 from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.inference.bases.space import select
@@ -67,4 +68,4 @@ def _table(given: Conditional, atoms: Array) -> Array:
 
 
 def _finite(fits: Array) -> Array:
-    return jnp.nan_to_num(fits, nan=-1e30, neginf=-1e30, posinf=-1e30)
+    return jnp.nan_to_num(fits, nan=IMPOSSIBLE, neginf=IMPOSSIBLE, posinf=IMPOSSIBLE)

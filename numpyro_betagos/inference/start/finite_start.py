@@ -1,18 +1,17 @@
 """Trying starts until the model's density is finite at one."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from numpyro.infer import HMC
 
-from numpyro_betagos.inference.density import Density, Values
+from numpyro_betagos.inference.density import Density, ModelData, Values
 from numpyro_betagos.inference.layout import Layout
 from numpyro_betagos.inference.paths.proof import PathName
 from numpyro_betagos.inference.start.compiled import CompiledOverData
-from numpyro_betagos.inference.start.first_state import first_state
+from numpyro_betagos.inference.start.first_state import Known, first_state
 from numpyro_betagos.inference.state import BetaGOSGibbsState
 
 _FROM_DATA = 5
@@ -32,12 +31,14 @@ def find_start(
     layout: Layout,
     num_warmup: int,
     fastest: PathName,
-    data: tuple[tuple[Any, ...], dict[str, Any]],
-    values: tuple[Values, Values, Values],
+    data: ModelData,
+    values: Known,
 ) -> BetaGOSGibbsState:
     """Return a first state; ``values`` are the three dictionaries that ``first_state`` takes."""
 
-    def attempt(from_prior: bool, data: Any, key: Array, values: Any) -> Any:
+    def attempt(
+        from_prior: bool, data: ModelData, key: Array, values: Known
+    ) -> tuple[BetaGOSGibbsState, Values]:
         density = Density(inner_kernel.model, data[0], data[1], layout)
         return first_state(key, density, inner_kernel, num_warmup, fastest, values, from_prior)
 

@@ -1,8 +1,6 @@
 """The first state of one chain."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +11,10 @@ from numpyro.infer import HMC
 from numpyro_betagos.inference.alerts import Alerts
 from numpyro_betagos.inference.clustering import Clustering
 from numpyro_betagos.inference.continuous import init_hamiltonian, init_metropolis
-from numpyro_betagos.inference.density import Density, Values, unconstrain
+from numpyro_betagos.inference.density import Density, Model, Values, unconstrain
 from numpyro_betagos.inference.enumeration import sum_out
 from numpyro_betagos.inference.layout import Process, true_lengths
+from numpyro_betagos.inference.noise_sites import Site
 from numpyro_betagos.inference.paths.conditional import Conditional, conditional
 from numpyro_betagos.inference.paths.new_atoms import Anchors
 from numpyro_betagos.inference.paths.proof import PathName
@@ -29,6 +28,8 @@ from numpyro_betagos.inference.state import BetaGOSGibbsState
 from numpyro_betagos.inference.step import as_sites, saturation, to_integrate
 from numpyro_betagos.process.labels import cluster_ids, is_root, positions
 
+Known = tuple[Values, Values, Values]
+
 _FEWEST = 10  # observations for which it pays to compile a search for labels
 
 
@@ -38,7 +39,7 @@ def first_state(
     inner_kernel: HMC,
     num_warmup: int,
     fastest: PathName,
-    known: tuple[Values, Values, Values],
+    known: Known,
     from_prior: bool,
 ) -> tuple[BetaGOSGibbsState, dict[str, Array]]:
     """Return a state, and whether each site's log density is finite there.
@@ -126,10 +127,10 @@ def _by_strategy(key: Array, density: Density, inner_kernel: HMC, placeholders: 
     continuous = density.layout.continuous
     fixed = {name: value for name, value in placeholders.items() if name not in continuous}
 
-    def is_hidden(site: dict[str, Any]) -> bool:
+    def is_hidden(site: Site) -> bool:
         return site["type"] in ("sample", "deterministic") and site["name"] not in continuous
 
-    def supports_only(_: Callable[..., Any]) -> Callable[[], Any]:
+    def supports_only(_: Model) -> Model:
         model = handlers.substitute(partial(density.model, *density.args, **density.kwargs), fixed)
         return handlers.mask(handlers.block(model, is_hidden), False)
 

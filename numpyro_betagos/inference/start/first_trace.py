@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +17,7 @@ from numpyro.infer.gibbs import GIBBS_SITES_KWARG
 from numpyro_betagos.inference.bases.check import check_base
 from numpyro_betagos.inference.bases.measure import has_point_masses
 from numpyro_betagos.inference.bases.space import AtomSpace
-from numpyro_betagos.inference.density import Density, Values
+from numpyro_betagos.inference.density import Args, Density, Kwargs, Model, Values
 from numpyro_betagos.inference.handler_rules import fixed_by
 from numpyro_betagos.inference.imputation import imputable, loose_ends
 from numpyro_betagos.inference.layout import (
@@ -39,9 +38,9 @@ _EXAMPLES = 3
 
 
 def trace_layout(
-    model: Callable[..., Any],
-    args: tuple[Any, ...],
-    kwargs: dict[str, Any],
+    model: Model,
+    args: Args,
+    kwargs: Kwargs,
     metropolis: tuple[str, ...],
     imputes: bool = True,
 ) -> tuple[Layout, Values]:

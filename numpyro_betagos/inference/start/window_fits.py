@@ -1,7 +1,7 @@
 """Atoms fitted to short windows of the data, for any likelihood with a gradient."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,9 +9,11 @@ from jax import Array, lax
 
 from numpyro_betagos.inference.bases.space import AtomSpace
 from numpyro_betagos.inference.clustering import spread
-from numpyro_betagos.inference.density import Density, Values, log_jacobians
+from numpyro_betagos.inference.density import Density, Point, Values, log_jacobians
 from numpyro_betagos.inference.layout import Process
 from numpyro_betagos.inference.paths.conditional import Conditional
+
+_Parameters = tuple[list[Array], Values]  # each process's atoms, and the continuous sites
 
 _STEPS = 60
 _WIDE = 4  # observations per unknown
@@ -50,7 +52,7 @@ def fit_windows(
         last = jnp.maximum(len(atoms) // width - 1, 0)
         return atoms[jnp.minimum(jnp.arange(len(atoms)) // width, last) * width]
 
-    def objective(parameters: tuple[list[Array], Values], width: Array) -> Array:
+    def objective(parameters: _Parameters, width: Array) -> Array:
         (standardised, position), sites, total = parameters, {}, jnp.zeros(())
         for process, atoms, (centre, scale) in zip(spaces, standardised, extents, strict=True):
             mu = spaces[process].constrain(centre + scale * shared(atoms, width))
@@ -61,7 +63,7 @@ def fit_windows(
         terms = [*density.terms(trace, own_sites).values(), *log_jacobians(trace, position)]
         return total + sum(term.sum() for term in terms)
 
-    def fit(parameters: Any, plan: tuple[Array, Array]) -> tuple[Any, list[Array]]:
+    def fit(parameters: _Parameters, plan: tuple[Array, Array]) -> tuple[_Parameters, list[Array]]:
         width, position_step = plan
         steps = (
             [jnp.full_like(atoms, 0.1) for atoms in parameters[0]],
@@ -102,10 +104,10 @@ def fit_clusters(given: Conditional, cluster: Array, start: Array, draws: Array)
     return centre + scale * _climb(jax.grad(objective), start, jnp.full_like(start, 0.1))
 
 
-def _climb(gradient: Callable[[Any], Any], start: Any, steps: Any) -> Any:
+def _climb(gradient: Callable[[Point], Point], start: Point, steps: Point) -> Point:
     """Maximise by Rprop, which reads only the gradient's signs and so needs no scale."""
 
-    def iterate(_: Array, carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+    def iterate(_: Array, carry: tuple[Point, ...]) -> tuple[Point, ...]:
         point, steps, last = carry
         # Where the gradient is undefined, the last step went too far.
         signs = jax.tree.map(
