@@ -28,7 +28,7 @@ from tests.gibbs.families import SMALL
 from tests.inference.running import slow
 
 
-def check(move, name, cap, priors, least_moved=0.1, form="cpu"):
+def check(move, name, cap, priors, least_moved=0.1, form="cpu", **options):
     case = SMALL[name]()
     data = case.data._replace(sums=case.data.sums.at[N:].set(0))
 
@@ -40,7 +40,7 @@ def check(move, name, cap, priors, least_moved=0.1, form="cpu"):
 
     for prior in priors:
         law = exact.label_law(prior, case.log_evidence, cap)
-        exact.assert_invariant(apply, prior, *law, least_moved)
+        exact.assert_invariant(apply, prior, *law, least_moved, **options)
 
 
 @pytest.mark.parametrize("name", ["normal", slow("categorical"), slow("own variance")])
@@ -119,4 +119,5 @@ def test_change_points_are_exact_across_several_blocks_of_runs(monkeypatch):
         2,
         [Prior(exact.SHORT, JUMPS)],
         least_moved=0.002,
+        count=1_000_000,
     )

@@ -109,9 +109,8 @@ def step(key: Array, state: WaveState, model: WaveModel, length: Array) -> WaveS
     gaps = Gaps(state.cut, ~is_break & unpadded(y, length), offer, release, is_break)
     capacity = min(len(y), max_runs + 2 * most_offers(len(y)))
     pieces = offer_pieces(offer_key, gaps, capacity, LONGEST_CHAIN)
-    rows = summarise_pieces(
-        pieces, Observed(y, precision, state.mean, is_break, length), state.wave
-    )
+    observed = Observed(y, precision, state.mean, is_break, length)
+    rows = summarise_pieces(pieces, observed, state.wave)
     own = WavyRuns(state.states, state.wave.variance), rows
     likelihood, all_rows = model.marks.beside(*own, pieces.piece) if model.marks else own
     is_cut = redraw_cuts(cuts_key, pieces, likelihood, all_rows, LONGEST_CHAIN)
