@@ -113,7 +113,7 @@ def shifts(form, count, is_marked):
     before, y = jax.tree.map(lambda *x: np.array(x), *(simulate(rng) for _ in range(count)))
     marks = simulate_marks(rng, before.cut) * is_marked
     design = map(jnp.asarray, (WEIGHT, SEQUENCE, IS_BREAK, OFFER, RELEASE))
-    probes = model.Probes(None, *design)
+    probes = model.WaveData(None, *design)
     priors = jax.tree.map(jnp.asarray, (STATES, WAVE, WhitePrior(*NOISE, DF)))
 
     def chain(inputs):

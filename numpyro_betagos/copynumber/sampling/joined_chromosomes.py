@@ -19,7 +19,7 @@ from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.noise.white import WhitePrior
 from numpyro_betagos.gibbs.waves import model as waves
 from numpyro_betagos.gibbs.waves.marks import Marks
-from numpyro_betagos.gibbs.waves.model import Probes, WaveModel, WaveState, most_offers
+from numpyro_betagos.gibbs.waves.model import WaveData, WaveModel, WaveState, most_offers
 from numpyro_betagos.gibbs.waves.states import StatePrior
 from numpyro_betagos.gibbs.waves.wave import Wave, WavePrior
 
@@ -61,13 +61,13 @@ class Genome(NamedTuple):
 
     @property
     def length(self) -> int:
-        return len(self.model.probes.y)
+        return len(self.model.data.y)
 
     def padded(self, size: int) -> "Genome":
         marks = self.model.marks and self.model.marks._replace(
             sums=pad(self.model.marks.sums, size)
         )
-        return Genome(self.model._replace(probes=pad(self.model.probes, size), marks=marks))
+        return Genome(self.model._replace(data=pad(self.model.data, size), marks=marks))
 
     def init(self, key: Array, length: Array, cap: int) -> WaveState:
         return waves.init(key, self.model, max_runs=cap)
@@ -117,9 +117,9 @@ def join_chromosomes(
     usual, spread = np.log([_WAVE_HEIGHT * noise, _WAVE_LENGTH]), np.full(2, _WAVE_SPREAD)
     states = _state_prior(noise, np.abs(y).max(), innovation)
     white = WhitePrior(NOISE_SHAPE, NOISE_SHAPE * noise**2, None if df is None else float(df))
-    probes = Probes._make([y, weight, sequence, is_break, offer, release_rates(offer, edges)])
+    data = WaveData._make([y, weight, sequence, is_break, offer, release_rates(offer, edges)])
     wave = WavePrior(Wave(*usual), Wave(*spread))
-    return Genome(WaveModel(probes, states, wave, white, marks and _as_normal(marks)))
+    return Genome(WaveModel(data, states, wave, white, marks and _as_normal(marks)))
 
 
 def _as_normal(marks: ProbeMarks) -> Marks:
@@ -136,7 +136,7 @@ def _as_normal(marks: ProbeMarks) -> Marks:
 
 def make_job(genome: Genome, entropy: tuple[int, ...]) -> Job:
     """Describe one chain, with a cap on the number of runs that few samples reach."""
-    count, size = int(genome.model.probes.is_break.sum()), _size(genome.length)
+    count, size = int(genome.model.data.is_break.sum()), _size(genome.length)
     cap = cap_for(2 * count, most_offers(size))
     return Job(genome, entropy, partial(RunRecorder, count), cap, least_size=size)
 

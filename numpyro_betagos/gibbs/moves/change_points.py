@@ -18,7 +18,7 @@ from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.moves.change_point_filter import FamilyRuns
 from numpyro_betagos.gibbs.moves.change_point_rates import candidate_rates
-from numpyro_betagos.gibbs.moves.cuts import Gaps, Pieces, offer_pieces, redraw_cuts
+from numpyro_betagos.gibbs.moves.cuts import Gaps, OfferedPieces, offer_pieces, redraw_cuts
 from numpyro_betagos.process.labels import (
     INNOVATION,
     PERSISTENCE,
@@ -72,7 +72,7 @@ def offer_gaps(
     expected: ArrayLike,
     *,
     max_clusters: int,
-) -> Pieces:
+) -> OfferedPieces:
     """Choose the candidates. ``data`` need only be rough, but must not depend on the labels."""
     (width_key, offer_key), size = streams(key, 2), len(labels)
     rate = candidate_rates(family, data, expected, open_uniform(width_key, ()))
@@ -88,7 +88,7 @@ def redraw_gaps(
     links: Links,
     family: Family,
     data: Summary,
-    pieces: Pieces,
+    pieces: OfferedPieces,
     *,
     max_clusters: int,
 ) -> tuple[Array, Array, Summary]:

@@ -40,7 +40,7 @@ class Gaps(NamedTuple):
     is_break: ArrayLike = False
 
 
-class Pieces(NamedTuple):
+class OfferedPieces(NamedTuple):
     """Each observation's ``piece``, and then a value for each piece. Spare pieces come last.
 
     Attributes:
@@ -68,7 +68,7 @@ class Pieces(NamedTuple):
 
 def offer_pieces(
     key: Array, gaps: Gaps, capacity: int, longest: int, labels: Array | None = None
-) -> Pieces:
+) -> OfferedPieces:
     """Choose the candidates.
 
     Args:
@@ -96,12 +96,12 @@ def offer_pieces(
         _at(flag, start) & (start < len(index)) for flag in (candidate, gaps.is_cut)
     )
     log_offer = jnp.log(jnp.where(is_free, _at(gaps.offer / gaps.release, start), 1))
-    return Pieces(piece, start, is_free, was_cut, log_offer)
+    return OfferedPieces(piece, start, is_free, was_cut, log_offer)
 
 
 def redraw_cuts(
     key: Array,
-    pieces: Pieces,
+    pieces: OfferedPieces,
     likelihood: RunLikelihood,
     rows: Array,
     longest: int,

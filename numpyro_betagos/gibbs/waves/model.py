@@ -15,7 +15,7 @@ from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.moves.cuts import Gaps, offer_pieces, redraw_cuts
 from numpyro_betagos.gibbs.noise.white import White, WhitePrior, redraw_white, spikes
 from numpyro_betagos.gibbs.waves.marks import Marks
-from numpyro_betagos.gibbs.waves.runs import Observed, WavyRuns, join_pieces, summarise_pieces
+from numpyro_betagos.gibbs.waves.runs import Measurements, WavyRuns, join_pieces, summarise_pieces
 from numpyro_betagos.gibbs.waves.states import RunSummaries, StatePrior, States, redraw_states
 from numpyro_betagos.gibbs.waves.wave import Residuals, Wave, WavePrior, redraw_waves
 from numpyro_betagos.process.labels import unpadded
@@ -28,7 +28,7 @@ _LIKELY = 0.5
 _START_SPREAD = 1.0  # between chains, in the logarithms of the waves' height and length
 
 
-class Probes(NamedTuple):
+class WaveData(NamedTuple):
     """What is given for each observation.
 
     Attributes:
@@ -51,7 +51,7 @@ class Probes(NamedTuple):
 class WaveModel(NamedTuple):
     """The data, the priors of the runs, the waves and the noise, and any second likelihood."""
 
-    probes: Probes
+    data: WaveData
     states: StatePrior
     wave: WavePrior
     white: WhitePrior
@@ -85,7 +85,7 @@ def init(key: Array, model: WaveModel, *, max_runs: int) -> WaveState:
     The serial form finds the change points in its first step. The parallel form would take many,
     so it starts with a cut wherever one is nearly always offered.
     """
-    (y, weight, _, breaks, offer, _), (shape, scale, df) = model.probes, model.white
+    (y, weight, _, breaks, offer, _), (shape, scale, df) = model.data, model.white
     tau, each = jnp.sqrt(scale / shape), jnp.zeros(max_runs)
     squares = weight * (spikes(y, weight) / tau) ** 2
     tail = jnp.ones_like(y) if df is None else 1 / (1 + squares / df)
@@ -99,17 +99,17 @@ def init(key: Array, model: WaveModel, *, max_runs: int) -> WaveState:
 def step(key: Array, state: WaveState, model: WaveModel, length: Array) -> WaveState:
     """Update the runs, the states and levels, the waves, and the noise, once each.
 
-    Probes from ``length`` on are padding. There must be fewer runs than the state has room for.
+    From ``length`` on the data are padding. The state must have room for more runs than there are.
     """
     offer_key, cuts_key, states_key, wave_key, white_key = streams(key, 5)
-    (y, weight, sequence, is_break, offer, release), max_runs = model.probes, len(state.levels)
+    (y, weight, sequence, is_break, offer, release), max_runs = model.data, len(state.levels)
     precision = weight * state.white.tail / state.white.tau[sequence] ** 2
 
     # No observation walks, so of the sampler's moves only that of change points applies.
     gaps = Gaps(state.cut, ~is_break & unpadded(y, length), offer, release, is_break)
     capacity = min(len(y), max_runs + 2 * most_offers(len(y)))
     pieces = offer_pieces(offer_key, gaps, capacity, LONGEST_CHAIN)
-    observed = Observed(y, precision, state.mean, is_break, length)
+    observed = Measurements(y, precision, state.mean, is_break, length)
     rows = summarise_pieces(pieces, observed, state.wave)
     own = WavyRuns(state.states, state.wave.variance), rows
     likelihood, all_rows = model.marks.beside(*own, pieces.piece) if model.marks else own

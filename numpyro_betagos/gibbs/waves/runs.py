@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from numpyro_betagos.gibbs.moves.cuts import Pieces
+from numpyro_betagos.gibbs.moves.cuts import OfferedPieces
 from numpyro_betagos.gibbs.waves.kalman import Stretch, join_groups
 from numpyro_betagos.gibbs.waves.states import RunSummaries, States
 from numpyro_betagos.gibbs.waves.wave import Wave
@@ -20,7 +20,7 @@ from numpyro_betagos.process.running_sums import running_sum
 _LEAST_PRECISION = 1e-6  # A run may hold nothing but missing observations.
 
 
-class Observed(NamedTuple):
+class Measurements(NamedTuple):
     """Each observation's value, precision and present level, and whether a sequence starts there.
 
     Observations from ``length`` on are padding.
@@ -70,7 +70,7 @@ class WavyRuns(NamedTuple):
         return lax.scan(extend_all, self.empty(pieces).T, later.T)[1].T
 
 
-def summarise_pieces(pieces: Pieces, data: Observed, wave: Wave) -> Array:
+def summarise_pieces(pieces: OfferedPieces, data: Measurements, wave: Wave) -> Array:
     """Return the row that :class:`WavyRuns` takes for each piece."""
     start = jnp.minimum(pieces.start, data.length)
     stop, count = jnp.append(start[1:], data.length), pieces.is_used.sum(dtype=jnp.int32)
@@ -81,7 +81,7 @@ def summarise_pieces(pieces: Pieces, data: Observed, wave: Wave) -> Array:
 
 
 def join_pieces(
-    pieces: Pieces, rows: Array, is_cut: Array, length: Array, wave: Wave, max_runs: int
+    pieces: OfferedPieces, rows: Array, is_cut: Array, length: Array, wave: Wave, max_runs: int
 ) -> tuple[Array, Array, RunSummaries]:
     """Return each piece's run, and then the first observation and the summary of each run."""
     run, count = running_sum(is_cut) - 1, pieces.is_used.sum(dtype=jnp.int32)

@@ -11,7 +11,7 @@ from numpyro_betagos.gibbs.families.interface import Family, Summary
 from numpyro_betagos.gibbs.iteration import Partition, iterate_family
 from numpyro_betagos.gibbs.label_prior import Links
 from numpyro_betagos.gibbs.moves.change_points import offer_gaps, redraw_gaps, usual_offers
-from numpyro_betagos.gibbs.moves.cuts import Pieces
+from numpyro_betagos.gibbs.moves.cuts import OfferedPieces
 from numpyro_betagos.gibbs.noise.stretches import draw_joints
 from numpyro_betagos.inference.clustering import Clustering, over_sequences
 from numpyro_betagos.inference.density import Values
@@ -100,7 +100,7 @@ def _redraw_change_points(key: Array, given: Conditional, links: Links, source: 
         return {name: values[name] for name in own}, None
 
     def redraw(
-        key: Array, labels: Array, links: Links, family: Family, data: Summary, gaps: Pieces
+        key: Array, labels: Array, links: Links, family: Family, data: Summary, gaps: OfferedPieces
     ) -> Partition:
         cut_key, atoms_key = streams(key, 2)
         labels, cluster, pooled = redraw_gaps(
