@@ -8,7 +8,9 @@ from scipy import special, stats
 from numpyro_betagos import BetaGOS
 from numpyro_betagos.gibbs import normal_model
 from numpyro_betagos.gibbs.families.normal import Normal
+from numpyro_betagos.process.loop_forms import in_form
 from tests import enumeration
+from tests.inference.running import quickly
 
 Y = np.array([0.3, 0.9, 2.6, 2.2, -0.2])
 WEIGHT = np.array([1.0, 2.0, 0.5, 1.0, 0.0])
@@ -69,3 +71,20 @@ def test_the_chain_matches_enumeration(alpha, innovation, persistence, df, resol
     assert enumeration.total_variation(cluster, law) < 0.025
     assert tau.mean() == pytest.approx(mean_tau, rel=0.015)
     assert level.mean() == pytest.approx(mean_level, abs=0.03)
+
+
+def test_a_start_keeps_long_runs_whole_where_no_level_can_come_back():
+    n, prior = 3_000, BetaGOS(0.1, 1.0, 3_000, innovation=1e-3)
+
+    def changes(key):
+        y = 2.0 * (np.arange(n) // 1_000) + 0.2 * jax.random.normal(key, (n,))
+        model = normal_model.NormalModel(y, np.ones(n), prior, Normal(0.0, 5.0), 1.0, 0.01)
+        with in_form("cpu"):
+            cluster = normal_model.init(key, model, max_clusters=32).cluster
+        return (cluster[1:] != cluster[:-1]).sum()
+
+    found = quickly(
+        lambda keys: jax.lax.map(changes, keys), jax.random.split(jax.random.key(0), 40)
+    )
+    assert found.min() >= 2
+    assert found.max() < 30

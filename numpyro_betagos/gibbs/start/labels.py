@@ -4,8 +4,9 @@ Several starts are built: runs found by merging neighbours and then grouped by l
 similar values regardless of order, from few to many. They are compared by their joint density.
 
 From too few clusters the sweep can stay stuck for a long time, above all under short memory, so
-groups by value are taken slightly finer than the best. The parallel form is slow to merge two large
-clusters at one level, so it does that less, and it tries coarser groups of runs too.
+groups by value are taken slightly finer than the best, unless no level can come back. The parallel
+form is slow to merge two large clusters at one level, so it does that less, and it tries coarser
+groups of runs too.
 """
 
 from math import isqrt
@@ -67,8 +68,8 @@ def initial_labels(
     change = jnp.minimum(-log_open, 3 - 10 * links.log_pass) + links.or_staying(0 * shuffle)[0]
     penalty = (_OPENING_COST + change[count // 2]) * (0.6 + 0.6 * jitter[0])
     # Where no level can come back, each run needs a cluster.
-    forgets = (links.log_pass < -1) & (-log_open < 3 - 10 * links.log_pass)
-    most_runs = jnp.where(forgets[count // 2], max_clusters, size)
+    forgets = ((links.log_pass < -1) & (-log_open < 3 - 10 * links.log_pass))[count // 2]
+    most_runs = jnp.where(forgets, max_clusters, size)
     run = merge_neighbours(evidence, penalty * (0.5 + shuffle), most_runs)
     run_level = evidence.pooled(run, size).value[run]
     # A value that says next to nothing, like the logarithm of a count of zero, is its run's.
@@ -99,7 +100,7 @@ def initial_labels(
         best = jnp.argmax(scores)
         # Merging can overshoot, so that a finer plan gives the best one's groups again.
         repeats = jnp.sum(scores == scores[best]) - 1
-        steps = least_finer + (jitter[1] < 0.5)
+        steps = jnp.where(forgets, 0, least_finer + (jitter[1] < 0.5))
         finer = jnp.minimum(best + steps + repeats * (steps > 0), len(scores) - 1)
         return candidates[jnp.where(best < len(costs), best, finer)]
 
