@@ -81,12 +81,13 @@ def _merging(parent: Candidate, member: np.ndarray, choices: Choices) -> Iterato
         losses = np.diag(fits)[:, None] - fits + np.diag(np.full(count, np.inf))
         apart = np.sqrt(2 * np.min(losses / (member.sum(0)[:, None] + 1e-9)).clip(0))
         score += _order_gain(path, shares, rate) if apart > _DISTINCT else 0
-        if len(starts) >= _RUNS_IN_A_REGIME * count and (rate < _FLEETING or apart > _APART):
+        shocks = groups.shocks_given(design, rows, sums, path)
+        if len(starts) >= _RUNS_IN_A_REGIME * count and _are_regimes(path, shocks, rate, apart):
             yield parent._replace(
                 design=design,
                 starts=starts,
                 log_odds=log_odds,
-                shocks=groups.shocks_given(design, rows, sums, path),
+                shocks=shocks,
                 score=float(score),
                 regimes=path[starts],
             )
@@ -96,6 +97,16 @@ def _merging(parent: Candidate, member: np.ndarray, choices: Choices) -> Iterato
         member[:, kept] += member[:, gone]
         entries[kept] += entries[gone]
         member, entries = np.delete(member, gone, 1), np.delete(entries, gone)
+
+
+def _are_regimes(path: np.ndarray, shocks: np.ndarray, rate: float, apart: float) -> bool:
+    """Whether they last, or lie apart even by the widest one's spread, as a long tail does not."""
+    sizes = np.bincount(path)
+    by_chance = len(path) - sizes @ sizes / len(path)  # the changes, if rows were shuffled
+    if rate < _FLEETING and np.count_nonzero(np.diff(path)) < _FLEETING * by_chance:
+        return True
+    squares = np.bincount(path, np.nan_to_num(shocks**2).mean(1)) / sizes.clip(1)
+    return bool(apart > _APART * max(np.sqrt(squares.max()), 1))
 
 
 def _with_noise(design: Design, sums: np.ndarray) -> Design:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from numpyro_betagos.regression.least_squares import run_of
 from numpyro_betagos.regression.parts import ModelParts
 from numpyro_betagos.regression.readings import Readings
 from numpyro_betagos.segmenting import preparing, recurrence
@@ -15,6 +16,7 @@ _SOME_RUNS = 30
 _PLAINLY = 10.0  # nats, by which a few regimes must beat those that may or may not recur
 _WANDERING = 0.9  # a correlation at which levels are too vague to be said to recur
 _FEW_CYCLES, _SQUARE = 8, 5  # of a season, and its harmonics
+_LASTING = 10  # rows on each side of a change
 _BUSY = 200  # rows in a run. A long series of longer runs gains too little from recurrence.
 
 
@@ -37,7 +39,8 @@ def regrouped(
     if best.design.kind == "values" and not (choices.correlation or choices.slopes):
         for plain in filter(is_worth_it, _plainest(rivals)):
             for x in recurrence.by_values(_raw(plain, data, choices), choices):
-                found.append(x._replace(score=x.score - _DOUBT))
+                if choices.recurrence or not _is_buried(x, plain):
+                    found.append(x._replace(score=x.score - _DOUBT))
     # Steps that have repeated only a few times are regimes, if those fit as closely as a season.
     seasons = () if choices.period else best.design.structure.seasons
     if any(x.harmonics >= _SQUARE and _FEW_CYCLES * x.period > len(data.y) for x in seasons):
@@ -53,6 +56,17 @@ def regrouped(
             design=best.design._replace(structure=parts), score=best.score + _PLAINLY
         )
     return max([best, *found], key=lambda candidate: candidate.score)
+
+
+def _is_buried(few: Candidate, plain: Candidate) -> bool:
+    """Whether a change lasts, but most would only lead to spikes and back, as dropouts do."""
+    regimes, length = np.asarray(few.regimes), len(few.trust)
+    is_long = np.diff(plain.starts, append=length) >= _LASTING
+    lasts = is_long[:-1] & is_long[1:] & (plain.data.age[plain.starts[1:]] > 0)
+    path = regimes[run_of(few.starts, length)]
+    is_spike = np.any(np.isnan(plain.data.y) & ~np.isnan(few.data.y), 1)
+    is_of_spikes = np.bincount(path, is_spike) > np.bincount(path) / 2
+    return bool(lasts.any() and is_of_spikes[regimes].mean() > 1 / 4)  # Each brings two changes.
 
 
 def _noise(candidate: Candidate) -> np.ndarray:

@@ -43,8 +43,10 @@ CHANGES = {
     "jump in correlated noise": (correlated(NOISE[3], 0.8) + 10 * STEP, [100], 0, (False, False)),
     "small beside huge": (NOISE[4] + 1000 * STEP + 3 * (T >= 170), [100, 170], 1, (False, False)),
     "rounded": (np.round(0.3 * NOISE[5] + 2 * STEP), [100], 1, (False, False)),
+    "dropouts": (np.where(NOISE[2] > 1.5, 0, 20 + 4 * STEP + NOISE[0]), [100], 2, (False, False)),
     "no noise": (np.repeat([0, 10, 10.5], 60), [60, 120], 0, (False, False)),
 }
+SALES = np.random.default_rng(0)
 STEADY = {
     "independent": NOISE[0],
     "correlated": correlated(NOISE[1], 0.8),
@@ -52,6 +54,7 @@ STEADY = {
     "heavy tails": np.random.default_rng(1).standard_t(2, 240),
     "random walk": np.random.default_rng([1, 4, 45]).normal(size=250).cumsum(),
     "repeats": np.cumsum(NOISE[3] * (NOISE[4] > 0)),
+    "mostly zero": (SALES.random(300) < 0.3) * SALES.gamma(1, 5, 300),
     "ramp": T,
     "coin": NOISE[5] > 0,
     "constant": np.full(50, 7.0),
