@@ -14,8 +14,8 @@ from numpyro_betagos.copynumber.readers.scales import refuse_off_scale, samples_
 from numpyro_betagos.copynumber.readers.tidy import ContentOptions, tidy_frame
 from numpyro_betagos.copynumber.repeats import without_repeats
 
-# No instrument measures a ratio of 2**100: such values are codes for "missing", like -999.
-MAX_LOG2 = 100.0
+# No instrument measures a ratio of 2**90: such values are codes for "missing", like -99.
+MAX_LOG2 = 90.0
 
 
 class Probes(NamedTuple):

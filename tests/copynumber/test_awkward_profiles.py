@@ -37,6 +37,7 @@ def calls():
         profile(
             "plasma", 0.04, chr1=[(0, 60), (0.1, 60)], chr2=FLAT, chr8=[(-0.11, 25), (0.1, 50)]
         ),
+        profile("rounded", 0.05, chr1=[(0, 200), (0.5, 50), (0, 150)], chr2=[(0, 300)]).round(1),
         panel.assign(gene=(panel.index // 20).astype(str)),
         gaps.assign(log2=gaps["log2"].mask(np.random.default_rng(0).random(500) < 0.1, -20)),
     ]
@@ -139,3 +140,9 @@ def test_the_parallel_sweep_makes_the_same_calls():
     assert len(serial.segments) == 4 + 240
     pd.testing.assert_frame_equal(parallel.segments[columns], serial.segments[columns])
     assert (parallel.probes["mean"] - serial.probes["mean"]).abs().median() < 0.005
+
+
+def test_rounded_values_are_not_taken_for_exact_levels(calls):
+    truth = np.repeat(["neutral", "gain", "neutral"], [200, 50, 450])
+    assert np.mean(called(calls, "rounded") == truth) > 0.99
+    assert (calls.segments["sample"] == "rounded").sum() <= 6

@@ -13,7 +13,7 @@ def test_unusable_rows_are_dropped_and_counted():
         {
             "chrom": [1, None, 1, 1, 1, 1, 1, 1, 1],
             "pos": [1, 2, None, 4, 5, 6, 7, 8, 9],
-            "log2": [-25, 0, 0, None, -np.inf, -999, 0, 0, 0.1],
+            "log2": [-25, 0, 0, None, -np.inf, -99, 0, 0, 0.1],
             "weight": [1, 1, 1, 1, 1, 1, None, 0, 2],
         }
     )
@@ -24,7 +24,7 @@ def test_unusable_rows_are_dropped_and_counted():
         "missing coordinates": 2,
         "missing value": 1,
         "infinite value": 1,
-        "log2 beyond 100": 1,
+        "log2 beyond 90": 1,
         "missing or infinite weight": 1,
         "zero weight": 1,
     }
@@ -149,3 +149,15 @@ def test_the_advice_about_a_pandas_table_can_be_followed():
     np.testing.assert_allclose(validate(read).table["log2"], np.log2(ratios))
     with pytest.raises(ValueError, match="already converted"):
         read_profiles(read, scale="ratio")
+
+
+def test_read_counts_headed_tumour_are_a_sample_and_numbered_patients_are_names():
+    reads = np.random.default_rng(0).poisson(30, (2, 400))
+    places = pd.DataFrame({"chrom": 1, "pos": np.arange(1, 401)})
+    wide = read_profiles(places.assign(tumour=reads[0], normal=reads[1]), scale="depth")
+    assert wide.groupby("sample", sort=False)["depth"].agg(list).to_dict() == {
+        "tumour": reads[0].tolist(),
+        "normal": reads[1].tolist(),
+    }
+    long = read_profiles(places.assign(tumour=np.arange(400) % 8, seen=reads[0]), scale="depth")
+    assert sorted(set(long["sample"])) == list("01234567")

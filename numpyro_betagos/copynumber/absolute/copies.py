@@ -10,7 +10,7 @@ from numpyro_betagos.copynumber.calling.rules import CALLS
 from numpyro_betagos.copynumber.calling.sex import sex_chromosomes
 from numpyro_betagos.copynumber.numerics import normal_pdf
 
-HIGHEST_COUNT = 1e9  # A ratio of 2**100 is accepted, but its copies would overflow an integer.
+HIGHEST_COUNT = 1e9  # A ratio of 2**90 is accepted, but its copies would overflow an integer.
 _NEIGHBOURS = np.arange(-3, 4)
 
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:  # The processes that draw plots use this module, and have no 
 SEXES = ("female", "male")
 BY_NUMBER = {"23": "X", "24": "Y"}
 _PRIMARY = re.compile(r"\d+|(?=.)X{0,3}(IX|IV|V?I{0,3})|Y")
+_REFSEQ = re.compile(r"NC_0000(0[1-9]|1\d|2[0-4])(\.\d+)?")
 _BESIDE_TEN = {"VIII", "IX", "XI", "XII"}
 _HIGHEST_CODE = 26  # PLINK goes on to 25 for the shared ends of X and Y, and 26 for mitochondria.
 _MOST_CHROMOSOMES = 20
@@ -32,8 +33,14 @@ class Sexes(NamedTuple):
 
 
 def plain_name(chrom: str) -> str:
-    """A chromosome's name without its case or ``chr`` prefix."""
-    return chrom.upper().removeprefix("CHR")
+    """A chromosome's name without its case, ``chr`` prefix, leading zero or RefSeq wrapping.
+
+    >>> [plain_name(name) for name in ("chr08", "NC_000008.11", "NC_000023.10", "chr0")]
+    ['8', '8', 'X', '0']
+    """
+    if human := _REFSEQ.fullmatch(name := chrom.upper().removeprefix("CHR")):
+        return BY_NUMBER.get(human[1], human[1].lstrip("0"))
+    return name[1:] if re.fullmatch(r"0\d", name) else name
 
 
 def contig_key(chrom: str) -> str:

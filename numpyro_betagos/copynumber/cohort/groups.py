@@ -7,6 +7,7 @@ from numpyro_betagos.copynumber.calling.inputs import Sample, Settings
 from numpyro_betagos.copynumber.calling.sample import call_sample
 from numpyro_betagos.copynumber.calling.summaries import SampleTables
 from numpyro_betagos.copynumber.noise.precisions import find_precisions
+from numpyro_betagos.copynumber.noise.rounding import unrounded
 from numpyro_betagos.copynumber.sampling import model
 from numpyro_betagos.copynumber.sampling.draws import DRAWS, pack, unpack
 
@@ -41,12 +42,13 @@ def call_group(
     """Fit a group together; if that fails, find the culprit by fitting each sample alone."""
     probes = sum(sample.num_probes for sample in group)
     try:
-        precisions = [find_precisions(sample, settings.model.has_waves) for sample in group]
+        sampled = list(map(unrounded, group))
+        precisions = [find_precisions(sample, settings.model.has_waves) for sample in sampled]
         profiles = [
             model.SampleRatios(
                 s.name, {c: (t.log2, own[c]) for c, t in s.tracks.items()}, find_marks(s.tracks)
             )
-            for s, own in zip(group, precisions, strict=True)
+            for s, own in zip(sampled, precisions, strict=True)
         ]
         fits = model.sample_profiles(profiles, settings.model, lambda x: advance(int(x * probes)))
         return {
@@ -62,7 +64,8 @@ def call_group(
 def call_again(sample: Sample, stored: SampleTables, settings: Settings) -> SampleTables:
     """Call a sample from its stored draws."""
     draws = unpack(stored[DRAWS], {chrom: len(t.log2) for chrom, t in sample.tracks.items()})
-    return call_sample(sample, draws, find_precisions(sample, settings.model.has_waves), settings)
+    precisions = find_precisions(unrounded(sample), settings.model.has_waves)
+    return call_sample(sample, draws, precisions, settings)
 
 
 def call_locally(

@@ -51,6 +51,7 @@ _ANNOTATION_ENDING = re.compile(
 _SAMPLE_COLUMN = re.compile(r"(?i)(.+)\.(log.?r.?ratio|logr)")
 _MEASURE = re.compile(r"(corrected|normali[sz]ed)?log(2|10|ratio).*")
 _DEPTH = re.compile(r"depth|coverage|(num|n)?reads|readcounts?")
+_UNEVEN = 5  # times as many rows
 _MANY = 50  # Log ratios this many are not all between 0 and 1.
 KNOWN_NAMES = frozenset(" ".join(" ".join(groups) for groups in _ALIASES.values()).split())
 ROLES = tuple(_ALIASES)
@@ -102,7 +103,7 @@ def recognise(
     roles = find_roles(table, named, ROLES[1:])
     # In a wide table, "tumour" or "sample" is the name of one sample and holds its measurements.
     heads = [k for k, name in enumerate(table.names) if simplify(name) in SAMPLE_NAMES]
-    if "value" in roles or not all(_has_fractions(table, k) for k in heads):
+    if "value" in roles or not all(_is_measured(table, k) for k in heads):
         roles = find_roles(table, named, ROLES)
     spare = [k for k in range(len(table.names)) if k not in roles.values()]
     prefixed = {k: m[1] for k in spare if (m := _SAMPLE_COLUMN.fullmatch(table.names[k]))}
@@ -167,7 +168,7 @@ def lone_depths(table: InputTable, scale: str | None) -> str | None:
         is_other = k != found[0] and (is_sample or name not in KNOWN_NAMES)
         if is_other and table.kind(k) != "text" and not is_annotation(table.names[k]):
             return None
-        if name in SAMPLE_NAMES and _has_fractions(table, k):
+        if name in SAMPLE_NAMES and _is_measured(table, k):
             return None
     return table.names[found[0]]
 
@@ -198,6 +199,14 @@ def _measurements(table: InputTable, spare: list[int], chrom: int) -> list[int]:
 def _has_fractions(table: InputTable, column: int) -> bool:
     cells = table.text(column).categories
     return table.kind(column) == "numbers" and any("." in c or "," in c for c in cells)
+
+
+def _is_measured(table: InputTable, column: int) -> bool:
+    """Numbered samples have blocks of rows, or about as many rows each. Read counts do not."""
+    codes = table.text(column).codes
+    rows = np.unique(codes, return_counts=True)[1]
+    are_reads = np.mean(np.diff(codes, prepend=0) != 0) > 0.5 and rows.max() > _UNEVEN * rows.min()
+    return _has_fractions(table, column) or (table.kind(column) == "numbers" and bool(are_reads))
 
 
 def _range(table: InputTable, column: int) -> str | None:
