@@ -53,6 +53,7 @@ class Run(NamedTuple):
         processes: The names given to `sample_process`, then those of bare sites of labels.
         in_full: Those whose levels alone would not let the model be run again.
         lengths: Those of the sequences of each padded process, after any axis of chains.
+        dropped: The processes' sites of labels or atoms that were sampled, but not kept.
     """
 
     sites: SiteDraws
@@ -60,6 +61,7 @@ class Run(NamedTuple):
     processes: list[str]
     in_full: list[str]
     lengths: SiteDraws
+    dropped: list[str]
 
 
 def read_run(mcmc: MCMC) -> Run:
@@ -89,7 +91,9 @@ def read_run(mcmc: MCMC) -> Run:
     owned = {*names, *(site for name in names for site in numbered_sites(name))}
     # Deterministic cluster ids look like labels, so only latent sites count.
     position = getattr(mcmc.last_state, mcmc.sampler.sample_field)
-    latent = {*position, *getattr(position, "unlisted", ())} - owned
+    sampled = {*position, *getattr(position, "unlisted", ())}
+    latent, lost = sampled - owned, sampled & owned - set(sites)
+    dropped = sorted(name for name in lost if name.endswith(("_pairing", "_atoms")))
     enough = {name for name in names if {name, *numbered_sites(name)} <= set(sites)}
     if known := [process for layout in layouts(mcmc.sampler) for process in layout.processes]:
         latent &= {process.labels for process in known}
@@ -98,7 +102,7 @@ def read_run(mcmc: MCMC) -> Run:
     states = getattr(mcmc.last_state, "block_states", [mcmc.last_state])
     lengths = {n: np.asarray(x) for own in states for n, x in getattr(own, "lengths", {}).items()}
     in_full = [name for name in names + bare if name not in enough]
-    return Run(sites, statistics, names + bare, in_full, lengths)
+    return Run(sites, statistics, names + bare, in_full, lengths, dropped)
 
 
 def numbered_sites(name: str) -> tuple[str, ...]:

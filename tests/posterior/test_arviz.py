@@ -122,6 +122,13 @@ def test_padding_and_factors_are_not_observations(ragged, tmp_path):
     data.to_netcdf(tmp_path / "run.nc")
 
 
+def test_atoms_that_were_not_kept_are_named():
+    mcmc = run_forward(regression, np.zeros(3), np.zeros(3), extra_fields=("~z.mu_atoms",))
+    with pytest.raises(ValueError, match=r"\['mu_atoms'\].*log_likelihood=False"):
+        to_arviz(mcmc)
+    assert "mu" in to_arviz(mcmc, log_likelihood=False).posterior
+
+
 def test_bare_labels_gain_a_cluster_count():
     def model():
         numpyro.sample("c", BetaGOS(3.0, 1.0, 5, innovation=0.1))

@@ -51,6 +51,11 @@ def to_arviz(
     import arviz
 
     sites, statistics, *_ = run = mcmc_draws.read_run(mcmc)
+    if log_likelihood and run.dropped:
+        raise ValueError(
+            f"The log likelihood needs the sites {run.dropped}, but the draws lack them. Keep "
+            "them, or pass log_likelihood=False."
+        )
     with for_device():  # ArviZ runs the model for its log likelihood.
         data = arviz.from_numpyro(mcmc, log_likelihood=log_likelihood)
     found = {name: getattr(data, name) for name in _GROUPS if hasattr(data, name)}
