@@ -5,7 +5,7 @@ import numpy as np
 from numpyro_betagos.checks import real_number
 
 _MOST_DISTINCT, _DISTINCT_SHARE = 1000, 0.8  # With more, ties are too thin to pass for clusters.
-_FINEST = 1e-5  # The least spacing, relative to the range, that float32 can tell from none.
+_FINEST = 1e-4  # of the usual step, which a far value does not move. Less is a float's error.
 _TOLERANCE = 0.02  # of the spacing
 _ON_GRID = 0.9  # The rest may have been filled in, or measured otherwise.
 
@@ -35,7 +35,8 @@ def grid_spacing(y: np.ndarray) -> float:
     (0.5, 0.0)
     """
     y = y[~np.isnan(y)]
-    fine = _FINEST * np.ptp(y)
+    steps = np.abs(np.diff(y))
+    fine = _FINEST * np.median(steps[steps > 0]) if steps.any() else 0.0
     ordered = np.sort(y)
     firsts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > fine)
     if not 1 < len(firsts) <= min(_MOST_DISTINCT, _DISTINCT_SHARE * len(y)):

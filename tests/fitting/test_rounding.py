@@ -50,3 +50,10 @@ def test_rounded_noise_is_one_cluster_and_rounded_levels_stay_apart():
     level = np.repeat([0, 1, 0, 2], 50)
     steps = fit(np.round(4 * level + 0.4 * NOISE), progress_bar=False)
     assert steps.partition().tolist() == level.tolist()
+
+
+@pytest.mark.parametrize("far", [1e5, 999_999, -1e9])
+def test_a_far_value_does_not_set_the_spacing(far):
+    y = np.random.default_rng(0).normal(np.repeat([0, 6], 100))
+    y[7] = far
+    assert (grid_spacing(y), grid_spacing(y.round(1))) == (0, 0.1)
