@@ -19,7 +19,7 @@ from numpyro_betagos.timeline.dates import is_ordered
 
 _VALUES = "y", "value", "values", "log2"
 _NO_VALUES = "", "t", "row", "end", "chrom", "chromosome", "chr", *NAMES, *labels.PLACES
-_EITHER = "index", "position", "pos", "x", "sensor"  # Beside times, these may be what was measured.
+_EITHER = "index", "position", "pos", "x", "t", "sensor"  # Beside times, they may be measurements.
 _MOST_WORDS = 24
 _AMOUNT = re.compile(rf"(?:{UNIT.pattern}|[(<>~+\u2212\u2013 .,-]){{0,4}}\d")
 
@@ -98,6 +98,9 @@ def read_series(
     order = several.row_order(table, times, ids)
     chosen = chosen or [_value_column(table, free, times is not None)]
     data = {table.names[k]: _observations(table, k, as_text)[order] for k in chosen}
+    for k in chosen if "trials" in others and not as_text else ():
+        if "%" in "".join(table.sample(k)):  # These are shares of the trials, and not successes.
+            data[table.names[k]] = _numbers(table, k)[order] / 100
     y = pd.DataFrame(data, None if rows is None else rows[order])
     x = [_covariate(table, k) for k in regressors]
     return SeriesFile(

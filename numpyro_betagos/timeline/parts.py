@@ -40,9 +40,12 @@ def joined_dates(columns: Mapping[Name, pd.Index]) -> tuple[pd.Index, list[Name]
     >>> joined_dates(table)[0].strftime("%d %B").tolist()
     ['29 February', '28 February']
     """
+    candidates = sorted(filter(may_be_part, columns), key=lambda name: len(words_of(name)))
+    if len(candidates) < 2:
+        return None
     owners: dict[str, list[Name]] = {}
     cells: dict[str, pd.Index] = {}
-    for name in sorted(filter(may_be_part, columns), key=lambda name: len(words_of(name))):
+    for name in candidates:
         text = pd.Index(columns[name].astype(str), object).fillna("")
         if (unit := _unit(name, text)) and unit not in cells:
             owners[unit], cells[unit] = [name], text.str.replace(r"^[MQW](?=\d)", "", regex=True)

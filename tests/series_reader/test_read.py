@@ -202,3 +202,8 @@ def test_one_of_several_series_is_chosen_or_all_are_joined(read):
 def test_an_ambiguous_file_says_why(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+def test_percentages_of_trials_are_shares_and_not_successes(read):
+    y, _ = read("rate,n\n10%,1000\n21%,1000\n", beside={"trials": "n"})
+    assert y.tolist() == [0.1, 0.21]

@@ -79,8 +79,9 @@ def test_times_are_known_by_their_contents(read, labels):
     assert read(table[::-1]).y["load"].tolist() == LOAD.tolist()
 
 
-def test_beside_dates_an_index_may_be_the_measurement(read):
-    table = spread("D", date="%F").assign(index=np.sin(LOAD), volume=LOAD)
-    with pytest.raises(ValueError, match="could be 'volume', 'index'"):
+@pytest.mark.parametrize("name", ["index", "T"])
+def test_beside_dates_an_index_may_be_the_measurement(read, name):
+    table = spread("D", date="%F").assign(**{name: np.sin(LOAD)}, volume=LOAD)
+    with pytest.raises(ValueError, match=f"could be 'volume', '{name}'"):
         read(table)
-    assert list(read(table.assign(index=np.arange(len(LOAD)))).y) == ["volume"]
+    assert list(read(table.assign(**{name: np.arange(len(LOAD))})).y) == ["volume"]
