@@ -46,7 +46,7 @@ def joined_dates(columns: Mapping[Name, pd.Index]) -> tuple[pd.Index, list[Name]
     owners: dict[str, list[Name]] = {}
     cells: dict[str, pd.Index] = {}
     for name in candidates:
-        text = pd.Index(columns[name].astype(str), object).fillna("")
+        text = pd.Index(columns[name].astype(str), object).fillna("").str.removesuffix(".0")
         if (unit := _unit(name, text)) and unit not in cells:
             owners[unit], cells[unit] = [name], text.str.replace(r"^[MQW](?=\d)", "", regex=True)
     if {"year", "yday"} <= set(cells) and "date" not in cells:

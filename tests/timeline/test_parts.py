@@ -33,6 +33,7 @@ def read(tmp_path):
         ("D", {"YEAR": "%Y", "MO": "%m", "DY": "%d"}),
         ("D", {"YEAR": "%Y", "DOY": "%j"}),
         ("MS", {"Jahr": "%Y", "Monat": "%m"}),
+        ("MS", {"year": "%Y.0", "month": "%m.0"}),
         ("MS", {"yr": "%Y", "mon": "%b"}),
         ("MS", {"Year": "%Y", "Period": "M%m"}),
         ("MS", {"Fiscal Year": "%Y", "Fiscal Month": "%m"}),
