@@ -99,7 +99,7 @@ class _Follower:
             table = self._update(lines)
         except ValueError as error:
             if len(lines) == 1:
-                self._complain(lines[0].number, error)
+                self._complain(lines[0].number, f"{error}{self.reader.hint}")
             else:
                 self.answer(lines[: len(lines) // 2])
                 self.answer(lines[len(lines) // 2 :])
@@ -144,7 +144,7 @@ class _Follower:
             )
         return times
 
-    def _complain(self, number: int, error: ValueError) -> None:
+    def _complain(self, number: int, error: ValueError | str) -> None:
         self.faults += 1
         print(f"betagos: error: standard input, line {number}: {error}", file=sys.stderr)
 

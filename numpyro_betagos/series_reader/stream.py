@@ -13,6 +13,7 @@ from numpyro_betagos.tables.limits import MAX_LINE_LENGTH
 from numpyro_betagos.tables.numbers import decimal_marks, is_missing, parse_numbers
 from numpyro_betagos.tables.read import TextOptions
 from numpyro_betagos.timeline.order import names_time
+from numpyro_betagos.timeline.parts import may_be_part
 
 _ANY_VALUES = "y", "value", "values"
 
@@ -43,6 +44,7 @@ class RowReader:
         label: The name of the column of labels. By default one named for a time, or the first.
         options: The delimiter and the decimal mark, if they are known.
         label_name: What the header calls the labels, if there are any.
+        hint: What to add to an error, if the labels may be only a part of the date.
     """
 
     names: Sequence[str]
@@ -50,6 +52,7 @@ class RowReader:
     label: str | None
     options: TextOptions
     label_name: str | None = None
+    hint: str = ""
     _layout: tuple[str, int, list[int], int | None] | None = None
     _decimal: str | None = None
 
@@ -93,6 +96,11 @@ class RowReader:
         label = found.index(simplify(self.label)) if self.label else first
         self._layout = delimiter, len(cells), places, label
         self.label_name = None if label is None else cells[label]
+        if sum(may_be_part(cells[k]) for k in others) > 1:
+            self.hint = (
+                f" Only {self.label_name!r} was read as its time. Give the whole date in one "
+                "column, or --index '' to take the rows as evenly spaced."
+            )
         return True
 
     def _heads_numbered_columns(self, cells: list[str]) -> bool:

@@ -23,3 +23,10 @@ def test_values_that_look_like_the_names_of_columns_are_values():
 def test_a_first_line_that_may_be_either_is_refused(line):
     with pytest.raises(LookupError, match="a header or a row"):
         read(line)
+
+
+@pytest.mark.parametrize(("header", "has_hint"), [("YEAR,DOY,y", True), ("date,y", False)])
+def test_a_date_in_several_columns_is_named_as_a_cause(header, has_hint):
+    reader = RowReader(["y"], (), None, TextOptions())
+    reader.read(header)
+    assert ("Only 'YEAR'" in reader.hint) == bool(reader.hint) == has_hint
