@@ -158,10 +158,11 @@ def _covariate(table: InputTable, column: int) -> pd.DataFrame:
 
 def _observations(table: InputTable, column: int, as_text: bool) -> np.ndarray | pd.Categorical:
     if not as_text and (cells := table.sample(column)) and not any(map(_AMOUNT.match, cells)):
-        words, remedy = table.words(column), "For categories, use `segment --kind categories`."
-        name = table.names[column]
-        table.refuse(
-            words.notna(), lambda i: f"{words[i]!r:.60} in {name!r} is not a number. {remedy}"
+        first = int(table.words(column).notna().argmax())
+        raise ValueError(
+            f"{table.where(first)}, column {table.names[column]!r}: "
+            f"{table.text(column)[first]!r:.60} is not a number. For categories, use "
+            "`segment --kind categories`."
         )
     values = table.words(column) if as_text else _numbers(table, column)
     if (missing := pd.isna(values)).all():
