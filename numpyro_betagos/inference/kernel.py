@@ -120,6 +120,8 @@ class BetaGOSGibbs(MCMCKernel):
         if layout.imputed and not takes_sites(self.inner_kernel, kept):
             layout, placeholders = read(imputes=False)
         is_single, is_block = is_one_key(rng_key), GIBBS_SITES_KWARG in data[1]
+        if not is_single and any(np.shape(x)[:1] != (len(rng_key),) for x in asked.values()):
+            raise ValueError(f"init_params needs a first axis with {len(rng_key)} chains.")
         first = asked if is_single else {name: value[0] for name, value in asked.items()}
         slots = {
             process.name: np.shape(first[process.atoms_site])[slot_axis(process, placeholders)]

@@ -72,6 +72,12 @@ def test_it_takes_a_key_for_each_chain(mcmc):
         mcmc.run(jax.random.split(KEY, 3), data(3))
 
 
+@pytest.mark.parametrize("shape", [(), (3,)])
+def test_a_start_needs_a_row_for_each_chain(mcmc, shape):
+    with pytest.raises(ValueError, match="first axis with 2 chains"):
+        mcmc.run(KEY, data(3), init_params={"tau": np.zeros(shape)})
+
+
 def test_the_summaries_and_arviz_read_it(mcmc):
     mcmc.run(KEY, data(6), extra_fields=FIELDS)
     assert bg.Posterior.from_mcmc(mcmc, "mu").partition().tolist() == [0] * 4 + [1] * 4

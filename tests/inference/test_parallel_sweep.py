@@ -34,10 +34,16 @@ def test_no_loop_visits_the_observations_on_an_accelerator():
     # All zeros is a valid state but for these: one cluster, with an atom of zero.
     state = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
     state.z["stay"] = jnp.float32(0.95)
-    state, steps = quickly(counted(kernel.sample), state, (y,))
+
+    def advance(state, _):
+        state, steps = counted(kernel.sample)(state, (y,))
+        return state, (state.num_passes, steps)
+
+    # From one cluster, the first sweep often moves nothing.
+    _, (passes, steps) = quickly(lambda state: jax.lax.scan(advance, state, length=2), state)
     assert kernel.paths == {"first": "collapsed", "second": "table", "third": "neighbour"}
-    assert state.num_passes > 1
-    assert steps < 3 * n
+    assert passes.max() > 1
+    assert steps.max() < 3 * n
 
 
 def test_an_unknown_sweep_is_refused():
