@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.scipy.special import erfinv
 
+from numpyro_betagos.process.loop_forms import current_form
 from numpyro_betagos.process.running_sums import running_sum
 
 # At most 4.9% of proposals are rejected, so one retry of this share nearly always ends the loop.
@@ -74,10 +75,9 @@ def _apart(draw: Callable[..., Array], *arguments: Array) -> Array:
     def not_inlined(*arguments: Array) -> Array:  # On a CPU, JAX 0.10 fuses across a barrier.
         return set_xla_metadata(call(*arguments), inlineable="false")
 
-    arguments = lax.optimization_barrier(arguments)
-    return lax.optimization_barrier(
-        lax.platform_dependent(*arguments, cpu=not_inlined, default=call)
-    )
+    anywhere = partial(lax.platform_dependent, cpu=not_inlined, default=call)
+    run = not_inlined if current_form() == "cpu" else anywhere
+    return lax.optimization_barrier(run(*lax.optimization_barrier(arguments)))
 
 
 def to_normal(uniform: Array) -> Array:
