@@ -56,7 +56,9 @@ def test_it_finds_the_changes_and_not_the_spike_however_it_is_fed(kind, tmp_path
     change, known = table["change_probability"], result.partition()
     assert change.loc[:289].rolling(3).min().max() < 0.3  # No alarm lasts for three values.
     assert min(change.loc[300:305].min(), change.loc[350:355].min()) > 0.9
-    assert list(table.loc[ENDS[::2], "regime"]) == [known[239], -1]
+    assert list(table.loc[[280, 389], "regime"]) == [known[239], -1]
+    # With lags the first and third segments are two regimes with one law, so either may go on.
+    assert table.loc[289, "regime"] in {known[239], known[0 if kind == "lags" else 239]}
     assert table.loc[339, "regime"] == known[120]
     if kind != "lags":  # Their level is what they expect of each row.
         assert table.loc[339, "level"] == pytest.approx(result.table().loc[120, "level"], rel=0.2)
