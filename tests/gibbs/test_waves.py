@@ -150,6 +150,14 @@ def test_steps_from_exact_draws_of_the_model_leave_them_exact(form, count, is_ma
     assert {name: z for name, z in shifts(form, count, is_marked).items() if not z < 3.8} == {}
 
 
+def test_the_evidence_for_a_rate_of_ends_keeps_its_digits_over_millions_of_probes():
+    ended, went_on = np.array([(0.0, 40, 700), (0, 3e6, 9e6)])
+    exact = special.betaln(STATES.ends + ended, STATES.goes_on + went_on)
+    exact -= special.betaln(STATES.ends, STATES.goes_on)
+    prior, *counts = jax.tree.map(jnp.float32, (STATES, ended, went_on))
+    np.testing.assert_allclose(prior.log_evidence(*counts), exact, atol=0.01)
+
+
 def test_a_run_weighs_what_dense_algebra_says():
     rng, wave = np.random.default_rng(1), Wave(jnp.log(0.3), jnp.log(4.0))
     y, precision = rng.normal(20, 0.5, 12), rng.uniform(1, 9, 12)

@@ -53,6 +53,10 @@ class StatePrior(NamedTuple):
     log_scatter_prior: Array
     learns_ends: ArrayLike = True
 
+    def log_evidence(self, ended: Array, went_on: Array) -> Array:
+        """Return each Beta's log probability that the states' runs end and go on so often."""
+        return log_beta_moment(self.goes_on, self.ends, LinkCounts(stops=ended, passes=went_on))
+
 
 class RunSummaries(NamedTuple):
     """Runs: what the data say of each one's mean, its length, and whether a break ends it."""
@@ -120,8 +124,7 @@ def redraw_states(
         ones, ones * ~runs.is_last, runs.length - ones, precision, precision * runs.mean
     )
     after = jnp.stack([prior.ends + ended, prior.goes_on + went_on])
-    evidence = log_beta_moment(prior.ends, prior.goes_on, LinkCounts(went_on, ended))
-    kind, _ = jax.vmap(draw)(prior.log_rate_prior + evidence.T, kinds)
+    kind, _ = jax.vmap(draw)(prior.log_rate_prior + prior.log_evidence(ended, went_on).T, kinds)
     shapes = jnp.vstack([prior.concentration + number, after[:, kind, jnp.arange(count)]])
     shares, ends, goes_on = log_gamma(gamma_key, shapes)
     spread = prior.reach**2 / (1 + prior.reach**2 * certainty)
