@@ -19,7 +19,7 @@ from jax.typing import ArrayLike
 from numpyro_betagos.gibbs.families.normal import Normal
 from numpyro_betagos.gibbs.iteration import iterate_family
 from numpyro_betagos.gibbs.label_prior import Links
-from numpyro_betagos.gibbs.noise.white import White, WhitePrior, redraw_white, spikes
+from numpyro_betagos.gibbs.noise.white import White, WhitePrior, median_of_three, redraw_white
 from numpyro_betagos.gibbs.start.labels import initial_labels
 from numpyro_betagos.gibbs.start.least_squares import Evidence
 from numpyro_betagos.process.labels import follow_links, unpadded
@@ -164,5 +164,5 @@ def _without_spikes(value: Array, weight: Array) -> Array:
     """Pull values that differ from both neighbours most of the way back, as heavy tails would."""
     before = jnp.where(jnp.roll(weight, 1) > 0, jnp.roll(value, 1), value)
     typical = jnp.sum(weight * jnp.abs(value - before)) / jnp.maximum(weight.sum(), 1e-30)
-    beyond = spikes(value, weight)
-    return value - beyond + jnp.clip(beyond, -2 * typical, 2 * typical)
+    median = median_of_three(value, weight)
+    return jnp.clip(value, median - 2 * typical, median + 2 * typical)

@@ -58,9 +58,9 @@ def redraw_white(
     return White(jnp.where(jnp.isnan(tau), now.tau, tau), tail), -misfit - count * jnp.log(now.tau)
 
 
-def spikes(value: Array, weight: Array) -> Array:
-    """Return how far each value lies beyond both its neighbours, for a start to discount."""
+def median_of_three(value: Array, weight: Array) -> Array:
+    """Return the median of each value and its neighbours, by which a start can tell a spike."""
     left, right = (
         jnp.where(jnp.roll(weight, shift) > 0, jnp.roll(value, shift), value) for shift in (1, -1)
     )
-    return value - jnp.clip(value, jnp.minimum(left, right), jnp.maximum(left, right))
+    return jnp.clip(value, jnp.minimum(left, right), jnp.maximum(left, right))

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from numpyro_betagos.gibbs.loops.sequences import per_sequence
 from numpyro_betagos.gibbs.moves.cuts import Gaps, offer_pieces, redraw_cuts
-from numpyro_betagos.gibbs.noise.white import White, WhitePrior, redraw_white, spikes
+from numpyro_betagos.gibbs.noise.white import White, WhitePrior, median_of_three, redraw_white
 from numpyro_betagos.gibbs.waves.marks import Marks
 from numpyro_betagos.gibbs.waves.runs import Measurements, WavyRuns, join_pieces, summarise_pieces
 from numpyro_betagos.gibbs.waves.states import RunSummaries, StatePrior, States, redraw_states
@@ -87,7 +87,7 @@ def init(key: Array, model: WaveModel, *, max_runs: int) -> WaveState:
     """
     (y, weight, _, breaks, offer, _), (shape, scale, df) = model.data, model.white
     tau, each = jnp.sqrt(scale / shape), jnp.zeros(max_runs)
-    squares = weight * (spikes(y, weight) / tau) ** 2
+    squares = weight * ((y - median_of_three(y, weight)) / tau) ** 2
     tail = jnp.ones_like(y) if df is None else 1 / (1 + squares / df)
     wave = Wave(*(jnp.stack(model.wave.loc) + _START_SPREAD * (open_uniform(key, (2,)) - 0.5)))
     cut = by_form(serial=lambda: breaks, parallel=lambda: breaks | (offer > _LIKELY))
